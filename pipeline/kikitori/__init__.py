@@ -1,0 +1,39 @@
+"""Japanese speech recognition on a CPU, with a language model that you can build, read and swap.
+
+Only the names in `__all__` are public. They are imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
+    from kikitori.errors import KikitoriError
+    from kikitori.lm.perplexity import perplexity
+    from kikitori.lm.train import train_lm
+    from kikitori.recognizer import Aligner, Recognizer
+    from kikitori.scoring.accuracy import score
+
+__all__ = ["Aligner", "Hypothesis", "KikitoriError", "Phone", "Recognizer", "Word", "perplexity", "score", "train_lm"]
+
+_HOMES = {
+    "Aligner": "recognizer",
+    "Hypothesis": "decoder.hypothesis",
+    "KikitoriError": "errors",
+    "Phone": "decoder.hypothesis",
+    "Recognizer": "recognizer",
+    "Word": "decoder.hypothesis",
+    "perplexity": "lm.perplexity",
+    "score": "scoring.accuracy",
+    "train_lm": "lm.train",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'kikitori' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"kikitori.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Acoustic models: audio in, a matrix of frame scores out."""

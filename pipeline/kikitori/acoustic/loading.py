@@ -1,0 +1,51 @@
+"""Finding the acoustic model that a name, a folder or a file stands for."""
+
+import logging
+import re
+from pathlib import Path
+
+from kikitori.acoustic.download import PUBLISHED, fetch_model
+from kikitori.acoustic.gaussian_model import GaussianModel, ModelFiles
+from kikitori.errors import KikitoriError
+from kikitori.files import PathLike, open_input
+
+_DEFINITIONS = re.compile(r"(hmmdefs.*|.*\.(binhmm|hmmdefs|mmf)(\.gz|\.xz|\.bz2)?)", re.IGNORECASE)
+_HMM_LIST = re.compile(r"(logicaltri|tiedlist|hmmlist|hlist).*|.*\.(hmmlist|hlist)", re.IGNORECASE)
+_TRIPHONE_NAME = re.compile(rb'[a-zA-Z:_]+-[a-zA-Z:_]+\+[a-zA-Z:_]+["\0]')
+_TAIL_BYTES = 1 << 16
+# The second is where Julius's kits keep their models.
+_PLACES = ("*", "model/phone_m/*", "*/*")
+_log = logging.getLogger(__name__)
+
+
+def load_acoustic_model(name: PathLike) -> GaussianModel:
+    path = Path(name)
+    if not path.exists():
+        if str(name) not in PUBLISHED:
+            cure = f"Name a folder that holds one, or one of: {', '.join(PUBLISHED)}."
+            raise KikitoriError("there is no such acoustic model.", cure, name)
+        path = fetch_model(str(name))
+    definitions = _choose_definitions(path) if path.is_dir() else path
+    lists = (file for file in definitions.parent.iterdir() if _HMM_LIST.fullmatch(file.name))
+    hmm_list = min(lists, key=lambda file: (file.suffix == ".bin", file.name), default=None)
+    return GaussianModel(ModelFiles(definitions, hmm_list))
+
+
+def _choose_definitions(folder: Path) -> Path:
+    for place in _PLACES:
+        candidates = sorted(file for file in folder.glob(place) if _DEFINITIONS.fullmatch(file.name) and file.is_file())
+        if candidates:
+            return candidates[0] if len(candidates) == 1 else max(candidates, key=_preference)
+    cure = "Give the folder that holds a .binhmm or hmmdefs file, or that file itself."
+    raise KikitoriError("this folder holds no acoustic model.", cure, folder)
+
+
+def _preference(path: Path) -> tuple[bool, int]:
+    """Triphones before monophones, and then the larger model. Both formats end with their HMMs."""
+    try:
+        with open_input(path) as file:
+            data = file.read()
+    except KikitoriError as error:
+        _log.warning("%s", error)
+        return False, 0
+    return bool(_TRIPHONE_NAME.search(data[-_TAIL_BYTES:])), len(data)

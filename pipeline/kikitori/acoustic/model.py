@@ -1,0 +1,32 @@
+"""What a decoder needs of an acoustic model."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from kikitori.acoustic.topology import Topology
+from kikitori.arrays import Floats, Seconds
+
+PRESETS = ("fast", "default", "accurate")
+
+
+@dataclass(frozen=True, slots=True)
+class FrameScores:
+    """The log10 scores of a recording, in chunks of frames by columns, which may be computed as they are read."""
+
+    chunks: Iterable[Floats]
+    span: Callable[[int, int], tuple[Seconds, Seconds]]
+    """When, in the recording, the frames from the first up to the second start and end."""
+
+
+class AcousticModel(Protocol):
+    @property
+    def sample_rate(self) -> int: ...
+
+    @property
+    def topology(self) -> Topology: ...
+
+    def search_settings(self, preset: str) -> Mapping[str, float]:
+        """The weights and beams that suit the scale of this model's scores, for one of `PRESETS`."""
+
+    def score(self, samples: Floats) -> FrameScores: ...

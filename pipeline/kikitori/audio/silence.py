@@ -1,0 +1,56 @@
+"""Digital silence and pauses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kikitori.arrays import Floats, Ints, Seconds
+
+_HALF_A_BIT = 0.5 / 32768
+_SHORTEST_RUN: Seconds = 0.01
+
+
+@dataclass(frozen=True, slots=True)
+class Excerpt:
+    """Parts of a recording joined together, which remember where they came from."""
+
+    samples: Floats
+    rate: int
+    joints: Ints
+    """Where each part starts in `samples`."""
+    origins: Ints
+    """Where each part starts in the recording."""
+
+    def span_in_recording(self, start: Seconds, end: Seconds) -> tuple[Seconds, Seconds]:
+        first, last = round(start * self.rate), round(end * self.rate)
+        # What starts at a joint lies after the cut, and what ends there lies before it.
+        parts = np.searchsorted(self.joints, [first, max(last - 1, first)], "right") - 1
+        shifts = self.origins[parts] - self.joints[parts]
+        return float(first + shifts[0]) / self.rate, float(last + shifts[1]) / self.rate
+
+
+def without_digital_silence(samples: Floats, *, rate: int) -> Excerpt:
+    """Cut out runs of zeros. No Gaussian model has heard any, and they would drag the cepstral mean."""
+    is_zero = np.concatenate([[False], np.abs(samples) < _HALF_A_BIT, [False]])
+    runs = np.flatnonzero(is_zero[1:] != is_zero[:-1]).reshape(-1, 2)
+    runs = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_RUN * rate]
+    parts = np.concatenate([[0], runs.ravel(), [len(samples)]]).reshape(-1, 2)
+    lengths = parts[:, 1] - parts[:, 0]
+    kept = np.concatenate([samples[start:end] for start, end in parts]) if len(runs) else samples
+    return Excerpt(kept, rate, np.cumsum(lengths) - lengths, parts[:, 0])
+
+
+def split_at_pauses(samples: Floats, *, rate: int, longest: Seconds) -> list[slice]:
+    """Cover the samples with pieces of at most `longest` seconds, cut at the quietest moments."""
+    step, limit = rate // 100, int(longest * rate)
+    pieces, start = [], 0
+    while len(samples) - start > limit:
+        # Leave neither this piece nor the last one very short.
+        first, last = start + limit // 3, min(start + limit, len(samples) - limit // 6)
+        frames = samples[first : last - (last - first) % step].reshape(-1, step)
+        window = np.hanning(min(40, len(frames)))
+        loudness = np.convolve(frames.std(axis=1), window, "valid")
+        cut = first + (int(loudness.argmin()) + len(window) // 2) * step
+        pieces.append(slice(start, cut))
+        start = cut
+    return [*pieces, slice(start, len(samples))]

@@ -1,0 +1,109 @@
+"""Compiled forms of models, kept as memory-mapped arrays so that a second start is instant.
+
+A cache file is a checksum, the length of a JSON index, the index, and the arrays. Native code trusts these arrays, so
+the checksum is verified on every load. A file that fails is rebuilt from its source.
+"""
+
+import json
+import logging
+import mmap
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+from kikitori.errors import KikitoriError
+from kikitori.files import atomic_file
+
+Arrays: TypeAlias = Mapping[str, NDArray[Any]]
+
+# Raise this whenever any compiled form changes its layout or meaning.
+FORMAT_VERSION = 1
+_ALIGNMENT = 64
+_log = logging.getLogger(__name__)
+
+
+def cache_folder() -> Path:
+    if folder := os.environ.get("KIKITORI_CACHE"):
+        return Path(folder)
+    import platformdirs
+
+    return platformdirs.user_cache_path("kikitori")
+
+
+def cache_path(kind: str, sources: Iterable[Path]) -> Path:
+    """Where the `kind` of thing made from these files lives. A newer one takes the place of an older one."""
+    names = b"\0".join(os.fsencode(source.resolve()) for source in sources)
+    return cache_folder() / f"{kind}-{xxhash.xxh3_64_hexdigest(names)}"
+
+
+def fingerprint(sources: Iterable[Path]) -> str:
+    """Changes whenever one of the files does, without reading them."""
+    stats = [source.stat() for source in sources]
+    return repr([FORMAT_VERSION, *((s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in stats)])
+
+
+def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:
+    """The arrays that `build` makes from `sources`, from the cache while those files are unchanged."""
+    try:
+        stamp = fingerprint(sources)
+    except OSError:
+        return build()  # which explains what is wrong with the file
+    path = cache_path(kind, sources)
+    if (arrays := _load(path, stamp)) is not None:
+        return arrays
+    arrays = build()
+    try:
+        _save(path, stamp, arrays)
+    except KikitoriError as error:
+        _log.warning("%s: %s Every start will be slow until KIKITORI_CACHE names a usable folder.", path, error.cause)
+    return _load(path, stamp) or arrays
+
+
+def pack_json(value: Any) -> NDArray[np.uint8]:
+    return np.frombuffer(json.dumps(value, ensure_ascii=False).encode(), np.uint8)
+
+
+def unpack_json(packed: NDArray[np.uint8]) -> Any:
+    return json.loads(packed.tobytes())
+
+
+def _padded(size: int) -> int:
+    return -(-size // _ALIGNMENT) * _ALIGNMENT
+
+
+def _save(path: Path, stamp: str, arrays: Arrays) -> None:
+    layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+    index = json.dumps({"stamp": stamp, "arrays": layout}).encode()
+    index = index.ljust(_padded(16 + len(index)) - 16)
+    pieces: list[Any] = [len(index).to_bytes(8, "little"), index]
+    for array in arrays.values():
+        pieces += [np.ascontiguousarray(array).ravel().view(np.uint8), bytes(_padded(array.nbytes) - array.nbytes)]
+    checksum = xxhash.xxh3_64()
+    for piece in pieces:
+        checksum.update(piece)
+    with atomic_file(path) as file:
+        file.writelines([checksum.digest(), *pieces])
+
+
+def _load(path: Path, stamp: str) -> Arrays | None:
+    try:
+        with path.open("rb") as file:
+            data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    except (OSError, ValueError):
+        return None
+    if xxhash.xxh3_64_digest(data[8:]) != data[:8]:
+        return None
+    offset = 16 + int.from_bytes(data[8:16], "little")
+    index = json.loads(data[16:offset].tobytes())
+    if index["stamp"] != stamp:
+        return None
+    arrays = {}
+    for name, dtype, shape in index["arrays"]:
+        arrays[name] = np.ndarray(shape, dtype, data, offset)
+        offset += _padded(arrays[name].nbytes)
+    return arrays

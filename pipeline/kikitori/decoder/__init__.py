@@ -1,0 +1,1 @@
+"""Decoders: audio in, hypotheses out."""

@@ -1,0 +1,111 @@
+"""Forced alignment: the same search, with a language model that allows one sentence, a phone at a time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from kikitori import _native
+from kikitori.acoustic.model import AcousticModel
+from kikitori.arrays import Floats
+from kikitori.decoder.hypothesis import Hypothesis, Phone, Word, as_written
+from kikitori.decoder.search import Search
+from kikitori.decoder.settings import SearchSettings
+from kikitori.errors import KikitoriError
+from kikitori.lm.dictionary import Entry
+from kikitori.lm.lexicon import Lexicon
+from kikitori.lm.ngram import SENTENCE_END
+from kikitori.lm.vocabulary import other_pronunciations
+from kikitori.text.phones import END_SILENCE, PAUSE, kana_to_phones, phones_to_kana
+from kikitori.text.readings import with_reading
+from kikitori.text.token import COMMA, Token
+from kikitori.text.tokenizer import tokenize
+
+_OTHER_READING_LOG_PROBABILITY = -1.0
+_PAUSE_LOG_PROBABILITY = -1.0
+# A narrow beam can lose the only path that reaches the last word.
+_BEAMS_IN_LM_WEIGHTS = (25, 250, math.inf)
+
+
+@dataclass(frozen=True, slots=True)
+class _Step:
+    source: int
+    target: int
+    phone: str
+    word: int | None = None
+    log_probability: float = 0.0
+
+
+class _Sentence:
+    """An automaton whose tokens are its own steps. State i lies before word i."""
+
+    def __init__(self, pronunciations: Sequence[Sequence[tuple[str, ...]]]) -> None:
+        last = len(pronunciations)
+        self.steps = [_Step(last, last, END_SILENCE)]
+        self.steps += [_Step(state, state, PAUSE, None, _PAUSE_LOG_PROBABILITY) for state in range(last + 1)]
+        for word, choices in enumerate(pronunciations):
+            for rank, phones in enumerate(choices):
+                inner = last + len(self.steps)
+                states = [word, *range(inner, inner + len(phones) - 1), word + 1]
+                for index, phone in enumerate(phones):
+                    cost = _OTHER_READING_LOG_PROBABILITY if rank and not index else 0.0
+                    self.steps.append(_Step(states[index], states[index + 1], phone, word, cost))
+        self._leaving: dict[int, list[tuple[int, float]]] = {}
+        for token, step in enumerate(self.steps):
+            self._leaving.setdefault(step.source, []).append((token, step.log_probability))
+
+    def start(self) -> int:
+        return 0
+
+    def score(self, state: int, token: int, frame: int) -> tuple[float, int]:
+        step = self.steps[token]
+        return (step.log_probability, step.target) if step.source == state else (-math.inf, state)
+
+    def look_ahead(self, state: int) -> tuple[list[tuple[int, float]], None]:
+        return self._leaving[state], None
+
+    def lexicon(self) -> Lexicon:
+        """Each step prints its own number."""
+        entries = [Entry(str(token), str(token), (step.phone,)) for token, step in enumerate(self.steps) if token]
+        token_ids = {SENTENCE_END: 0} | {entry.token: int(entry.token) for entry in entries}
+        return Lexicon.from_entries(entries, token_ids, allows_pauses=False)
+
+
+def align(am: AcousticModel, samples: Floats, text: str, *, reading: str = "") -> Hypothesis:
+    """Time the words and phones of `text`. Without a `reading` in kana, the audio chooses among each word's readings."""
+    words = [token for token in tokenize(text) if token != COMMA]
+    if not words:
+        raise KikitoriError("there are no words to align.", "Give the text that is spoken.")
+    if reading:
+        words = with_reading(words, reading)
+    sentence = _Sentence([_pronunciations(word, am, is_given=bool(reading)) for word in words])
+    lm, lexicon = _native.PythonModel(sentence), sentence.lexicon()
+    weight = am.search_settings("default")["lm_weight"]
+    for beam in _BEAMS_IN_LM_WEIGHTS:
+        settings = SearchSettings(weight, beam=beam * weight, lattice_beam=0)
+        path = Search(am.topology, lm, [lexicon], settings).run(am.score(samples)).nbest()[0]
+        if path.complete and path.words:
+            return replace(path, words=_group_phones(path.words, sentence, words))
+    raise KikitoriError("the audio is too short for its text.", "Check that the text belongs to this recording.")
+
+
+def _pronunciations(word: Token, am: AcousticModel, *, is_given: bool) -> list[tuple[str, ...]]:
+    choices = [kana_to_phones(word.reading), *([] if is_given else other_pronunciations(word))]
+    if not any(choices):
+        raise KikitoriError(f'the reading of "{word.text}" is not known.', "Write it in kana, or give the whole reading.")
+    playable = [phones for phones in choices if phones and set(phones) <= set(am.topology.phones)]
+    if not playable:
+        lacking = min({phone for phones in choices for phone in phones} - set(am.topology.phones))
+        cause = f'the word "{word.text}" has the phone "{lacking}", which the acoustic model lacks.'
+        raise KikitoriError(cause, "Use a model with Julius's Japanese phones.")
+    return list(dict.fromkeys(playable))
+
+
+def _group_phones(timed_steps: Sequence[Word], sentence: _Sentence, words: Sequence[Token]) -> tuple[Word, ...]:
+    aligned = []
+    for index, own in groupby(timed_steps, lambda timed: sentence.steps[int(timed.text)].word):
+        if index is not None:
+            phones = tuple(Phone(sentence.steps[int(timed.text)].phone, timed.start, timed.duration) for timed in own)
+            reading, start = phones_to_kana(phone.name for phone in phones), phones[0].start
+            aligned.append(Word(words[index].text, reading, start, phones[-1].end - start, 1.0, words[index].pos, phones))
+    return as_written(aligned)

@@ -1,0 +1,103 @@
+"""What every decoder returns."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from kikitori.arrays import Seconds
+from kikitori.lm.dictionary import Entry
+from kikitori.text.numbers import join_number
+from kikitori.text.token import COMMA, NUMERAL
+
+# Latin words, and numbers that are not single digits, would run together.
+_NEEDS_SPACE = re.compile(r"[A-Za-z] [A-Za-z]|[0-9]{2} [0-9]|[0-9] [0-9]{2}")
+
+
+@dataclass(frozen=True, slots=True)
+class Phone:
+    """An aligned phone, timed from the start of its recording."""
+
+    name: str
+    start: Seconds
+    duration: Seconds
+
+    @property
+    def end(self) -> Seconds:
+        return self.start + self.duration
+
+
+@dataclass(frozen=True, slots=True)
+class Word:
+    """A recognised word, timed from the start of its recording."""
+
+    text: str
+    reading: str
+    """The pronunciation, in katakana. A comma has none."""
+    start: Seconds
+    duration: Seconds
+    confidence: float
+    """From 0 to 1."""
+    pos: str = ""
+    phones: tuple[Phone, ...] = ()
+    """Only forced alignment times these."""
+
+    @property
+    def end(self) -> Seconds:
+        return self.start + self.duration
+
+
+@dataclass(frozen=True, slots=True)
+class Hypothesis:
+    """One transcript of a recording. Scores are log10."""
+
+    words: tuple[Word, ...] = ()
+    acoustic_score: float = 0.0
+    lm_score: float = 0.0
+    """Weighted, and with the word penalties, so that it adds to the acoustic score."""
+    complete: bool = True
+    """False if the search reached no end of a sentence, as in speech that is cut off. The words are its best so far."""
+
+    @property
+    def text(self) -> str:
+        return join_words(word.text for word in self.words)
+
+    @property
+    def reading(self) -> str:
+        return "".join(word.reading for word in self.words)
+
+    @property
+    def score(self) -> float:
+        return self.acoustic_score + self.lm_score
+
+
+def join_words(texts: Iterable[str]) -> str:
+    return "".join(" " * bool(_NEEDS_SPACE.search(f"{a[-2:]} {b[:2]}")) + b for a, b in pairwise(["", *texts]))
+
+
+def words_of_entry(entry: Entry, start: Seconds, end: Seconds, confidence: float) -> Iterator[Word]:
+    """An entry that stands for several words shares its time out by their numbers of phones."""
+    for token, size in entry.words():
+        duration = (end - start) * size / len(entry.phones)
+        if token.text:
+            yield Word(token.text, token.reading, start, duration, confidence, token.pos)
+        start, end = start + duration, end + duration
+
+
+def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
+    """Put the pieces of each number together again, and keep commas only between words."""
+    words: list[Word] = []
+    for word in spoken:
+        last = words[-1] if words else None
+        if last and last.pos == word.pos == NUMERAL and (number := join_number(last.text, word.text)):
+            words[-1] = replace(
+                last,
+                text=number,
+                reading=last.reading + word.reading,
+                duration=word.end - last.start,
+                confidence=min(last.confidence, word.confidence),
+                phones=last.phones + word.phones,
+            )
+        elif word.text != COMMA.text or (last and last.text != COMMA.text):
+            words.append(word)
+    return tuple(words[:-1] if words and words[-1].text == COMMA.text else words)

@@ -1,0 +1,133 @@
+"""The Julius binary as a decoder."""
+
+import re
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from kikitori.acoustic.gaussian_model import GaussianModel
+from kikitori.arrays import Floats, Seconds
+from kikitori.audio.silence import split_at_pauses, without_digital_silence
+from kikitori.decoder.hypothesis import Hypothesis, Word, as_written, words_of_entry
+from kikitori.decoder.interface import Pool
+from kikitori.decoder.julius_files import model_options
+from kikitori.decoder.julius_process import JuliusProcess, find_julius
+from kikitori.errors import KikitoriError
+from kikitori.files import PathLike, atomic_file
+from kikitori.lm.folder import LanguageModel
+
+DICTATION_KIT_OPTIONS = "-b 1500 -b2 100 -s 500 -m 10000 -n 30 -lmp 10 0 -lmp2 10 0".split()
+_PRESET_OPTIONS = {"fast": ["-b", "300"], "default": [], "accurate": DICTATION_KIT_OPTIONS}
+# We cut out digital silence ourselves, since we can put the times right afterwards.
+_FIXED_OPTIONS = "-input file -nostrip -walign -separatescore -fallback1pass".split()
+# Julius dies at 150 words, and its second pass fails more often the longer the audio is.
+_LONGEST_PIECE: Seconds = 15
+_SHORTEST_PIECE: Seconds = 0.12
+_SCORES = re.compile(r"score\d+: \S+ \(AM: (\S+)\s+LM: (\S+)\)")
+_TIMED_WORD = re.compile(r"\[\s*(\d+)\s+(\d+)\]\s.*[\[{](\d*)[\]}]$")
+
+
+class JuliusDecoder:
+    def __init__(
+        self,
+        am: GaussianModel,
+        lm: LanguageModel,
+        *,
+        binary: PathLike | None = None,
+        preset: str = "default",
+        overrides: Mapping[str, float] | None = None,
+    ) -> None:
+        self._am, self._lm = am, lm
+        program = str(find_julius(binary))
+        self._scratch = tempfile.TemporaryDirectory(prefix="kikitori-")
+        files = model_options(am, lm, Path(self._scratch.name))
+        search = [*_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
+        self._command = [program, *files, *_FIXED_OPTIONS, *search]
+        self._fewest_candidates = 30 if preset == "accurate" else 1
+        self._pools: dict[int, Pool[JuliusProcess]] = {}  # the length of Julius's list is fixed when it starts
+        self._lock = threading.Lock()
+
+    def start(self, *, nbest: int = 1) -> None:
+        """Load the models now, so that a failure is not blamed on some audio."""
+        with self._pool(nbest).borrow() as process:
+            process.start()
+
+    def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
+        rate, features = self._am.sample_rate, self._am.features
+        sound = without_digital_silence(samples, rate=rate)
+        best = [Hypothesis()]
+        if len(sound.samples) < _SHORTEST_PIECE * rate:
+            return best
+        for piece in split_at_pauses(sound.samples, rate=rate, longest=_LONGEST_PIECE):
+
+            def span(first: int, end: int, offset: Seconds = piece.start / rate) -> tuple[Seconds, Seconds]:
+                return sound.span_in_recording(offset + features.frame_start(first), offset + features.frame_start(end))
+
+            own = list(self._parse(self._run(sound.samples[piece], nbest), span)) or [Hypothesis(complete=False)]
+            joined = sorted((_join(before, after) for before in best for after in own), key=lambda h: -h.score)
+            best = list({h.text: h for h in reversed(joined)}.values())
+            best = sorted(best, key=lambda h: -h.score)[:nbest]
+        return best
+
+    def close(self) -> None:
+        for pool in self._pools.values():
+            for process in pool:
+                process.stop()
+        self._scratch.cleanup()
+
+    def _pool(self, nbest: int) -> Pool[JuliusProcess]:
+        command = [*self._command, "-n", str(max(nbest, self._fewest_candidates)), "-output", str(nbest)]
+        with self._lock:
+            return self._pools.setdefault(nbest, Pool(lambda: JuliusProcess(command)))
+
+    def _run(self, samples: Floats, nbest: int) -> list[str]:
+        rate = self._am.sample_rate
+        wav = Path(self._scratch.name) / f"{threading.get_ident()}.wav"
+        with atomic_file(wav) as file:
+            soundfile.write(file, np.clip(np.round(samples * 32768), -32768, 32767).astype("i2"), rate, format="WAV")
+        with self._pool(nbest).borrow() as process:
+            return process.recognize(wav, timeout=120 + 20 * len(samples) / rate)
+
+    def _parse(self, lines: Sequence[str], span: Callable[[int, int], tuple[Seconds, Seconds]]) -> Iterator[Hypothesis]:
+        starts = [index for index, line in enumerate(lines) if re.match(r"sentence\d+:", line)]
+        if not starts and (errors := [line for line in lines if line.lower().startswith("error")]):
+            raise KikitoriError(f"Julius could not read the audio: {errors[0]}", "Try --decoder native.")
+        fell_back = any("1st pass result" in line or "first pass" in line for line in lines)
+        for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
+            block = lines[start:end]
+            scores = next(filter(None, map(_SCORES.match, block)), None)
+            confidences = next((line.split()[1:] for line in block if line.startswith("cmscore")), [])
+            words: list[Word] = []
+            for index, timed in enumerate(filter(None, map(_TIMED_WORD.match, block))):
+                if timed[3]:
+                    confidence = float(confidences[index]) if index < len(confidences) and not fell_back else 0.0
+                    times = span(int(timed[1]), int(timed[2]) + 1)
+                    words += words_of_entry(self._lm.lexicon[int(timed[3])], *times, min(max(0.0, confidence), 1.0))
+            acoustic, language = map(float, scores.groups()) if scores else (0.0, 0.0)
+            yield Hypothesis(as_written(words), acoustic, language, not fell_back)
+
+
+def _join(before: Hypothesis, after: Hypothesis) -> Hypothesis:
+    return replace(
+        after,
+        words=before.words + after.words,
+        acoustic_score=before.acoustic_score + after.acoustic_score,
+        lm_score=before.lm_score + after.lm_score,
+        complete=before.complete and after.complete,
+    )
+
+
+def _search_options(overrides: Mapping[str, float], preset: str, am: GaussianModel) -> list[str]:
+    options: list[object] = []
+    if overrides.keys() & {"lm_weight", "word_penalty"}:  # Julius takes the two together
+        weight, penalty = (10, 0) if preset == "accurate" else (8, -2) if am.has_context else (6, 0)
+        pair = [overrides.get("lm_weight", weight), overrides.get("word_penalty", penalty)]
+        options += ["-lmp", *pair, "-lmp2", *pair]
+    for name, option in (("beam", "-bs"), ("max_states", "-b")):
+        options += [option, overrides[name]] if name in overrides else []
+    return list(map(str, options))

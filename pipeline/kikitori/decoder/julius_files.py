@@ -1,0 +1,107 @@
+"""Our models as files that Julius is sure to load. They are made once, and cached."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from kikitori.acoustic.gaussian_model import GaussianModel
+from kikitori.acoustic.triphones import Triphones
+from kikitori.cache import cache_path, fingerprint
+from kikitori.errors import KikitoriError
+from kikitori.files import write_text
+from kikitori.lm.arpa import read_arpa, write_arpa
+from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
+from kikitori.lm.folder import LanguageModel
+from kikitori.lm.lexicon import ADDED_TOKENS
+from kikitori.lm.ngram import LOG_OF_ZERO, MARKERS, SENTENCE_END, SENTENCE_START, NgramModel
+
+_ROOM_FOR_MARKERS = 4
+_log = logging.getLogger(__name__)
+
+
+def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[str]:
+    """The options that name Julius's models. In its dictionary, each word prints its number in `lm.lexicon`."""
+    lm.lexicon.for_topology(am.topology)  # to refuse a phone that the model lacks, in our own words
+    # Ours has a pause where Julius's has <s>, so they are equally long.
+    is_too_large = max(len(lm.lexicon), len(lm.token_ids)) > JULIUS_MAX_ENTRIES
+    if is_too_large:
+        message = "Julius takes %d dictionary entries and %s has %d, so it gets only the likeliest."
+        _log.warning(message, JULIUS_MAX_ENTRIES, lm.folder, max(len(lm.lexicon), len(lm.token_ids)))
+    rewrites_arpa = is_too_large or not lm.is_arpa_as_saved()
+
+    sources = [lm.arpa_path, lm.dictionary_path, *am.files.paths]
+    folder, stamp = cache_path("julius", sources), fingerprint(sources) + str(rewrites_arpa)
+    wanted = ["words.dic", "hmmlist", "stamp", *["lm.arpa"] * rewrites_arpa]
+    if not all((folder / name).is_file() for name in wanted) or (folder / "stamp").read_bytes() != stamp.encode():
+        try:
+            write_text(folder / "stamp", "")
+        except KikitoriError:
+            folder = scratch
+        _export(am, lm, folder, is_too_large=is_too_large, rewrites_arpa=rewrites_arpa)
+        write_text(folder / "stamp", stamp)
+    files = {
+        "-h": am.files.definitions,
+        "-v": folder / "words.dic",
+        "-nlr": folder / "lm.arpa" if rewrites_arpa else lm.arpa_path,
+        **({"-hlist": folder / "hmmlist"} if am.has_context else {}),
+    }
+    return [text for option, path in files.items() for text in (option, str(path.resolve()))]
+
+
+def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large: bool, rewrites_arpa: bool) -> None:
+    entries = {number: entry for number in range(len(lm.lexicon)) if (entry := lm.lexicon[number]).token not in ADDED_TOKENS}
+    if rewrites_arpa:
+        model = read_arpa(lm.arpa_path)
+        if is_too_large:
+            entries = _likeliest(entries, model, lm.token_ids)
+            model = _restrict(model, {*MARKERS, "<UNK>", *(entry.token for entry in entries.values())})
+        # With any other value Julius's second pass often fails.
+        model.log_probabilities[0][model.vocabulary.index(SENTENCE_START)] = LOG_OF_ZERO
+        write_arpa(model, folder / "lm.arpa")
+
+    topology = am.topology
+    silences = {SENTENCE_START: topology.start_silence, SENTENCE_END: topology.end_silence}
+    lines = [Entry(token, "", (topology.phones[phone or 0],)) for token, phone in silences.items()]
+    for number, entry in entries.items():
+        phones = tuple(topology.phones[topology.find(phone) or 0] for phone in entry.phones)
+        lines.append(Entry(entry.token, str(number), phones, entry.log_probability, entry.transparent))
+    write_text(folder / "words.dic", "".join(entry.to_line() + "\n" for entry in lines))
+    write_text(folder / "hmmlist", "".join(_complete_hmm_list(am.logical_names(), lines)))
+
+
+def _likeliest(entries: dict[int, Entry], model: NgramModel, token_ids: dict[str, int]) -> dict[int, Entry]:
+    def log_probability(number: int) -> float:
+        token = token_ids.get(entries[number].token)
+        return LOG_OF_ZERO if token is None else model.log_probabilities[0][token] + entries[number].log_probability
+
+    kept = sorted(entries, key=log_probability, reverse=True)[: JULIUS_MAX_ENTRIES - _ROOM_FOR_MARKERS]
+    return {number: entries[number] for number in sorted(kept)}
+
+
+def _restrict(model: NgramModel, tokens: set[str]) -> NgramModel:
+    """Sentences of these tokens score as they did."""
+    index = model.index
+    keep = [np.array([token in tokens for token in model.vocabulary])]
+    for level in range(1, index.order):
+        keep.append(keep[-1][index.contexts(level)] & keep[0][index.last_tokens(level)])
+    return NgramModel(
+        [token for token in model.vocabulary if token in tokens],
+        index.select(keep),
+        [values[flags] for values, flags in zip(model.log_probabilities, keep, strict=True)],
+        [values[flags] for values, flags in zip(model.log_backoffs, keep, strict=False)],
+    )
+
+
+def _complete_hmm_list(names: dict[str, str], entries: Sequence[Entry]) -> Iterator[str]:
+    """One missing triphone inside a word stops Julius from starting, so those get the native decoder's back-off."""
+    yield from (f"{logical} {hmm}\n" for logical, hmm in names.items())
+    triphones = Triphones(names)
+    inside_words = {entry.phones[i : i + 3] for entry in entries for i in range(len(entry.phones) - 2)}
+    # Julius makes do at the edge of a word, as long as some triphone of the list has the two phones that it knows.
+    pairs = {entry.phones[i : i + 2] for entry in entries for i in range(len(entry.phones) - 1)}
+    edges = {context for a, b in pairs for context in (("", a, b), (a, b, "")) if not triphones.knows_edge(context)}
+    for left, phone, right in sorted(inside_words | edges):
+        if (left, phone, right) not in triphones:
+            yield f"{left}{'-' * bool(left)}{phone}{'+' * bool(right)}{right} {triphones.find(left, phone, right)}\n"

@@ -1,0 +1,40 @@
+"""The knobs of the native search."""
+
+import math
+from dataclasses import dataclass
+
+from kikitori.errors import KikitoriError
+
+# How sharply confidences follow the scores, where 1 takes the language model at its word.
+_CONFIDENCE_SHARPNESS = 0.7
+
+
+@dataclass(frozen=True, slots=True)
+class SearchSettings:
+    """A path scores acoustic + lm_weight * language + word_penalty * words, all in log10. Beams are in those units."""
+
+    lm_weight: float
+    word_penalty: float = 0.0
+    pause_log_probability: float = -1.5
+    beam: float = math.inf
+    word_beam: float = math.inf
+    """Below the best word end of a frame."""
+    lattice_beam: float = 25.0
+    max_states: int = 2**31
+    """On each frame, as is `max_words`."""
+    max_words: int = 2**31
+    cache_bytes: int = 96 << 20
+    """The look-ahead is rebuilt when it outgrows this."""
+    trellis_slack: int = 1 << 18
+    """Word ends that lead nowhere are freed each time about this many have been added."""
+
+    def __post_init__(self) -> None:
+        if not (0 < self.lm_weight < 1e4 and abs(self.word_penalty) < 1e4):
+            cause = f"an LM weight of {self.lm_weight} with a word penalty of {self.word_penalty} cannot be used."
+            raise KikitoriError(cause, "The weight must be above 0, and both must be below 10,000 in size.")
+        if not (self.beam > 0 and self.word_beam > 0 and 0 < self.max_states <= 2**31):
+            raise KikitoriError("beams and the number of states must be above 0.", "Leave them out to use the preset's.")
+
+    @property
+    def posterior_scale(self) -> float:
+        return _CONFIDENCE_SHARPNESS * math.log(10) / self.lm_weight

@@ -1,0 +1,1 @@
+"""Features of audio, as acoustic models were trained on them."""

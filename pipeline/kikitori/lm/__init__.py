@@ -1,0 +1,1 @@
+"""Language models: training them, storing them, and compiling them for the search."""

@@ -1,0 +1,108 @@
+"""Raw text as arrays of word numbers, kept on disk so that a corpus need not fit in memory."""
+
+import multiprocessing
+import signal
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import IO
+
+import numpy as np
+
+from kikitori.arrays import Ints
+from kikitori.errors import KikitoriError
+from kikitori.files import PathLike
+from kikitori.lm.ngram import END_ID, MARKERS, START_ID
+from kikitori.text.decoding import read_blocks
+from kikitori.text.tables import has_column, read_table
+from kikitori.text.token import Token
+from kikitori.text.tokenizer import tokenize_sentences
+
+_WORDS_AT_ONCE = 1 << 22
+_MARKER_TOKENS = [Token(marker, "", "") for marker in MARKERS]
+
+
+@dataclass(frozen=True, slots=True)
+class Corpus:
+    """The sentences of one file, each between `<s>` and `</s>`."""
+
+    path: PathLike
+    counts: Ints
+    """How often each form occurs. Forms that only later files have are left off the end."""
+    _store: IO[bytes]
+    _chunks: list[tuple[int, int]]
+
+    def chunks(self) -> Iterator[Ints]:
+        """The numbers of the forms, in whole sentences."""
+        for offset, size in self._chunks:
+            self._store.seek(offset)
+            yield np.frombuffer(self._store.read(size), np.int32)
+
+
+class CorpusReader:
+    """Numbers the forms (a word with one of its readings) of several files alike, and keeps the text in `store`."""
+
+    def __init__(self, store: IO[bytes], *, jobs: int = 1) -> None:
+        self._store = store
+        self._jobs = jobs
+        self._numbers = {token: number for number, token in enumerate(_MARKER_TOKENS)}
+
+    @property
+    def forms(self) -> list[Token]:
+        return list(self._numbers)
+
+    def read(self, path: PathLike) -> Corpus:
+        counts: Ints = np.zeros(0, np.int64)
+        chunks = [(self._store.seek(0, 2), 0)]
+        for forms, local_numbers in _tokenize_blocks(_text_blocks(path), self._jobs):
+            numbers = np.array([self._numbers.setdefault(form, len(self._numbers)) for form in forms], np.int32)
+            words = numbers[local_numbers]
+            counts = np.pad(counts, (0, len(self._numbers) - len(counts))) + np.bincount(words, None, len(self._numbers))
+            if chunks[-1][1] >= _WORDS_AT_ONCE * words.itemsize:
+                chunks.append((self._store.tell(), 0))
+            chunks[-1] = (chunks[-1][0], chunks[-1][1] + self._store.write(words.tobytes()))
+        if not counts.any():
+            raise KikitoriError("the file holds no words.", "Give Japanese text, a sentence or a few to a line.", path)
+        return Corpus(path, counts, self._store, chunks)
+
+
+def _text_blocks(path: PathLike) -> Iterator[str]:
+    """Plain text, or the `text` column of a table such as a manifest."""
+    blocks = read_blocks(path)
+    first = next(blocks, "")
+    if not has_column(first, "text"):
+        yield from chain([first], blocks)
+        return
+    rows = iter(read_table(path, required=["text"], blocks=chain([first], blocks)))
+    while batch := list(islice(rows, 10_000)):
+        yield "\n".join(row["text"] for row in batch)
+
+
+def _tokenize(text: str) -> tuple[list[Token], Ints]:
+    numbers = {token: number for number, token in enumerate(_MARKER_TOKENS)}
+    words = []
+    for sentence in tokenize_sentences(text):
+        words += [START_ID, *[numbers.setdefault(token, len(numbers)) for token in sentence], END_ID]
+    return list(numbers), np.array(words, np.int32)
+
+
+def _tokenize_blocks(blocks: Iterable[str], jobs: int) -> Iterator[tuple[list[Token], Ints]]:
+    blocks = iter(blocks)
+    first = list(islice(blocks, 3))
+    if jobs == 1 or len(first) < 3:  # a small file is done before workers could start
+        yield from map(_tokenize, chain(first, blocks))
+        return
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        pending: deque[Future[tuple[list[Token], Ints]]] = deque()
+        try:
+            for block in chain(first, blocks):
+                pending.append(pool.submit(_tokenize, block))
+                if len(pending) > 2 * jobs:
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
+        except BrokenProcessPool:
+            raise KikitoriError("a process that was splitting the text into words died.", "Try again with one job.") from None

@@ -1,0 +1,140 @@
+"""The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary."""
+
+import logging
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import xxhash
+
+from kikitori import _native
+from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
+from kikitori.errors import KikitoriError
+from kikitori.files import PathLike, atomic_folder, open_input, write_text
+from kikitori.lm.arpa import read_arpa, write_arpa
+from kikitori.lm.dictionary import Entry, read_dictionary, write_dictionary
+from kikitori.lm.lexicon import Lexicon
+from kikitori.lm.ngram import SENTENCE_START, NgramModel
+from kikitori.text.decoding import read_blocks
+
+FORMAT_VERSION = 1
+KINDS = ("word",)
+_ABOUT, _ARPA, _DICTIONARY = "model.toml", "lm.arpa", "words.dic"
+_COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
+_OTHER_NAMES = {_ARPA: rf".*\.(arpa|lm){_COMPRESSED}", _DICTIONARY: rf".*\.(dic|htkdic|dict){_COMPRESSED}"}
+_WORTH_A_MESSAGE_BYTES = 20_000_000
+_log = logging.getLogger(__name__)
+
+
+class LanguageModel:
+    """A language model in a folder. It is compiled on first use, and is safe to share between threads."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder)
+        if not self.folder.is_dir():
+            cause = "this is a file, not a folder." if self.folder.exists() else "there is no such folder."
+            cure = f"Give the folder that holds {_ARPA} and {_DICTIONARY}, or make one with `kikitori lm train`."
+            raise KikitoriError(cause, cure, folder)
+        self.about = _read_about(self.folder / _ABOUT)
+        self.arpa_path = _find(self.folder, _ARPA)
+
+    @cached_property
+    def dictionary_path(self) -> Path:
+        return _find(self.folder, _DICTIONARY)
+
+    @cached_property
+    def _ngram_arrays(self) -> Arrays:
+        return cached_arrays("ngram", [self.arpa_path], self._compile_ngram)
+
+    @cached_property
+    def token_ids(self) -> dict[str, int]:
+        return {token: number for number, token in enumerate(unpack_json(self._ngram_arrays["vocabulary"]))}
+
+    @cached_property
+    def scorer(self) -> _native.LanguageModel:
+        return _native.Ngram(self._ngram_arrays, *unpack_json(self._ngram_arrays["size_and_start"]))
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        path = self.dictionary_path
+
+        def compile_lexicon() -> Arrays:
+            entries = read_dictionary(path)
+            if strangers := {entry.token for entry in entries} - self.token_ids.keys():
+                message = "%s: %d words, such as %s, are not in the n-gram. They share the probability of <unk>."
+                _log.warning(message, path, len(strangers), min(strangers))
+            return Lexicon.from_entries(entries, self.token_ids, source=path).arrays
+
+        return Lexicon(cached_arrays("lexicon", [self.arpa_path, path], compile_lexicon), path)
+
+    def is_arpa_as_saved(self) -> bool:
+        """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
+        return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.arpa_path)
+
+    def _compile_ngram(self) -> Arrays:
+        if self.arpa_path.is_file() and self.arpa_path.stat().st_size > _WORTH_A_MESSAGE_BYTES:
+            _log.info("Compiling %s. Later starts will be quick.", self.arpa_path)
+        model = read_arpa(self.arpa_path)
+        size_and_start = [len(model.vocabulary), model.vocabulary.index(SENTENCE_START)]
+        return {"vocabulary": pack_json(model.vocabulary), "size_and_start": pack_json(size_and_start), **model.to_arrays()}
+
+
+def save_folder(folder: PathLike, model: NgramModel, entries: Sequence[Entry], settings: Mapping[str, Any]) -> None:
+    import tomli_w
+
+    with atomic_folder(folder) as draft:
+        write_arpa(model, draft / _ARPA)
+        write_dictionary(entries, draft / _DICTIONARY)
+        about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": _checksum(draft / _ARPA), **settings}
+        write_text(draft / _ABOUT, tomli_w.dumps(about))
+
+
+def check_can_save(folder: PathLike) -> None:
+    """Find out before the work, not after it, that a folder is unusable or holds files that we did not write."""
+    path = Path(folder)
+    if path.exists() and not path.is_dir():
+        raise KikitoriError("this is a file, not a folder.", "Choose another name for the model's folder.", folder)
+    if not (path / _ABOUT).exists() and any((path / name).exists() for name in (_ARPA, _DICTIONARY)):
+        cause = "this folder holds a language model that kikitori did not train, which would be lost."
+        raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
+    with atomic_folder(path):
+        pass
+
+
+def _checksum(path: Path) -> str:
+    checksum = xxhash.xxh3_64()
+    with open_input(path) as file:
+        while block := file.read(1 << 22):
+            checksum.update(block)
+    return checksum.hexdigest()
+
+
+def _read_about(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
+    try:
+        about = tomllib.loads("".join(read_blocks(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise KikitoriError(f"this is not valid TOML: {error}.", "Mend it, or train the model again.", path) from None
+    if not isinstance(about.get("format"), int):
+        raise KikitoriError("the format version is missing.", f"Add the line: format = {FORMAT_VERSION}", path)
+    if about["format"] > FORMAT_VERSION or about.get("kind", "word") not in KINDS:
+        cause = f'this release cannot read a "{about.get("kind")}" model in format {about["format"]}.'
+        raise KikitoriError(cause, "Upgrade kikitori.", path)
+    return about
+
+
+def _find(folder: Path, name: str) -> Path:
+    if (folder / name).exists():
+        return folder / name
+    found = sorted(path for path in folder.glob("*") if re.fullmatch(_OTHER_NAMES[name], path.name, re.IGNORECASE))
+    if len(found) == 1:
+        return found[0]
+    if found:
+        cause = f"any of {', '.join(path.name for path in found)} could be meant."
+        raise KikitoriError(cause, f"Call the right one {name}.", folder)
+    cure = "Put an ARPA file and its Julius dictionary there, or make a model with `kikitori lm train`."
+    raise KikitoriError(f"the folder has no {name}, nor another file of that type.", cure, folder)

@@ -1,0 +1,1 @@
+"""How close transcripts are to their references."""

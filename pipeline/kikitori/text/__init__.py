@@ -1,0 +1,1 @@
+"""Japanese text: encodings, tables, words, readings and phones."""

@@ -1,0 +1,45 @@
+"""Readings of Latin letters that the dictionary does not know."""
+
+import re
+from string import ascii_uppercase
+
+from kikitori.text.phones import phones_to_kana
+
+_LETTER_NAMES = """
+    エー ビー シー ディー イー エフ ジー エイチ アイ ジェー ケー エル エム
+    エヌ オー ピー キュー アール エス ティー ユー ブイ ダブリュー エックス ワイ ゼット
+"""
+_LETTERS = dict(zip(ascii_uppercase, _LETTER_NAMES.split(), strict=True))
+UNITS = dict(
+    pair.split("=")
+    for pair in """
+    m=メートル km=キロメートル cm=センチ mm=ミリ g=グラム kg=キロ mg=ミリグラム t=トン ha=ヘクタール
+    l=リットル L=リットル ml=ミリリットル mL=ミリリットル cc=シーシー Hz=ヘルツ kHz=キロヘルツ MHz=メガヘルツ
+    GHz=ギガヘルツ W=ワット kW=キロワット V=ボルト KB=キロバイト MB=メガバイト GB=ギガバイト TB=テラバイト
+    kcal=キロカロリー hPa=ヘクトパスカル dB=デシベル %=パーセント °C=ド °=ド
+    """.split()
+)
+"""What these say after a number."""
+_ROMAJI_SYLLABLE = re.compile(r"(sh|ch|ts|[kgnhbpmr]y|[kgsztdnhbpmyrwfj]|)([aiueo])|(n)|([kstp])(?=\4)|t(?=ch)")
+
+
+def read_letters(word: str) -> str:
+    """Romanised Japanese is read as such, and anything else letter by letter.
+
+    >>> read_letters("JR"), read_letters("Shinjuku")
+    ('ジェーアール', 'シンジュク')
+    """
+    if len(word) > 3 and (not word.isupper() or len(word) > 4) and (kana := _read_romaji(word.lower())):
+        return kana
+    return "".join(_LETTERS[letter] for letter in word.upper())
+
+
+def _read_romaji(word: str) -> str | None:
+    phones: list[str] = []
+    position = 0
+    while position < len(word):
+        if not (syllable := _ROMAJI_SYLLABLE.match(word, position)):
+            return None
+        phones += [syllable[1], syllable[2]] if syllable[2] else ["N" if syllable[3] else "q"]
+        position = syllable.end()
+    return phones_to_kana(phones)

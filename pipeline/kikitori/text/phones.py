@@ -1,0 +1,130 @@
+"""Kana to the phones of Julius's Japanese models, and back."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from kikitori.errors import KikitoriError
+from kikitori.text.normalize import to_katakana
+
+START_SILENCE, END_SILENCE, PAUSE = "silB", "silE", "sp"
+SILENCES = (START_SILENCE, END_SILENCE, PAUSE)
+
+_VOWELS = "aiueo"
+# Each row spells a consonant with a, i, u, e and o.
+_ROWS = {
+    "": "ア イ ウ エ オ",
+    "k": "カ キ ク ケ コ",
+    "g": "ガ ギ グ ゲ ゴ",
+    "s": "サ スィ ス セ ソ",
+    "z": "ザ ズィ ズ ゼ ゾ",
+    "t": "タ ティ トゥ テ ト",
+    "d": "ダ ディ ドゥ デ ド",
+    "n": "ナ ニ ヌ ネ ノ",
+    "h": "ハ ヒ - ヘ ホ",
+    "b": "バ ビ ブ ベ ボ",
+    "p": "パ ピ プ ペ ポ",
+    "m": "マ ミ ム メ モ",
+    "y": "ヤ - ユ イェ ヨ",
+    "r": "ラ リ ル レ ロ",
+    "w": "ワ ウィ - ウェ ウォ",
+    "f": "ファ フィ フ フェ フォ",
+    "sh": "シャ シ シュ シェ ショ",
+    "j": "ジャ ジ ジュ ジェ ジョ",
+    "ch": "チャ チ チュ チェ チョ",
+    "ts": "ツァ ツィ ツ ツェ ツォ",
+    "dy": "デャ - デュ - デョ",
+    **{
+        consonant + "y": f"{kana}ャ - {kana}ュ {kana}ェ {kana}ョ"
+        for consonant, kana in zip("kgnhbpmr", "キギニヒビピミリ", strict=True)
+    },
+}
+_SYLLABLES: dict[str, tuple[str, ...]] = {
+    kana: (consonant, vowel) if consonant else (vowel,)
+    for consonant, row in _ROWS.items()
+    for kana, vowel in zip(row.split(), _VOWELS, strict=True)
+    if kana != "-"
+} | {"ン": ("N",), "ッ": ("q",)}
+_KANA_OF = {phones: kana for kana, phones in _SYLLABLES.items()}
+SPEECH_PHONES = tuple(sorted({*(p for phones in _SYLLABLES.values() for p in phones), *(v + ":" for v in _VOWELS)}))
+
+# Spellings that have no phones of their own take those of the nearest sound.
+_SOUNDS_LIKE = dict(
+    pair.split("=")
+    for pair in """
+    ヴァ=バ ヴィ=ビ ヴェ=ベ ヴォ=ボ ヴャ=ビャ ヴュ=ビュ ヴョ=ビョ ヴ=ブ ヷ=バ ヸ=ビ ヹ=ベ ヺ=ボ
+    テャ=チャ テュ=チュ テョ=チョ フャ=ヒャ フュ=ヒュ フョ=ヒョ クヮ=カ グヮ=ガ ヂ=ジ ヅ=ズ
+    ヰ=イ ヱ=エ ヲ=オ ヮ=ワ ヵ=カ ヶ=ケ ゟ=ヨリ ヿ=コト
+    """.split()
+) | dict(zip("ㇰㇱㇲㇳㇴㇵㇶㇷㇸㇹㇺㇻㇼㇽㇾㇿ", "クシストヌハヒフヘホムラリルレロ", strict=True))
+_RESPELL = re.compile("|".join(_SOUNDS_LIKE))
+_FULL_SIZE = dict(zip("ァィゥェォャュョ", "アイウエオヤユヨ", strict=True))
+_NOT_KANA = re.compile("[^ァ-ヺーヽヾㇰ-ㇿ]")
+
+# Julius refuses to start on a word with a triphone that its model lacks, and its models know ッ only in these places.
+_AFTER_GEMINATE = {"b", "by", "ch", "d", "f", "h", "k", "ky", "p", "py", "s", "sh", "t", "ts"}
+_VOICED_GEMINATES = {"a g u", "u g u", "e g u", "a j i", "i j i", "o j i", "u z u"}
+
+
+def is_kana(text: str) -> bool:
+    return bool(text) and not _NOT_KANA.search(to_katakana(text))
+
+
+@lru_cache(maxsize=1 << 16)
+def kana_to_phones(reading: str) -> tuple[str, ...]:
+    """The phones of a pronunciation in hiragana or katakana. Only ー and small vowels lengthen a vowel.
+
+    >>> kana_to_phones("トーキョー")
+    ('t', 'o:', 'ky', 'o:')
+    """
+    kana = to_katakana(unicodedata.normalize("NFKC", reading))
+    if stranger := _NOT_KANA.search(kana):
+        raise KikitoriError(
+            f'the reading "{reading}" contains {stranger[0]}, which is not kana.',
+            "Write the whole reading in kana, or leave it empty to have it estimated.",
+        )
+    kana = _RESPELL.sub(lambda match: _SOUNDS_LIKE[match[0]], _expand_repeat_marks(kana))
+    phones: list[str] = []
+    position = 0
+    while position < len(kana):
+        syllable = kana[position : position + 2] if kana[position : position + 2] in _SYLLABLES else kana[position]
+        position += len(syllable)
+        sounds = _SYLLABLES.get(_FULL_SIZE.get(syllable, syllable), ())
+        vowel = phones[-1][0] if phones and phones[-1][0] in _VOWELS else None
+        if vowel and (syllable == "ー" or (syllable in _FULL_SIZE and sounds == (vowel,))):
+            phones[-1] = vowel + ":"
+        elif not (sounds in (("N",), ("q",)) and phones[-1:] == list(sounds)):
+            phones += sounds
+    phones = [phone for index, phone in enumerate(phones) if phone != "q" or _can_geminate(phones, index)]
+    return tuple(phone for index, phone in enumerate(phones) if phones[index : index + 2] != ["N", "N"])
+
+
+def phones_to_kana(phones: Iterable[str]) -> str:
+    """The pronunciation in katakana. Silences, and phones that make no Japanese syllable, are left out."""
+    kana, consonant = [], ""
+    for phone in phones:
+        if phone.rstrip(":") in (*_VOWELS, "N", "q"):
+            sound = phone[0]
+            kana.append(_KANA_OF.get((consonant, sound)) or _KANA_OF[(sound,)])
+            kana.append("ー" * phone.endswith(":"))
+            consonant = ""
+        else:
+            consonant = phone
+    return "".join(kana)
+
+
+def _expand_repeat_marks(kana: str) -> str:
+    def repeat(match: re.Match[str]) -> str:
+        plain = unicodedata.normalize("NFD", match[1])[0]
+        voiced = unicodedata.normalize("NFC", plain + "\u3099")
+        return match[1] + (voiced if match[2] == "ヾ" and len(voiced) == 1 else plain)
+
+    return re.sub("(.)([ヽヾ])", repeat, kana)
+
+
+def _can_geminate(phones: list[str], index: int) -> bool:
+    following = phones[index + 1 : index + 3]
+    if not following or following[0] in _AFTER_GEMINATE:
+        return True
+    return index > 0 and " ".join([phones[index - 1], *following]) in _VOICED_GEMINATES

@@ -1,0 +1,160 @@
+"""Japanese text as words with readings, by MeCab and UniDic."""
+
+import re
+import shlex
+import threading
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from kikitori.text.counters import is_known_counter, join_counter
+from kikitori.text.latin import UNITS, read_letters
+from kikitori.text.normalize import normalize, split_sentences, to_katakana
+from kikitori.text.numbers import read_digits, read_number
+from kikitori.text.phones import is_kana
+from kikitori.text.token import COMMA, NUMERAL, SYMBOL, Token
+
+# MeCab's time and memory grow faster than its input, and it fails on very long lines.
+_LONGEST_PIECE = 2000
+# MeCab would cut these up or join them to their neighbours, so they are read apart from it.
+_SPELLED = re.compile(r"([0-9]+(?:-[0-9]+){2,}|[0-9]+(?:\.[0-9]+)?|[A-Za-z]+|°C?|[%&])")
+_TO_FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
+# UniDic's first choice for these is that of formal writing.
+_EVERYDAY_READINGS = {
+    ("私", "ワタクシ"): "ワタシ",
+    ("日本", "ニッポン"): "ニホン",
+    ("言う", "イウ"): "ユー",
+    ("いう", "イウ"): "ユー",
+    ("明日", "アス"): "アシタ",
+}
+_per_thread = threading.local()
+
+
+class _Morpheme(NamedTuple):
+    token: Token | None
+    """None for a symbol that is not spoken."""
+    is_counter: bool
+    base_reading: str
+    """Before any sound change: ホン for the ポン of 一本."""
+
+
+def tokenize(text: str) -> list[Token]:
+    """The spoken words of a text, and the commas between them.
+
+    >>> [(token.text, token.reading) for token in tokenize("JRで3本。")]
+    [('JR', 'ジェーアール'), ('で', 'デ'), ('3', 'サン'), ('本', 'ボン')]
+    """
+    return [token for sentence in tokenize_sentences(text) for token in sentence]
+
+
+def tokenize_sentences(text: str) -> Iterator[list[Token]]:
+    """As `tokenize`, a sentence at a time. A sentence without words is skipped."""
+    for sentence in split_sentences(normalize(text)):
+        tokens: list[Token] = []
+        for start in range(0, len(sentence), _LONGEST_PIECE):
+            _append_words(tokens, _analyse(sentence[start : start + _LONGEST_PIECE]))
+        if tokens and tokens[-1] is COMMA:
+            tokens.pop()
+        if tokens:
+            yield tokens
+
+
+def dictionary_readings(text: str, pos: str) -> list[str]:
+    """Every reading that the dictionary has for this word, the likeliest first."""
+    analyses = (line.split("\t") for line in _tagger().nbest(text, 20).split("\n"))
+    readings = (f[4] for f in analyses if len(f) > 4 and f[0] == text and pos == (NUMERAL if f[2] == NUMERAL else f[1]))
+    return list(dict.fromkeys(filter(is_kana, readings)))
+
+
+def _tagger() -> Any:
+    if not hasattr(_per_thread, "tagger"):
+        import fugashi
+        import unidic_lite
+
+        folder = Path(unidic_lite.DICDIR)
+        known, unknown = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[9]\t%f[11]\t%f[12]\n", r"%m\t%f[0]\t%f[1]\t\t\t\t\n"
+        options = ["-r", str(folder / "mecabrc"), "-d", str(folder), "-O", "", "-F", known, "-U", unknown, "-E", ""]
+        _per_thread.tagger = fugashi.GenericTagger(shlex.join(options))
+    return _per_thread.tagger
+
+
+@lru_cache(maxsize=1 << 18)
+def _morpheme(line: str) -> _Morpheme:
+    text, pos, subtype, use, reading, base_reading, origin = [*line.split("\t"), *[""] * 6][:7]
+    if text == COMMA.text:
+        return _Morpheme(COMMA, False, "")
+    if not text.isalnum():
+        # A word such as ニューヨーク・タイムズ keeps its letters, so that no symbol gets into an ARPA file.
+        text = "".join(filter(str.isalnum, text))
+    if not text or (pos == SYMBOL and not text.strip("ー")):
+        return _Morpheme(None, False, "")
+    reading = _EVERYDAY_READINGS.get((text, reading), reading)
+    if not is_kana(reading):
+        reading = to_katakana(text) if is_kana(text) else ""
+    is_counter = "助数詞" in use or is_known_counter(text) or (origin == "漢" and (pos == "接尾辞" or len(text) == 1))
+    token = Token(text, NUMERAL if subtype == NUMERAL else pos, reading)
+    return _Morpheme(token, is_counter, base_reading if is_kana(base_reading) else reading)
+
+
+def _parse(text: str) -> list[_Morpheme]:
+    return [_morpheme(line) for line in _tagger().parse(text).split("\n") if line]
+
+
+def _analyse(sentence: str) -> list[_Morpheme]:
+    pieces = _SPELLED.split(sentence)
+    if len(pieces) == 1:
+        return _parse(sentence)
+    # MeCab sees a stand-in for each number or Latin word, and so still reads its neighbours in context.
+    spelled = pieces[1::2]
+    pieces[1::2] = [" 5 " if piece[0].isdigit() else " X " for piece in spelled]
+    remaining, morphemes = iter(spelled), list[_Morpheme]()
+    for morpheme in _parse("".join(pieces)):
+        if morpheme.token and morpheme.token.text in ("5", "X"):
+            previous = morphemes[-1].token if morphemes else None
+            morphemes += _read_spelled(next(remaining), after_number=bool(previous and previous.pos == NUMERAL))
+        else:
+            morphemes.append(morpheme)
+    return morphemes
+
+
+@lru_cache(maxsize=1 << 14)
+def _read_spelled(text: str, *, after_number: bool) -> tuple[_Morpheme, ...]:
+    if text[0].isdigit():
+        numerals = read_digits(text.replace("-", "")) if "-" in text else read_number(text)
+        # The empty morpheme parts this number from one before it.
+        return _Morpheme(None, False, ""), *(_Morpheme(token, token.text == "兆", token.reading) for token in numerals)
+    if text in UNITS and (after_number or not text.isalpha()):
+        return (_Morpheme(Token(text, "名詞", UNITS[text]), True, UNITS[text]),)
+    reading = "アンド" if text == "&" else _dictionary_reading(text) or read_letters(text)
+    return (_Morpheme(Token(text, "名詞", reading), False, reading),)
+
+
+def _dictionary_reading(letters: str) -> str | None:
+    """UniDic spells its Latin words in full width. Short ones are nearly always said letter by letter."""
+    if len(letters) > 3 or (len(letters) > 1 and not letters.isupper()):
+        for spelling in dict.fromkeys([letters, letters.capitalize(), letters.lower(), letters.upper()]):
+            morphemes = _parse(spelling.translate(_TO_FULL_WIDTH))
+            if len(morphemes) == 1 and morphemes[0].token and morphemes[0].token.reading:
+                return morphemes[0].token.reading
+    return None
+
+
+def _append_words(tokens: list[Token], morphemes: list[_Morpheme]) -> None:
+    numerals = 0  # how many of the last tokens make up one number
+    for token, is_counter, base_reading in morphemes:
+        if token is None or (token is COMMA and (not tokens or tokens[-1] is COMMA)):
+            numerals = 0
+            continue
+        if numerals and is_counter and token.reading:
+            if token.text == "日" and numerals == 1 and _is_first_of_month(tokens):
+                token = Token(tokens.pop().text + "日", "名詞", "ツイタチ")
+            else:
+                counter = token._replace(reading=base_reading)
+                tokens[-1], token = join_counter(tokens[-1], counter, stands_alone=numerals == 1)
+        numerals = numerals + 1 if token.pos == NUMERAL else 0
+        tokens.append(token)
+
+
+def _is_first_of_month(tokens: list[Token]) -> bool:
+    return len(tokens) > 1 and tokens[-1].text in ("1", "一") and tokens[-2].text in ("月", "今月", "来月", "先月", "毎月")

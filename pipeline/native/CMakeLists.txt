@@ -1,0 +1,45 @@
+cmake_minimum_required(VERSION 3.18...4.0)
+project(kikitori LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+option(KIKITORI_WERROR "Treat warnings as errors" OFF)
+set(WARNINGS -Wall -Wextra $<$<BOOL:${KIKITORI_WERROR}>:-Werror>)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(_native NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
+  acoustic/gaussians.cpp
+  lm/arpa.cpp
+  lm/ngram.cpp
+  search/lattice.cpp
+  search/lookahead.cpp
+  search/phone_graphs.cpp
+  search/search.cpp
+  search/trellis.cpp
+  python/bind_acoustic.cpp
+  python/bind_lm.cpp
+  python/bind_search.cpp
+  python/module.cpp)
+target_include_directories(_native PRIVATE .)
+target_compile_options(_native PRIVATE ${WARNINGS})
+
+# The Gaussian kernel is built once for each vector width, and one is chosen at run time.
+function(add_kernel lanes)
+  add_library(kernel${lanes} OBJECT acoustic/gaussian_kernel.cpp)
+  target_include_directories(kernel${lanes} PRIVATE .)
+  target_compile_definitions(kernel${lanes} PRIVATE LANES=${lanes})
+  target_compile_options(kernel${lanes} PRIVATE ${WARNINGS} -ffp-contract=fast ${ARGN})
+  target_link_libraries(_native PRIVATE kernel${lanes})
+endfunction()
+
+add_kernel(4)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernel(8 -mavx2 -mfma)
+  add_kernel(16 -mavx512f -mfma)
+  target_compile_definitions(_native PRIVATE KIKITORI_X86)
+endif()
+
+install(TARGETS _native LIBRARY DESTINATION kikitori)

@@ -1,0 +1,111 @@
+// Vector lanes run over frames, so one kernel serves codebooks of any size. This file is compiled with wider
+// instructions than the rest, and so must use no inline function that other files share.
+#include "acoustic/gaussian_kernel.h"
+
+namespace kikitori {
+namespace {
+
+using Vector = float __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
+using Bits = std::int32_t __attribute__((vector_size(LANES * 4)));
+
+// One value for each frame of a block.
+struct Row {
+  Vector half[2];
+};
+
+// out[r] = the sum over k of matrix[r][k] * rows[k]. Four results at once keep the multipliers busy.
+template <int Count>
+void multiply_some(const float* matrix, std::size_t width, const Row* rows, Row* out) {
+  Vector low[Count] = {}, high[Count] = {};
+  for (std::size_t k = 0; k < width; ++k) {
+    const Vector row_low = rows[k].half[0], row_high = rows[k].half[1];
+#pragma GCC unroll 4
+    for (int r = 0; r < Count; ++r) {
+      low[r] += matrix[r * width + k] * row_low;
+      high[r] += matrix[r * width + k] * row_high;
+    }
+  }
+#pragma GCC unroll 4
+  for (int r = 0; r < Count; ++r) {
+    out[r].half[0] = low[r];
+    out[r].half[1] = high[r];
+  }
+}
+
+void multiply(const float* matrix, std::size_t height, std::size_t width, const Row* rows, Row* out) {
+  std::size_t r = 0;
+  for (; r + 4 <= height; r += 4) multiply_some<4>(matrix + r * width, width, rows, out + r);
+  for (; r < height; ++r) multiply_some<1>(matrix + r * width, width, rows, out + r);
+}
+
+// For x <= 0, by the Taylor series of the fraction. The floor keeps later products from going subnormal.
+Vector power_of_two(Vector x) {
+  x = x > -80.f ? x : Vector{} - 80.f;
+  const Bits whole = __builtin_convertvector(x - 0.5f, Bits);
+  const Vector y = (x - __builtin_convertvector(whole, Vector)) * 0.69314718f;
+  const Vector fraction = 1.f + y * (1.f + y * (1.f / 2 + y * (1.f / 6 + y * (1.f / 24))));
+  return fraction * reinterpret_cast<Vector>((whole + 127) << 23);
+}
+
+// By the series of artanh, on the mantissa.
+Vector log_base_two(Vector x) {
+  const Bits bits = reinterpret_cast<Bits>(x);
+  const Vector mantissa = reinterpret_cast<Vector>((bits & 0x007FFFFF) | 0x3F800000);
+  const Vector z = (mantissa - 1.f) / (mantissa + 1.f), z2 = z * z;
+  const Vector series = z * (1.f + z2 * (1.f / 3 + z2 * (1.f / 5 + z2 * (1.f / 7))));
+  return __builtin_convertvector((bits >> 23) - 127, Vector) + series * 2.88539008f;
+}
+
+// Turns log densities into linear ones relative to the largest, and returns that.
+Row exponentiate(Row* densities, std::size_t count) {
+  Row peak = densities[0];
+  for (std::size_t g = 1; g < count; ++g)
+    for (int h = 0; h < 2; ++h) {
+      const Vector density = densities[g].half[h];
+      peak.half[h] = density > peak.half[h] ? density : peak.half[h];
+    }
+  for (std::size_t g = 0; g < count; ++g)
+    for (int h = 0; h < 2; ++h) densities[g].half[h] = power_of_two(densities[g].half[h] - peak.half[h]);
+  return peak;
+}
+
+}  // namespace
+
+template <>
+void score_block<LANES>(const Mixtures& mixtures, const float* features, std::size_t frames, float* scratch,
+                        float* scores) {
+  constexpr std::size_t kBlock = 2 * LANES;
+  const std::size_t dimensions = mixtures.dimensions, width = 2 * dimensions + 1;
+  for (std::size_t t = 0; t < kBlock; ++t) {
+    scratch[t] = 1;
+    for (std::size_t d = 0; d < dimensions; ++d) {
+      const float x = t < frames ? features[t * dimensions + d] : 0;
+      scratch[(1 + d) * kBlock + t] = x;
+      scratch[(1 + dimensions + d) * kBlock + t] = x * x;
+    }
+  }
+  Row* const powers = reinterpret_cast<Row*>(scratch);
+  Row* const densities = powers + width;
+  const float* weights = mixtures.weights;
+
+  for (std::size_t book = 0; book < mixtures.codebooks; ++book) {
+    const std::size_t size = mixtures.first_gaussian[book + 1] - mixtures.first_gaussian[book];
+    multiply(mixtures.gaussians + mixtures.first_gaussian[book] * width, size, width, powers, densities);
+    const Row peak = exponentiate(densities, size);
+
+    const std::size_t end = mixtures.first_state[book + 1];
+    for (std::size_t state = mixtures.first_state[book]; state < end; state += 16) {
+      const std::size_t count = end - state < 16 ? end - state : 16;
+      Row sums[16];
+      multiply(weights, count, size, densities, sums);
+      weights += count * size;
+      for (std::size_t s = 0; s < count; ++s)
+        for (int h = 0; h < 2; ++h) sums[s].half[h] = (log_base_two(sums[s].half[h]) + peak.half[h]) * 0.30103f;
+      const float* const by_state = reinterpret_cast<const float*>(sums);
+      for (std::size_t t = 0; t < frames; ++t)
+        for (std::size_t s = 0; s < count; ++s) scores[t * mixtures.states + state + s] = by_state[s * kBlock + t];
+    }
+  }
+}
+
+}  // namespace kikitori

@@ -1,0 +1,56 @@
+// A hash map from 64-bit keys to indices, which empties in constant time. The search clears one on every frame.
+#pragma once
+
+#include <vector>
+
+#include "base/types.h"
+
+namespace kikitori {
+
+class IndexMap {
+ public:
+  // The value of `key`, which is kNone if the key is new. The reference lasts until the next call.
+  Index& operator[](std::uint64_t key) {
+    if (size_ * 2 > mask_) grow();
+    Cell& cell = locate(key);
+    if (cell.generation != generation_) {
+      cell = {key, kNone, generation_};
+      ++size_;
+    }
+    return cell.value;
+  }
+
+  void clear() {
+    size_ = 0;
+    if (++generation_ == 0) *this = IndexMap();
+  }
+
+ private:
+  struct Cell {
+    std::uint64_t key;
+    Index value;
+    Index generation;
+  };
+
+  Cell& locate(std::uint64_t key) {
+    std::size_t i = (key * 0x9E3779B97F4A7C15ull) >> shift_;
+    while (cells_[i].generation == generation_ && cells_[i].key != key) i = (i + 1) & mask_;
+    return cells_[i];
+  }
+
+  [[gnu::noinline]] void grow() {
+    std::vector<Cell> old(cells_.size() * 2);
+    old.swap(cells_);
+    mask_ = cells_.size() - 1;
+    --shift_;
+    for (const Cell& cell : old)
+      if (cell.generation == generation_) locate(cell.key) = cell;
+  }
+
+  std::vector<Cell> cells_ = std::vector<Cell>(256);
+  std::size_t mask_ = 255, size_ = 0;
+  int shift_ = 56;
+  Index generation_ = 1;
+};
+
+}  // namespace kikitori

@@ -1,0 +1,44 @@
+// All that the search knows of a language model.
+#pragma once
+
+#include <vector>
+
+#include "base/types.h"
+
+namespace kikitori {
+
+// A handle that only its model understands: a history, a class, a parser's chart. Equal states have equal futures.
+using State = Index;
+using TokenId = Index;
+
+struct Scored {
+  float log_probability;
+  State next;
+};
+
+struct Continuation {
+  TokenId token;
+  float bound;  // no less than the token's log probability, at any frame
+};
+
+// What becomes of the tokens that a state does not list: their bounds are those of `state`, plus `weight`.
+struct Fallback {
+  State state = kNone;  // kNone: they are impossible
+  float weight = 0;
+  // Their scores and next states are those of `state` too, so that paths may merge before the word is known.
+  bool exact = false;
+};
+
+// Methods may be called from several threads at once.
+class LanguageModel {
+ public:
+  virtual ~LanguageModel() = default;
+
+  virtual State start() const = 0;
+  // `frame` is where the word begins.
+  virtual Scored score(State state, TokenId token, Frame frame) const = 0;
+  // The model's own look-ahead: appends the tokens that it can say something about in this state.
+  virtual Fallback look_ahead(State state, std::vector<Continuation>& continuations) const = 0;
+};
+
+}  // namespace kikitori

@@ -1,0 +1,135 @@
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include <utility>
+
+#include "lm/arpa.h"
+#include "lm/ngram.h"
+#include "python/bindings.h"
+
+namespace kikitori {
+namespace {
+
+NgramArrays ngram_arrays(HeldArrays& held, Index vocabulary_size) {
+  const NgramArrays arrays{vocabulary_size, held.view<TokenId>("tokens"), held.view<float>("log_probabilities"),
+                           held.view<float>("backoffs"), held.view<Index>("first_child"), {}};
+  require(arrays.tokens.size == arrays.log_probabilities.size && arrays.first_child.size == arrays.backoffs.size + 1 &&
+              vocabulary_size <= arrays.tokens.size,
+          "the n-gram's arrays disagree");
+  return arrays;
+}
+
+class HeldNgram final : public LanguageModel {
+ public:
+  HeldNgram(nb::handle arrays, Index vocabulary_size, TokenId sentence_start)
+      : held_(arrays), ngram_(linked(vocabulary_size), sentence_start) {}
+
+  State start() const override { return ngram_.start(); }
+  Scored score(State state, TokenId token, Frame frame) const override { return ngram_.score(state, token, frame); }
+  Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override {
+    return ngram_.look_ahead(state, continuations);
+  }
+
+ private:
+  NgramArrays linked(Index vocabulary_size) {
+    NgramArrays arrays = ngram_arrays(held_, vocabulary_size);
+    arrays.suffixes = held_.view<State>("suffixes");
+    return arrays;
+  }
+
+  HeldArrays held_;
+  Ngram ngram_;
+};
+
+using PythonLookahead =
+    std::pair<std::vector<std::pair<TokenId, float>>, std::optional<std::tuple<State, float, bool>>>;
+
+// A model written in Python, with the same three methods.
+class PythonModel final : public LanguageModel {
+ public:
+  explicit PythonModel(nb::object model) : model_(std::move(model)) {}
+
+  State start() const override {
+    nb::gil_scoped_acquire acquire;
+    return nb::cast<State>(model_.attr("start")());
+  }
+
+  Scored score(State state, TokenId token, Frame frame) const override {
+    nb::gil_scoped_acquire acquire;
+    const auto [log_probability, next] = nb::cast<std::pair<float, State>>(model_.attr("score")(state, token, frame));
+    return {log_probability, next};
+  }
+
+  Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override {
+    nb::gil_scoped_acquire acquire;
+    const auto [listed, fallback] = nb::cast<PythonLookahead>(model_.attr("look_ahead")(state));
+    for (const auto& [token, bound] : listed) continuations.push_back({token, bound});
+    return fallback ? Fallback{std::get<0>(*fallback), std::get<1>(*fallback), std::get<2>(*fallback)} : Fallback{};
+  }
+
+ private:
+  nb::object model_;
+};
+
+// Each token is scored after those before it. `separator` begins a sentence, and scores 0.
+auto score_sequence(const LanguageModel& model, Array<TokenId> tokens, TokenId separator) {
+  std::vector<float> scores(tokens.size());
+  {
+    nb::gil_scoped_release release;
+    State state = model.start();
+    for (std::size_t i = 0; i < scores.size(); ++i) {
+      const TokenId token = tokens.data()[i];
+      const Scored scored = token == separator ? Scored{0, model.start()} : model.score(state, token, 0);
+      scores[i] = scored.log_probability;
+      state = scored.next;
+    }
+  }
+  return to_numpy(std::move(scores));
+}
+
+void bind_arpa(nb::module_& module) {
+  nb::class_<ArpaParser>(module, "ArpaParser")
+      .def(nb::init<>())
+      .def("parse", &ArpaParser::parse, "text"_a, "order"_a, "first_line"_a)
+      .def_ro("line", &ArpaParser::line)
+      .def("vocabulary", [](const ArpaParser& p) { return std::vector<std::string>(p.vocabulary.begin(), p.vocabulary.end()); })
+      .def("take_section", [](ArpaParser& parser) {
+        ArpaSection section = std::exchange(parser.section, {});
+        return std::tuple(to_numpy(std::move(section.tokens)), to_numpy(std::move(section.log_probabilities)),
+                          to_numpy(std::move(section.backoffs)), to_numpy(std::move(section.lines)));
+      });
+  module.def("format_arpa_entries", [](const std::vector<std::string>& vocabulary, Array<TokenId> tokens,
+                                       Array<float> log_probabilities, Array<float> backoffs) {
+    require(backoffs.size() == 0 || backoffs.size() == log_probabilities.size(), "the entries' arrays disagree");
+    const std::string text = format_arpa_entries(vocabulary, {tokens.data(), tokens.size()},
+                                                 {log_probabilities.data(), log_probabilities.size()},
+                                                 {backoffs.data(), backoffs.size()});
+    return nb::bytes(text.data(), text.size());
+  });
+}
+
+}  // namespace
+
+void bind_lm(nb::module_& module) {
+  nb::class_<LanguageModel>(module, "LanguageModel")
+      .def("start", &LanguageModel::start)
+      .def("score", [](const LanguageModel& model, State state, TokenId token, Frame frame) {
+        const Scored scored = model.score(state, token, frame);
+        return std::pair(scored.log_probability, scored.next);
+      }, "state"_a, "token"_a, "frame"_a = 0)
+      .def("score_sequence", score_sequence, "tokens"_a, "separator"_a);
+  nb::class_<HeldNgram, LanguageModel>(module, "Ngram")
+      .def(nb::init<nb::handle, Index, TokenId>(), "arrays"_a, "vocabulary_size"_a, "sentence_start"_a);
+  nb::class_<PythonModel, LanguageModel>(module, "PythonModel").def(nb::init<nb::object>(), "model"_a);
+  module.def("link_suffixes", [](nb::handle arrays, Index vocabulary_size) {
+    HeldArrays held(arrays);
+    return to_numpy(Ngram::link_suffixes(ngram_arrays(held, vocabulary_size)));
+  });
+  bind_arpa(module);
+}
+
+}  // namespace kikitori

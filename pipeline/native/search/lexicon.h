@@ -1,0 +1,89 @@
+// Pronunciations as prefix trees, and the language model's view of their entries.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "lm/language_model.h"
+
+namespace kikitori {
+
+// Node 0 is the root. Entries are sorted by their phones, so those at and below a node are one range, which starts
+// with those that end there.
+struct TreeNode {
+  Index phone;
+  Index first_child, child_count;
+  Index first_entry, ending_count, end_entry;
+};
+
+enum class EntryKind : Index {
+  kWord,
+  kTransparent,  // scored, but left out of the history
+  kPause,        // unknown to the language model
+  kEnd,          // closes the utterance
+};
+
+struct LexiconEntry {
+  TokenId token;
+  float log_probability;  // of this entry, given the token
+  EntryKind kind;
+};
+
+struct Lexicon {
+  View<TreeNode> nodes;
+  View<LexiconEntry> entries;
+  View<Index> first_of_token;    // for each token, and one past the last: a range of the next array
+  View<Index> entries_by_token;
+  View<Index> keeping_history;   // the transparent entries and pauses
+  View<Index> model_phones;      // the acoustic model's number for each of the tree's phones
+};
+
+// The entries of all lexicons, numbered one after another.
+using WordId = Index;
+
+// A language model and the lexicons that spell its tokens.
+class Language {
+ public:
+  Language(const LanguageModel& model, float pause_log_probability) : model_(model), pause_(pause_log_probability) {}
+
+  void set_lexicons(std::vector<Lexicon> lexicons) {
+    lexicons_ = std::move(lexicons);
+    first_words_.assign(1, 0);
+    for (const Lexicon& lexicon : lexicons_) first_words_.push_back(first_words_.back() + lexicon.entries.size);
+  }
+
+  const LanguageModel& model() const { return model_; }
+  const std::vector<Lexicon>& lexicons() const { return lexicons_; }
+  WordId word(Index lexicon, Index entry) const { return first_words_[lexicon] + entry; }
+
+  const LexiconEntry& entry(WordId word) const {
+    const auto lexicon = std::upper_bound(first_words_.begin(), first_words_.end(), word) - first_words_.begin() - 1;
+    return lexicons_[lexicon].entries[word - first_words_[lexicon]];
+  }
+
+  Scored score(State state, const LexiconEntry& entry, Frame frame) const {
+    if (entry.kind == EntryKind::kPause) return {pause_, state};
+    const Scored scored = model_.score(state, entry.token, frame);
+    return {scored.log_probability + entry.log_probability, entry.kind == EntryKind::kTransparent ? state : scored.next};
+  }
+
+ private:
+  const LanguageModel& model_;
+  float pause_;
+  std::vector<Lexicon> lexicons_;
+  std::vector<WordId> first_words_;
+};
+
+// How language scores are weighed against acoustic ones.
+struct Weights {
+  float language, word_penalty;
+
+  float penalty(const LexiconEntry& entry) const {
+    return entry.kind == EntryKind::kPause || entry.kind == EntryKind::kEnd ? 0 : word_penalty;
+  }
+  float weigh(float log_probability, const LexiconEntry& entry) const {
+    return language * log_probability + penalty(entry);
+  }
+};
+
+}  // namespace kikitori

@@ -1,0 +1,289 @@
+#include "search/search.h"
+
+#include <array>
+#include <cmath>
+#include <set>
+
+namespace kikitori {
+
+Search::Search(const PhoneModels& models, const LanguageModel& language_model, const SearchSettings& settings)
+    : models_(models), settings_(settings), language_(language_model, settings.pause_log_probability),
+      lookahead_(language_), graphs_(models_), junction_kinds_(models.phone_count * models.phone_count, kNone),
+      onsets_(models.phone_count) {
+  for (Index phone = 0; phone < models_.phone_count; ++phone) {
+    std::set<Index> columns;
+    for (Index left = 0; left < models_.phone_count; ++left)
+      for (const Index unit_index : View<Index>{models_.units_by_right(left, phone), models_.phone_count}) {
+        const Unit& unit = models_.units[unit_index];
+        for (Index state = 1; state <= unit.state_count; ++state)
+          if (models_.transition(unit, 0, state) != kImpossible) columns.insert(models_.column(unit, state));
+      }
+    onset_columns_.emplace_back(columns.begin(), columns.end());
+  }
+  begin();
+}
+
+void Search::set_lexicons(std::vector<Lexicon> lexicons) {
+  language_.set_lexicons(std::move(lexicons));
+  lookahead_.clear();
+  graph_ids_.clear();
+  graph_entries_.clear();
+  begin();
+}
+
+void Search::begin() {
+  trellis_.reset(language_.model().start());
+  tokens_.clear();
+  frame_ = 0;
+  offset_ = 0;
+  beam_ = settings_.beam;
+  trellis_limit_ = settings_.trellis_slack;
+}
+
+void Search::advance(const float* scores) {
+  start_frame(scores);
+  if (frame_ == 0) enter_roots({0, 0, 0, 0, 0, 0}, trellis_[0].state, models_.start_silence, models_.start_silence);
+  for (const Token& token : tokens_) extend(token);
+  start_next_words();
+  finish_frame();
+  if (lookahead_.bytes() > settings_.cache_bytes) rebuild_lookahead();
+  if (trellis_.size() > trellis_limit_) prune_trellis();
+}
+
+void Search::start_frame(const float* scores) {
+  scores_ = scores;
+  for (Index phone = 0; phone < models_.phone_count; ++phone) {
+    float onset = kImpossible;
+    for (const Index column : onset_columns_[phone]) onset = std::max(onset, scores[column]);
+    onsets_[phone] = onset;
+  }
+  best_ = threshold_ = word_threshold_ = kImpossible;
+  next_tokens_.clear();
+  word_ends_.clear();
+  token_ids_.clear();
+}
+
+inline void Search::relax(const Token& token) {
+  if (!(token.score > threshold_)) return;
+  if (token.score > best_) {
+    best_ = token.score;
+    threshold_ = best_ - beam_;
+  }
+  Index& id = token_ids_[pair_key(token.branch, token.state)];
+  if (id == kNone) {
+    id = next_tokens_.size();
+    next_tokens_.push_back(token);
+  } else if (token.score > next_tokens_[id].score) {
+    next_tokens_[id] = token;
+  }
+}
+
+inline void Search::follow(const Token& token, Range arcs) {
+  for (Index a = arcs.first; a < arcs.end; ++a) {
+    const GraphArc& arc = graphs_.arcs[a];
+    Token next = token;
+    next.state = arc.target;
+    next.score += arc.weight + scores_[arc.column];
+    if (!(next.score > threshold_)) continue;
+    if (arc.children.first != arc.children.end) {
+      const Index first_slot = lookahead_[token.branch].first_child_slot;
+      float bound = kImpossible;
+      for (Index c = arc.children.first; c < arc.children.end; ++c)
+        bound = std::max(bound, lookahead_.bound(first_slot + graphs_.children[c]));
+      next.credit = settings_.weights.language * bound;
+      next.score += next.credit - token.credit;
+    }
+    relax(next);
+  }
+}
+
+inline void Search::extend(const Token& token) {
+  const GraphState& state = graphs_.states[token.state];
+  Token looped = token;
+  looped.score += state.loop + scores_[state.column];
+  relax(looped);
+  follow(token, state.arcs);
+  if (state.exits.first != state.exits.end && token.branch != Lookahead::kEndBranch) leave_phone(token, state);
+}
+
+void Search::leave_phone(const Token& token, GraphState state) {
+  const float weight = settings_.weights.language;
+  const Index first_slot = lookahead_[token.branch].first_child_slot;
+  for (Index e = state.exits.first; e < state.exits.end; ++e) {
+    const GraphExit exit = graphs_.exits[e];
+    const float score = token.score - token.credit + exit.weight;
+    if (!(score + weight * lookahead_.bound(first_slot + exit.child) + onsets_[exit.phone] > threshold_)) continue;
+
+    const Descent descent = lookahead_.descend(token.branch, exit.child);
+    const Branch branch = lookahead_[descent.branch];
+    Token next{score + weight * descent.backoff, 0, descent.branch, kNone, token.record,
+               state.between_words ? frame_ : token.start};
+    if (branch.first_slot != branch.first_child_slot) end_words(next, branch, state.phone, exit.phone);
+    next.credit = weight * branch.best;
+    next.score += next.credit;
+    follow(next, graph(branch.lexicon, branch.node, state.phone, exit.phone));
+  }
+}
+
+void Search::end_words(const Token& token, const Branch& branch, Index left, Index phone) {
+  const Lexicon& lexicon = language_.lexicons()[branch.lexicon];
+  const Weights weights = settings_.weights;
+  const Index first_entry = lexicon.nodes[branch.node].first_entry;
+  for (Index slot = branch.first_slot; slot < branch.first_child_slot; ++slot) {
+    const Index entry_index = first_entry + slot - branch.first_slot;
+    const LexiconEntry& entry = lexicon.entries[entry_index];
+    // The end of the sentence has no rival among the words, and without it there is no complete result.
+    const bool closes = entry.kind == EntryKind::kEnd;
+    const float floor = (closes ? threshold_ : std::max(threshold_, word_threshold_)) - onsets_[phone] - token.score;
+    if (!(weights.weigh(lookahead_.bound(slot), entry) > floor)) continue;
+    const Scored scored = language_.score(branch.state, entry, token.start);
+    const float gain = weights.weigh(scored.log_probability, entry);
+    if (!(gain > floor)) continue;
+    const float promise = closes ? INFINITY : token.score + gain + onsets_[phone];
+    if (!closes) word_threshold_ = std::max(word_threshold_, promise - settings_.word_beam);
+    word_ends_.push_back({token.score + gain, promise, token.record, language_.word(branch.lexicon, entry_index),
+                          scored.next, token.start, left, phone, closes});
+  }
+}
+
+void Search::start_next_words() {
+  const float floor = std::max(threshold_, word_threshold_);
+  const auto is_weak = [floor](const WordEnd& end) { return end.promise < floor; };
+  word_ends_.erase(std::remove_if(word_ends_.begin(), word_ends_.end(), is_weak), word_ends_.end());
+  const std::size_t endings = std::count_if(word_ends_.begin(), word_ends_.end(), [](auto& end) { return end.closes; });
+  if (const std::size_t most = endings + settings_.max_words; word_ends_.size() > most) {
+    const auto is_better = [](const WordEnd& a, const WordEnd& b) { return a.promise > b.promise; };
+    std::nth_element(word_ends_.begin(), word_ends_.begin() + most, word_ends_.end(), is_better);
+    word_ends_.resize(most);
+  }
+
+  junction_ids_.clear();
+  for (const WordEnd& end : word_ends_) {
+    Index& junction = junction_ids_[pair_key(junction_kind(end.left, end.phone), end.closes)];
+    if (junction == kNone) junction = trellis_.new_junction();
+    const Index record = trellis_.add({offset_ + end.score, end.previous, junction, end.word, end.state, end.start, frame_});
+    const Token token{end.score, 0, Lookahead::kEndBranch, kNone, record, frame_};
+    if (end.closes) follow(token, graph(kNone, 0, end.left, end.phone));
+    else enter_roots(token, end.state, end.left, end.phone);
+  }
+}
+
+void Search::enter_roots(Token token, State state, Index left, Index phone) {
+  const float score = token.score;
+  for (Index lexicon = 0; lexicon < language_.lexicons().size(); ++lexicon) {
+    token.branch = lookahead_.find(state, lexicon, 0);
+    token.credit = settings_.weights.language * lookahead_[token.branch].best;
+    token.score = score + token.credit;
+    follow(token, graph(lexicon, 0, left, phone));
+  }
+}
+
+void Search::finish_frame() {
+  ++frame_;
+  // If no state could take this frame, the paths so far are still the best result there is.
+  if (next_tokens_.empty()) return;
+
+  // A histogram finds the beam that leaves `max_tokens`, at a fraction of the cost of sorting.
+  float floor = threshold_;
+  if (next_tokens_.size() > settings_.max_tokens && std::isfinite(beam_)) {
+    constexpr int kBins = 128;
+    std::array<Index, kBins + 1> counts{};
+    const float bins_per_unit = kBins / beam_;
+    for (const Token& token : next_tokens_) ++counts[std::min<float>((best_ - token.score) * bins_per_unit, kBins)];
+    int bins = 1;
+    for (Index kept = counts[0]; bins < kBins && kept + counts[bins] <= settings_.max_tokens;) kept += counts[bins++];
+    floor = best_ - bins / bins_per_unit;
+  }
+  // The next frame starts from about that beam, so that it makes few tokens only to drop them.
+  beam_ = std::min(settings_.beam, best_ - floor + settings_.beam / 32);
+
+  tokens_.resize(next_tokens_.size());
+  std::size_t kept = 0, best_index = 0;
+  for (const Token& token : next_tokens_) {
+    tokens_[kept] = token;
+    tokens_[kept].score -= best_;
+    if (token.score == best_) best_index = kept;
+    kept += token.score >= floor;
+  }
+  tokens_.resize(kept);
+  std::swap(tokens_[0], tokens_[best_index]);
+  offset_ += best_;
+}
+
+// With `lexicon` kNone, the graph of the silence that ends the utterance.
+Range Search::graph(Index lexicon_index, Index node_index, Index left, Index phone) {
+  const Index context = ((lexicon_index + 1) * models_.phone_count + left) * models_.phone_count + phone;
+  Index& id = graph_ids_[pair_key(node_index, context)];
+  if (id != kNone) return graph_entries_[id];
+
+  std::vector<Index> rights;
+  if (lexicon_index == kNone) {
+    rights.push_back(models_.end_silence);
+  } else {
+    const Lexicon& lexicon = language_.lexicons()[lexicon_index];
+    const TreeNode& node = lexicon.nodes[node_index];
+    for (Index child = node.first_child; child < node.first_child + node.child_count; ++child)
+      rights.push_back(lexicon.model_phones[lexicon.nodes[child].phone]);
+  }
+  id = graph_entries_.size();
+  return graph_entries_.emplace_back(graphs_.find(left, phone, rights, node_index == 0));
+}
+
+// Left neighbours that the model does not tell apart lead to the same junction.
+Index Search::junction_kind(Index left, Index phone) {
+  Index& kind = junction_kinds_[left * models_.phone_count + phone];
+  if (kind == kNone) {
+    const Index* const units = models_.units_by_right(left, phone);
+    Index twin = 0;
+    while (!std::equal(units, units + models_.phone_count, models_.units_by_right(twin, phone))) ++twin;
+    kind = twin * models_.phone_count + phone;
+  }
+  return kind;
+}
+
+void Search::rebuild_lookahead() {
+  std::vector<Branch> in_use;
+  for (const Token& token : tokens_) in_use.push_back(lookahead_[token.branch]);
+  lookahead_.clear();
+  for (std::size_t i = 0; i < tokens_.size(); ++i)
+    if (tokens_[i].branch != Lookahead::kEndBranch)
+      tokens_[i].branch = lookahead_.find(in_use[i].state, in_use[i].lexicon, in_use[i].node);
+}
+
+void Search::prune_trellis() {
+  std::vector<Trellis::Tip> tips;
+  for (const Token& token : tokens_) tips.push_back({token.record, 0});
+  const std::vector<Index> renumbered = trellis_.prune(tips, settings_.lattice_beam);
+  for (Token& token : tokens_) token.record = renumbered[token.record];
+  trellis_limit_ = 2 * trellis_.size() + settings_.trellis_slack;
+}
+
+std::vector<TimedWord> Search::partial() const {
+  std::vector<TimedWord> words;
+  for (Index record = tokens_.empty() ? 0 : tokens_[0].record; record != 0; record = trellis_[record].previous)
+    words.push_back({trellis_[record].word, trellis_[record].start});
+  std::reverse(words.begin(), words.end());
+  return words;
+}
+
+std::vector<Ending> Search::sentence_endings() const {
+  std::vector<Ending> endings;
+  for (const Token& token : tokens_)
+    if (const Range exits = graphs_.states[token.state].exits;
+        token.branch == Lookahead::kEndBranch && exits.first != exits.end)
+      endings.push_back({token.record, offset_ + token.score + graphs_.exits[exits.first].weight});
+  return endings;
+}
+
+bool Search::is_complete() const { return !sentence_endings().empty(); }
+
+std::vector<LatticeArc> Search::lattice() const {
+  std::vector<Ending> endings = sentence_endings();
+  // A path that stops inside a word keeps its look-ahead, as the price of the word that it has begun.
+  if (endings.empty())
+    for (const Token& token : tokens_) endings.push_back({token.record, offset_ + token.score});
+  return build_lattice(trellis_, endings, frame_, language_,
+                       {settings_.weights, settings_.lattice_beam, settings_.posterior_scale});
+}
+
+}  // namespace kikitori
