@@ -5,7 +5,8 @@ import unicodedata
 
 _INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\xad\u200b-\u200f\u2028-\u202e\u2060\ufe00-\ufe0f\ufeff\ud800-\udfff]")
 _THOUSANDS = re.compile(r"(?<![0-9,.])[0-9]{1,3}(?:,[0-9]{3})+(?![0-9])")
-_SENTENCE_END = re.compile(r"[。!?\n]+|\.(?![0-9A-Za-z])|(?<![0-9A-Za-z])\.")
+# A full stop between two letters or digits ends nothing.
+_SENTENCE_END = re.compile(r"[。!?\n.](?!(?<=[0-9A-Za-z]\.)[0-9A-Za-z])")
 _TO_KATAKANA = {code: code + 0x60 for code in [*range(ord("ぁ"), ord("ゖ") + 1), ord("ゝ"), ord("ゞ")]}
 
 
@@ -15,7 +16,8 @@ def normalize(text: str) -> str:
     >>> normalize("ﾊﾞｽは１，２００円，です")
     'バスは1200円、です'
     """
-    text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
+    # Line by line, since most lines need no change and that is quick to see.
+    text = _INVISIBLE.sub("", "\n".join([unicodedata.normalize("NFKC", line) for line in text.split("\n")]))
     if "," in text:
         text = _THOUSANDS.sub(lambda number: number[0].replace(",", ""), text).replace(",", "、")
     return text

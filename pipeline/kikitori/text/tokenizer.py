@@ -98,7 +98,8 @@ def _morpheme(line: str) -> _Morpheme:
 
 
 def _parse(text: str) -> list[_Morpheme]:
-    return [_morpheme(line) for line in _tagger().parse(text).split("\n") if line]
+    lines = _tagger().parse(text)
+    return list(map(_morpheme, lines.split("\n"))) if lines else []
 
 
 def _analyse(sentence: str) -> list[_Morpheme]:
