@@ -20,5 +20,7 @@ class KikitoriError(Exception):
         return KikitoriError(self.cause, self.cure, path, line)
 
     def __str__(self) -> str:
-        place = "" if self.path is None else f"{self.path}: " if self.line is None else f"{self.path}, line {self.line}: "
+        place = (
+            "" if self.path is None else f"{self.path}: " if self.line is None else f"{self.path}, line {self.line}: "
+        )
         return f"{place}{self.cause}\n{self.cure}".rstrip()

@@ -49,7 +49,9 @@ class Recognizer:
             if name not in choices:
                 raise KikitoriError(f'there is no {kind} called "{name}".', f"Choose from: {', '.join(choices)}.")
         if lm is None:
-            raise KikitoriError("no language model was named.", "Make one with `kikitori lm train`, and give it to --lm.")
+            raise KikitoriError(
+                "no language model was named.", "Make one with `kikitori lm train`, and give it to --lm."
+            )
         language_model = LanguageModel(lm)
         self._am = _acoustic_model(am)
         given = {"lm_weight": lm_weight, "word_penalty": word_penalty, "beam": beam, "max_states": max_states}

@@ -10,7 +10,7 @@ set(WARNINGS -Wall -Wextra $<$<BOOL:${KIKITORI_WERROR}>:-Werror>)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_native NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
+nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   acoustic/gaussians.cpp
   lm/arpa.cpp
   lm/ngram.cpp

@@ -9,7 +9,7 @@ import numpy as np
 
 from kikitori import _native
 from kikitori.acoustic.binhmm import SIGNATURE, parse_binhmm
-from kikitori.acoustic.hmm_set import HmmSet
+from kikitori.acoustic.hmm_set import Hmm, HmmSet
 from kikitori.acoustic.hmmdefs import parse_hmmdefs
 from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology, Unit
@@ -23,15 +23,15 @@ from kikitori.frontend.features import compute_features
 from kikitori.frontend.settings import FeatureSettings
 from kikitori.text.decoding import read_blocks
 
-_FRAMES_AT_ONCE = 32  # the scores of a chunk are still in the processor's cache when the search reads them
+_FRAMES_AT_ONCE = 64  # the scores of a chunk are still in the processor's cache when the search reads them
 _LEAST_WEIGHT = 1e-12
 _MOST_PHONES = 256
-_TRIPHONE_WEIGHTS = {"lm_weight": 9.0, "word_penalty": 0.0}
-_MONOPHONE_WEIGHTS = {"lm_weight": 6.0, "word_penalty": 0.0}
+_TRIPHONE_WEIGHTS = {"lm_weight": 9.0, "word_penalty": 2.0}
+_MONOPHONE_WEIGHTS = {"lm_weight": 7.5, "word_penalty": 2.0}
 _BEAMS = {
-    "fast": {"beam": 60, "word_beam": 30, "max_states": 600, "max_words": 20},
-    "default": {"beam": 70, "word_beam": 35, "max_states": 1500, "max_words": 40},
-    "accurate": {"beam": 100, "word_beam": 50, "max_states": 8000, "max_words": 150},
+    "fast": {"beam": 50, "word_beam": 25, "lattice_beam": 15, "max_states": 200, "max_words": 8},
+    "default": {"beam": 70, "word_beam": 35, "lattice_beam": 25, "max_states": 500, "max_words": 20},
+    "accurate": {"beam": 100, "word_beam": 45, "lattice_beam": 30, "max_states": 5000, "max_words": 120},
 }
 
 
@@ -101,25 +101,23 @@ def read_hmm_set(path: Path) -> HmmSet:
 
 def _check(model: HmmSet) -> None:
     shape = (model.features.dimensions,)
-    problems = {
-        "a Gaussian has the wrong size, or a variance that is not positive": lambda: all(
-            g.mean.shape == g.variance.shape == shape and np.isfinite(g.mean + g.variance).all() and g.variance.min() > 0
-            for g in model.gaussians
-        ),
-        "a state has no Gaussians, or weights that are not probabilities": lambda: all(
-            state.gaussians and (np.abs(state.weights) < 2).all() for state in model.states
-        ),
-        "an HMM's states and transitions do not match": lambda: bool(model.hmms) and all(
-            hmm.states
-            and max(hmm.states) < len(model.states)
-            and len(hmm.transitions) == len(hmm.states) + 2
-            and ((hmm.transitions >= 0) & (hmm.transitions < 1.01)).all()
-            for hmm in model.hmms.values()
-        ),
-    }
-    for problem, is_absent in problems.items():
-        if not is_absent():
-            raise KikitoriError(f"the acoustic model is damaged: {problem}.", "Copy, download or train it again.")
+    if not all(
+        g.mean.shape == g.variance.shape == shape and np.isfinite(g.mean + g.variance).all() and g.variance.min() > 0
+        for g in model.gaussians
+    ):
+        problem = "a Gaussian has the wrong size, or a variance that is not positive"
+    elif not all(state.gaussians and (np.abs(state.weights) < 2).all() for state in model.states):
+        problem = "a state has no Gaussians, or weights that are not probabilities"
+    elif not model.hmms or not all(_is_sound(hmm, len(model.states)) for hmm in model.hmms.values()):
+        problem = "an HMM's states and transitions do not match"
+    else:
+        return
+    raise KikitoriError(f"the acoustic model is damaged: {problem}.", "Copy, download or train it again.")
+
+
+def _is_sound(hmm: Hmm, state_count: int) -> bool:
+    fits = bool(hmm.states) and max(hmm.states) < state_count and len(hmm.transitions) == len(hmm.states) + 2
+    return fits and bool(((hmm.transitions >= 0) & (hmm.transitions < 1.01)).all())
 
 
 def _compile(files: ModelFiles) -> Arrays:
@@ -162,7 +160,7 @@ def _compile_topology(model: HmmSet, triphones: Triphones, columns: dict[int, in
     if len(phones) > _MOST_PHONES:
         cause = f"the model has {len(phones)} phones, and the limit is {_MOST_PHONES}."
         raise KikitoriError(cause, "Name triphones as left-phone+right.", path)
-    units, unit_of_hmm, known = [], {}, dict[tuple[tuple[int, ...], bytes], int]()
+    units, unit_of_hmm, known = list[Unit](), {}, dict[tuple[tuple[int, ...], bytes], int]()
     for name, hmm in model.hmms.items():
         unit_of_hmm[name] = known.setdefault((hmm.states, hmm.transitions.tobytes()), len(known))
         if len(known) > len(units):

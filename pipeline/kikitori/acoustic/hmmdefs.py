@@ -106,7 +106,9 @@ class _Parser:
     def _macro(self, kind: str, name: str | None = None) -> Any:
         name = self._name() if name is None else name
         if (kind, name) not in self._macros:
-            raise KikitoriError(f'{kind} "{name}" is used but not defined.', "Put all macros in this file, ahead of their use.")
+            raise KikitoriError(
+                f'{kind} "{name}" is used but not defined.', "Put all macros in this file, ahead of their use."
+            )
         return self._macros[kind, name]
 
     def _options(self) -> None:

@@ -31,13 +31,17 @@ class Topology:
     """As `native/search/phone_models.h` reads them."""
 
     @classmethod
-    def from_units(cls, phones: Sequence[str], units: Sequence[Unit], in_context: Ints, column_count: int) -> "Topology":
+    def from_units(
+        cls, phones: Sequence[str], units: Sequence[Unit], in_context: Ints, column_count: int
+    ) -> "Topology":
         """`in_context[left, phone, right]` is the index of a unit."""
         sizes = np.array([len(unit.columns) for unit in units])
         areas = (sizes + 2) ** 2
         arrays = {
             "unit_in_context": np.ascontiguousarray(in_context, np.uint32).ravel(),
-            "units": np.column_stack([sizes, sizes.cumsum() - sizes, areas.cumsum() - areas]).astype(np.uint32).view("u1"),
+            "units": np.column_stack([sizes, sizes.cumsum() - sizes, areas.cumsum() - areas])
+            .astype(np.uint32)
+            .view("u1"),
             "columns": np.concatenate([unit.columns for unit in units]).astype(np.uint32),
             "transitions": np.concatenate([unit.transitions.ravel() for unit in units]).astype(np.float32),
         }

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from kikitori import _native
 from kikitori.acoustic.model import AcousticModel
-from kikitori.arrays import Floats
+from kikitori.arrays import Floats, Seconds
 from kikitori.decoder.hypothesis import Hypothesis, Phone, Word, as_written
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
@@ -16,7 +16,7 @@ from kikitori.lm.dictionary import Entry
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_END
 from kikitori.lm.vocabulary import other_pronunciations
-from kikitori.text.phones import END_SILENCE, PAUSE, kana_to_phones, phones_to_kana
+from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE, kana_to_phones, phones_to_kana
 from kikitori.text.readings import with_reading
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
@@ -25,6 +25,7 @@ _OTHER_READING_LOG_PROBABILITY = -1.0
 _PAUSE_LOG_PROBABILITY = -1.0
 # A narrow beam can lose the only path that reaches the last word.
 _BEAMS_IN_LM_WEIGHTS = (25, 250, math.inf)
+_ROUNDING: Seconds = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +73,7 @@ class _Sentence:
 
 
 def align(am: AcousticModel, samples: Floats, text: str, *, reading: str = "") -> Hypothesis:
-    """Time the words and phones of `text`. Without a `reading` in kana, the audio chooses among each word's readings."""
+    """Time the words and phones of `text`. Without a `reading`, the audio chooses among each word's readings."""
     words = [token for token in tokenize(text) if token != COMMA]
     if not words:
         raise KikitoriError("there are no words to align.", "Give the text that is spoken.")
@@ -85,14 +86,17 @@ def align(am: AcousticModel, samples: Floats, text: str, *, reading: str = "") -
         settings = SearchSettings(weight, beam=beam * weight, lattice_beam=0)
         path = Search(am.topology, lm, [lexicon], settings).run(am.score(samples)).nbest()[0]
         if path.complete and path.words:
-            return replace(path, words=_group_phones(path.words, sentence, words))
+            phones = _with_silences(path.words, sentence, len(samples) / am.sample_rate)
+            return replace(path, words=_group_phones(path.words, sentence, words), phones=phones)
     raise KikitoriError("the audio is too short for its text.", "Check that the text belongs to this recording.")
 
 
 def _pronunciations(word: Token, am: AcousticModel, *, is_given: bool) -> list[tuple[str, ...]]:
     choices = [kana_to_phones(word.reading), *([] if is_given else other_pronunciations(word))]
     if not any(choices):
-        raise KikitoriError(f'the reading of "{word.text}" is not known.', "Write it in kana, or give the whole reading.")
+        raise KikitoriError(
+            f'the reading of "{word.text}" is not known.', "Write it in kana, or give the whole reading."
+        )
     playable = [phones for phones in choices if phones and set(phones) <= set(am.topology.phones)]
     if not playable:
         lacking = min({phone for phones in choices for phone in phones} - set(am.topology.phones))
@@ -107,5 +111,17 @@ def _group_phones(timed_steps: Sequence[Word], sentence: _Sentence, words: Seque
         if index is not None:
             phones = tuple(Phone(sentence.steps[int(timed.text)].phone, timed.start, timed.duration) for timed in own)
             reading, start = phones_to_kana(phone.name for phone in phones), phones[0].start
-            aligned.append(Word(words[index].text, reading, start, phones[-1].end - start, 1.0, words[index].pos, phones))
+            aligned.append(Word(words[index].text, reading, start, phones[-1].end - start, 1.0, words[index].pos))
     return as_written(aligned)
+
+
+def _with_silences(timed_steps: Sequence[Word], sentence: _Sentence, duration: Seconds) -> tuple[Phone, ...]:
+    """Whatever lies between the phones of words is silence, be it a pause or digital silence that was cut out."""
+    phones, reached = list[Phone](), 0.0
+    for timed in timed_steps:
+        if (step := sentence.steps[int(timed.text)]).word is not None:
+            if timed.start - reached > _ROUNDING:
+                phones.append(Phone(PAUSE if phones else START_SILENCE, reached, timed.start - reached))
+            phones.append(Phone(step.phone, timed.start, timed.duration))
+            reached = timed.end
+    return *phones, Phone(END_SILENCE, reached, duration - reached)

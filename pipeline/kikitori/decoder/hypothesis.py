@@ -39,8 +39,6 @@ class Word:
     confidence: float
     """From 0 to 1."""
     pos: str = ""
-    phones: tuple[Phone, ...] = ()
-    """Only forced alignment times these."""
 
     @property
     def end(self) -> Seconds:
@@ -57,6 +55,8 @@ class Hypothesis:
     """Weighted, and with the word penalties, so that it adds to the acoustic score."""
     complete: bool = True
     """False if the search reached no end of a sentence, as in speech that is cut off. The words are its best so far."""
+    phones: tuple[Phone, ...] = ()
+    """Only forced alignment times these. They include silences and pauses, and so cover the whole recording."""
 
     @property
     def text(self) -> str:
@@ -96,7 +96,6 @@ def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
                 reading=last.reading + word.reading,
                 duration=word.end - last.start,
                 confidence=min(last.confidence, word.confidence),
-                phones=last.phones + word.phones,
             )
         elif word.text != COMMA.text or (last and last.text != COMMA.text):
             words.append(word)

@@ -28,7 +28,8 @@ _FIXED_OPTIONS = "-input file -nostrip -walign -separatescore -fallback1pass".sp
 # Julius dies at 150 words, and its second pass fails more often the longer the audio is.
 _LONGEST_PIECE: Seconds = 15
 _SHORTEST_PIECE: Seconds = 0.12
-_SCORES = re.compile(r"score\d+: \S+ \(AM: (\S+)\s+LM: (\S+)\)")
+_SCORES = re.compile(r"^score\d+: (\S+) \(AM: (\S+)", re.MULTILINE)
+_ALIGNED_SCORE = re.compile(r"^re-computed AM score: (\S+)", re.MULTILINE)
 _TIMED_WORD = re.compile(r"\[\s*(\d+)\s+(\d+)\]\s.*[\[{](\d*)[\]}]$")
 
 
@@ -49,13 +50,9 @@ class JuliusDecoder:
         search = [*_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
         self._command = [program, *files, *_FIXED_OPTIONS, *search]
         self._fewest_candidates = 30 if preset == "accurate" else 1
-        self._pools: dict[int, Pool[JuliusProcess]] = {}  # the length of Julius's list is fixed when it starts
-        self._lock = threading.Lock()
-
-    def start(self, *, nbest: int = 1) -> None:
-        """Load the models now, so that a failure is not blamed on some audio."""
-        with self._pool(nbest).borrow() as process:
-            process.start()
+        self._processes = Pool(JuliusProcess)
+        with self._processes.borrow() as process:
+            process.start(self._command_for(1))  # now, so that a bad model is not blamed on some audio
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
         rate, features = self._am.sample_rate, self._am.features
@@ -75,32 +72,29 @@ class JuliusDecoder:
         return best
 
     def close(self) -> None:
-        for pool in self._pools.values():
-            for process in pool:
-                process.stop()
+        for process in self._processes:
+            process.stop()
         self._scratch.cleanup()
 
-    def _pool(self, nbest: int) -> Pool[JuliusProcess]:
-        command = [*self._command, "-n", str(max(nbest, self._fewest_candidates)), "-output", str(nbest)]
-        with self._lock:
-            return self._pools.setdefault(nbest, Pool(lambda: JuliusProcess(command)))
+    def _command_for(self, nbest: int) -> list[str]:
+        return [*self._command, "-n", str(max(nbest, self._fewest_candidates)), "-output", str(nbest)]
 
     def _run(self, samples: Floats, nbest: int) -> list[str]:
         rate = self._am.sample_rate
         wav = Path(self._scratch.name) / f"{threading.get_ident()}.wav"
         with atomic_file(wav) as file:
             soundfile.write(file, np.clip(np.round(samples * 32768), -32768, 32767).astype("i2"), rate, format="WAV")
-        with self._pool(nbest).borrow() as process:
+        with self._processes.borrow() as process:
+            process.start(self._command_for(nbest))
             return process.recognize(wav, timeout=120 + 20 * len(samples) / rate)
 
     def _parse(self, lines: Sequence[str], span: Callable[[int, int], tuple[Seconds, Seconds]]) -> Iterator[Hypothesis]:
         starts = [index for index, line in enumerate(lines) if re.match(r"sentence\d+:", line)]
         if not starts and (errors := [line for line in lines if line.lower().startswith("error")]):
             raise KikitoriError(f"Julius could not read the audio: {errors[0]}", "Try --decoder native.")
-        fell_back = any("1st pass result" in line or "first pass" in line for line in lines)
+        fell_back = any("1st pass result" in line for line in lines)
         for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
             block = lines[start:end]
-            scores = next(filter(None, map(_SCORES.match, block)), None)
             confidences = next((line.split()[1:] for line in block if line.startswith("cmscore")), [])
             words: list[Word] = []
             for index, timed in enumerate(filter(None, map(_TIMED_WORD.match, block))):
@@ -108,8 +102,16 @@ class JuliusDecoder:
                     confidence = float(confidences[index]) if index < len(confidences) and not fell_back else 0.0
                     times = span(int(timed[1]), int(timed[2]) + 1)
                     words += words_of_entry(self._lm.lexicon[int(timed[3])], *times, min(max(0.0, confidence), 1.0))
-            acoustic, language = map(float, scores.groups()) if scores else (0.0, 0.0)
-            yield Hypothesis(as_written(words), acoustic, language, not fell_back)
+            yield Hypothesis(as_written(words), *_scores("\n".join(block), fell_back=fell_back), not fell_back)
+
+
+def _scores(block: str, *, fell_back: bool) -> tuple[float, float]:
+    """The acoustic and the LM score. Of a first-pass result Julius knows only their sum, until it aligns the words."""
+    scores, aligned = _SCORES.search(block), _ALIGNED_SCORE.search(block)
+    if not scores:
+        return 0.0, 0.0
+    acoustic = float(aligned[1] if fell_back and aligned else scores[2])
+    return acoustic, float(scores[1]) - acoustic
 
 
 def _join(before: Hypothesis, after: Hypothesis) -> Hypothesis:

@@ -51,7 +51,9 @@ def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[s
 
 
 def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large: bool, rewrites_arpa: bool) -> None:
-    entries = {number: entry for number in range(len(lm.lexicon)) if (entry := lm.lexicon[number]).token not in ADDED_TOKENS}
+    entries = {
+        number: entry for number in range(len(lm.lexicon)) if (entry := lm.lexicon[number]).token not in ADDED_TOKENS
+    }
     if rewrites_arpa:
         model = read_arpa(lm.arpa_path)
         if is_too_large:
@@ -64,7 +66,9 @@ def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large:
     topology = am.topology
     silences = {SENTENCE_START: topology.start_silence, SENTENCE_END: topology.end_silence}
     lines = [Entry(token, "", (topology.phones[phone or 0],)) for token, phone in silences.items()]
-    for number, entry in entries.items():
+    # Julius sorts words by their phones with a quicksort that overflows its stack if they are in order already.
+    for number in np.random.default_rng(0).permutation(list(entries)).tolist():
+        entry = entries[number]
         phones = tuple(topology.phones[topology.find(phone) or 0] for phone in entry.phones)
         lines.append(Entry(entry.token, str(number), phones, entry.log_probability, entry.transparent))
     write_text(folder / "words.dic", "".join(entry.to_line() + "\n" for entry in lines))

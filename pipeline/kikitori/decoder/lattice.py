@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from kikitori.arrays import Ints, Seconds
-from kikitori.decoder.hypothesis import Hypothesis, as_written, words_of_entry
+from kikitori.decoder.hypothesis import Hypothesis, Word, as_written, words_of_entry
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.lexicon import Lexicon
 from kikitori.text.token import COMMA
@@ -122,12 +122,14 @@ class Lattice:
 
     def _hypothesis(self, path: list[int]) -> Hypothesis:
         arcs = self._arcs[path]
-        words = []
+        words: list[Word] = []
         for index, word, start, end in zip(path, arcs["word"], arcs["start"], arcs["start"][1:], strict=False):
             if (entry := self._words[int(word)]).text:
                 words += words_of_entry(entry, *self._span(int(start), int(end)), self._confidence(index))
         acoustic = float(arcs["acoustic"].sum(dtype=np.float64))
-        return Hypothesis(as_written(words), acoustic, float(arcs["score"].sum(dtype=np.float64)) - acoustic, self.complete)
+        return Hypothesis(
+            as_written(words), acoustic, float(arcs["score"].sum(dtype=np.float64)) - acoustic, self.complete
+        )
 
     @cached_property
     def _by_spelling(self) -> tuple[Ints, Ints, Any]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from kikitori.errors import KikitoriError
 
-# How sharply confidences follow the scores, where 1 takes the language model at its word.
-_CONFIDENCE_SHARPNESS = 0.7
+# How sharply confidences follow the scores, where 1 takes the language model at its word. Tuned on training speech.
+_CONFIDENCE_SHARPNESS = 0.35
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +33,9 @@ class SearchSettings:
             cause = f"an LM weight of {self.lm_weight} with a word penalty of {self.word_penalty} cannot be used."
             raise KikitoriError(cause, "The weight must be above 0, and both must be below 10,000 in size.")
         if not (self.beam > 0 and self.word_beam > 0 and 0 < self.max_states <= 2**31):
-            raise KikitoriError("beams and the number of states must be above 0.", "Leave them out to use the preset's.")
+            raise KikitoriError(
+                "beams and the number of states must be above 0.", "Leave them out to use the preset's."
+            )
 
     @property
     def posterior_scale(self) -> float:

@@ -48,8 +48,12 @@ def read_arpa(path: Path) -> NgramModel:
             position = marker.end()
         reader.read_text(block[position:], may_be_last=True)
     if reader.order is None:
-        raise KikitoriError("this is not an ARPA file: it has no \\data\\ line.", "Give an n-gram in ARPA format.", path)
-    raise KikitoriError("the ARPA file is cut off: it has no \\end\\ line.", "Copy or export it again.", path, reader.line - 1)
+        raise KikitoriError(
+            "this is not an ARPA file: it has no \\data\\ line.", "Give an n-gram in ARPA format.", path
+        )
+    raise KikitoriError(
+        "the ARPA file is cut off: it has no \\end\\ line.", "Copy or export it again.", path, reader.line - 1
+    )
 
 
 class _Reader:
@@ -85,7 +89,9 @@ class _Reader:
             if missing or not self._keys:
                 raise self._error(f"the {min(missing, default=1)}-grams are missing.", "Copy or export it again.")
         elif order != (0 if self.order is None else self.order + 1):
-            raise self._error(f"\\{marker} is out of order.", "Begin with \\data\\, then the 1-grams, the 2-grams and so on.")
+            raise self._error(
+                f"\\{marker} is out of order.", "Begin with \\data\\, then the 1-grams, the 2-grams and so on."
+            )
         self.order = order
         self.line += 1
         return is_end

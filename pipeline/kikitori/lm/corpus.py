@@ -60,7 +60,9 @@ class CorpusReader:
         for forms, local_numbers in _tokenize_blocks(_text_blocks(path), self._jobs):
             numbers = np.array([self._numbers.setdefault(form, len(self._numbers)) for form in forms], np.int32)
             words = numbers[local_numbers]
-            counts = np.pad(counts, (0, len(self._numbers) - len(counts))) + np.bincount(words, None, len(self._numbers))
+            counts = np.pad(counts, (0, len(self._numbers) - len(counts))) + np.bincount(
+                words, None, len(self._numbers)
+            )
             if chunks[-1][1] >= _WORDS_AT_ONCE * words.itemsize:
                 chunks.append((self._store.tell(), 0))
             chunks[-1] = (chunks[-1][0], chunks[-1][1] + self._store.write(words.tobytes()))
@@ -105,4 +107,6 @@ def _tokenize_blocks(blocks: Iterable[str], jobs: int) -> Iterator[tuple[list[To
                     yield pending.popleft().result()
             yield from (future.result() for future in pending)
         except BrokenProcessPool:
-            raise KikitoriError("a process that was splitting the text into words died.", "Try again with one job.") from None
+            raise KikitoriError(
+                "a process that was splitting the text into words died.", "Try again with one job."
+            ) from None

@@ -73,7 +73,9 @@ class Entry:
         written = next(text for text in (fields["text"], fields["transparent"], fields["token"]) if text is not None)
         parts = tuple(map(int, match[1].split(","))) if (match := _PARTS.fullmatch(fields["name"] or "")) else ()
         if parts and (sum(parts) != len(phones) or len(parts) != fields["token"].count("|") + 1):
-            raise KikitoriError(f"{fields['name']} does not match the entry.", "Give the number of phones of each word.")
+            raise KikitoriError(
+                f"{fields['name']} does not match the entry.", "Give the number of phones of each word."
+            )
         log_probability = _parse_log_probability(fields["log_probability"])
         return cls(fields["token"], written, phones, log_probability, fields["transparent"] is not None, parts, line)
 
@@ -88,7 +90,9 @@ def _parse_log_probability(text: str | None) -> float:
     except ValueError:
         value = math.nan
     if not -1000 < value < 1000:
-        raise KikitoriError(f'"@{text}" is not a log probability.', "Write a number straight after the @, as in @-0.301.")
+        raise KikitoriError(
+            f'"@{text}" is not a log probability.', "Write a number straight after the @, as in @-0.301."
+        )
     return value
 
 

@@ -1,6 +1,7 @@
 """The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary."""
 
 import logging
+import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -79,7 +80,11 @@ class LanguageModel:
             _log.info("Compiling %s. Later starts will be quick.", self.arpa_path)
         model = read_arpa(self.arpa_path)
         size_and_start = [len(model.vocabulary), model.vocabulary.index(SENTENCE_START)]
-        return {"vocabulary": pack_json(model.vocabulary), "size_and_start": pack_json(size_and_start), **model.to_arrays()}
+        return {
+            "vocabulary": pack_json(model.vocabulary),
+            "size_and_start": pack_json(size_and_start),
+            **model.to_arrays(),
+        }
 
 
 def save_folder(folder: PathLike, model: NgramModel, entries: Sequence[Entry], settings: Mapping[str, Any]) -> None:
@@ -100,8 +105,8 @@ def check_can_save(folder: PathLike) -> None:
     if not (path / _ABOUT).exists() and any((path / name).exists() for name in (_ARPA, _DICTIONARY)):
         cause = "this folder holds a language model that kikitori did not train, which would be lost."
         raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
-    with atomic_folder(path):
-        pass
+    if not os.access(existing := next(p for p in (path, *path.absolute().parents) if p.exists()), os.W_OK | os.X_OK):
+        raise KikitoriError(f"{existing} cannot be written to.", "Choose another folder.", folder)
 
 
 def _checksum(path: Path) -> str:

@@ -93,7 +93,7 @@ class Lexicon:
             if (number := topology.find(phone)) is None:
                 raise KikitoriError(
                     f'the word "{word}" has the phone "{phone}", which the acoustic model lacks.',
-                    f"Use a dictionary made for this model, or spell the word with its phones: {' '.join(topology.phones)}",
+                    f"Use a dictionary made for this model, or only its phones: {' '.join(topology.phones)}",
                     self.source,
                     line,
                 )
@@ -107,7 +107,9 @@ def _entry_table(rows: Sequence[tuple[Entry, _Kind]], token_ids: Mapping[str, in
     if strangers and unknown is None:
         first = min(strangers, key=lambda entry: entry.line or 0)
         cause = f'"{first.token}" is not in the language model, which has no {UNKNOWN} to stand in for it.'
-        raise KikitoriError(cause, "Remove the entry, or use the dictionary that belongs to the model.", source, first.line)
+        raise KikitoriError(
+            cause, "Remove the entry, or use the dictionary that belongs to the model.", source, first.line
+        )
     share = -math.log10(len({entry.token for entry in strangers}) or 1)
     records = [
         (token_ids.get(e.token, unknown or 0), e.log_probability + share * (e.token not in token_ids), kind)

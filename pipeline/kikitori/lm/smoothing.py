@@ -107,7 +107,9 @@ def _interpolate(index: NgramIndex, lower_levels: Sequence[Floats], kept: Floats
 def _warn_of_fallback(method: str, orders: list[int], instead: str) -> None:
     if orders:
         listed = ", ".join(map(str, orders))
-        _log.warning("The counts of order %s give no %s discounts, as in a small text: using %s.", listed, method, instead)
+        _log.warning(
+            "The counts of order %s give no %s discounts, as in a small text: using %s.", listed, method, instead
+        )
 
 
 SMOOTHERS: dict[str, Callable[[NgramIndex, Sequence[Ints]], list[Floats]]] = {

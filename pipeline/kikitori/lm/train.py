@@ -34,7 +34,9 @@ class _Recipe:
 
     def __post_init__(self) -> None:
         if self.smoothing not in SMOOTHERS:
-            raise KikitoriError(f'there is no smoothing called "{self.smoothing}".', f"Choose from: {', '.join(SMOOTHERS)}.")
+            raise KikitoriError(
+                f'there is no smoothing called "{self.smoothing}".', f"Choose from: {', '.join(SMOOTHERS)}."
+            )
         if self.order < 1 or self.vocab < 1:
             raise KikitoriError("the order and the size of the vocabulary must be at least 1.", "Try 3 and 60000.")
         if min(self.cutoffs, default=0) < 0 or not 0 <= self.prune < math.inf:
@@ -119,7 +121,7 @@ def _first_shares(counts: Ints, dev_text: Corpus | None, weights: Sequence[float
     """How much each text weighs in the choice of words, before there are n-grams to tune."""
     if dev_text is not None:
         forms = np.concatenate(list(dev_text.chunks()))
-        known = counts[:, forms[(forms >= END_ID) & counts.any(axis=0)[forms]]]
+        known = counts.take(forms[(forms >= END_ID) & (counts.sum(axis=0)[forms] > 0)], axis=1)
         # A text that the unigrams have no use for may still have n-grams to offer.
         return 0.9 * tune_weights(known / counts.sum(axis=1, keepdims=True)) + 0.1 / len(counts)
     shares = counts.sum(axis=1) if weights is None else np.array(weights)

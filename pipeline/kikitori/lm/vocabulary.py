@@ -68,7 +68,9 @@ def build_dictionary(vocabulary: Vocabulary, forms: Sequence[Token], frequencies
             del readings[token][phones]
     for token, own in readings.items():
         total = sum(own.values())
-        entries += [Entry(words[token].key, words[token].text, p, math.log10(weight / total)) for p, weight in own.items()]
+        entries += [
+            Entry(words[token].key, words[token].text, p, math.log10(weight / total)) for p, weight in own.items()
+        ]
     return entries
 
 

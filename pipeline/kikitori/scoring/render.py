@@ -15,7 +15,7 @@ _LINE_WIDTH = 100
 
 
 def to_json(score: Score) -> dict[str, Any]:
-    details = {
+    details: dict[str, Any] = {
         measure: {**asdict(counts), "accuracy": counts.accuracy, "error_rate_interval": score.interval(measure)}
         for measure in _MEASURES
         for counts in [score.counts(measure)]

@@ -19,6 +19,7 @@ from kikitori.text.token import COMMA, NUMERAL, SYMBOL, Token
 _LONGEST_PIECE = 2000
 # MeCab would cut these up or join them to their neighbours, so they are read apart from it.
 _SPELLED = re.compile(r"([0-9]+(?:-[0-9]+){2,}|[0-9]+(?:\.[0-9]+)?|[A-Za-z]+|°C?|[%&])")
+_MAY_BE_SPELLED = re.compile("[0-9A-Za-z°%&]")
 _TO_FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
 # UniDic's first choice for these is that of formal writing.
 _EVERYDAY_READINGS = {
@@ -50,10 +51,18 @@ def tokenize(text: str) -> list[Token]:
 
 def tokenize_sentences(text: str) -> Iterator[list[Token]]:
     """As `tokenize`, a sentence at a time. A sentence without words is skipped."""
-    for sentence in split_sentences(normalize(text)):
+    sentences = [
+        [_with_stand_ins(sentence[start : start + _LONGEST_PIECE]) for start in range(0, len(sentence), _LONGEST_PIECE)]
+        for sentence in split_sentences(normalize(text))
+    ]
+    # All of MeCab's work comes first: its tables and ours would push each other out of the processor's cache.
+    parse = _tagger().parse
+    analyses = iter([parse(piece) for pieces in sentences for piece, _ in pieces])
+    for pieces in sentences:
         tokens: list[Token] = []
-        for start in range(0, len(sentence), _LONGEST_PIECE):
-            _append_words(tokens, _analyse(sentence[start : start + _LONGEST_PIECE]))
+        for _, spelled in pieces:
+            morphemes = _morphemes(next(analyses))
+            _append_words(tokens, _replace_stand_ins(morphemes, spelled) if spelled else morphemes)
         if tokens and tokens[-1] is COMMA:
             tokens.pop()
         if tokens:
@@ -97,20 +106,23 @@ def _morpheme(line: str) -> _Morpheme:
     return _Morpheme(token, is_counter, base_reading if is_kana(base_reading) else reading)
 
 
-def _parse(text: str) -> list[_Morpheme]:
-    lines = _tagger().parse(text)
-    return list(map(_morpheme, lines.split("\n"))) if lines else []
+def _morphemes(analysis: str) -> list[_Morpheme]:
+    return list(map(_morpheme, analysis.split("\n"))) if analysis else []
 
 
-def _analyse(sentence: str) -> list[_Morpheme]:
-    pieces = _SPELLED.split(sentence)
-    if len(pieces) == 1:
-        return _parse(sentence)
-    # MeCab sees a stand-in for each number or Latin word, and so still reads its neighbours in context.
+def _with_stand_ins(text: str) -> tuple[str, list[str]]:
+    """MeCab sees a stand-in for each number or Latin word, and so still reads their neighbours in context."""
+    if not _MAY_BE_SPELLED.search(text):
+        return text, []
+    pieces = _SPELLED.split(text)
     spelled = pieces[1::2]
     pieces[1::2] = [" 5 " if piece[0].isdigit() else " X " for piece in spelled]
+    return "".join(pieces), spelled
+
+
+def _replace_stand_ins(analysed: list[_Morpheme], spelled: list[str]) -> list[_Morpheme]:
     remaining, morphemes = iter(spelled), list[_Morpheme]()
-    for morpheme in _parse("".join(pieces)):
+    for morpheme in analysed:
         if morpheme.token and morpheme.token.text in ("5", "X"):
             previous = morphemes[-1].token if morphemes else None
             morphemes += _read_spelled(next(remaining), after_number=bool(previous and previous.pos == NUMERAL))
@@ -135,7 +147,7 @@ def _dictionary_reading(letters: str) -> str | None:
     """UniDic spells its Latin words in full width. Short ones are nearly always said letter by letter."""
     if len(letters) > 3 or (len(letters) > 1 and not letters.isupper()):
         for spelling in dict.fromkeys([letters, letters.capitalize(), letters.lower(), letters.upper()]):
-            morphemes = _parse(spelling.translate(_TO_FULL_WIDTH))
+            morphemes = _morphemes(_tagger().parse(spelling.translate(_TO_FULL_WIDTH)))
             if len(morphemes) == 1 and morphemes[0].token and morphemes[0].token.reading:
                 return morphemes[0].token.reading
     return None
@@ -158,4 +170,6 @@ def _append_words(tokens: list[Token], morphemes: list[_Morpheme]) -> None:
 
 
 def _is_first_of_month(tokens: list[Token]) -> bool:
-    return len(tokens) > 1 and tokens[-1].text in ("1", "一") and tokens[-2].text in ("月", "今月", "来月", "先月", "毎月")
+    return (
+        len(tokens) > 1 and tokens[-1].text in ("1", "一") and tokens[-2].text in ("月", "今月", "来月", "先月", "毎月")
+    )

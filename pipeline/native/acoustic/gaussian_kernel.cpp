@@ -8,6 +8,8 @@ namespace {
 using Vector = float __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
 using Bits = std::int32_t __attribute__((vector_size(LANES * 4)));
 
+constexpr std::size_t kBlock = 2 * LANES;
+
 // One value for each frame of a block.
 struct Row {
   Vector half[2];
@@ -69,42 +71,57 @@ Row exponentiate(Row* densities, std::size_t count) {
   return peak;
 }
 
+// 1, each feature, and each feature's square.
+void expand(const float* features, std::size_t frames, std::size_t dimensions, float* powers) {
+  for (std::size_t t = 0; t < kBlock; ++t) {
+    powers[t] = 1;
+    for (std::size_t d = 0; d < dimensions; ++d) {
+      const float x = t < frames ? features[t * dimensions + d] : 0;
+      powers[(1 + d) * kBlock + t] = x;
+      powers[(1 + dimensions + d) * kBlock + t] = x * x;
+    }
+  }
+}
+
+void score_codebook(const Mixtures& mixtures, std::size_t book, const float* weights, const Row* powers,
+                    std::size_t frames, Row* densities, float* scores) {
+  const std::size_t width = 2 * mixtures.dimensions + 1;
+  const std::size_t size = mixtures.first_gaussian[book + 1] - mixtures.first_gaussian[book];
+  multiply(mixtures.gaussians + mixtures.first_gaussian[book] * width, size, width, powers, densities);
+  const Row peak = exponentiate(densities, size);
+
+  const std::size_t end = mixtures.first_state[book + 1];
+  for (std::size_t state = mixtures.first_state[book]; state < end; state += 16, weights += 16 * size) {
+    const std::size_t count = end - state < 16 ? end - state : 16;
+    Row sums[16];
+    multiply(weights, count, size, densities, sums);
+    for (std::size_t s = 0; s < count; ++s)
+      for (int h = 0; h < 2; ++h) sums[s].half[h] = (log_base_two(sums[s].half[h]) + peak.half[h]) * 0.30103f;
+    const float* const by_state = reinterpret_cast<const float*>(sums);
+    for (std::size_t t = 0; t < frames; ++t)
+      for (std::size_t s = 0; s < count; ++s) scores[t * mixtures.states + state + s] = by_state[s * kBlock + t];
+  }
+}
+
 }  // namespace
 
 template <>
-void score_block<LANES>(const Mixtures& mixtures, const float* features, std::size_t frames, float* scratch,
-                        float* scores) {
-  constexpr std::size_t kBlock = 2 * LANES;
+void score_frames<LANES>(const Mixtures& mixtures, const float* features, std::size_t frames, float* scratch,
+                         float* scores) {
   const std::size_t dimensions = mixtures.dimensions, width = 2 * dimensions + 1;
-  for (std::size_t t = 0; t < kBlock; ++t) {
-    scratch[t] = 1;
-    for (std::size_t d = 0; d < dimensions; ++d) {
-      const float x = t < frames ? features[t * dimensions + d] : 0;
-      scratch[(1 + d) * kBlock + t] = x;
-      scratch[(1 + dimensions + d) * kBlock + t] = x * x;
-    }
-  }
-  Row* const powers = reinterpret_cast<Row*>(scratch);
-  Row* const densities = powers + width;
+  const auto block_size = [frames](std::size_t t) { return frames - t < kBlock ? frames - t : kBlock; };
+  for (std::size_t t = 0; t < frames; t += kBlock)
+    expand(features + t * dimensions, block_size(t), dimensions, scratch + t * width);
+
+  // Codebooks are the outer loop, so that each is fetched from memory once for all the frames.
+  Row* const densities = reinterpret_cast<Row*>(scratch + kFramesAtOnce * width);
   const float* weights = mixtures.weights;
-
   for (std::size_t book = 0; book < mixtures.codebooks; ++book) {
-    const std::size_t size = mixtures.first_gaussian[book + 1] - mixtures.first_gaussian[book];
-    multiply(mixtures.gaussians + mixtures.first_gaussian[book] * width, size, width, powers, densities);
-    const Row peak = exponentiate(densities, size);
-
-    const std::size_t end = mixtures.first_state[book + 1];
-    for (std::size_t state = mixtures.first_state[book]; state < end; state += 16) {
-      const std::size_t count = end - state < 16 ? end - state : 16;
-      Row sums[16];
-      multiply(weights, count, size, densities, sums);
-      weights += count * size;
-      for (std::size_t s = 0; s < count; ++s)
-        for (int h = 0; h < 2; ++h) sums[s].half[h] = (log_base_two(sums[s].half[h]) + peak.half[h]) * 0.30103f;
-      const float* const by_state = reinterpret_cast<const float*>(sums);
-      for (std::size_t t = 0; t < frames; ++t)
-        for (std::size_t s = 0; s < count; ++s) scores[t * mixtures.states + state + s] = by_state[s * kBlock + t];
-    }
+    for (std::size_t t = 0; t < frames; t += kBlock)
+      score_codebook(mixtures, book, weights, reinterpret_cast<Row*>(scratch + t * width), block_size(t), densities,
+                     scores + t * mixtures.states);
+    weights += std::size_t{mixtures.first_state[book + 1] - mixtures.first_state[book]} *
+               (mixtures.first_gaussian[book + 1] - mixtures.first_gaussian[book]);
   }
 }
 

@@ -14,8 +14,10 @@ struct Mixtures {
   const float* weights;         // state after state, linear
 };
 
-// Scores up to 2 * Lanes frames. `scratch` holds (2 * dimensions + 1 + the largest codebook) * 2 * Lanes floats.
+constexpr std::size_t kFramesAtOnce = 64;
+
+// Scores up to kFramesAtOnce frames. `scratch` holds that many times (2 * dimensions + 1 + the largest codebook) floats.
 template <int Lanes>
-void score_block(const Mixtures& mixtures, const float* features, std::size_t frames, float* scratch, float* scores);
+void score_frames(const Mixtures& mixtures, const float* features, std::size_t frames, float* scratch, float* scores);
 
 }  // namespace kikitori

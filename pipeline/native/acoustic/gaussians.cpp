@@ -16,12 +16,11 @@ int widest_lanes() {
 
 void score_gaussians(const Mixtures& mixtures, const float* features, std::size_t frames, [[maybe_unused]] int lanes,
                      float* scores) {
-  auto kernel = score_block<4>;
-  std::size_t block = 8;
+  auto kernel = score_frames<4>;
 #ifdef KIKITORI_X86
   lanes = std::min(lanes, widest_lanes());
-  if (lanes >= 8) kernel = score_block<8>, block = 16;
-  if (lanes >= 16) kernel = score_block<16>, block = 32;
+  if (lanes >= 8) kernel = score_frames<8>;
+  if (lanes >= 16) kernel = score_frames<16>;
 #endif
   std::size_t largest = 0;
   for (std::size_t book = 0; book < mixtures.codebooks; ++book)
@@ -29,13 +28,13 @@ void score_gaussians(const Mixtures& mixtures, const float* features, std::size_
 
   // A vector that straddles two cache lines loads at half the speed.
   constexpr std::size_t kCacheLine = 64;
-  std::vector<float> storage((2 * mixtures.dimensions + 1 + largest) * block + kCacheLine);
+  std::vector<float> storage((2 * mixtures.dimensions + 1 + largest) * kFramesAtOnce + kCacheLine);
   void* scratch = storage.data();
   std::size_t room = storage.size() * sizeof(float);
   std::align(kCacheLine, 1, scratch, room);
 
-  for (std::size_t t = 0; t < frames; t += block)
-    kernel(mixtures, features + t * mixtures.dimensions, std::min(block, frames - t), static_cast<float*>(scratch),
+  for (std::size_t t = 0; t < frames; t += kFramesAtOnce)
+    kernel(mixtures, features + t * mixtures.dimensions, std::min(kFramesAtOnce, frames - t), static_cast<float*>(scratch),
            scores + t * mixtures.states);
 }
 

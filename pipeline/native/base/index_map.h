@@ -1,8 +1,7 @@
 // A hash map from 64-bit keys to indices, which empties in constant time. The search clears one on every frame.
 #pragma once
 
-#include <vector>
-
+#include "base/huge_pages.h"
 #include "base/types.h"
 
 namespace kikitori {
@@ -21,6 +20,12 @@ class IndexMap {
   }
 
   void clear() {
+    // A table that grew for one crowded frame would stay too large for the cache.
+    if (size_ * 16 < mask_ && mask_ > 255) {
+      cells_.resize(cells_.size() / 2);
+      mask_ /= 2;
+      ++shift_;
+    }
     size_ = 0;
     if (++generation_ == 0) *this = IndexMap();
   }
@@ -39,7 +44,7 @@ class IndexMap {
   }
 
   [[gnu::noinline]] void grow() {
-    std::vector<Cell> old(cells_.size() * 2);
+    LargeVector<Cell> old(cells_.size() * 2);
     old.swap(cells_);
     mask_ = cells_.size() - 1;
     --shift_;
@@ -47,7 +52,7 @@ class IndexMap {
       if (cell.generation == generation_) locate(cell.key) = cell;
   }
 
-  std::vector<Cell> cells_ = std::vector<Cell>(256);
+  LargeVector<Cell> cells_ = LargeVector<Cell>(256);
   std::size_t mask_ = 255, size_ = 0;
   int shift_ = 56;
   Index generation_ = 1;

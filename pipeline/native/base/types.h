@@ -24,6 +24,10 @@ struct View {
   const T* end() const { return data + size; }
 };
 
+struct Range {
+  Index first = 0, end = 0;
+};
+
 inline std::uint64_t pair_key(Index high, Index low) { return std::uint64_t{high} << 32 | low; }
 
 }  // namespace kikitori

@@ -37,6 +37,8 @@ class LanguageModel {
   virtual State start() const = 0;
   // `frame` is where the word begins.
   virtual Scored score(State state, TokenId token, Frame frame) const = 0;
+  // If not, the search asks for each score only once.
+  virtual bool depends_on_time() const { return true; }
   // The model's own look-ahead: appends the tokens that it can say something about in this state.
   virtual Fallback look_ahead(State state, std::vector<Continuation>& continuations) const = 0;
 };

@@ -16,12 +16,13 @@ struct NgramArrays {
   View<State> suffixes;     // for each context, its longest proper suffix in the model
 };
 
-class Ngram final : public LanguageModel {
+class Ngram : public LanguageModel {
  public:
   Ngram(const NgramArrays& arrays, TokenId sentence_start);
 
   State start() const override;
   Scored score(State state, TokenId token, Frame frame) const override;
+  bool depends_on_time() const override { return false; }
   Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override;
 
   // Works out `suffixes` from the other arrays.

@@ -23,26 +23,18 @@ NgramArrays ngram_arrays(HeldArrays& held, Index vocabulary_size) {
   return arrays;
 }
 
-class HeldNgram final : public LanguageModel {
+// The arrays are a base class so that they exist before the n-gram does.
+class HeldNgram final : private HeldArrays, public Ngram {
  public:
   HeldNgram(nb::handle arrays, Index vocabulary_size, TokenId sentence_start)
-      : held_(arrays), ngram_(linked(vocabulary_size), sentence_start) {}
-
-  State start() const override { return ngram_.start(); }
-  Scored score(State state, TokenId token, Frame frame) const override { return ngram_.score(state, token, frame); }
-  Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override {
-    return ngram_.look_ahead(state, continuations);
-  }
+      : HeldArrays(arrays), Ngram(linked(*this, vocabulary_size), sentence_start) {}
 
  private:
-  NgramArrays linked(Index vocabulary_size) {
-    NgramArrays arrays = ngram_arrays(held_, vocabulary_size);
-    arrays.suffixes = held_.view<State>("suffixes");
+  static NgramArrays linked(HeldArrays& held, Index vocabulary_size) {
+    NgramArrays arrays = ngram_arrays(held, vocabulary_size);
+    arrays.suffixes = held.view<State>("suffixes");
     return arrays;
   }
-
-  HeldArrays held_;
-  Ngram ngram_;
 };
 
 using PythonLookahead =

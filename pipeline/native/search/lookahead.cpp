@@ -1,29 +1,49 @@
 #include "search/lookahead.h"
 
+#include <memory>
+#include <numeric>
+
 namespace kikitori {
 
+Lookahead::Lookahead(const Language& language, std::size_t expected_bytes) : language_(language) {
+  // Pages cost nothing until they are used, and growing would copy them.
+  memory_.reserve(expected_bytes);
+  listed_.reserve(expected_bytes / sizeof(Bound));
+  clear();
+}
+
 void Lookahead::clear() {
-  branches_.assign(1, {kNone, kNone, kNone, 0, 0, 0});
-  bounds_.assign(1, 0);
-  descents_.assign(1, {});
+  memory_.clear();
+  branch_count_ = 0;
   listings_.clear();
   listed_.clear();
   listing_ids_.clear();
   branch_ids_.clear();
+  (*this)[allocate({kNone, kNone, kNone, kNone, 1, 0, 0, kImpossible, kNone, {}})].bounds()[0] = 0;
 }
 
 std::size_t Lookahead::bytes() const {
   constexpr std::size_t kPerMapEntry = 48;
-  return branches_.size() * (sizeof(Branch) + kPerMapEntry) + listings_.size() * (sizeof(Listing) + kPerMapEntry) +
-         bounds_.size() * (sizeof(float) + sizeof(Descent)) + listed_.size() * sizeof(Bound);
+  return memory_.size() + branch_count_ * kPerMapEntry + listings_.size() * (sizeof(Listing) + kPerMapEntry) +
+         listed_.size() * sizeof(Bound);
+}
+
+Index Lookahead::allocate(const Branch& model) {
+  const std::size_t offset = memory_.size();
+  memory_.resize(offset + sizeof(Branch) + model.slot_count() * (sizeof(float) + sizeof(Step)));
+  Branch* const branch = new (&memory_[offset]) Branch(model);
+  std::uninitialized_fill_n(branch->bounds(), model.slot_count(), kImpossible);
+  std::uninitialized_fill_n(branch->steps(), model.slot_count(), Step{});
+  ++branch_count_;
+  return offset / kAlignment;
 }
 
 Index Lookahead::find(State state, Index lexicon, Index node) {
   const Index listing = find_listing(state, lexicon);
-  const std::uint64_t key = pair_key(listing, node);
-  if (const Index known = branch_ids_[key]; known != kNone) return known;
+  const auto known = [&]() -> Index& { return node ? branch_ids_[pair_key(listing, node)] : listings_[listing].root; };
+  if (const Index branch = known(); branch != kNone) return branch;
   const Index built = build_branch(state, lexicon, node, listings_[listing]);
-  return branch_ids_[key] = built;
+  return known() = built;
 }
 
 Index Lookahead::find_listing(State state, Index lexicon_index) {
@@ -46,7 +66,7 @@ Index Lookahead::find_listing(State state, Index lexicon_index) {
     listed_.push_back({entry, language_.score(state, lexicon.entries[entry], 0).log_probability});
   sort_listed(first, lexicon.entries.size);
 
-  listings_.push_back({first, static_cast<Index>(listed_.size()), fallback});
+  listings_.push_back({first, static_cast<Index>(listed_.size()), fallback, kNone});
   return listing_ids_[key] = listings_.size() - 1;
 }
 
@@ -83,38 +103,39 @@ Index Lookahead::build_branch(State state, Index lexicon, Index node_index, List
   const TreeNode& node = nodes[node_index];
   const Index shorter = listing.fallback.state == kNone ? kNone : find(listing.fallback.state, lexicon, node_index);
 
-  const Index first_slot = bounds_.size(), slots = node.ending_count + node.child_count;
-  bounds_.resize(first_slot + slots, kImpossible);
-  descents_.resize(first_slot + slots);
-  float* const bounds = bounds_.data() + first_slot;
+  const Index index = allocate({state, lexicon, node_index, node.first_entry, node.child_count, node.ending_count,
+                                kImpossible, kImpossible, kNone, {}});
+  Branch& branch = (*this)[index];
+  float* const bounds = branch.bounds();
   if (shorter != kNone) {
-    const float* const inherited = bounds_.data() + branches_[shorter].first_slot;
-    for (Index slot = 0; slot < slots; ++slot) bounds[slot] = inherited[slot] + listing.fallback.weight;
+    const float* const inherited = (*this)[shorter].bounds();
+    for (Index slot = 0; slot < branch.slot_count(); ++slot) bounds[slot] = inherited[slot] + listing.fallback.weight;
   }
 
   const Bound* const end = listed_.data() + listing.end;
   Index child = 0;
   for (const Bound* it = first_listed(listing, node.first_entry); it != end && it->entry < node.end_entry; ++it) {
-    Index slot = it->entry - node.first_entry;
-    if (slot >= node.ending_count) {
+    Index slot = node.child_count + it->entry - node.first_entry;
+    if (slot >= branch.slot_count()) {
       while (nodes[node.first_child + child].end_entry <= it->entry) ++child;
-      slot = node.ending_count + child;
+      slot = child;
     }
     bounds[slot] = std::max(bounds[slot], it->value);
   }
 
-  const float best = slots ? *std::max_element(bounds, bounds + slots) : kImpossible;
-  branches_.push_back({state, lexicon, node_index, first_slot, first_slot + node.ending_count, best});
-  return branches_.size() - 1;
+  const auto larger = [](float a, float b) { return std::max(a, b); };
+  branch.best_child = std::accumulate(bounds, bounds + node.child_count, kImpossible, larger);
+  branch.best_ending = std::accumulate(bounds + node.child_count, bounds + branch.slot_count(), kImpossible, larger);
+  return index;
 }
 
-Descent Lookahead::build_descent(Index parent_index, Index child) {
-  const Branch parent = branches_[parent_index];
+Step Lookahead::build_descent(Index parent_index, Index child) {
+  const Branch parent = (*this)[parent_index];
   const View<TreeNode> nodes = language_.lexicons()[parent.lexicon].nodes;
   const Index node_index = nodes[parent.node].first_child + child;
   const TreeNode& node = nodes[node_index];
 
-  Descent descent;
+  Step descent;
   State state = parent.state;
   for (;;) {
     const Index listing_index = find_listing(state, parent.lexicon);
@@ -122,11 +143,11 @@ Descent Lookahead::build_descent(Index parent_index, Index child) {
     if (!listing.fallback.exact || listing.fallback.state == kNone) break;
     const Bound* const listed = first_listed(listing, node.first_entry);
     if (listed != listed_.data() + listing.end && listed->entry < node.end_entry) break;
-    descent.backoff += listing.fallback.weight;
+    descent.log_probability += listing.fallback.weight;
     state = listing.fallback.state;
   }
-  descent.branch = find(state, parent.lexicon, node_index);
-  return descents_[parent.first_child_slot + child] = descent;
+  descent.target = find(state, parent.lexicon, node_index);
+  return (*this)[parent_index].steps()[child] = descent;
 }
 
 }  // namespace kikitori

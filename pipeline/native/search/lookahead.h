@@ -6,43 +6,53 @@
 
 namespace kikitori {
 
-// A tree node in one state. It has a slot for each entry that ends there, and then one for each child. A slot's bound
-// is the best log probability that any entry in it can have.
-struct Branch {
-  State state;
-  Index lexicon, node;
-  Index first_slot, first_child_slot;
-  float best;  // of all its bounds
+// The way on from a slot, worked out when it is first taken.
+struct Step {
+  // For a child: its branch. Where the state knows nothing special about the words there, that is the branch of a
+  // shorter history, and `log_probability` is the price of forgetting. For an entry: the next state, and its score.
+  Index target = kNone;
+  float log_probability = 0;
 };
 
-// The way to a child. Where the state knows nothing special about the words there, the branch is that of a shorter
-// history, and `backoff` is the price of forgetting.
-struct Descent {
-  Index branch = kNone;
-  float backoff = 0;
+// A tree node in one state. It has a slot for each child, and then one for each entry that ends there. A slot's bound
+// is the best log probability that any entry in it can have. Bounds and steps follow the branch in memory, since the
+// search spends most of its time waiting for them.
+struct Branch {
+  State state;
+  Index lexicon, node, first_entry;
+  Index child_count, ending_count;
+  float best_child, best_ending;
+  // For the search to remember the HMM states that it last used here.
+  Index context = kNone;
+  Range graph;
+
+  Index slot_count() const { return child_count + ending_count; }
+  float* bounds() { return reinterpret_cast<float*>(this + 1); }
+  Step* steps() { return reinterpret_cast<Step*>(bounds() + slot_count()); }
 };
 
 class Lookahead {
  public:
-  // Where a path goes after the end of the sentence: it has one slot, which costs nothing.
+  // Where a path goes after the end of the sentence: it has one child, which costs nothing.
   static constexpr Index kEndBranch = 0;
 
-  explicit Lookahead(const Language& language) : language_(language) { clear(); }
+  Lookahead(const Language& language, std::size_t expected_bytes);
 
-  // These two may move every branch and bound in memory.
+  // These two may move every branch in memory.
   Index find(State state, Index lexicon, Index node);
-  Descent descend(Index parent, Index child) {
-    const Descent known = descents_[branches_[parent].first_child_slot + child];
-    return known.branch == kNone ? build_descent(parent, child) : known;
+  Step descend(Index parent, Index child) {
+    const Step known = (*this)[parent].steps()[child];
+    return known.target == kNone ? build_descent(parent, child) : known;
   }
 
-  const Branch& operator[](Index branch) const { return branches_[branch]; }
-  float bound(Index slot) const { return bounds_[slot]; }
+  Branch& operator[](Index branch) { return *std::launder(reinterpret_cast<Branch*>(&memory_[branch * kAlignment])); }
 
   std::size_t bytes() const;
   void clear();
 
  private:
+  static constexpr std::size_t kAlignment = alignof(Branch);
+
   struct Bound {
     Index entry;
     float value;
@@ -51,20 +61,21 @@ class Lookahead {
   struct Listing {
     Index first, end;  // in `listed_`, sorted by entry
     Fallback fallback;
+    Index root = kNone;
   };
 
   Index find_listing(State state, Index lexicon);
   void sort_listed(std::size_t first, std::size_t entry_count);
   const Bound* first_listed(const Listing& listing, Index entry) const;
+  Index allocate(const Branch& branch);
   Index build_branch(State state, Index lexicon, Index node, Listing listing);
-  Descent build_descent(Index parent, Index child);
+  Step build_descent(Index parent, Index child);
 
   const Language& language_;
-  std::vector<Branch> branches_;
-  std::vector<float> bounds_;
-  std::vector<Descent> descents_;
-  std::vector<Listing> listings_;
-  std::vector<Bound> listed_;
+  LargeVector<unsigned char> memory_;
+  std::size_t branch_count_ = 0;
+  LargeVector<Listing> listings_;
+  LargeVector<Bound> listed_;
   IndexMap listing_ids_, branch_ids_;
 
   std::vector<Continuation> continuations_;

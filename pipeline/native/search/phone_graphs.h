@@ -11,10 +11,6 @@
 
 namespace kikitori {
 
-struct Range {
-  Index first = 0, end = 0;
-};
-
 struct GraphState {
   Index column;
   float loop;

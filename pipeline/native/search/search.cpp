@@ -8,7 +8,8 @@ namespace kikitori {
 
 Search::Search(const PhoneModels& models, const LanguageModel& language_model, const SearchSettings& settings)
     : models_(models), settings_(settings), language_(language_model, settings.pause_log_probability),
-      lookahead_(language_), graphs_(models_), junction_kinds_(models.phone_count * models.phone_count, kNone),
+      depends_on_time_(language_model.depends_on_time()),
+      lookahead_(language_, settings.cache_bytes), graphs_(models_), junction_kinds_(models.phone_count * models.phone_count, kNone),
       onsets_(models.phone_count) {
   for (Index phone = 0; phone < models_.phone_count; ++phone) {
     std::set<Index> columns;
@@ -54,7 +55,7 @@ void Search::start_frame(const float* scores) {
   scores_ = scores;
   for (Index phone = 0; phone < models_.phone_count; ++phone) {
     float onset = kImpossible;
-    for (const Index column : onset_columns_[phone]) onset = std::max(onset, scores[column]);
+    for (const Index column : onset_columns_[phone]) onset = std::max(onset, scores_[column]);
     onsets_[phone] = onset;
   }
   best_ = threshold_ = word_threshold_ = kImpossible;
@@ -86,10 +87,10 @@ inline void Search::follow(const Token& token, Range arcs) {
     next.score += arc.weight + scores_[arc.column];
     if (!(next.score > threshold_)) continue;
     if (arc.children.first != arc.children.end) {
-      const Index first_slot = lookahead_[token.branch].first_child_slot;
+      const float* const bounds = lookahead_[token.branch].bounds();
       float bound = kImpossible;
       for (Index c = arc.children.first; c < arc.children.end; ++c)
-        bound = std::max(bound, lookahead_.bound(first_slot + graphs_.children[c]));
+        bound = std::max(bound, bounds[graphs_.children[c]]);
       next.credit = settings_.weights.language * bound;
       next.score += next.credit - token.credit;
     }
@@ -108,41 +109,45 @@ inline void Search::extend(const Token& token) {
 
 void Search::leave_phone(const Token& token, GraphState state) {
   const float weight = settings_.weights.language;
-  const Index first_slot = lookahead_[token.branch].first_child_slot;
   for (Index e = state.exits.first; e < state.exits.end; ++e) {
     const GraphExit exit = graphs_.exits[e];
-    const float score = token.score - token.credit + exit.weight;
-    if (!(score + weight * lookahead_.bound(first_slot + exit.child) + onsets_[exit.phone] > threshold_)) continue;
+    const float score = token.score - token.credit + exit.weight, onset = onsets_[exit.phone];
+    if (!(score + weight * lookahead_[token.branch].bounds()[exit.child] + onset > threshold_)) continue;
 
-    const Descent descent = lookahead_.descend(token.branch, exit.child);
-    const Branch branch = lookahead_[descent.branch];
-    Token next{score + weight * descent.backoff, 0, descent.branch, kNone, token.record,
-               state.between_words ? frame_ : token.start};
-    if (branch.first_slot != branch.first_child_slot) end_words(next, branch, state.phone, exit.phone);
-    next.credit = weight * branch.best;
+    const Step descent = lookahead_.descend(token.branch, exit.child);
+    Branch& branch = lookahead_[descent.target];
+    Token next{score + weight * descent.log_probability, weight * branch.best_child, descent.target, kNone,
+               token.record, state.between_words ? frame_ : token.start};
+    if (branch.ending_count) end_words(next, branch, state.phone, exit.phone);
     next.score += next.credit;
-    follow(next, graph(branch.lexicon, branch.node, state.phone, exit.phone));
+    if (next.score + onset > threshold_) follow(next, graph(branch, state.phone, exit.phone));
   }
 }
 
-void Search::end_words(const Token& token, const Branch& branch, Index left, Index phone) {
-  const Lexicon& lexicon = language_.lexicons()[branch.lexicon];
+void Search::end_words(const Token& token, Branch& branch, Index left, Index phone) {
   const Weights weights = settings_.weights;
-  const Index first_entry = lexicon.nodes[branch.node].first_entry;
-  for (Index slot = branch.first_slot; slot < branch.first_child_slot; ++slot) {
-    const Index entry_index = first_entry + slot - branch.first_slot;
-    const LexiconEntry& entry = lexicon.entries[entry_index];
-    // The end of the sentence has no rival among the words, and without it there is no complete result.
-    const bool closes = entry.kind == EntryKind::kEnd;
-    const float floor = (closes ? threshold_ : std::max(threshold_, word_threshold_)) - onsets_[phone] - token.score;
-    if (!(weights.weigh(lookahead_.bound(slot), entry) > floor)) continue;
-    const Scored scored = language_.score(branch.state, entry, token.start);
-    const float gain = weights.weigh(scored.log_probability, entry);
+  // The end of the sentence has no rival among the words, and without it there is no complete result.
+  const float rival = phone == models_.end_silence ? threshold_ : std::max(threshold_, word_threshold_);
+  const float floor = rival - onsets_[phone] - token.score;
+  const float least_bound = (floor - std::max(weights.word_penalty, 0.f)) / weights.language;
+  if (!(branch.best_ending > least_bound)) return;
+
+  for (Index slot = branch.child_count; slot < branch.slot_count(); ++slot) {
+    if (!(branch.bounds()[slot] > least_bound)) continue;
+    const Index entry_index = branch.first_entry + slot - branch.child_count;
+    const LexiconEntry& entry = language_.lexicons()[branch.lexicon].entries[entry_index];
+    Step& step = branch.steps()[slot];
+    if (step.target == kNone || depends_on_time_) {
+      const Scored scored = language_.score(branch.state, entry, token.start);
+      step = {scored.next, scored.log_probability};
+    }
+    const float gain = weights.weigh(step.log_probability, entry);
     if (!(gain > floor)) continue;
+    const bool closes = entry.kind == EntryKind::kEnd;
     const float promise = closes ? INFINITY : token.score + gain + onsets_[phone];
     if (!closes) word_threshold_ = std::max(word_threshold_, promise - settings_.word_beam);
     word_ends_.push_back({token.score + gain, promise, token.record, language_.word(branch.lexicon, entry_index),
-                          scored.next, token.start, left, phone, closes});
+                          step.target, token.start, left, phone, closes});
   }
 }
 
@@ -163,7 +168,7 @@ void Search::start_next_words() {
     if (junction == kNone) junction = trellis_.new_junction();
     const Index record = trellis_.add({offset_ + end.score, end.previous, junction, end.word, end.state, end.start, frame_});
     const Token token{end.score, 0, Lookahead::kEndBranch, kNone, record, frame_};
-    if (end.closes) follow(token, graph(kNone, 0, end.left, end.phone));
+    if (end.closes) follow(token, graph(lookahead_[token.branch], end.left, end.phone));
     else enter_roots(token, end.state, end.left, end.phone);
   }
 }
@@ -172,9 +177,9 @@ void Search::enter_roots(Token token, State state, Index left, Index phone) {
   const float score = token.score;
   for (Index lexicon = 0; lexicon < language_.lexicons().size(); ++lexicon) {
     token.branch = lookahead_.find(state, lexicon, 0);
-    token.credit = settings_.weights.language * lookahead_[token.branch].best;
+    token.credit = settings_.weights.language * lookahead_[token.branch].best_child;
     token.score = score + token.credit;
-    follow(token, graph(lexicon, 0, left, phone));
+    follow(token, graph(lookahead_[token.branch], left, phone));
   }
 }
 
@@ -210,8 +215,16 @@ void Search::finish_frame() {
   offset_ += best_;
 }
 
+Range Search::graph(Branch& branch, Index left, Index phone) {
+  if (const Index context = left * models_.phone_count + phone; branch.context != context) {
+    branch.context = context;
+    branch.graph = find_graph(branch.lexicon, branch.node, left, phone);
+  }
+  return branch.graph;
+}
+
 // With `lexicon` kNone, the graph of the silence that ends the utterance.
-Range Search::graph(Index lexicon_index, Index node_index, Index left, Index phone) {
+Range Search::find_graph(Index lexicon_index, Index node_index, Index left, Index phone) {
   const Index context = ((lexicon_index + 1) * models_.phone_count + left) * models_.phone_count + phone;
   Index& id = graph_ids_[pair_key(node_index, context)];
   if (id != kNone) return graph_entries_[id];

@@ -69,13 +69,14 @@ class Search {
   void extend(const Token& token);
   void follow(const Token& token, Range arcs);
   void leave_phone(const Token& token, GraphState state);
-  void end_words(const Token& token, const Branch& branch, Index left, Index phone);
+  void end_words(const Token& token, Branch& branch, Index left, Index phone);
   void start_next_words();
   void enter_roots(Token token, State state, Index left, Index phone);
   void relax(const Token& token);
   void finish_frame();
 
-  Range graph(Index lexicon, Index node, Index left, Index phone);
+  Range graph(Branch& branch, Index left, Index phone);
+  Range find_graph(Index lexicon, Index node, Index left, Index phone);
   Index junction_kind(Index left, Index phone);
   std::vector<Ending> sentence_endings() const;
   void rebuild_lookahead();
@@ -84,6 +85,7 @@ class Search {
   const PhoneModels models_;
   const SearchSettings settings_;
   Language language_;
+  const bool depends_on_time_;
   Lookahead lookahead_;
   PhoneGraphs graphs_;
   Trellis trellis_;

@@ -1,0 +1,4 @@
+from kikitori.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""The command line: thin commands, which import the library only when they run."""
+
+import io
+import os
+import sys
+
+
+def main() -> None:
+    # Our matrices are small, and `--jobs` alone decides how many cores are used. This must precede NumPy.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Files and pipes get UTF-8, whatever the locale. A terminal gets what it can show.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+
+    from kikitori.cli.app import app
+    from kikitori.cli.console import report_error, show_log
+    from kikitori.errors import KikitoriError
+
+    show_log()
+    try:
+        app(prog_name="kikitori")
+    except KikitoriError as error:
+        report_error(error)
+        sys.exit(1)
+    except MemoryError:
+        report_error(KikitoriError("there is not enough memory.", "Try a smaller model or input, or fewer jobs."))
+        sys.exit(1)

@@ -1,0 +1,64 @@
+"""`kikitori align`."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import open_output
+from kikitori.errors import KikitoriError
+from kikitori.files import write_text
+
+_UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f%/\\:*?"<>|]|^\.')
+
+
+def align(
+    manifest: Annotated[
+        Path, typer.Argument(metavar="MANIFEST.tsv", help="Columns: id, audio, text, and maybe reading.")
+    ],
+    am: options.AcousticModel = None,
+    format_name: Annotated[Literal["json", "textgrid", "lab"], typer.Option("--format", case_sensitive=False)] = "json",
+    jobs: options.Jobs = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="A file for json; a folder for textgrid and lab.")
+    ] = None,
+) -> None:
+    """Time the words and phones of known transcripts."""
+    from kikitori.cli.batch import Batch
+    from kikitori.cli.formats import to_json, to_lab, to_textgrid
+    from kikitori.decoder.hypothesis import Hypothesis
+    from kikitori.recognizer import Aligner
+    from kikitori.text.manifest import Utterance
+
+    batch = Batch()
+    batch.add_manifest(manifest, required=("id", "audio", "text"))
+    if batch.has_failed and not batch.utterances:
+        raise typer.Exit(1)
+    if format_name != "json" and output is None and len(batch.utterances) > 1:
+        raise KikitoriError(f"{format_name} needs a file for each recording.", "Name a folder for them with -o.")
+    aligner = Aligner(am=am)
+
+    def job(utterance: Utterance) -> Hypothesis:
+        try:
+            return aligner.align(utterance.audio, utterance.text, reading=utterance.reading)
+        except KikitoriError as error:
+            raise (error if error.path else error.at(manifest, utterance.line)) from None
+
+    results = batch.run(job, jobs=options.job_count(jobs), title="Aligning")
+    render, suffix = (to_lab, ".lab") if format_name == "lab" else (to_textgrid, ".TextGrid")
+    if format_name != "json" and output:
+        for utterance, alignment in results:
+            name = _UNSAFE_IN_FILE_NAMES.sub(lambda match: f"%{ord(match[0]):02X}", utterance.id)
+            try:
+                write_text(output / (name + suffix), render(alignment))
+            except KikitoriError as error:
+                batch.fail(error)
+    else:
+        records = to_json(((utterance.id, [alignment]) for utterance, alignment in results), ranked=False)
+        with open_output(output, inputs=[manifest]) as write:
+            for text in records if format_name == "json" else (render(alignment) for _, alignment in results):
+                write(text)
+    if batch.has_failed:
+        raise typer.Exit(1)

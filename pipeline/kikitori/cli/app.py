@@ -1,0 +1,29 @@
+"""The tree of commands."""
+
+from typing import Annotated
+
+import typer
+
+from kikitori.cli import align, am, lm, score, transcribe
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(transcribe.transcribe)
+app.command()(align.align)
+app.command()(score.score)
+app.add_typer(lm.app, name="lm")
+app.add_typer(am.app, name="am")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"kikitori {version('kikitori')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Japanese speech recognition on a CPU, with a language model that you can build, read and swap."""

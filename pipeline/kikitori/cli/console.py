@@ -1,0 +1,61 @@
+"""Results go to standard output or a file. Everything else goes to standard error."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from kikitori.errors import KikitoriError
+from kikitori.files import atomic_file, explain_write_errors
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar takes sys.stderr over.
+        print("warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
+
+
+def show_log() -> None:
+    logger = logging.getLogger("kikitori")
+    logger.addHandler(_Handler())
+    logger.setLevel(logging.INFO)
+
+
+def report_error(error: KikitoriError) -> None:
+    print(f"error: {error}", file=sys.stderr)
+
+
+@contextmanager
+def open_output(path: Path | None, *, inputs: Sequence[Path] = ()) -> Iterator[Callable[[str], object]]:
+    """A function that writes results. A file appears only when the block ends well."""
+    if path is None or str(path) == "-":
+        yield _print
+        return
+    if path.is_file() and any(source.exists() and source.samefile(path) for source in inputs):
+        raise KikitoriError("this is also an input, which would be lost.", "Choose another name for the output.", path)
+    with atomic_file(path) as file:
+        yield lambda text: file.write(text.encode(errors="backslashreplace"))
+
+
+def _print(text: str) -> None:
+    with explain_write_errors("standard output"):
+        try:
+            print(text, end="", flush=True)
+        except BrokenPipeError:
+            sys.stdout = None  # or Python would complain again on its way out
+            sys.exit(1)
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
+    """A function to call after each step. The bar shows only on a terminal."""
+    if total < 2 or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda: bar.advance(task)

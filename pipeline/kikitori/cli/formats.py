@@ -1,0 +1,166 @@
+"""Transcripts and alignments as text, in each output format."""
+
+import html
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+from kikitori.arrays import Seconds
+from kikitori.decoder.hypothesis import Hypothesis, Phone, Word, join_words
+from kikitori.text.tables import format_row
+
+Results: TypeAlias = Iterable[tuple[str, Sequence[Hypothesis]]]
+"""The id of each recording, and its transcripts from the best down."""
+
+JSON_FORMAT_VERSION = 1
+_LONGEST_CUE = 24  # characters
+_PAUSE_BETWEEN_CUES: Seconds = 0.5
+_DEPENDENT_WORDS = ("助詞", "助動詞", "接尾辞", "補助記号")
+
+
+def to_txt(results: Results, *, ranked: bool) -> Iterator[str]:
+    for _, hypotheses in results:
+        yield "".join(hypothesis.text + "\n" for hypothesis in hypotheses) + "\n" * ranked
+
+
+def to_tsv(results: Results, *, ranked: bool) -> Iterator[str]:
+    yield format_row(["id", "text", *(["rank", "score"] if ranked else [])])
+    for key, hypotheses in results:
+        for rank, hypothesis in enumerate(hypotheses, 1):
+            yield format_row([key, hypothesis.text, *([rank, f"{hypothesis.score:.3f}"] if ranked else [])])
+
+
+def to_json(results: Results, *, ranked: bool) -> Iterator[str]:
+    """An array, with each recording on a line of its own."""
+    yield "["
+    for number, (key, hypotheses) in enumerate(results):
+        record = {"format": JSON_FORMAT_VERSION, "id": key, **_hypothesis_record(hypotheses[0])}
+        if ranked:
+            record["nbest"] = [_hypothesis_record(hypothesis) for hypothesis in hypotheses]
+        yield (",\n" if number else "\n") + json.dumps(record, ensure_ascii=False)
+    yield "\n]\n"
+
+
+def to_ctm(results: Results, *, ranked: bool) -> Iterator[str]:
+    for key, hypotheses in results:
+        for word in hypotheses[0].words:
+            if word.reading:
+                name, text = (re.sub(r"\s", "_", field) for field in (key, word.text))
+                yield f"{name} 1 {word.start:.3f} {word.duration:.3f} {text} {word.confidence:.3f}\n"
+
+
+def to_srt(results: Results, *, ranked: bool) -> Iterator[str]:
+    for _, hypotheses in results:
+        for number, (start, end, text) in enumerate(_cues(hypotheses[0].words), 1):
+            yield f"{number}\n{_clock(start, ',')} --> {_clock(end, ',')}\n{text}\n\n"
+
+
+def to_vtt(results: Results, *, ranked: bool) -> Iterator[str]:
+    yield "WEBVTT\n\n"
+    for _, hypotheses in results:
+        for start, end, text in _cues(hypotheses[0].words):
+            yield f"{_clock(start, '.')} --> {_clock(end, '.')}\n{html.escape(text, quote=False)}\n\n"
+
+
+TRANSCRIPT_FORMATS = {"txt": to_txt, "tsv": to_tsv, "json": to_json, "ctm": to_ctm, "srt": to_srt, "vtt": to_vtt}
+
+
+def to_lab(alignment: Hypothesis) -> str:
+    """Phones in seconds, as Julius's segmentation kit writes them."""
+    return "".join(f"{phone.start:.4f} {phone.end:.4f} {phone.name}\n" for phone in alignment.phones)
+
+
+def to_textgrid(alignment: Hypothesis) -> str:
+    """Praat's long format, with a tier of words and one of phones."""
+    end = alignment.phones[-1].end
+    tiers = {
+        "words": [(word.start, word.end, word.text) for word in alignment.words],
+        "phones": [(phone.start, phone.end, phone.name) for phone in alignment.phones],
+    }
+    extent = ["xmin = 0", f"xmax = {end:.4f}"]
+    lines = [
+        'File type = "ooTextFile"',
+        'Object class = "TextGrid"',
+        "",
+        *extent,
+        "tiers? <exists>",
+        "size = 2",
+        "item []:",
+    ]
+    for number, (name, labelled) in enumerate(tiers.items(), 1):
+        intervals = list(_without_gaps(labelled, end))
+        tier = ['class = "IntervalTier"', f'name = "{name}"', *extent, f"intervals: size = {len(intervals)}"]
+        for index, (start, stop, label) in enumerate(intervals, 1):
+            quoted = label.replace('"', '""')
+            tier += [
+                f"intervals [{index}]:",
+                f"    xmin = {start:.4f}",
+                f"    xmax = {stop:.4f}",
+                f'    text = "{quoted}"',
+            ]
+        lines += [f"    item [{number}]:", *(" " * 8 + line for line in tier)]
+    return "\n".join(lines) + "\n"
+
+
+def _without_gaps(
+    intervals: Iterable[tuple[Seconds, Seconds, str]], end: Seconds
+) -> Iterator[tuple[Seconds, Seconds, str]]:
+    reached = 0.0
+    for start, stop, label in [*intervals, (end, end, "")]:
+        for interval in ((reached, round(start, 4), ""), (round(start, 4), round(stop, 4), label)):
+            if interval[1] > interval[0]:
+                yield interval
+        reached = round(stop, 4)
+
+
+def _timed(item: Word | Phone) -> dict[str, float]:
+    return {"start": round(item.start, 4), "end": round(item.end, 4)}
+
+
+def _hypothesis_record(hypothesis: Hypothesis) -> dict[str, Any]:
+    words = [
+        {
+            "text": word.text,
+            "reading": word.reading,
+            "pos": word.pos,
+            **_timed(word),
+            "confidence": round(word.confidence, 3),
+        }
+        for word in hypothesis.words
+    ]
+    scores = {name: round(getattr(hypothesis, name), 3) for name in ("score", "acoustic_score", "lm_score")}
+    phones = (
+        {"phones": [{"name": phone.name, **_timed(phone)} for phone in hypothesis.phones]} if hypothesis.phones else {}
+    )
+    return {
+        "text": hypothesis.text,
+        "reading": hypothesis.reading,
+        "complete": hypothesis.complete,
+        **scores,
+        "words": words,
+        **phones,
+    }
+
+
+def _cues(words: Sequence[Word]) -> Iterator[tuple[Seconds, Seconds, str]]:
+    """Whole phrases, up to a long pause or a readable length."""
+    phrases: list[list[Word]] = []
+    for word in words:
+        if not phrases or word.pos not in _DEPENDENT_WORDS:
+            phrases.append([])
+        phrases[-1].append(word)
+    cues: list[list[Word]] = []
+    for phrase in phrases:
+        spoken_until = max((word.end for word in cues[-1] if word.reading), default=0) if cues else 0
+        is_full = bool(cues) and sum(len(word.text) for word in cues[-1] + phrase) > _LONGEST_CUE
+        if not cues or is_full or phrase[0].start - spoken_until > _PAUSE_BETWEEN_CUES:
+            cues.append([])
+        cues[-1] += phrase
+    for cue in cues:
+        yield cue[0].start, cue[-1].end, join_words(word.text for word in cue)
+
+
+def _clock(time: Seconds, decimal_mark: str) -> str:
+    seconds, milliseconds = divmod(round(time * 1000), 1000)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal_mark}{milliseconds:03}"

@@ -1,0 +1,78 @@
+"""`kikitori lm`."""
+
+import json
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import open_output
+from kikitori.errors import KikitoriError
+
+Number = TypeVar("Number", int, float)
+app = typer.Typer(no_args_is_help=True, help="Train and measure language models.")
+_log = logging.getLogger(__name__)
+
+
+@app.command()
+def train(
+    texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="Raw Japanese, plain or compressed.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
+    kind: Literal["word"] = "word",
+    order: Annotated[int, typer.Option(min=1, metavar="N")] = 3,
+    vocab: Annotated[int, typer.Option(min=1, metavar="N", help="Keep the N commonest words.")] = 60_000,
+    smoothing: Literal["kneser-ney", "good-turing", "witten-bell"] = "kneser-ney",
+    cutoffs: Annotated[
+        str, typer.Option(metavar="N,...", help="Drop bigrams, trigrams... seen at most so often.")
+    ] = "0",
+    prune: Annotated[float, typer.Option(metavar="X", help="A threshold for entropy pruning, such as 1e-8.")] = 0.0,
+    dev: Annotated[
+        Path | None, typer.Option(metavar="TEXT", help="Mix the texts by weights tuned on this one.")
+    ] = None,
+    weights: Annotated[str | None, typer.Option(metavar="X,...", help="Mix the texts by these weights.")] = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Train a language model on raw text."""
+    from kikitori.lm.train import train_lm
+
+    model = train_lm(
+        texts,
+        output,
+        order=order,
+        vocab=vocab,
+        smoothing=smoothing,
+        cutoffs=_numbers(cutoffs, int, "--cutoffs 0,1"),
+        prune=prune,
+        dev=dev,
+        weights=None if weights is None else _numbers(weights, float, "--weights 0.7,0.3"),
+        jobs=options.job_count(jobs),
+    )
+    _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.about["ngrams"], 1)))
+
+
+@app.command()
+def perplexity(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    text: Annotated[Path, typer.Argument(metavar="TEXT")],
+    as_json: options.Json = False,
+) -> None:
+    """Measure how well a language model predicts a text."""
+    from kikitori.lm.perplexity import perplexity as measure
+
+    result = measure(folder, text)
+    with open_output(None) as write:
+        if as_json:
+            write(json.dumps({"perplexity": result.perplexity, "oov_rate": result.oov_rate, **asdict(result)}) + "\n")
+        else:
+            write(f"perplexity {result.perplexity:.2f} on {result.words:,} words in {result.sentences:,} sentences\n")
+            write(f"{result.oov_words:,} words ({result.oov_rate:.2%}) are out of the vocabulary, and left out\n")
+
+
+def _numbers(text: str, kind: type[Number], example: str) -> list[Number]:
+    try:
+        return [kind(field) for field in text.split(",")]
+    except ValueError:
+        raise KikitoriError(f'"{text}" is not a list of numbers.', f"Write it like this: {example}") from None

@@ -1,0 +1,22 @@
+"""Options that several commands share."""
+
+import os
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+import typer
+
+AcousticModel: TypeAlias = Annotated[
+    str | None,
+    typer.Option("--am", metavar="NAME|DIR", help="A folder with a Julius model, julius-ptm or julius-mono."),
+]
+Jobs: TypeAlias = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use.  [default: all, up to 8]")]
+Output: TypeAlias = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write here.")]
+Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+_MOST_JOBS_UNASKED = 8
+
+
+def job_count(jobs: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return jobs or min(cores, _MOST_JOBS_UNASKED)

@@ -1,0 +1,44 @@
+"""`kikitori score`."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import open_output
+from kikitori.errors import KikitoriError
+
+_log = logging.getLogger(__name__)
+
+
+def score(
+    references: Annotated[Path, typer.Argument(metavar="REF.tsv", help="Columns: id, text, and maybe speaker.")],
+    hypotheses: Annotated[Path, typer.Argument(metavar="HYP.tsv", help="Columns: id, text.")],
+    as_json: options.Json = False,
+    by_speaker: Annotated[bool, typer.Option("--by-speaker", help="Add a row for each speaker.")] = False,
+    side_by_side: Annotated[bool, typer.Option("--side-by-side", help="Show the words of each pair, aligned.")] = False,
+    output: options.Output = None,
+) -> None:
+    """Measure word and character accuracy."""
+    from kikitori.scoring import accuracy, render
+    from kikitori.text.manifest import read_manifest
+
+    said = read_manifest(references, required=("id", "text"))
+    heard = {row.id: row.text for row in read_manifest(hypotheses, required=("id", "text"))}
+    if not said:
+        raise KikitoriError("the table has no rows.", "Give at least one reference.", references)
+    result = accuracy.score({row.id: row.text for row in said}, heard, speakers={row.id: row.speaker for row in said})
+    if missing := result.missing:
+        _log.warning('%s lacks %d id(s), such as "%s". They count as deleted.', hypotheses, len(missing), missing[0])
+    if extra := heard.keys() - {row.id for row in said}:
+        _log.warning('%s lacks %d id(s), such as "%s". They are not scored.', references, len(extra), min(extra))
+
+    with open_output(output, inputs=[references, hypotheses]) as write:
+        if as_json:
+            write(json.dumps(render.to_json(result), ensure_ascii=False, indent=2) + "\n")
+            return
+        parts = [render.side_by_side(utterance) for utterance in result.utterances] if side_by_side else []
+        write("\n".join([*parts, *([render.speaker_table(result)] if by_speaker else []), render.summary(result)]))

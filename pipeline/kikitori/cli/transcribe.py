@@ -1,0 +1,90 @@
+"""`kikitori transcribe`."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import open_output
+from kikitori.errors import KikitoriError
+
+_log = logging.getLogger(__name__)
+
+
+def transcribe(
+    inputs: Annotated[list[Path], typer.Argument(metavar="AUDIO...|MANIFEST.tsv", readable=False)],
+    am: options.AcousticModel = None,
+    lm: Annotated[Path | None, typer.Option(metavar="DIR", help="A language model's folder.")] = None,
+    decoder: Literal["native", "julius"] = "native",
+    julius: Annotated[str | None, typer.Option(metavar="PATH", help="The binary for --decoder julius.")] = None,
+    format_name: Annotated[
+        Literal["txt", "tsv", "json", "srt", "vtt", "ctm"] | None,
+        typer.Option("--format", help="[default: by the output's suffix, or tsv for a manifest and txt for audio]"),
+    ] = None,
+    nbest: Annotated[int, typer.Option(min=1, metavar="N", help="Transcripts for each recording.")] = 1,
+    preset: Annotated[Literal["fast", "default", "accurate"], typer.Option(help="How widely to search.")] = "default",
+    lm_weight: Annotated[float | None, typer.Option(help="The weight of the language model.")] = None,
+    word_penalty: Annotated[float | None, typer.Option(help="Added for each word; above 0 gives more words.")] = None,
+    beam: Annotated[float | None, typer.Option(help="Drop paths this far below the best, in log10.")] = None,
+    max_states: Annotated[int | None, typer.Option(min=1, help="The most HMM states to keep on a frame.")] = None,
+    jobs: options.Jobs = None,
+    output: options.Output = None,
+) -> None:
+    """Recognise speech."""
+    from kikitori.cli.batch import Batch, is_manifest
+    from kikitori.cli.formats import TRANSCRIPT_FORMATS
+    from kikitori.decoder.hypothesis import Hypothesis
+    from kikitori.recognizer import Recognizer
+    from kikitori.text.manifest import Utterance
+
+    manifests = set(filter(is_manifest, inputs))
+    suffix = output.suffix[1:].lower() if output else ""
+    chosen = format_name or (suffix if suffix in TRANSCRIPT_FORMATS else "tsv" if manifests else "txt")
+    batch = Batch()
+    for path in inputs:
+        if path in manifests:
+            batch.add_manifest(path)
+        else:
+            batch.add(Utterance(path.stem, path), path, needs_own_id=chosen != "txt")
+    if nbest > 1 and chosen in ("srt", "vtt", "ctm"):
+        raise KikitoriError(f"{chosen} holds one transcript of a recording.", "Use --nbest with txt, tsv or json.")
+    if len(batch.utterances) > 1 and chosen in ("srt", "vtt"):
+        raise KikitoriError("subtitles are for one recording.", "Transcribe one at a time, or use json or ctm.")
+    if batch.has_failed and not batch.utterances:
+        raise typer.Exit(1)
+
+    recognizer = Recognizer(
+        am=am,
+        lm=lm,
+        decoder=decoder,
+        julius=julius,
+        preset=preset,
+        lm_weight=lm_weight,
+        word_penalty=word_penalty,
+        beam=beam,
+        max_states=max_states,
+    )
+
+    def results() -> Iterator[tuple[str, list[Hypothesis]]]:
+        done = batch.run(
+            lambda item: recognizer.nbest(item.audio, nbest), jobs=options.job_count(jobs), title="Listening"
+        )
+        succeeded = False
+        for utterance, hypotheses in done:
+            if not hypotheses[0].complete:
+                _log.warning(
+                    "%s: the search reached no end of a sentence, so this is its best so far.", utterance.audio
+                )
+            succeeded = True
+            yield utterance.id, hypotheses
+        if output and batch.has_failed and not succeeded:
+            raise typer.Exit(1)  # and leave an earlier output as it is
+
+    with recognizer, open_output(output, inputs=[*inputs, *(item.audio for item in batch.utterances)]) as write:
+        for text in TRANSCRIPT_FORMATS[chosen](results(), ranked=nbest > 1):
+            write(text)
+    if batch.has_failed:
+        raise typer.Exit(1)
