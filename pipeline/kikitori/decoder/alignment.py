@@ -69,7 +69,7 @@ class _Sentence:
         """Each step prints its own number."""
         entries = [Entry(str(token), str(token), (step.phone,)) for token, step in enumerate(self.steps) if token]
         token_ids = {SENTENCE_END: 0} | {entry.token: int(entry.token) for entry in entries}
-        return Lexicon.from_entries(entries, token_ids, allows_pauses=False)
+        return Lexicon.from_entries(entries, token_ids, allows_pauses=False, allows_restarts=False)
 
 
 def align(am: AcousticModel, samples: Floats, text: str, *, reading: str = "") -> Hypothesis:

@@ -24,11 +24,11 @@ _log = logging.getLogger(__name__)
 def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[str]:
     """The options that name Julius's models. In its dictionary, each word prints its number in `lm.lexicon`."""
     lm.lexicon.for_topology(am.topology)  # to refuse a phone that the model lacks, in our own words
-    # Ours has a pause where Julius's has <s>, so they are equally long.
-    is_too_large = max(len(lm.lexicon), len(lm.token_ids)) > JULIUS_MAX_ENTRIES
+    size = max(len(lm.lexicon) - len(ADDED_TOKENS) + len([SENTENCE_START, SENTENCE_END]), len(lm.token_ids))
+    is_too_large = size > JULIUS_MAX_ENTRIES
     if is_too_large:
         message = "Julius takes %d dictionary entries and %s has %d, so it gets only the likeliest."
-        _log.warning(message, JULIUS_MAX_ENTRIES, lm.folder, max(len(lm.lexicon), len(lm.token_ids)))
+        _log.warning(message, JULIUS_MAX_ENTRIES, lm.folder, size)
     rewrites_arpa = is_too_large or not lm.is_arpa_as_saved()
 
     sources = [lm.arpa_path, lm.dictionary_path, *am.files.paths]

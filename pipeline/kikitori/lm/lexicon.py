@@ -22,12 +22,14 @@ _ENTRY = np.dtype([("token", "u4"), ("log_probability", "f4"), ("kind", "u4")])
 
 
 class _Kind(IntEnum):
-    WORD, TRANSPARENT, PAUSE, END = range(4)
+    WORD, TRANSPARENT, PAUSE, END, RESTART = range(5)
 
 
 _PAUSE = Entry("<pause>", "", (PAUSE,))
 _END = Entry(SENTENCE_END, "", (END_SILENCE,))
-ADDED_TOKENS = (_PAUSE.token, _END.token)
+# Without this, the silence after a sentence would be final, and could swallow all that is said after it.
+_RESTART = Entry(SENTENCE_END, "", (END_SILENCE,), log_probability=-1.0)
+ADDED_TOKENS = (_PAUSE.token, _END.token, _RESTART.token)
 """Those of the entries that a lexicon has beyond its dictionary's."""
 
 
@@ -45,19 +47,22 @@ class Lexicon:
         source: Path | None = None,
         ends_sentences: bool = True,
         allows_pauses: bool = True,
+        allows_restarts: bool = True,
     ) -> "Lexicon":
         """Compile entries for a model with these tokens. A lexicon that joins another needs no ending or pause.
 
-        As in Julius, entries whose token the model lacks share the probability of `<unk>`.
+        With restarts, an utterance may hold several sentences. As in Julius, entries whose token the model lacks share
+        the probability of `<unk>`.
         """
         rows = [(e, _Kind(e.transparent)) for e in entries if e.token not in (SENTENCE_START, SENTENCE_END)]
         rows += [(_END, _Kind.END)] * ends_sentences + [(_PAUSE, _Kind.PAUSE)] * allows_pauses
+        rows += [(_RESTART, _Kind.RESTART)] * (ends_sentences and allows_restarts)
         first_use = {phone: (entry.text, entry.line) for entry, _ in reversed(rows) for phone in entry.phones}
         phone_ids = {phone: number for number, phone in enumerate(sorted(first_use))}
         rows.sort(key=lambda row: row[0].phones)
 
         table = _entry_table(rows, token_ids, source)
-        by_token = np.flatnonzero(np.isin(table["kind"], [_Kind.WORD, _Kind.END]))
+        by_token = np.flatnonzero(np.isin(table["kind"], [_Kind.WORD, _Kind.END, _Kind.RESTART]))
         by_token = by_token[np.argsort(table["token"][by_token], kind="stable")]
         lines = [entry.to_line().encode() for entry, _ in rows]
         spellings: dict[str, int] = {}

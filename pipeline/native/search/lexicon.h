@@ -21,6 +21,7 @@ enum class EntryKind : Index {
   kTransparent,  // scored, but left out of the history
   kPause,        // unknown to the language model
   kEnd,          // closes the utterance
+  kRestart,      // closes a sentence, and begins another
 };
 
 struct LexiconEntry {
@@ -63,8 +64,11 @@ class Language {
 
   Scored score(State state, const LexiconEntry& entry, Frame frame) const {
     if (entry.kind == EntryKind::kPause) return {pause_, state};
-    const Scored scored = model_.score(state, entry.token, frame);
-    return {scored.log_probability + entry.log_probability, entry.kind == EntryKind::kTransparent ? state : scored.next};
+    Scored scored = model_.score(state, entry.token, frame);
+    scored.log_probability += entry.log_probability;
+    if (entry.kind == EntryKind::kTransparent) scored.next = state;
+    if (entry.kind == EntryKind::kRestart) scored.next = model_.start();
+    return scored;
   }
 
  private:
@@ -79,7 +83,7 @@ struct Weights {
   float language, word_penalty;
 
   float penalty(const LexiconEntry& entry) const {
-    return entry.kind == EntryKind::kPause || entry.kind == EntryKind::kEnd ? 0 : word_penalty;
+    return entry.kind == EntryKind::kWord || entry.kind == EntryKind::kTransparent ? word_penalty : 0;
   }
   float weigh(float log_probability, const LexiconEntry& entry) const {
     return language * log_probability + penalty(entry);

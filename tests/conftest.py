@@ -1,0 +1,90 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import kikitori
+from kikitori.acoustic.loading import load_acoustic_model
+from kikitori.decoder.julius_process import find_julius
+from peers import julius_models
+
+DEMO = Path(__file__).parents[1] / "corpora/demo"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def lacking(what):
+    (pytest.fail if os.environ.get("KIKITORI_NO_SKIPS") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KIKITORI_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    return Path(os.environ.get("KIKITORI_DATA") or lacking("KIKITORI_DATA")).resolve()
+
+
+@pytest.fixture(scope="session")
+def program():
+    return lambda name: shutil.which(name) or lacking(name)
+
+
+@pytest.fixture(scope="session")
+def julius():
+    binary = find_julius()
+    if b"Julius" not in b"".join(subprocess.Popen([binary, "-version"], stdout=-1, stderr=-1).communicate()):
+        lacking("Julius's libraries: libpulse0, libasound2 and libgomp1")
+    return binary
+
+
+@pytest.fixture(scope="session")
+def models():
+    return julius_models()
+
+
+@pytest.fixture(scope="session")
+def ptm(models):
+    return load_acoustic_model(models)
+
+
+@pytest.fixture(scope="session")
+def demo_lm(tmp_path_factory):
+    return kikitori.train_lm(DEMO / "train.txt", tmp_path_factory.mktemp("demo") / "lm").folder
+
+
+@pytest.fixture(scope="session")
+def speech(tmp_path_factory):
+    """The manifest of the demo's synthetic speech."""
+    folder = tmp_path_factory.mktemp("speech")
+    subprocess.run([sys.executable, DEMO / "synthesize.py", folder], check=True, capture_output=True)
+    return folder / "manifest.tsv"
+
+
+@pytest.fixture(scope="session")
+def clip(speech):
+    """Synthetic speech of 京都駅へ行くバスはどこから出ますか."""
+    return speech.with_name("demo-02.wav")
+
+
+@pytest.fixture(scope="session")
+def run():
+    def run_command(*arguments, status=0, env=None):
+        command = [sys.executable, "-m", "kikitori", *map(str, arguments)]
+        result = subprocess.run(
+            command, capture_output=True, encoding="utf-8", timeout=300, env=os.environ | (env or {})
+        )
+        assert "Traceback" not in result.stderr, result.stderr
+        assert result.returncode == status, result.stderr
+        return result
+
+    return run_command

@@ -1,0 +1,46 @@
+import json
+
+import numpy as np
+import pytest
+
+from kikitori import Aligner, train_lm
+from kikitori.text.manifest import read_manifest
+
+
+@pytest.fixture(scope="module")
+def general_lm(data, tmp_path_factory):
+    return train_lm(data / "text/general/tatoeba.txt.xz", tmp_path_factory.mktemp("general"), jobs=2).folder
+
+
+@pytest.mark.usefixtures("julius")
+@pytest.mark.parametrize(("name", "worst_cer"), [("dev-jsut", 0.2), ("dev-commonvoice", 0.52)])
+def test_the_native_decoder_is_no_less_accurate_than_julius(tmp_path, run, data, models, general_lm, name, worst_cer):
+    manifest, scores = data / "speech" / name / "manifest.tsv", {}
+    for decoder in ("native", "julius"):
+        run(
+            "transcribe",
+            manifest,
+            "--am",
+            models,
+            "--lm",
+            general_lm,
+            "--decoder",
+            decoder,
+            "-o",
+            tmp_path / "heard.tsv",
+        )
+        scores[decoder] = json.loads(run("score", manifest, tmp_path / "heard.tsv", "--json").stdout)
+        assert not scores[decoder]["missing"]
+    assert scores["native"]["cer"] < min(scores["julius"]["cer"], worst_cer)
+    assert scores["julius"]["cer"] < worst_cer + 0.15
+
+
+def test_aligned_phones_lie_near_those_of_the_jsut_labels(data, models):
+    aligner, distances = Aligner(am=models), []
+    for utterance in read_manifest(data / "speech/dev-jsut/manifest.tsv"):
+        labels = (data / f"speech/dev-jsut/labels/{utterance.id}.lab").read_text().splitlines()
+        theirs = np.array([int(line.split()[0]) for line in labels]) / 1e7
+        aligned = aligner.align(utterance.audio, utterance.text, reading=utterance.reading)
+        distances += [np.abs(theirs - phone.start).min() for phone in aligned.phones]
+    # Times picked at random would be 20 ms from the nearest label.
+    assert np.mean(distances) < 0.012
