@@ -1,3 +1,4 @@
+import lzma
 import os
 import shutil
 import signal
@@ -13,6 +14,7 @@ from kikitori import KikitoriError, Recognizer
 from kikitori.audio.reading import read_audio
 from kikitori.lm.arpa import read_arpa
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES
+from kikitori.lm.ngram import END_ID
 from peers import julius_command
 
 SAID = "京都駅へ行くバスはどこから出ますか"
@@ -78,8 +80,6 @@ def test_a_crash_on_one_file_does_not_stop_the_batch(tmp_path, run, julius, mode
 
 def test_its_own_reason_for_not_starting_is_shown(tmp_path, models, demo_lm):
     """We read xz, and Julius does not."""
-    import lzma
-
     (tmp_path / "a.binhmm.xz").write_bytes(lzma.compress((models / "hmmdefs_monof_mix16_gid.binhmm").read_bytes()))
     with pytest.raises(KikitoriError, match=r"(?si)Julius did not start.*error.*hmm"):
         Recognizer(am=tmp_path, lm=demo_lm, decoder="julius")
@@ -126,4 +126,6 @@ def test_both_decoders_give_the_same_times_and_like_scores(models, demo_lm, clip
     assert [(w.text, w.reading, w.pos) for w in ours.words] == [(w.text, w.reading, w.pos) for w in theirs.words]
     assert [w.start for w in ours.words] == pytest.approx([w.start for w in theirs.words], abs=0.035)
     assert ours.acoustic_score == pytest.approx(theirs.acoustic_score, rel=0.02)
-    assert ours.lm_score == pytest.approx(theirs.lm_score, abs=15)
+    # Julius also charges for <s>, at the probability of </s>, and counts both as words.
+    unigrams = read_arpa(demo_lm / "lm.arpa").log_probabilities[0]
+    assert ours.lm_score + 8 * unigrams[END_ID] - 2 * 2 == pytest.approx(theirs.lm_score, abs=0.01)

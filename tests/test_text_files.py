@@ -98,3 +98,8 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         file.write(b"new")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
+
+
+def test_an_id_matches_however_its_kana_are_composed(tmp_path):
+    (tmp_path / "a.tsv").write_text("id\taudio\nか\u3099\tx.wav\n")
+    assert read_manifest(tmp_path / "a.tsv")[0].id == "が"

@@ -28,8 +28,8 @@ def score(
 
     said = read_manifest(references, required=("id", "text"))
     heard = {row.id: row.text for row in read_manifest(hypotheses, required=("id", "text"))}
-    if not said:
-        raise KikitoriError("the table has no rows.", "Give at least one reference.", references)
+    if not any(row.text for row in said):
+        raise KikitoriError("no row has any text.", "Write what was said in the text column.", references)
     result = accuracy.score({row.id: row.text for row in said}, heard, speakers={row.id: row.speaker for row in said})
     if missing := result.missing:
         _log.warning('%s lacks %d id(s), such as "%s". They count as deleted.', hypotheses, len(missing), missing[0])

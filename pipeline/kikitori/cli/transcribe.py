@@ -38,7 +38,7 @@ def transcribe(
     from kikitori.cli.formats import TRANSCRIPT_FORMATS
     from kikitori.decoder.hypothesis import Hypothesis
     from kikitori.recognizer import Recognizer
-    from kikitori.text.manifest import Utterance
+    from kikitori.text.manifest import Utterance, composed
 
     manifests = set(filter(is_manifest, inputs))
     suffix = output.suffix[1:].lower() if output else ""
@@ -48,7 +48,7 @@ def transcribe(
         if path in manifests:
             batch.add_manifest(path)
         else:
-            batch.add(Utterance(path.stem, path), path, needs_own_id=chosen != "txt")
+            batch.add(Utterance(composed(path.stem), path), path, needs_own_id=chosen != "txt")
     if nbest > 1 and chosen in ("srt", "vtt", "ctm"):
         raise KikitoriError(f"{chosen} holds one transcript of a recording.", "Use --nbest with txt, tsv or json.")
     if len(batch.utterances) > 1 and chosen in ("srt", "vtt"):

@@ -23,7 +23,7 @@ class SearchSettings:
     max_states: int = 2**31
     """On each frame, as is `max_words`."""
     max_words: int = 2**31
-    cache_bytes: int = 96 << 20
+    cache_bytes: int = 64 << 20
     """The look-ahead is rebuilt when it outgrows this."""
     trellis_slack: int = 1 << 18
     """Word ends that lead nowhere are freed each time about this many have been added."""

@@ -125,10 +125,14 @@ def _read_about(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise KikitoriError(f"this is not valid TOML: {error}.", "Mend it, or train the model again.", path) from None
     if not isinstance(about.get("format"), int):
-        raise KikitoriError("the format version is missing.", f"Add the line: format = {FORMAT_VERSION}", path)
+        raise KikitoriError(
+            "the format version is missing, or is no whole number.", f"Add the line: format = {FORMAT_VERSION}", path
+        )
     if about["format"] > FORMAT_VERSION or about.get("kind", "word") not in KINDS:
         cause = f'this release cannot read a "{about.get("kind")}" model in format {about["format"]}.'
-        raise KikitoriError(cause, "Upgrade kikitori.", path)
+        raise KikitoriError(
+            cause, f"Upgrade kikitori. The kinds that this release knows are: {', '.join(KINDS)}.", path
+        )
     return about
 
 

@@ -1,5 +1,6 @@
 """Manifests and transcripts: tables of utterances, keyed by id."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import TypeAlias
 
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike
-from kikitori.text.tables import Row, read_table
+from kikitori.text.tables import read_table
 
 OnError: TypeAlias = Callable[[KikitoriError], None]
 
@@ -33,22 +34,25 @@ def read_manifest(
     """
     utterances: dict[str, Utterance] = {}
     for row in read_table(path, required=required):
-        if problem := _find_problem(row, required, utterances):
-            if on_error is None:
-                raise problem.at(path, row.line)
-            on_error(problem.at(path, row.line))
+        key, speaker = composed(row["id"]), unicodedata.normalize("NFKC", row["speaker"])
+        if empty := next((column for column in required if column != "text" and not row[column]), None):
+            problem = KikitoriError(f"the {empty} is empty.", "Fill it in, or remove the row.", path, row.line)
+        elif key in utterances:
+            cause = f'the id "{key}" is already used on line {utterances[key].line}.'
+            problem = KikitoriError(cause, "Give each row its own id.", path, row.line)
         else:
             audio = _audio_path(Path(path).parent, row["audio"])
-            utterances[row["id"]] = Utterance(row["id"], audio, row["text"], row["speaker"], row["reading"], row.line)
+            utterances[key] = Utterance(key, audio, row["text"], speaker, row["reading"], row.line)
+            continue
+        if on_error is None:
+            raise problem
+        on_error(problem)
     return list(utterances.values())
 
 
-def _find_problem(row: Row, required: Sequence[str], earlier: dict[str, Utterance]) -> KikitoriError | None:
-    if empty := next((column for column in required if column != "text" and not row[column]), None):
-        return KikitoriError(f"the {empty} is empty.", "Fill it in, or remove the row.")
-    if twin := earlier.get(row["id"]):
-        return KikitoriError(f'the id "{twin.id}" is already used on line {twin.line}.', "Give each row its own id.")
-    return None
+def composed(name: str) -> str:
+    """macOS spells the が of a file name as two characters. As an id it must still match the one that people type."""
+    return unicodedata.normalize("NFC", name)
 
 
 def _audio_path(folder: Path, written: str) -> Path:

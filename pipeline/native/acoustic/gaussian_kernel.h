@@ -16,7 +16,8 @@ struct Mixtures {
 
 constexpr std::size_t kFramesAtOnce = 64;
 
-// Scores up to kFramesAtOnce frames. `scratch` holds that many times (2 * dimensions + 1 + the largest codebook) floats.
+// Scores up to kFramesAtOnce frames. `scratch` holds that many times (2 * dimensions + 1 + the largest codebook)
+// floats.
 template <int Lanes>
 void score_frames(const Mixtures& mixtures, const float* features, std::size_t frames, float* scratch, float* scores);
 

@@ -34,8 +34,8 @@ void score_gaussians(const Mixtures& mixtures, const float* features, std::size_
   std::align(kCacheLine, 1, scratch, room);
 
   for (std::size_t t = 0; t < frames; t += kFramesAtOnce)
-    kernel(mixtures, features + t * mixtures.dimensions, std::min(kFramesAtOnce, frames - t), static_cast<float*>(scratch),
-           scores + t * mixtures.states);
+    kernel(mixtures, features + t * mixtures.dimensions, std::min(kFramesAtOnce, frames - t),
+           static_cast<float*>(scratch), scores + t * mixtures.states);
 }
 
 }  // namespace kikitori

@@ -7,16 +7,23 @@ namespace {
 class GaussianScorer {
  public:
   GaussianScorer(nb::handle arrays, std::size_t dimensions) : arrays_(arrays) {
-    const View<Index> first_gaussian = arrays_.view<Index>("first_gaussian"), first_state = arrays_.view<Index>("first_state");
+    const View<Index> first_gaussian = arrays_.view<Index>("first_gaussian"),
+                      first_state = arrays_.view<Index>("first_state");
     require(first_gaussian.size > 1 && first_gaussian.size == first_state.size, "the codebook tables disagree");
     const std::size_t codebooks = first_state.size - 1;
-    mixtures_ = {dimensions, codebooks, first_state[codebooks], arrays_.view<float>("gaussians").data,
-                 first_gaussian.data, first_state.data, arrays_.view<float>("weights").data};
+    mixtures_ = {dimensions,
+                 codebooks,
+                 first_state[codebooks],
+                 arrays_.view<float>("gaussians").data,
+                 first_gaussian.data,
+                 first_state.data,
+                 arrays_.view<float>("weights").data};
   }
 
   void score(Matrix features, nb::ndarray<float, nb::ndim<2>, nb::c_contig> scores, int lanes) const {
     require(features.shape(1) == mixtures_.dimensions, "the features have the wrong number of dimensions");
-    require(scores.shape(0) == features.shape(0) && scores.shape(1) == mixtures_.states, "the output has the wrong shape");
+    require(scores.shape(0) == features.shape(0) && scores.shape(1) == mixtures_.states,
+            "the output has the wrong shape");
     nb::gil_scoped_release release;
     score_gaussians(mixtures_, features.data(), features.shape(0), lanes, scores.data());
   }

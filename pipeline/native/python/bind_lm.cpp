@@ -15,8 +15,12 @@ namespace kikitori {
 namespace {
 
 NgramArrays ngram_arrays(HeldArrays& held, Index vocabulary_size) {
-  const NgramArrays arrays{vocabulary_size, held.view<TokenId>("tokens"), held.view<float>("log_probabilities"),
-                           held.view<float>("backoffs"), held.view<Index>("first_child"), {}};
+  const NgramArrays arrays{vocabulary_size,
+                           held.view<TokenId>("tokens"),
+                           held.view<float>("log_probabilities"),
+                           held.view<float>("backoffs"),
+                           held.view<Index>("first_child"),
+                           {}};
   require(arrays.tokens.size == arrays.log_probabilities.size && arrays.first_child.size == arrays.backoffs.size + 1 &&
               vocabulary_size <= arrays.tokens.size,
           "the n-gram's arrays disagree");
@@ -88,7 +92,8 @@ void bind_arpa(nb::module_& module) {
       .def(nb::init<>())
       .def("parse", &ArpaParser::parse, "text"_a, "order"_a, "first_line"_a)
       .def_ro("line", &ArpaParser::line)
-      .def("vocabulary", [](const ArpaParser& p) { return std::vector<std::string>(p.vocabulary.begin(), p.vocabulary.end()); })
+      .def("vocabulary",
+           [](const ArpaParser& p) { return std::vector<std::string>(p.vocabulary.begin(), p.vocabulary.end()); })
       .def("take_section", [](ArpaParser& parser) {
         ArpaSection section = std::exchange(parser.section, {});
         return std::tuple(to_numpy(std::move(section.tokens)), to_numpy(std::move(section.log_probabilities)),
@@ -97,9 +102,9 @@ void bind_arpa(nb::module_& module) {
   module.def("format_arpa_entries", [](const std::vector<std::string>& vocabulary, Array<TokenId> tokens,
                                        Array<float> log_probabilities, Array<float> backoffs) {
     require(backoffs.size() == 0 || backoffs.size() == log_probabilities.size(), "the entries' arrays disagree");
-    const std::string text = format_arpa_entries(vocabulary, {tokens.data(), tokens.size()},
-                                                 {log_probabilities.data(), log_probabilities.size()},
-                                                 {backoffs.data(), backoffs.size()});
+    const std::string text =
+        format_arpa_entries(vocabulary, {tokens.data(), tokens.size()},
+                            {log_probabilities.data(), log_probabilities.size()}, {backoffs.data(), backoffs.size()});
     return nb::bytes(text.data(), text.size());
   });
 }
@@ -109,10 +114,13 @@ void bind_arpa(nb::module_& module) {
 void bind_lm(nb::module_& module) {
   nb::class_<LanguageModel>(module, "LanguageModel")
       .def("start", &LanguageModel::start)
-      .def("score", [](const LanguageModel& model, State state, TokenId token, Frame frame) {
-        const Scored scored = model.score(state, token, frame);
-        return std::pair(scored.log_probability, scored.next);
-      }, "state"_a, "token"_a, "frame"_a = 0)
+      .def(
+          "score",
+          [](const LanguageModel& model, State state, TokenId token, Frame frame) {
+            const Scored scored = model.score(state, token, frame);
+            return std::pair(scored.log_probability, scored.next);
+          },
+          "state"_a, "token"_a, "frame"_a = 0)
       .def("score_sequence", score_sequence, "tokens"_a, "separator"_a);
   nb::class_<HeldNgram, LanguageModel>(module, "Ngram")
       .def(nb::init<nb::handle, Index, TokenId>(), "arrays"_a, "vocabulary_size"_a, "sentence_start"_a);

@@ -41,7 +41,8 @@ SearchSettings search_settings(nb::handle settings) {
 class HeldSearch {
  public:
   HeldSearch(nb::handle topology, const LanguageModel& model, nb::handle settings)
-      : topology_(topology.attr("arrays")), search(phone_models(topology, topology_), model, search_settings(settings)) {}
+      : topology_(topology.attr("arrays")),
+        search(phone_models(topology, topology_), model, search_settings(settings)) {}
 
   void set_lexicons(const std::vector<nb::object>& mappings) {
     std::vector<HeldArrays> held;
@@ -59,7 +60,8 @@ class HeldSearch {
   void feed(Matrix scores) {
     require(scores.shape(1) == search.column_count(), "the scores have the wrong number of columns");
     nb::gil_scoped_release release;
-    for (std::size_t frame = 0; frame < scores.shape(0); ++frame) search.advance(scores.data() + frame * scores.shape(1));
+    for (std::size_t frame = 0; frame < scores.shape(0); ++frame)
+      search.advance(scores.data() + frame * scores.shape(1));
   }
 
   auto lattice() const {

@@ -47,7 +47,8 @@ auto to_numpy(std::vector<T> values) {
   using Element = std::conditional_t<std::is_arithmetic_v<T>, T, std::uint8_t>;
   auto* const owned = new std::vector<T>(std::move(values));
   nb::capsule owner(owned, [](void* pointer) noexcept { delete static_cast<std::vector<T>*>(pointer); });
-  return nb::ndarray<nb::numpy, Element, nb::ndim<1>>(owned->data(), {owned->size() * sizeof(T) / sizeof(Element)}, owner);
+  return nb::ndarray<nb::numpy, Element, nb::ndim<1>>(owned->data(), {owned->size() * sizeof(T) / sizeof(Element)},
+                                                      owner);
 }
 
 void bind_acoustic(nb::module_& module);

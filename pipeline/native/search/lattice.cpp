@@ -27,8 +27,12 @@ struct Node {
 class Expansion {
  public:
   Expansion(const Trellis& trellis, const Language& language, const LatticeSettings& settings)
-      : trellis_(trellis), language_(language), settings_(settings), nodes_{{trellis[0].state, 0}},
-        floors_(trellis.junction_count(), INFINITY), nodes_of_(trellis.junction_count(), {0, 0}) {
+      : trellis_(trellis),
+        language_(language),
+        settings_(settings),
+        nodes_{{trellis[0].state, 0}},
+        floors_(trellis.junction_count(), INFINITY),
+        nodes_of_(trellis.junction_count(), {0, 0}) {
     nodes_of_[0] = {0, 1};
   }
 
@@ -58,7 +62,8 @@ class Expansion {
       const LexiconEntry& entry = language_.entry(record.word);
       const float language = language_.score(previous.state, entry, record.start).log_probability;
       const float acoustic = record.score - previous.score - settings_.weights.weigh(language, entry);
-      links.push_back({previous.junction, record.junction, record.word, acoustic, record.start, previous.frame, record.frame});
+      links.push_back(
+          {previous.junction, record.junction, record.word, acoustic, record.start, previous.frame, record.frame});
       double& floor = floors_[record.junction];
       floor = std::min(floor, record.score + losses[i] - settings_.beam - kSlack);
     }
@@ -82,8 +87,8 @@ class Expansion {
         if (scored.log_probability == kImpossible) continue;
         const float score = link.acoustic + settings_.weights.weigh(scored.log_probability, entry);
         best = std::max(best, nodes_[source].forward + score);
-        candidates_.push_back({source, scored.next, link.word, link.start, link.from_frame, link.to_frame, link.acoustic,
-                               scored.log_probability, score, 0, 0});
+        candidates_.push_back({source, scored.next, link.word, link.start, link.from_frame, link.to_frame,
+                               link.acoustic, scored.log_probability, score, 0, 0});
       }
     }
     constexpr float kWidestGapInHistories = 5;  // log10
@@ -117,10 +122,14 @@ class Expansion {
       if (first_arc == kNone) first_arc = arcs_.size();
       const auto [first, end] = nodes_of_[record.junction];
       for (Index source = first; source < end; ++source) {
-        const LatticeArc arc{source, static_cast<Index>(nodes_.size()), kNone, frames, record.frame, frames, acoustic, 0, acoustic, 0, 0};
+        const LatticeArc arc{
+            source, static_cast<Index>(nodes_.size()), kNone, frames, record.frame, frames, acoustic, 0, acoustic, 0,
+            0};
         const Index index = first_arc + source - first;
-        if (index == arcs_.size()) arcs_.push_back(arc);
-        else if (acoustic > arcs_[index].acoustic) arcs_[index] = arc;
+        if (index == arcs_.size())
+          arcs_.push_back(arc);
+        else if (acoustic > arcs_[index].acoustic)
+          arcs_[index] = arc;
       }
     }
   }
@@ -179,7 +188,8 @@ std::vector<LatticeArc> build_lattice(const Trellis& trellis, const std::vector<
     const double through = all.forward[arc.source] + settings.posterior_scale * arc.score + all.backward[arc.target];
     arc.posterior = std::exp(through - all.total());
   }
-  std::stable_sort(arcs.begin(), arcs.end(), [](const LatticeArc& a, const LatticeArc& b) { return a.source < b.source; });
+  std::stable_sort(arcs.begin(), arcs.end(),
+                   [](const LatticeArc& a, const LatticeArc& b) { return a.source < b.source; });
   return arcs;
 }
 

@@ -11,8 +11,8 @@ struct LatticeArc {
   Frame start;
   Frame source_frame, target_frame;
   float acoustic, language;
-  float score;      // those two, weighed
-  float loss;       // the best path on from the source, less the best that takes this arc
+  float score;  // those two, weighed
+  float loss;   // the best path on from the source, less the best that takes this arc
   float posterior;
 };
 

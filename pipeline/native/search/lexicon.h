@@ -33,10 +33,10 @@ struct LexiconEntry {
 struct Lexicon {
   View<TreeNode> nodes;
   View<LexiconEntry> entries;
-  View<Index> first_of_token;    // for each token, and one past the last: a range of the next array
+  View<Index> first_of_token;  // for each token, and one past the last: a range of the next array
   View<Index> entries_by_token;
-  View<Index> keeping_history;   // the transparent entries and pauses
-  View<Index> model_phones;      // the acoustic model's number for each of the tree's phones
+  View<Index> keeping_history;  // the transparent entries and pauses
+  View<Index> model_phones;     // the acoustic model's number for each of the tree's phones
 };
 
 // The entries of all lexicons, numbered one after another.

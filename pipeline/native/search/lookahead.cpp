@@ -103,8 +103,16 @@ Index Lookahead::build_branch(State state, Index lexicon, Index node_index, List
   const TreeNode& node = nodes[node_index];
   const Index shorter = listing.fallback.state == kNone ? kNone : find(listing.fallback.state, lexicon, node_index);
 
-  const Index index = allocate({state, lexicon, node_index, node.first_entry, node.child_count, node.ending_count,
-                                kImpossible, kImpossible, kNone, {}});
+  const Index index = allocate({state,
+                                lexicon,
+                                node_index,
+                                node.first_entry,
+                                node.child_count,
+                                node.ending_count,
+                                kImpossible,
+                                kImpossible,
+                                kNone,
+                                {}});
   Branch& branch = (*this)[index];
   float* const bounds = branch.bounds();
   if (shorter != kNone) {

@@ -71,7 +71,9 @@ Range PhoneGraphs::store(const std::vector<Draft>& drafts, Index phone, bool bet
       const Draft& next = drafts[target];
       const Index first_child = children.size();
       if (next.children != draft.children) children.insert(children.end(), next.children.begin(), next.children.end());
-      arcs.push_back({before_first + target, models_.column(*next.unit, next.state), weight,
+      arcs.push_back({before_first + target,
+                      models_.column(*next.unit, next.state),
+                      weight,
                       {first_child, static_cast<Index>(children.size())}});
     }
     own_arcs.end = arcs.size();
@@ -81,8 +83,12 @@ Range PhoneGraphs::store(const std::vector<Draft>& drafts, Index phone, bool bet
     }
     const Index first_exit = exits.size();
     exits.insert(exits.end(), draft.exits.begin(), draft.exits.end());
-    states.push_back({models_.column(*draft.unit, draft.state), models_.transition(*draft.unit, draft.state, draft.state),
-                      own_arcs, {first_exit, static_cast<Index>(exits.size())}, phone, between_words});
+    states.push_back({models_.column(*draft.unit, draft.state),
+                      models_.transition(*draft.unit, draft.state, draft.state),
+                      own_arcs,
+                      {first_exit, static_cast<Index>(exits.size())},
+                      phone,
+                      between_words});
   }
   return entry;
 }

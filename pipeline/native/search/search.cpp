@@ -7,9 +7,13 @@
 namespace kikitori {
 
 Search::Search(const PhoneModels& models, const LanguageModel& language_model, const SearchSettings& settings)
-    : models_(models), settings_(settings), language_(language_model, settings.pause_log_probability),
+    : models_(models),
+      settings_(settings),
+      language_(language_model, settings.pause_log_probability),
       depends_on_time_(language_model.depends_on_time()),
-      lookahead_(language_, settings.cache_bytes), graphs_(models_), junction_kinds_(models.phone_count * models.phone_count, kNone),
+      lookahead_(language_, settings.cache_bytes),
+      graphs_(models_),
+      junction_kinds_(models.phone_count * models.phone_count, kNone),
       onsets_(models.phone_count) {
   for (Index phone = 0; phone < models_.phone_count; ++phone) {
     std::set<Index> columns;
@@ -116,8 +120,9 @@ void Search::leave_phone(const Token& token, GraphState state) {
 
     const Step descent = lookahead_.descend(token.branch, exit.child);
     Branch& branch = lookahead_[descent.target];
-    Token next{score + weight * descent.log_probability, weight * branch.best_child, descent.target, kNone,
-               token.record, state.between_words ? frame_ : token.start};
+    Token next{
+        score + weight * descent.log_probability,  weight * branch.best_child, descent.target, kNone, token.record,
+        state.between_words ? frame_ : token.start};
     if (branch.ending_count) end_words(next, branch, state.phone, exit.phone);
     next.score += next.credit;
     if (next.score + onset > threshold_) follow(next, graph(branch, state.phone, exit.phone));
@@ -166,10 +171,13 @@ void Search::start_next_words() {
   for (const WordEnd& end : word_ends_) {
     Index& junction = junction_ids_[pair_key(junction_kind(end.left, end.phone), end.closes)];
     if (junction == kNone) junction = trellis_.new_junction();
-    const Index record = trellis_.add({offset_ + end.score, end.previous, junction, end.word, end.state, end.start, frame_});
+    const Index record =
+        trellis_.add({offset_ + end.score, end.previous, junction, end.word, end.state, end.start, frame_});
     const Token token{end.score, 0, Lookahead::kEndBranch, kNone, record, frame_};
-    if (end.closes) follow(token, graph(lookahead_[token.branch], end.left, end.phone));
-    else enter_roots(token, end.state, end.left, end.phone);
+    if (end.closes)
+      follow(token, graph(lookahead_[token.branch], end.left, end.phone));
+    else
+      enter_roots(token, end.state, end.left, end.phone);
   }
 }
 

@@ -15,9 +15,9 @@ struct WordRecord {
   Index previous;  // the record before it on that path
   Index junction;  // numbered in time order
   WordId word;
-  State state;     // after the word
-  Frame start;     // of the word's first phone
-  Frame frame;     // of the junction
+  State state;  // after the word
+  Frame start;  // of the word's first phone
+  Frame frame;  // of the junction
 };
 
 class Trellis {
