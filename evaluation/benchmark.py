@@ -109,10 +109,11 @@ def plot(results: Sequence[Result], path: Path) -> None:
             own = [result for result in results if (result.speech, result.family) == (name, family)]
             axes.plot([r.real_time_factor for r in own], [100 * r.cer for r in own], "o-", label=family)
             for r in own:
-                axes.annotate(r.setting, (r.real_time_factor, 100 * r.cer), (4, 5), textcoords="offset points", size=8)
+                point = (r.real_time_factor, 100 * r.cer)
+                axes.annotate(r.setting, point, (0, -13), textcoords="offset points", size=8, ha="center")
         axes.set(title=name, xscale="log", xlabel="real-time factor, one core (left is faster)", ylabel="CER %")
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.margins(0.18)
+        axes.margins(0.18, 0.3)
         axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3, which="both")
         axes.legend(loc="lower left")

@@ -73,6 +73,8 @@ def test_bad_files_are_explained(tmp_path, content, message):
 
 def test_arrays_are_scaled_and_checked():
     assert_is_the_tone(to_model_rate((tone(8000) * 32768).astype(np.int16), source_rate=8000, rate=16000))
+    with pytest.raises(KikitoriError, match="frames, channels"):
+        to_model_rate(np.zeros((2, 16000)), source_rate=16000, rate=16000)
     with pytest.raises(KikitoriError, match="NaN"):
         to_model_rate(np.array([0, np.nan]), source_rate=16000, rate=16000)
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kikitori import KikitoriError, Recognizer
+from conftest import DEMO
+from kikitori import KikitoriError, Recognizer, train_lm
 from kikitori.audio.reading import read_audio
 from kikitori.lm.arpa import read_arpa
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES
@@ -85,6 +86,12 @@ def test_its_own_reason_for_not_starting_is_shown(tmp_path, models, demo_lm):
         Recognizer(am=tmp_path, lm=demo_lm, decoder="julius")
     with pytest.raises(KikitoriError, match="no such program"):
         Recognizer(am=models, lm=demo_lm, decoder="julius", julius=tmp_path / "nothing")
+
+
+def test_a_unigram_model_is_refused_beforehand(tmp_path, models):
+    train_lm(DEMO / "train.txt", tmp_path, order=1)
+    with pytest.raises(KikitoriError, match="only unigrams"):
+        Recognizer(am=models, lm=tmp_path, decoder="julius")
 
 
 def test_what_would_stop_julius_is_mended_first(tmp_path, models, demo_lm, clip):

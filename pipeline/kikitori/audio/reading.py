@@ -15,6 +15,7 @@ from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, open_input
 
 _BLOCK_FRAMES = 1 << 18
+_MOST_CHANNELS = 64
 _RATES = range(1_000, 768_001)
 
 
@@ -41,7 +42,8 @@ def read_audio(path: PathLike, *, rate: int) -> Floats:
 def to_model_rate(samples: Floats, *, source_rate: int, rate: int) -> Floats:
     """Samples of shape (frames,) or (frames, channels), as `read_audio` would give them. Integers are full-scale."""
     samples = np.asarray(samples)
-    if samples.ndim not in (1, 2) or samples.dtype.kind not in "fi":
+    has_channels = samples.ndim == 2 and 0 < samples.shape[1] <= _MOST_CHANNELS
+    if not (samples.ndim == 1 or has_channels) or samples.dtype.kind not in "fi":
         raise KikitoriError(
             f"an array of shape {samples.shape} and type {samples.dtype} is not audio.",
             "Give floats or signed integers, of shape (frames,) or (frames, channels).",

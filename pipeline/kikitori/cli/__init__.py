@@ -4,6 +4,8 @@ import io
 import os
 import sys
 
+_INTERRUPTED = 130
+
 
 def main() -> None:
     # Our matrices are small, and `--jobs` alone decides how many cores are used. This must precede NumPy.
@@ -23,6 +25,10 @@ def main() -> None:
     except KikitoriError as error:
         report_error(error)
         sys.exit(1)
+    except SystemExit as ending:
+        if ending.code == _INTERRUPTED:
+            os._exit(_INTERRUPTED)  # all is tidied up, and Python would now wait for every running search
+        raise
     except MemoryError:
         report_error(KikitoriError("there is not enough memory.", "Try a smaller model or input, or fewer jobs."))
         sys.exit(1)

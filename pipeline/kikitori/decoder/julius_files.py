@@ -24,6 +24,9 @@ _log = logging.getLogger(__name__)
 def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[str]:
     """The options that name Julius's models. In its dictionary, each word prints its number in `lm.lexicon`."""
     lm.lexicon.for_topology(am.topology)  # to refuse a phone that the model lacks, in our own words
+    if lm.is_unigram:
+        cure = "Train one with --order 2 or more, or use --decoder native."
+        raise KikitoriError("Julius crashes on a model that has only unigrams.", cure, lm.folder)
     size = max(len(lm.lexicon) - len(ADDED_TOKENS) + len([SENTENCE_START, SENTENCE_END]), len(lm.token_ids))
     is_too_large = size > JULIUS_MAX_ENTRIES
     if is_too_large:

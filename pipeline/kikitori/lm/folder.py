@@ -71,6 +71,10 @@ class LanguageModel:
 
         return Lexicon(cached_arrays("lexicon", [self.arpa_path, path], compile_lexicon), path)
 
+    @property
+    def is_unigram(self) -> bool:
+        return not len(self._ngram_arrays["backoffs"])
+
     def is_arpa_as_saved(self) -> bool:
         """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
         return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.arpa_path)
