@@ -51,7 +51,9 @@ def prepare(work: Path, demo: Path) -> tuple[Path, list[SpeechSet]]:
 
 def compare(systems: Sequence[System], sets: Sequence[SpeechSet], work: Path, rounds: int) -> list[Result]:
     """The defaults take turns for several rounds, so that a busy moment of the machine favours neither."""
-    blip = SpeechSet.from_samples("start-up", [("", np.random.default_rng(0).normal(0, 1e-3, 3200))], work)
+    blip = SpeechSet.from_samples(
+        "start-up", [("", np.random.default_rng(0).normal(0, np.linspace(1e-3, 1e-2, 3200)))], work
+    )
     start_ups = {}
     for system in {system.family: system for system in systems}.values():
         runs = [measure(system.command(blip)) for _ in range(1 + rounds)]

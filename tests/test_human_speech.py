@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from kikitori import Aligner, train_lm
+from kikitori import Aligner, Recognizer, score, train_lm
+from kikitori.audio.reading import read_audio
 from kikitori.text.manifest import read_manifest
 
 
@@ -33,6 +34,15 @@ def test_the_native_decoder_is_no_less_accurate_than_julius(tmp_path, run, data,
         assert not scores[decoder]["missing"]
     assert scores["native"]["cer"] < min(scores["julius"]["cer"], worst_cer)
     assert scores["julius"]["cer"] < worst_cer + 0.15
+
+
+def test_clips_of_many_speakers_score_alike_when_joined(data, models, general_lm):
+    recognizer = Recognizer(am=models, lm=general_lm)
+    utterances = read_manifest(data / "speech/dev-commonvoice/manifest.tsv")
+    said, clips = "".join(u.text for u in utterances), [read_audio(u.audio, rate=16000) for u in utterances]
+    apart = "".join(recognizer.transcribe(clip, rate=16000).text for clip in clips)
+    joined = recognizer.transcribe(np.concatenate(clips), rate=16000).text
+    assert score(said, joined).cer < score(said, apart).cer + 0.03
 
 
 def test_aligned_phones_lie_near_those_of_the_jsut_labels(data, models):

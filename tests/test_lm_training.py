@@ -179,9 +179,9 @@ def test_on_real_text_tuning_helps_and_pruning_beats_cutoffs(tmp_path, data):
     tuned, about = measured([travel / "train.tsv.xz", other], dev=travel / "dev.tsv.xz")
     assert about["texts"][0]["weight"] > 0.9
     assert tuned < 0.9 * measured([travel / "train.tsv.xz", other], weights=[1, 1])[0]
-    (pruned, small), (cut, large) = (
-        measured(travel / "train.tsv.xz", **o) for o in ({"prune": 8e-6}, {"cutoffs": [4]})
-    )
+    # With Kneser-Ney, whose lower orders expect the higher ones to be there, pruning does no better than cut-offs.
+    pruned, small = measured(travel / "train.tsv.xz", smoothing="good-turing", prune=7e-6)
+    cut, large = measured(travel / "train.tsv.xz", smoothing="good-turing", cutoffs=[4])
     assert sum(small["ngrams"]) < sum(large["ngrams"])
     assert pruned < cut
 

@@ -66,6 +66,17 @@ def test_a_recording_beyond_julius_limits(recognizer, samples):
     assert heard.words[-1].end == pytest.approx(20 * len(samples) / 16000, abs=0.6)
 
 
+def test_nbest_lists_of_a_long_recording_differ_and_descend(recognizer, samples):
+    found = recognizer.nbest(np.tile(samples, 7), 4, rate=16000)
+    assert 1 < len(found) == len({heard.text for heard in found}) <= 4
+    assert all(a.score >= b.score for a, b in pairwise(found))
+
+
+def test_the_search_takes_many_sentences_as_one_utterance(models, demo_lm, samples):
+    lattice = Recognizer(am=models, lm=demo_lm).lattice(np.tile(samples, 20), rate=16000)
+    assert kikitori.score(SAID * 20, lattice.nbest()[0].text).cer < 0.1
+
+
 def test_threads_share_one_recognizer(recognizer, speech):
     files = [utterance.audio for utterance in read_manifest(speech)]
     with ThreadPoolExecutor(3) as pool:

@@ -1,18 +1,19 @@
 """The whole flow, from a recording to its words, behind one class."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self, TypeAlias
 
 from kikitori.acoustic.gaussian_model import GaussianModel
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.acoustic.model import PRESETS
 from kikitori.arrays import Floats
-from kikitori.audio.reading import read_audio, to_model_rate
+from kikitori.audio.reading import read_audio, stream_audio, to_model_rate
 from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import Decoder
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.native import NativeDecoder
+from kikitori.decoder.recordings import decode_recording
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike
@@ -73,10 +74,16 @@ class Recognizer:
         """From one to `n` different transcripts, the best first."""
         if n < 1:
             raise KikitoriError(f"{n} transcripts were asked for.", "Ask for at least 1.")
-        return self._decoder.decode(_samples(audio, rate, self._am.sample_rate), nbest=n)
+        model_rate = self._am.sample_rate
+        blocks: Iterable[Floats]
+        if isinstance(audio, str | os.PathLike):
+            blocks = stream_audio(audio, rate=model_rate)
+        else:
+            blocks = [_samples(audio, rate, model_rate)]
+        return decode_recording(self._decoder, blocks, rate=model_rate, nbest=n)
 
     def lattice(self, audio: Audio, *, rate: int | None = None) -> Lattice:
-        """All the word sequences that came close to the best."""
+        """All the word sequences that came close to the best, with the whole recording as one utterance."""
         if not isinstance(self._decoder, NativeDecoder):
             raise KikitoriError("only the native decoder gives lattices.", "Use that one.")
         return self._decoder.lattice(_samples(audio, rate, self._am.sample_rate))

@@ -3,8 +3,8 @@
 import io
 import shutil
 import subprocess
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import soundfile
@@ -27,6 +27,11 @@ def read_audio(path: PathLike, *, rate: int) -> Floats:
     >>> read_audio("talk.mp3", rate=16000).shape  # doctest: +SKIP
     (80000,)
     """
+    return np.concatenate([np.zeros(0, np.float32), *stream_audio(path, rate=rate)])
+
+
+def stream_audio(path: PathLike, *, rate: int) -> Iterator[Floats]:
+    """The samples of `read_audio`, a few seconds at a time."""
     with open_input(path) as file:
         # libsndfile seeks, which a pipe or a decompressor cannot do.
         source = file if isinstance(file, io.BufferedReader) and file.seekable() else io.BytesIO(file.read())
@@ -34,9 +39,12 @@ def read_audio(path: PathLike, *, rate: int) -> Floats:
             raise KikitoriError("the file is empty.", "Record or copy it again.", path)
         source.seek(0)
         try:
-            return _decode(source, rate, path)
+            sound = _ForwardOnly(source)
         except soundfile.SoundFileError:
-            return _decode_with_ffmpeg(path, rate)
+            yield from _decode_with_ffmpeg(path, rate)
+            return
+        with sound:
+            yield from _decode(sound, rate, path)
 
 
 def to_model_rate(samples: Floats, *, source_rate: int, rate: int) -> Floats:
@@ -66,30 +74,40 @@ def _mono(block: Floats, path: PathLike | None) -> Floats:
     return block if block.ndim == 1 else block.mean(axis=1)
 
 
-def _decode(source: IO[bytes], rate: int, path: PathLike) -> Floats:
-    with soundfile.SoundFile(source) as sound:
-        _check_rate(sound.samplerate, path)
-        resampler = soxr.ResampleStream(sound.samplerate, rate, 1) if sound.samplerate != rate else None
-        # soundfile seeks after each read, which makes an MP3 decoder drop its bit reservoir: read those in one go.
-        block_frames = -1 if sound.format == "MP3" else _BLOCK_FRAMES
-        blocks = [np.zeros(0, np.float32)]
-        while len(block := sound.read(block_frames, dtype="float32")):
+class _ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
+    """soundfile seeks after each read if it can, and seeking in an MP3 is not exact."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+def _decode(sound: soundfile.SoundFile, rate: int, path: PathLike) -> Iterator[Floats]:
+    _check_rate(sound.samplerate, path)
+    resampler = soxr.ResampleStream(sound.samplerate, rate, 1) if sound.samplerate != rate else None
+    try:
+        while len(block := sound.read(_BLOCK_FRAMES, dtype="float32")):
             mono = _mono(block, path)
-            blocks.append(resampler.resample_chunk(mono) if resampler else mono)
-        if resampler:
-            blocks.append(resampler.resample_chunk(blocks[0], last=True))
-    return np.concatenate(blocks)
+            yield resampler.resample_chunk(mono) if resampler else mono
+    except soundfile.SoundFileError:
+        raise KikitoriError(
+            "the audio is cut off or damaged part of the way through.", "Copy it again.", path
+        ) from None
+    if resampler:
+        yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def _decode_with_ffmpeg(path: PathLike, rate: int) -> Floats:
+def _decode_with_ffmpeg(path: PathLike, rate: int) -> Iterator[Floats]:
     cause = "this is not audio in a format that can be read, or it is damaged."
     if not (ffmpeg := shutil.which("ffmpeg")):
         raise KikitoriError(cause, "Use WAV, FLAC, MP3 or Ogg, or install ffmpeg for M4A, WebM and video.", path)
     # The whitelist stops a playlist in disguise from reaching the network.
     source = ["-protocol_whitelist", "file", "-i", f"file:{Path(path).resolve()}"]
     output = ["-vn", "-ac", "1", "-ar", str(rate), "-f", "f32le", "-"]
-    command = [ffmpeg, "-nostdin", "-v", "error", "-threads", "1", *source, *output]
-    result = subprocess.run(command, capture_output=True, check=False)
-    if result.returncode or not result.stdout:
+    command = [ffmpeg, "-nostdin", "-threads", "1", *source, *output]
+    has_sound = False
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        while process.stdout and (data := process.stdout.read(4 * _BLOCK_FRAMES)):
+            has_sound = True
+            yield _mono(np.frombuffer(data, "<f4", len(data) // 4), path)
+    if process.returncode or not has_sound:
         raise KikitoriError(cause, "Check that it plays. WAV, FLAC, MP3, Ogg and what ffmpeg reads all work.", path)
-    return _mono(np.frombuffer(result.stdout, "<f4"), path)

@@ -1,4 +1,4 @@
-"""Digital silence and pauses."""
+"""Taking digital silence out of a recording without losing its times."""
 
 from dataclasses import dataclass
 
@@ -38,19 +38,3 @@ def without_digital_silence(samples: Floats, *, rate: int) -> Excerpt:
     lengths = parts[:, 1] - parts[:, 0]
     kept = np.concatenate([samples[start:end] for start, end in parts]) if len(runs) else samples
     return Excerpt(kept, rate, np.cumsum(lengths) - lengths, parts[:, 0])
-
-
-def split_at_pauses(samples: Floats, *, rate: int, longest: Seconds) -> list[slice]:
-    """Cover the samples with pieces of at most `longest` seconds, cut at the quietest moments."""
-    step, limit = rate // 100, int(longest * rate)
-    pieces, start = [], 0
-    while len(samples) - start > limit:
-        # Leave neither this piece nor the last one very short.
-        first, last = start + limit // 3, min(start + limit, len(samples) - limit // 6)
-        frames = samples[first : last - (last - first) % step].reshape(-1, step)
-        window = np.hanning(min(40, len(frames)))
-        loudness = np.convolve(frames.std(axis=1), window, "valid")
-        cut = first + (int(loudness.argmin()) + len(window) // 2) * step
-        pieces.append(slice(start, cut))
-        start = cut
-    return [*pieces, slice(start, len(samples))]

@@ -15,7 +15,7 @@ class Decoder(Protocol):
     """Safe to share between threads."""
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        """From one to `nbest` different transcripts, the best first. Samples are at the acoustic model's rate."""
+        """From one to `nbest` transcripts of one utterance, the best first. Samples are at the model's rate."""
 
     def close(self) -> None: ...
 

@@ -4,7 +4,6 @@ import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ import soundfile
 
 from kikitori.acoustic.gaussian_model import GaussianModel
 from kikitori.arrays import Floats, Seconds
-from kikitori.audio.silence import split_at_pauses, without_digital_silence
+from kikitori.audio.silence import without_digital_silence
 from kikitori.decoder.hypothesis import Hypothesis, Word, as_written, words_of_entry
 from kikitori.decoder.interface import Pool
 from kikitori.decoder.julius_files import model_options
@@ -25,9 +24,7 @@ DICTATION_KIT_OPTIONS = "-b 1500 -b2 100 -s 500 -m 10000 -n 30 -lmp 10 0 -lmp2 1
 _PRESET_OPTIONS = {"fast": ["-b", "300"], "default": [], "accurate": DICTATION_KIT_OPTIONS}
 # We cut out digital silence ourselves, since we can put the times right afterwards.
 _FIXED_OPTIONS = "-input file -nostrip -walign -separatescore -fallback1pass".split()
-# Julius dies at 150 words, and its second pass fails more often the longer the audio is.
-_LONGEST_PIECE: Seconds = 15
-_SHORTEST_PIECE: Seconds = 0.12
+_SHORTEST_AUDIO: Seconds = 0.12
 _SCORES = re.compile(r"^score\d+: (\S+) \(AM: (\S+)", re.MULTILINE)
 _ALIGNED_SCORE = re.compile(r"^re-computed AM score: (\S+)", re.MULTILINE)
 _TIMED_WORD = re.compile(r"\[\s*(\d+)\s+(\d+)\]\s.*[\[{](\d*)[\]}]$")
@@ -57,19 +54,13 @@ class JuliusDecoder:
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
         rate, features = self._am.sample_rate, self._am.features
         sound = without_digital_silence(samples, rate=rate)
-        best = [Hypothesis()]
-        if len(sound.samples) < _SHORTEST_PIECE * rate:
-            return best
-        for piece in split_at_pauses(sound.samples, rate=rate, longest=_LONGEST_PIECE):
+        if len(sound.samples) < _SHORTEST_AUDIO * rate:
+            return [Hypothesis()]
 
-            def span(first: int, end: int, offset: Seconds = piece.start / rate) -> tuple[Seconds, Seconds]:
-                return sound.span_in_recording(offset + features.frame_start(first), offset + features.frame_start(end))
+        def span(first: int, end: int) -> tuple[Seconds, Seconds]:
+            return sound.span_in_recording(features.frame_start(first), features.frame_start(end))
 
-            own = list(self._parse(self._run(sound.samples[piece], nbest), span)) or [Hypothesis(complete=False)]
-            joined = sorted((_join(before, after) for before in best for after in own), key=lambda h: -h.score)
-            best = list({h.text: h for h in reversed(joined)}.values())
-            best = sorted(best, key=lambda h: -h.score)[:nbest]
-        return best
+        return list(self._parse(self._run(sound.samples, nbest), span)) or [Hypothesis(complete=False)]
 
     def close(self) -> None:
         for process in self._processes:
@@ -112,16 +103,6 @@ def _scores(block: str, *, fell_back: bool) -> tuple[float, float]:
         return 0.0, 0.0
     acoustic = float(aligned[1] if fell_back and aligned else scores[2])
     return acoustic, float(scores[1]) - acoustic
-
-
-def _join(before: Hypothesis, after: Hypothesis) -> Hypothesis:
-    return replace(
-        after,
-        words=before.words + after.words,
-        acoustic_score=before.acoustic_score + after.acoustic_score,
-        lm_score=before.lm_score + after.lm_score,
-        complete=before.complete and after.complete,
-    )
 
 
 def _search_options(overrides: Mapping[str, float], preset: str, am: GaussianModel) -> list[str]:

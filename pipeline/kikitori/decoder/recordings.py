@@ -1,0 +1,37 @@
+"""A whole recording through a decoder, a piece at a time."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from kikitori.arrays import Floats, Seconds
+from kikitori.audio.pauses import split_at_pauses
+from kikitori.decoder.hypothesis import Hypothesis
+from kikitori.decoder.interface import Decoder
+
+
+def decode_recording(decoder: Decoder, blocks: Iterable[Floats], *, rate: int, nbest: int) -> list[Hypothesis]:
+    """The best ways of choosing one hypothesis for each piece, timed from the start of the recording."""
+    best = [Hypothesis()]
+    for piece in split_at_pauses(blocks, rate=rate):
+        own = [_delayed(hypothesis, piece.start) for hypothesis in decoder.decode(piece.samples, nbest=nbest)]
+        pairs = [(before, after) for rank, before in enumerate(best, 1) for after in own[: nbest // rank]]
+        pairs.sort(key=lambda pair: -pair[0].score - pair[1].score)
+        best = [_join(*pair) for pair in pairs[:nbest]]
+    # A word can move from the end of one piece to the start of the next, and leave the text as it was.
+    by_text: dict[str, Hypothesis] = {}
+    for hypothesis in best:
+        by_text.setdefault(hypothesis.text, hypothesis)
+    return list(by_text.values())
+
+
+def _delayed(hypothesis: Hypothesis, delay: Seconds) -> Hypothesis:
+    return replace(hypothesis, words=tuple(replace(word, start=word.start + delay) for word in hypothesis.words))
+
+
+def _join(before: Hypothesis, after: Hypothesis) -> Hypothesis:
+    return Hypothesis(
+        before.words + after.words,
+        before.acoustic_score + after.acoustic_score,
+        before.lm_score + after.lm_score,
+        before.complete and after.complete,
+    )
