@@ -54,10 +54,10 @@ def _loudness(samples: Floats, rate: int) -> Floats:
     """In decibels for each frame, of the differences between samples, which leave out hum and rumble."""
     step = rate // _FRAMES_PER_SECOND
     frames = samples[: len(samples) - len(samples) % step].reshape(-1, step)
-    power = np.square(np.diff(frames)).mean(axis=1)
-    return (
-        10 * np.log10(np.convolve(np.pad(power, 2, "edge"), np.ones(5) / 5, "valid") + 1e-20) if len(power) else power
-    )
+    if not len(frames):
+        return np.zeros(0)
+    power = np.pad(np.square(np.diff(frames)).mean(axis=1), 2, "edge")
+    return 10 * np.log10(np.convolve(power, np.ones(5) / 5, "valid") + 1e-20)
 
 
 def _floor_and_peak(loudness: Floats) -> tuple[float, float]:
