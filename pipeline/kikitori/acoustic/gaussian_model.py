@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology, Unit
 from kikitori.acoustic.triphones import Triphones, read_hmm_list, split_context
 from kikitori.arrays import Floats, Seconds
-from kikitori.audio.silence import without_digital_silence
+from kikitori.audio.silence import Excerpt, without_digital_silence
 from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
 from kikitori.files import open_input
@@ -81,10 +82,11 @@ class GaussianModel:
             for start in range(0, len(features), _FRAMES_AT_ONCE):
                 yield self.score_features(features[start : start + _FRAMES_AT_ONCE])
 
-        def span(first: int, end: int) -> tuple[Seconds, Seconds]:
-            return sound.span_in_recording(self.features.frame_start(first), self.features.frame_start(end))
+        return FrameScores(chunks(), partial(self.span_of_frames, sound))
 
-        return FrameScores(chunks(), span)
+    def span_of_frames(self, sound: Excerpt, first: int, end: int) -> tuple[Seconds, Seconds]:
+        """When these frames of `sound` start and end in its recording."""
+        return sound.span_in_recording(self.features.frame_start(first), self.features.frame_start(end))
 
 
 def read_hmm_set(path: Path) -> HmmSet:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kikitori.arrays import Floats, Seconds
+from kikitori.audio.silence import find_runs
 
 _FRAMES_PER_SECOND = 100
 # Julius dies at 150 words, and a cepstral mean suits one speaker in one place.
@@ -74,9 +75,9 @@ def _first_pause(samples: Floats, rate: int) -> tuple[int, int] | None:
     """Where the first piece ends and the next begins. Each keeps a margin of the pause between them."""
     loudness = _loudness(samples, rate)
     floor, peak = _floor_and_peak(loudness)
-    is_quiet = np.concatenate([[False], loudness < floor + _QUIET_SHARE_OF_RANGE * (peak - floor), [False]])
+    is_quiet = loudness < floor + _QUIET_SHARE_OF_RANGE * (peak - floor)
     step, margin = rate // _FRAMES_PER_SECOND, int(_MARGIN * rate)
-    for first, end in np.flatnonzero(is_quiet[1:] != is_quiet[:-1]).reshape(-1, 2) * step:
+    for first, end in find_runs(is_quiet) * step:
         middle = (first + end) // 2
         if first == 0 and end > 4 * margin:
             return 0, end - margin

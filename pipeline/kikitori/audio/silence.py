@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints, Seconds
+from kikitori.arrays import Flags, Floats, Ints, Seconds
 
 _HALF_A_BIT = 0.5 / 32768
 _SHORTEST_RUN: Seconds = 0.01
@@ -29,10 +29,15 @@ class Excerpt:
         return float(first + shifts[0]) / self.rate, float(last + shifts[1]) / self.rate
 
 
+def find_runs(flags: Flags) -> Ints:
+    """A row for each run of true values: where it starts, and where the next false one is."""
+    padded = np.concatenate([[False], flags, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
 def without_digital_silence(samples: Floats, *, rate: int) -> Excerpt:
     """Cut out runs of zeros. No Gaussian model has heard any, and they would drag the cepstral mean."""
-    is_zero = np.concatenate([[False], np.abs(samples) < _HALF_A_BIT, [False]])
-    runs = np.flatnonzero(is_zero[1:] != is_zero[:-1]).reshape(-1, 2)
+    runs = find_runs(np.abs(samples) < _HALF_A_BIT)
     runs = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_RUN * rate]
     parts = np.concatenate([[0], runs.ravel(), [len(samples)]]).reshape(-1, 2)
     lengths = parts[:, 1] - parts[:, 0]

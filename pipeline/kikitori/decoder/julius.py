@@ -4,6 +4,7 @@ import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -52,14 +53,11 @@ class JuliusDecoder:
             process.start(self._command_for(1))  # now, so that a bad model is not blamed on some audio
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        rate, features = self._am.sample_rate, self._am.features
+        rate = self._am.sample_rate
         sound = without_digital_silence(samples, rate=rate)
         if len(sound.samples) < _SHORTEST_AUDIO * rate:
             return [Hypothesis()]
-
-        def span(first: int, end: int) -> tuple[Seconds, Seconds]:
-            return sound.span_in_recording(features.frame_start(first), features.frame_start(end))
-
+        span = partial(self._am.span_of_frames, sound)
         return list(self._parse(self._run(sound.samples, nbest), span)) or [Hypothesis(complete=False)]
 
     def close(self) -> None:

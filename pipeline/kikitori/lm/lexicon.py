@@ -13,7 +13,7 @@ from kikitori.arrays import Ints
 from kikitori.cache import Arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
 from kikitori.lm.dictionary import Entry
-from kikitori.lm.ngram import SENTENCE_END, SENTENCE_START, UNKNOWN
+from kikitori.lm.ngram import SENTENCE_END, SENTENCE_START, UNKNOWN, find_unknown
 from kikitori.text.phones import END_SILENCE, PAUSE
 
 # These three mirror `native/search/lexicon.h`.
@@ -108,7 +108,7 @@ class Lexicon:
 
 def _entry_table(rows: Sequence[tuple[Entry, _Kind]], token_ids: Mapping[str, int], source: Path | None) -> np.ndarray:
     strangers = [entry for entry, kind in rows if kind != _Kind.PAUSE and entry.token not in token_ids]
-    unknown = token_ids.get(UNKNOWN, token_ids.get(UNKNOWN.upper()))
+    unknown = find_unknown(token_ids)
     if strangers and unknown is None:
         first = min(strangers, key=lambda entry: entry.line or 0)
         cause = f'"{first.token}" is not in the language model, which has no {UNKNOWN} to stand in for it.'

@@ -1,6 +1,6 @@
 """Back-off n-grams as sorted arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,11 @@ MARKERS = (UNKNOWN, SENTENCE_START, SENTENCE_END)
 """The first three tokens of every vocabulary that we train."""
 UNKNOWN_ID, START_ID, END_ID = range(3)
 LOG_OF_ZERO = -99.0
+
+
+def find_unknown(token_ids: Mapping[str, int]) -> int | None:
+    """The token that stands for unknown words. Some tools spell it in capitals, and some have none."""
+    return token_ids.get(UNKNOWN, token_ids.get(UNKNOWN.upper()))
 
 
 def find_sorted(haystack: Ints, needles: Ints) -> Ints:

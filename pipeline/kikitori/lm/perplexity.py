@@ -13,7 +13,7 @@ from kikitori.files import PathLike, explain_write_errors
 from kikitori.lm.corpus import CorpusReader
 from kikitori.lm.dictionary import read_dictionary
 from kikitori.lm.folder import LanguageModel
-from kikitori.lm.ngram import END_ID, MARKERS, SENTENCE_START, START_ID, UNKNOWN
+from kikitori.lm.ngram import END_ID, MARKERS, SENTENCE_START, START_ID, find_unknown
 from kikitori.text.token import COMMA, Token
 
 _OUT_OF_VOCABULARY = -1
@@ -42,7 +42,8 @@ def perplexity(lm: LanguageModel | PathLike, text: PathLike) -> Perplexity:
     model = lm if isinstance(lm, LanguageModel) else LanguageModel(lm)
     ids = model.token_ids
     # With no <unk> to stand in the history, an unknown word is passed over.
-    unknown = ids.get(UNKNOWN, ids.get(UNKNOWN.upper(), len(ids)))
+    if (unknown := find_unknown(ids)) is None:
+        unknown = len(ids)
     total, oov_words = 0.0, 0
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
         reader = CorpusReader(store)
