@@ -53,15 +53,19 @@ def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays]) -
         stamp = fingerprint(sources)
     except OSError:
         return build()  # which explains what is wrong with the file
-    path = cache_path(kind, sources)
-    if (arrays := _load(path, stamp)) is not None:
+    return stamped_arrays(cache_path(kind, sources), stamp, build)
+
+
+def stamped_arrays(path: Path, stamp: str, build: Callable[[], Arrays]) -> Arrays:
+    """The arrays in the cache file `path`, if they were saved with this `stamp`. Otherwise they are built and saved."""
+    if (arrays := load_arrays(path, stamp)) is not None:
         return arrays
     arrays = build()
     try:
-        _save(path, stamp, arrays)
+        save_arrays(path, stamp, arrays)
     except KikitoriError as error:
         _log.warning("%s: %s Every start will be slow until KIKITORI_CACHE names a usable folder.", path, error.cause)
-    return _load(path, stamp) or arrays
+    return load_arrays(path, stamp) or arrays
 
 
 def pack_json(value: Any) -> NDArray[np.uint8]:
@@ -76,7 +80,7 @@ def _padded(size: int) -> int:
     return -(-size // _ALIGNMENT) * _ALIGNMENT
 
 
-def _save(path: Path, stamp: str, arrays: Arrays) -> None:
+def save_arrays(path: Path, stamp: str, arrays: Arrays) -> None:
     layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     index = json.dumps({"stamp": stamp, "arrays": layout}).encode()
     index = index.ljust(_padded(16 + len(index)) - 16)
@@ -90,7 +94,7 @@ def _save(path: Path, stamp: str, arrays: Arrays) -> None:
         file.writelines([checksum.digest(), *pieces])
 
 
-def _load(path: Path, stamp: str) -> Arrays | None:
+def load_arrays(path: Path, stamp: str) -> Arrays | None:
     try:
         with path.open("rb") as file:
             data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))

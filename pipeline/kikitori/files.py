@@ -71,6 +71,14 @@ def explain_write_errors(path: PathLike) -> Iterator[None]:
         raise KikitoriError(cause, "Check the path, its permissions and the free space on the disk.", path) from None
 
 
+def check_can_write_folder(path: Path) -> None:
+    """For use before long work, whose result would otherwise have nowhere to go."""
+    if path.exists() and not path.is_dir():
+        raise KikitoriError("this is a file, not a folder.", "Choose another name for the folder.", path)
+    if not os.access(existing := next(p for p in (path, *path.absolute().parents) if p.exists()), os.W_OK | os.X_OK):
+        raise KikitoriError(f"{existing} cannot be written to.", "Choose another folder.", path)
+
+
 def _sibling(path: Path) -> Path:
     return path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:12]}.tmp")
 

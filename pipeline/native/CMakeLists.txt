@@ -14,6 +14,7 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   acoustic/gaussians.cpp
   lm/arpa.cpp
   lm/ngram.cpp
+  neural/layers.cpp
   search/lattice.cpp
   search/lookahead.cpp
   search/phone_graphs.cpp
@@ -21,24 +22,26 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   search/trellis.cpp
   python/bind_acoustic.cpp
   python/bind_lm.cpp
+  python/bind_neural.cpp
   python/bind_search.cpp
   python/module.cpp)
 target_include_directories(_native PRIVATE .)
 target_compile_options(_native PRIVATE ${WARNINGS})
 
-# The Gaussian kernel is built once for each vector width, and one is chosen at run time.
+# The kernels are built once for each vector width, and one is chosen at run time.
 function(add_kernel lanes)
-  add_library(kernel${lanes} OBJECT acoustic/gaussian_kernel.cpp)
+  add_library(kernel${lanes} OBJECT acoustic/gaussian_kernel.cpp neural/attention_kernel.cpp
+    neural/linear_kernel.cpp)
   target_include_directories(kernel${lanes} PRIVATE .)
   target_compile_definitions(kernel${lanes} PRIVATE LANES=${lanes})
-  target_compile_options(kernel${lanes} PRIVATE ${WARNINGS} -ffp-contract=fast ${ARGN})
+  target_compile_options(kernel${lanes} PRIVATE ${WARNINGS} -ffp-contract=fast -fno-math-errno ${ARGN})
   target_link_libraries(_native PRIVATE kernel${lanes})
 endfunction()
 
 add_kernel(4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_kernel(8 -mavx2 -mfma)
-  add_kernel(16 -mavx512f -mfma)
+  add_kernel(16 -mavx512f -mfma -mavx512vnni)  # only the linear layer, which checks for it, asks for VNNI
   target_compile_definitions(_native PRIVATE KIKITORI_X86)
 endif()
 

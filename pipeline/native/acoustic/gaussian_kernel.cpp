@@ -2,11 +2,10 @@
 // instructions than the rest, and so must use no inline function that other files share.
 #include "acoustic/gaussian_kernel.h"
 
+#include "base/vectors.h"
+
 namespace kikitori {
 namespace {
-
-using Vector = float __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
-using Bits = std::int32_t __attribute__((vector_size(LANES * 4)));
 
 constexpr std::size_t kBlock = 2 * LANES;
 
@@ -38,15 +37,6 @@ void multiply(const float* matrix, std::size_t height, std::size_t width, const 
   std::size_t r = 0;
   for (; r + 4 <= height; r += 4) multiply_some<4>(matrix + r * width, width, rows, out + r);
   for (; r < height; ++r) multiply_some<1>(matrix + r * width, width, rows, out + r);
-}
-
-// For x <= 0, by the Taylor series of the fraction. The floor keeps later products from going subnormal.
-Vector power_of_two(Vector x) {
-  x = x > -80.f ? x : Vector{} - 80.f;
-  const Bits whole = __builtin_convertvector(x - 0.5f, Bits);
-  const Vector y = (x - __builtin_convertvector(whole, Vector)) * 0.69314718f;
-  const Vector fraction = 1.f + y * (1.f + y * (1.f / 2 + y * (1.f / 6 + y * (1.f / 24))));
-  return fraction * reinterpret_cast<Vector>((whole + 127) << 23);
 }
 
 // By the series of artanh, on the mantissa.

@@ -1,0 +1,120 @@
+"""Whisper's files from Hugging Face, at pinned revisions, and their converted forms in our cache."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kikitori.acoustic.whisper.checkpoint import Checkpoint, convert_decoder, convert_encoder
+from kikitori.cache import FORMAT_VERSION, Arrays, cache_folder, stamped_arrays
+from kikitori.errors import KikitoriError
+from kikitori.progress import progress
+
+_TOKENIZER_SHA256 = "27fc476bfe7f17299480be2273fc0608e4d5a99aba2ab5dec5374b4482d1a566"
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Release:
+    name: str
+    revision: str
+    sha256: str
+    megabytes: int
+    depth: int
+    width: int
+    layers: tuple[int, ...]
+    """Those that tell phones apart best."""
+
+
+WHISPERS = {
+    release.name: release
+    for release in (
+        Release(
+            "whisper-tiny",
+            "169d4a4341b33bc18d8881c4b69c2e104e1cc0af",
+            "7ebd0e69e78190ffe1438491fa05cc1f5c1aa3a4c4db3bc1723adbb551ea2395",
+            megabytes=151,
+            depth=4,
+            width=384,
+            layers=(2, 3, 4),
+        ),
+        Release(
+            "whisper-base",
+            "e37978b90ca9030d5170a5c07aadb050351a65bb",
+            "07cadb9f25677c8d50df603e66a98fbd842cce45047139baeb16e6219a1e807b",
+            megabytes=290,
+            depth=6,
+            width=512,
+            layers=(3, 4, 5, 6),
+        ),
+        Release(
+            "whisper-small",
+            "973afd24965f72e36ca33b3055d56a652f456b4d",
+            "1d7734884874f1a1513ed9aa760a4f8e97aaa02fd6d93a3a85d27b2ae9ca596b",
+            megabytes=967,
+            depth=12,
+            width=768,
+            layers=(6, 8, 9, 10, 11, 12),
+        ),
+    )
+}
+
+
+def encoder_arrays(release: Release) -> Arrays:
+    return _converted(release, "encoder", lambda checkpoint: convert_encoder(checkpoint, release.depth))
+
+
+def decoder_arrays(release: Release) -> Arrays:
+    def convert(checkpoint: Checkpoint) -> Iterator[Arrays]:
+        yield {"tokenizer": np.fromfile(_fetch(release, "tokenizer.json", _TOKENIZER_SHA256), np.uint8)}
+        yield from convert_decoder(checkpoint, release.depth)
+
+    return _converted(release, "decoder", convert)
+
+
+def _converted(release: Release, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]]) -> Arrays:
+    def build() -> Arrays:
+        _log.info("Preparing the %s of %s, once, from a download of %d MB.", part, release.name, release.megabytes)
+        checkpoint = Checkpoint(_fetch(release, "model.safetensors", release.sha256))
+        arrays: Arrays = {}
+        with progress("Converting", release.depth + 1) as advance:
+            for step in convert(checkpoint):
+                arrays = {**arrays, **step}
+                advance(1)
+        return arrays
+
+    return stamped_arrays(cache_folder() / f"{release.name}-{part}", f"{FORMAT_VERSION} {release.sha256}", build)
+
+
+def _fetch(release: Release, file_name: str, sha256: str) -> Path:
+    """The hub's client shows progress, and keeps two processes from fetching one file. A damaged copy is replaced."""
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    from huggingface_hub import hf_hub_download
+
+    repository = f"openai/{release.name}"
+    for is_second_try in (False, True):
+        try:
+            path = Path(hf_hub_download(repository, file_name, revision=release.revision, force_download=is_second_try))
+            with path.open("rb") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() == sha256:
+                    return path
+        except Exception as error:  # what the client raises depends on its version and its HTTP library
+            raise _explain(error, repository) from None
+    cure = "Something between this machine and huggingface.co changes it. Try another network."
+    raise KikitoriError(f"{file_name} does not have the expected SHA-256.", cure, repository)
+
+
+def _explain(error: Exception, repository: str) -> KikitoriError:
+    if isinstance(error, OSError) and error.strerror and not isinstance(error, ConnectionError | TimeoutError):
+        cure = "Free some space, or set HF_HOME to a folder that can be written."
+        return KikitoriError(f"the download cannot be saved ({error.strerror}).", cure, repository)
+    reason = str(error.__cause__ or error).partition("\n")[0].rstrip(".")
+    cure = (
+        "The first run needs to reach huggingface.co. Check the network and try again, or run `kikitori am get` on "
+        f"another machine and copy the folder that it prints to {cache_folder()}."
+    )
+    return KikitoriError(f"the download failed ({reason}).", cure, repository)

@@ -1,0 +1,75 @@
+// One head of attention in floats, a few queries at a time, so that their weights never leave the cache.
+#include "base/vectors.h"
+#include "neural/kernels.h"
+
+namespace kikitori {
+namespace {
+
+constexpr std::size_t kStrip = 2 * LANES;
+constexpr float kLog2OfE = 1.44269504f, kNever = -1e30f;
+
+// For each of kTileRows rows of `factors`, the sum over k of factors[k] * strip[k], where a strip's rows are kStrip
+// wide.
+inline void multiply_strip(const float* factors, std::size_t factor_stride, const float* strip, std::size_t depth,
+                           float* out, std::size_t out_stride) {
+  Vector sums[kTileRows][2] = {};
+  const Vector* row = reinterpret_cast<const Vector*>(strip);
+#pragma GCC unroll 2
+  for (std::size_t k = 0; k < depth; ++k, row += 2)
+#pragma GCC unroll 6
+    for (std::size_t r = 0; r < kTileRows; ++r) {
+      sums[r][0] += factors[r * factor_stride + k] * row[0];
+      sums[r][1] += factors[r * factor_stride + k] * row[1];
+    }
+#pragma GCC unroll 6
+  for (std::size_t r = 0; r < kTileRows; ++r)
+    for (int h = 0; h < 2; ++h) reinterpret_cast<Vector*>(out + r * out_stride)[h] = sums[r][h];
+}
+
+// Turns logits into weights relative to the largest, and returns their sum.
+float exponentiate(float* logits, std::size_t count) {
+  Vector *const row = reinterpret_cast<Vector*>(logits), peaks = row[0], sums{};
+  for (std::size_t i = 1; i < count / LANES; ++i) peaks = larger(peaks, row[i]);
+  const float peak = largest_lane(peaks);
+  for (std::size_t i = 0; i < count / LANES; ++i) sums += row[i] = power_of_two((row[i] - peak) * kLog2OfE);
+  return sum_of_lanes(sums);
+}
+
+}  // namespace
+
+template <>
+void attend<LANES>(const AttentionHead& head, float* scratch) {
+  const std::size_t count = head.keys.count, padded = (count + kStrip - 1) / kStrip * kStrip;
+  float *const keys = scratch, *const values = keys + padded * kHeadSize, *const weights = values + padded * kHeadSize;
+  for (std::size_t k = 0; k < padded; ++k) {
+    const float* const key = head.keys.data + (k < count ? k : 0) * head.keys.stride;
+    for (std::size_t d = 0; d < kHeadSize; ++d) keys[(k / kStrip * kHeadSize + d) * kStrip + k % kStrip] = key[d];
+  }
+  for (std::size_t k = 0; k < count; ++k)
+    for (std::size_t d = 0; d < kHeadSize; d += kStrip)
+      __builtin_memcpy(values + d * count + k * kStrip, head.values.data + k * head.values.stride + d, 4 * kStrip);
+
+  for (std::size_t first = 0; first < head.queries.count; first += kTileRows) {
+    const std::size_t rows = head.queries.count - first < kTileRows ? head.queries.count - first : kTileRows;
+    alignas(64) float tile[kTileRows][kHeadSize] = {};
+    for (std::size_t r = 0; r < rows; ++r)
+      __builtin_memcpy(tile[r], head.queries.data + (first + r) * head.queries.stride, sizeof tile[r]);
+    for (std::size_t k = 0; k < padded; k += kStrip)
+      multiply_strip(tile[0], kHeadSize, keys + k * kHeadSize, kHeadSize, weights + k, padded);
+
+    float totals[kTileRows];
+    for (std::size_t r = 0; r < rows; ++r) {
+      float* const logits = weights + r * padded;
+      if (head.bias)
+        for (std::size_t k = 0; k < count; ++k) logits[k] += head.bias[(first + r) * count + k];
+      for (std::size_t k = count; k < padded; ++k) logits[k] = kNever;
+      totals[r] = exponentiate(logits, padded);
+    }
+    for (std::size_t d = 0; d < kHeadSize; d += kStrip)
+      multiply_strip(weights, padded, values + d * count, count, tile[0] + d, kHeadSize);
+    for (std::size_t r = 0; r < rows; ++r)
+      for (std::size_t d = 0; d < kHeadSize; ++d) head.out[(first + r) * head.out_stride + d] = tile[r][d] / totals[r];
+  }
+}
+
+}  // namespace kikitori

@@ -1,0 +1,65 @@
+#include <nanobind/stl/optional.h>
+
+#include "neural/layers.h"
+#include "python/bindings.h"
+
+namespace kikitori {
+namespace {
+
+using Output = nb::ndarray<float, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
+// Some columns of a wider matrix will do.
+using Columns = nb::ndarray<const float, nb::ndim<2>, nb::device::cpu>;
+
+class Linear {
+ public:
+  Linear(nb::handle arrays, bool gelu) : arrays_(arrays) {
+    const View<std::uint8_t> weights = arrays_.view<std::uint8_t>("weights");
+    const View<float> scales = arrays_.view<float>("scales"), biases = arrays_.view<float>("biases"),
+                      gains = arrays_.view<float>("gains");
+    require(scales.size && scales.size % (2 * kPanelWidth) == 0 && biases.size == scales.size,
+            "the outputs do not fill whole panels");
+    const std::size_t inputs = weights.size / scales.size;
+    require(inputs && inputs % kBlockSize == 0 && (!gains.size || gains.size == inputs),
+            "the inputs do not fill whole blocks");
+    layer_ = {inputs, scales.size, weights.data, scales.data, biases.data, gains.size ? gains.data : nullptr, gelu};
+  }
+
+  void apply(Matrix in, Output out, bool accumulate, int lanes) const {
+    require(in.shape(1) == layer_.inputs, "the input has the wrong width");
+    require(out.shape(0) == in.shape(0) && out.shape(1) == layer_.outputs, "the output has the wrong shape");
+    nb::gil_scoped_release release;
+    run_linear(layer_, in.data(), in.shape(0), accumulate, lanes, out.data());
+  }
+
+ private:
+  HeldArrays arrays_;
+  LinearLayer layer_;
+};
+
+void attention(Columns queries, Columns keys, Columns values, std::optional<Matrix> bias, Output out, int lanes) {
+  const auto rows_of = [&](const Columns& matrix) {
+    require(matrix.shape(1) == out.shape(1) && matrix.stride(1) == 1 && matrix.stride(0) >= 0, "the widths disagree");
+    return Rows{matrix.data(), matrix.shape(0), static_cast<std::size_t>(matrix.stride(0))};
+  };
+  require(out.shape(1) % kHeadSize == 0, "the width is not that of whole heads");
+  require(keys.shape(0) && keys.shape(0) == values.shape(0) && queries.shape(0) == out.shape(0),
+          "the heights disagree");
+  require(!bias || (bias->shape(0) == queries.shape(0) && bias->shape(1) == keys.shape(0)), "the bias does not fit");
+  const AttentionHead first{rows_of(queries), rows_of(keys), rows_of(values), bias ? bias->data() : nullptr,
+                            out.data(),       out.shape(1)};
+  nb::gil_scoped_release release;
+  run_attention(first, out.shape(1) / kHeadSize, lanes);
+}
+
+}  // namespace
+
+void bind_neural(nb::module_& module) {
+  module.def("widest_integer_lanes", widest_integer_lanes);
+  nb::class_<Linear>(module, "Linear")
+      .def(nb::init<nb::handle, bool>(), "arrays"_a, "gelu"_a)
+      .def("apply", &Linear::apply, "rows"_a, "out"_a.noconvert(), "accumulate"_a = false, "lanes"_a = 16);
+  module.def("attention", attention, "queries"_a, "keys"_a, "values"_a, "bias"_a.none(), "out"_a.noconvert(),
+             "lanes"_a = 16);
+}
+
+}  // namespace kikitori

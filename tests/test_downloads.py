@@ -1,0 +1,112 @@
+"""The first run, against a hub of our own on the loopback interface, which serves whisper-tiny well or badly."""
+
+import http.server
+import os
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+
+import pytest
+
+from kikitori.acoustic.whisper.download import WHISPERS, _fetch
+
+TINY = WHISPERS["whisper-tiny"]
+PREPARE = """
+import logging, resource, sys
+from kikitori import KikitoriError
+from kikitori.acoustic.whisper.download import WHISPERS, encoder_arrays
+if len(sys.argv) > 1:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
+try:
+    print(int(encoder_arrays(WHISPERS["whisper-tiny"])["encoder.layers.3.narrow.weights"].sum()))
+except KikitoriError as error:
+    sys.exit(str(error))
+"""
+
+
+@pytest.fixture(scope="module")
+def weights():
+    return _fetch(TINY, "model.safetensors", TINY.sha256).read_bytes()
+
+
+@pytest.fixture
+def hub(tmp_path, weights):
+    state = SimpleNamespace(body=weights, downloads=0)
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            self.send_response(200 if self.path.endswith(f"/{TINY.revision}/model.safetensors") else 404)
+            for name, value in {"X-Repo-Commit": TINY.revision, "ETag": TINY.sha256}.items():
+                self.send_header(name, value)
+            self.send_header("Content-Length", str(len(weights)))
+            self.end_headers()
+
+        def do_GET(self):
+            state.downloads += 1
+            self.do_HEAD()
+            self.wfile.write(state.body)
+
+        def log_message(self, *arguments):
+            pass
+
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    own = {"HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}", "HF_HUB_CACHE": str(tmp_path / "hub")}
+    own |= {"HF_HOME": str(tmp_path / "hf"), "KIKITORI_CACHE": str(tmp_path / "cache"), "no_proxy": "127.0.0.1"}
+
+    def start(*arguments, **env):
+        command = [sys.executable, "-c", PREPARE, *map(str, arguments)]
+        return subprocess.Popen(command, stdout=-1, stderr=-1, text=True, env=os.environ | own | env)
+
+    def stop():
+        server.shutdown()
+        server.server_close()
+
+    state.start, state.stop, state.cache = start, stop, tmp_path / "cache"
+    state.prepare = lambda *arguments, **env: outcome(start(*arguments, **env))
+    yield state
+    stop()
+
+
+def outcome(process):
+    """The weights' sum, or the error."""
+    output, errors = process.communicate(timeout=200)
+    assert "Traceback" not in errors, errors
+    return int(output) if process.returncode == 0 else errors
+
+
+def test_two_first_runs_at_once_and_then_no_network(hub, tmp_path):
+    first, second = map(outcome, [hub.start(), hub.start()])
+    assert first == second > 0
+    assert [path.name for path in hub.cache.iterdir()] == ["whisper-tiny-encoder"]
+    hub.stop()
+    assert hub.prepare(HF_HUB_CACHE=str(tmp_path / "nothing")) == first
+
+    converted = hub.cache / "whisper-tiny-encoder"
+    converted.write_bytes(converted.read_bytes()[:-5000])
+    assert hub.prepare() == first
+
+
+def test_no_network_names_the_cure(hub):
+    hub.stop()
+    assert "kikitori am get" in hub.prepare()
+    assert not hub.cache.exists()
+
+
+@pytest.mark.parametrize(("flaw", "message"), [("cut off", "download failed"), ("altered", "SHA-256")])
+def test_a_bad_download_is_refused_and_later_mended(hub, weights, flaw, message):
+    hub.body = weights[:1000] if flaw == "cut off" else weights[:-1] + b"?"
+    assert message in hub.prepare()
+    assert not hub.cache.exists()
+    hub.body = weights
+    assert hub.prepare() > 0
+
+
+def test_a_full_disk_or_an_unusable_cache(hub, tmp_path):
+    assert "cannot be saved" in hub.prepare(1 << 20)
+    (tmp_path / "file").touch()
+    assert "HF_HOME" in hub.prepare(HF_HUB_CACHE=str(tmp_path / "file/hub"))
+    expected = hub.prepare(KIKITORI_CACHE=str(tmp_path / "file/cache"))
+    assert hub.prepare(1 << 20) == expected > 0
+    assert not list(hub.cache.iterdir())
