@@ -16,6 +16,7 @@ from kikitori.lm.counts import count_ngrams
 from kikitori.lm.dictionary import read_dictionary
 from kikitori.lm.mixing import mix
 from kikitori.lm.ngram import END_ID, MARKERS, START_ID
+from kikitori.lm.packed import read_packed, write_packed
 from kikitori.lm.pruning import apply_cutoffs, prune_by_entropy
 from kikitori.lm.smoothing import SMOOTHERS, estimate
 from kikitori.text.tokenizer import tokenize_sentences
@@ -48,8 +49,37 @@ def test_every_context_sums_to_one_at_each_step(one, other, order, smoothing, cu
     cut = apply_cutoffs(models[0], counts[0], [cutoff, 1])
     mixed = mix([cut, models[1]], [0.3, 0.7])
     pruned = prune_by_entropy(mixed, np.full(len(TOKENS), 1 / len(TOKENS)), threshold=threshold)
-    for model in (*models, cut, mixed, pruned):
+    by_history = mix(models, [0.3, 0.7], np.array([own.counts[0] / own.counts[0].sum() for own in counts]))
+    for model in (*models, cut, mixed, by_history, pruned):
         assert_sums_to_one(model.to_native(), len(TOKENS))
+
+
+@given(corpora, st.integers(1, 5), st.floats(0, 0.02))
+def test_packing_keeps_every_ngram_and_nearly_its_probability(tmp_path_factory, sentences, order, threshold):
+    model = estimate(counted(sentences, order, len(TOKENS)), TOKENS, smoothing="kneser-ney")
+    model = prune_by_entropy(model, np.full(len(TOKENS), 1 / len(TOKENS)), threshold=threshold)
+    write_packed(model, path := tmp_path_factory.mktemp("packed") / "ngrams.npz")
+    unpacked = read_packed(path)
+    assert [keys.tolist() for keys in unpacked.index.keys] == [keys.tolist() for keys in model.index.keys]
+    assert np.concatenate(unpacked.log_probabilities) == pytest.approx(
+        np.concatenate(model.log_probabilities), abs=0.15
+    )
+    assert_sums_to_one(unpacked.to_native(), len(TOKENS), 1e-4)
+    path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(KikitoriError, match="damaged"):
+        read_packed(path)
+
+
+def test_a_mix_by_history_follows_the_text_that_has_the_history():
+    counts = [counted(sentences, 2, len(TOKENS)) for sentences in ([[4, 5]] * 9, [[3, 4]] * 9)]
+    models = [estimate(own, TOKENS, smoothing="witten-bell") for own in counts]
+    frequencies = np.array([own.counts[0] / own.counts[0].sum() for own in counts])
+    alone, fixed, by_history = (
+        model.to_native().score_sequence(np.array([3, 4], np.uint32), START_ID)[1]
+        for model in (models[1], mix(models, [0.9, 0.1]), mix(models, [0.9, 0.1], frequencies))
+    )
+    assert by_history == pytest.approx(alone, abs=1e-4)
+    assert fixed < alone - 0.3
 
 
 def textbook_kneser_ney(sentences, order, size):

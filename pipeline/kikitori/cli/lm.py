@@ -33,6 +33,12 @@ def train(
         Path | None, typer.Option(metavar="TEXT", help="Mix the texts by weights tuned on this one.")
     ] = None,
     weights: Annotated[str | None, typer.Option(metavar="X,...", help="Mix the texts by these weights.")] = None,
+    mix_by_history: Annotated[
+        bool, typer.Option("--mix-by-history", help="In a mix, a text weighs more after words that are typical of it.")
+    ] = False,
+    spell_unknown: Annotated[
+        bool, typer.Option("--spell-unknown", help="Let the model write words that it lacks in katakana.")
+    ] = False,
     jobs: options.Jobs = None,
 ) -> None:
     """Train a language model on raw text."""
@@ -48,6 +54,8 @@ def train(
         prune=prune,
         dev=dev,
         weights=None if weights is None else _numbers(weights, float, "--weights 0.7,0.3"),
+        mix_by_history=mix_by_history,
+        spell_unknown=spell_unknown,
         jobs=options.job_count(jobs),
     )
     _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.about["ngrams"], 1)))
@@ -69,6 +77,17 @@ def perplexity(
         else:
             write(f"perplexity {result.perplexity:.2f} on {result.words:,} words in {result.sentences:,} sentences\n")
             write(f"{result.oov_words:,} words ({result.oov_rate:.2%}) are out of the vocabulary, and left out\n")
+
+
+@app.command()
+def export(
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="general is the bundled model.")] = Path("general"),
+) -> None:
+    """Write a model as an ARPA file and a dictionary, to be read, edited or given to other tools."""
+    from kikitori.lm.folder import LanguageModel
+
+    LanguageModel(folder).export(output)
 
 
 def _numbers(text: str, kind: type[Number], example: str) -> list[Number]:

@@ -1,7 +1,9 @@
-"""The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary."""
+"""The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary.
+
+The bundled model has its n-grams packed, in the place of the ARPA file.
+"""
 
 import logging
-import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -14,15 +16,19 @@ import xxhash
 from kikitori import _native
 from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, atomic_folder, open_input, write_text
+from kikitori.files import PathLike, atomic_folder, check_can_write_folder, open_input, write_text
 from kikitori.lm.arpa import read_arpa, write_arpa
 from kikitori.lm.dictionary import Entry, read_dictionary, write_dictionary
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_START, NgramModel
+from kikitori.lm.packed import read_packed
 from kikitori.text.decoding import read_blocks
 
 FORMAT_VERSION = 1
 KINDS = ("word",)
+GENERAL = "general"
+PACKED = "ngrams.npz"
+_BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
 _ABOUT, _ARPA, _DICTIONARY = "model.toml", "lm.arpa", "words.dic"
 _COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
 _OTHER_NAMES = {_ARPA: rf".*\.(arpa|lm){_COMPRESSED}", _DICTIONARY: rf".*\.(dic|htkdic|dict){_COMPRESSED}"}
@@ -33,14 +39,21 @@ _log = logging.getLogger(__name__)
 class LanguageModel:
     """A language model in a folder. It is compiled on first use, and is safe to share between threads."""
 
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: PathLike | None = None) -> None:
+        """Without a folder, or with the name `general` where there is no such folder, this is the bundled model."""
+        is_bundled = folder is None or (str(folder) == GENERAL and not Path(folder).exists())
+        self.folder = _BUNDLED if is_bundled else Path(folder or "")
         if not self.folder.is_dir():
             cause = "this is a file, not a folder." if self.folder.exists() else "there is no such folder."
             cure = f"Give the folder that holds {_ARPA} and {_DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
         self.about = _read_about(self.folder / _ABOUT)
-        self.arpa_path = _find(self.folder, _ARPA)
+        self.is_packed = (self.folder / PACKED).exists() and not (self.folder / _ARPA).exists()
+        self.ngram_path = self.folder / PACKED if self.is_packed else _find(self.folder, _ARPA)
+
+    @property
+    def arpa_path(self) -> Path:
+        return _find(self.folder, _ARPA)
 
     @cached_property
     def dictionary_path(self) -> Path:
@@ -48,7 +61,7 @@ class LanguageModel:
 
     @cached_property
     def _ngram_arrays(self) -> Arrays:
-        return cached_arrays("ngram", [self.arpa_path], self._compile_ngram)
+        return cached_arrays("ngram", [self.ngram_path], self._compile_ngram)
 
     @cached_property
     def token_ids(self) -> dict[str, int]:
@@ -69,7 +82,7 @@ class LanguageModel:
                 _log.warning(message, path, len(strangers), min(strangers))
             return Lexicon.from_entries(entries, self.token_ids, source=path).arrays
 
-        return Lexicon(cached_arrays("lexicon", [self.arpa_path, path], compile_lexicon), path)
+        return Lexicon(cached_arrays("lexicon", [self.ngram_path, path], compile_lexicon), path)
 
     @property
     def is_unigram(self) -> bool:
@@ -77,12 +90,20 @@ class LanguageModel:
 
     def is_arpa_as_saved(self) -> bool:
         """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
-        return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.arpa_path)
+        return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.ngram_path)
+
+    def export(self, folder: PathLike) -> None:
+        check_can_save(folder)
+        settings = {name: value for name, value in self.about.items() if name != "arpa_xxh3"}
+        save_folder(folder, self.read_ngram(), read_dictionary(self.dictionary_path), settings)
+
+    def read_ngram(self) -> NgramModel:
+        return read_packed(self.ngram_path) if self.is_packed else read_arpa(self.ngram_path)
 
     def _compile_ngram(self) -> Arrays:
-        if self.arpa_path.is_file() and self.arpa_path.stat().st_size > _WORTH_A_MESSAGE_BYTES:
-            _log.info("Compiling %s. Later starts will be quick.", self.arpa_path)
-        model = read_arpa(self.arpa_path)
+        if self.is_packed or (self.ngram_path.is_file() and self.ngram_path.stat().st_size > _WORTH_A_MESSAGE_BYTES):
+            _log.info("Compiling %s. Later starts will be quick.", self.ngram_path)
+        model = self.read_ngram()
         size_and_start = [len(model.vocabulary), model.vocabulary.index(SENTENCE_START)]
         return {
             "vocabulary": pack_json(model.vocabulary),
@@ -104,13 +125,10 @@ def save_folder(folder: PathLike, model: NgramModel, entries: Sequence[Entry], s
 def check_can_save(folder: PathLike) -> None:
     """Find out before the work, not after it, that a folder is unusable or holds files that we did not write."""
     path = Path(folder)
-    if path.exists() and not path.is_dir():
-        raise KikitoriError("this is a file, not a folder.", "Choose another name for the model's folder.", folder)
+    check_can_write_folder(path)
     if not (path / _ABOUT).exists() and any((path / name).exists() for name in (_ARPA, _DICTIONARY)):
         cause = "this folder holds a language model that kikitori did not train, which would be lost."
         raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
-    if not os.access(existing := next(p for p in (path, *path.absolute().parents) if p.exists()), os.W_OK | os.X_OK):
-        raise KikitoriError(f"{existing} cannot be written to.", "Choose another folder.", folder)
 
 
 def _checksum(path: Path) -> str:

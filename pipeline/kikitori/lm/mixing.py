@@ -7,6 +7,8 @@ import numpy as np
 from kikitori.arrays import Floats, Ints
 from kikitori.lm.ngram import NgramIndex, NgramModel
 
+_LEAST_FREQUENCY = 1e-9
+
 
 def tune_weights(probabilities: Floats) -> Floats:
     """The likeliest weights, by EM, given each model's (row's) probability of each token of a held-out text."""
@@ -18,19 +20,33 @@ def tune_weights(probabilities: Floats) -> Floats:
     return weights
 
 
-def mix(models: Sequence[NgramModel], weights: Sequence[float]) -> NgramModel:
-    """Exact for every n-gram that some model lists. The rest are backed off, which approximates the mix."""
+def mix(models: Sequence[NgramModel], weights: Sequence[float], frequencies: Floats | None = None) -> NgramModel:
+    """Exact for every n-gram that some model lists. The rest are backed off, which approximates the mix.
+
+    Given the `frequencies` of the tokens in each model's text, the weights follow the history: after words that are
+    typical of one text, its model weighs more. This is Bayesian interpolation.
+    """
     index, positions = _union([model.index for model in models])
     mixed: list[Floats] = [np.zeros(len(keys)) for keys in index.keys]
-    for model, weight, own in zip(models, weights, positions, strict=True):
+    totals: list[Floats] = [np.zeros(1), *(np.zeros(len(keys)) for keys in index.keys[:-1])]
+    for number, (model, weight, own) in enumerate(zip(models, weights, positions, strict=True)):
         log_probabilities = model.log_probabilities[0]
         mixed[0] += weight * 10**log_probabilities
+        totals[0] += weight
+        shares = np.full(index.vocabulary_size, weight)
+        if frequencies is not None:
+            shares *= frequencies[number] + _LEAST_FREQUENCY
         for level in range(1, index.order):
-            backoffs = np.zeros(len(index.keys[level - 1]))
+            contexts, backoffs = index.contexts(level), np.zeros(len(index.keys[level - 1]))
             backoffs[own[level - 1]] = model.log_backoffs[level - 1]
-            log_probabilities = backoffs[index.contexts(level)] + log_probabilities[index.suffixes[level]]
+            log_probabilities = backoffs[contexts] + log_probabilities[index.suffixes[level]]
             log_probabilities[own[level]] = model.log_probabilities[level]
-            mixed[level] += weight * 10**log_probabilities
+            joint = shares[contexts] * 10**log_probabilities
+            mixed[level] += joint
+            totals[level] += shares
+            shares = shares[contexts] if frequencies is None else joint
+    for level, total in enumerate(totals):
+        mixed[level] /= total[index.contexts(level)]
     return NgramModel.from_probabilities(models[0].vocabulary, index, mixed)
 
 

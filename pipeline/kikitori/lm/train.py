@@ -31,6 +31,8 @@ class _Recipe:
     smoothing: str
     cutoffs: Sequence[int]
     prune: float
+    mix_by_history: bool
+    spell_unknown: bool
 
     def __post_init__(self) -> None:
         if self.smoothing not in SMOOTHERS:
@@ -54,18 +56,22 @@ def train_lm(
     prune: float = 0.0,
     dev: PathLike | None = None,
     weights: Sequence[float] | None = None,
+    mix_by_history: bool = False,
+    spell_unknown: bool = False,
     jobs: int = 1,
 ) -> LanguageModel:
     """Train a word n-gram on raw Japanese text, and save it in `folder`.
 
     Several texts count as one, unless they are mixed by `weights`, or by weights tuned on a `dev` text. `cutoffs` drop
     the bigrams, trigrams and so on that are seen at most so often; `prune` is a threshold of relative entropy, such as
-    1e-8. With more than one job, call this under `if __name__ == "__main__":`, as it starts processes.
+    1e-8. With `mix_by_history`, a text weighs more after words that are typical of it. With `spell_unknown`, the model
+    can write a word that it lacks in katakana. With more than one job, call this under `if __name__ == "__main__":`,
+    as it starts processes.
 
     >>> train_lm(["news.txt", "chat.txt.gz"], "my-lm", dev="calls.txt")  # doctest: +SKIP
     """
     paths = list(texts) if isinstance(texts, Sequence) and not isinstance(texts, str) else [texts]
-    recipe = _Recipe(order, vocab, smoothing, list(cutoffs), float(prune))
+    recipe = _Recipe(order, vocab, smoothing, list(cutoffs), float(prune), mix_by_history, spell_unknown)
     _check_inputs(paths, dev, weights)
     check_can_save(folder)
 
@@ -79,8 +85,10 @@ def train_lm(
         forms = reader.forms
         counts = np.array([np.pad(corpus.counts, (0, len(forms) - len(corpus.counts))) for corpus in corpora])
         shares = _first_shares(counts, dev_text, weights)
-        frequencies = shares @ (counts / counts.sum(axis=1, keepdims=True))
-        vocabulary = Vocabulary.select(forms, frequencies, size=vocab)
+        frequencies_by_text = counts / counts.sum(axis=1, keepdims=True)
+        frequencies = shares @ frequencies_by_text
+        seen_once = counts.sum(axis=0) == 1 if spell_unknown else None
+        vocabulary = Vocabulary.select(forms, frequencies, size=vocab, seen_once=seen_once)
         if not vocabulary.word_count:
             raise KikitoriError("no word of the text can be pronounced.", "Give Japanese text.", paths[0])
 
@@ -88,9 +96,9 @@ def train_lm(
         if dev_text is None and weights is None:
             model = _train(corpora, vocabulary, recipe)
         else:
-            model, shares = _train_mix(corpora, vocabulary, recipe, dev_text, shares)
+            model, shares = _train_mix(corpora, vocabulary, recipe, dev_text, shares, frequencies_by_text)
     if prune:
-        model = prune_by_entropy(model, vocabulary.frequencies, threshold=prune)
+        model = prune_by_entropy(model, vocabulary.token_frequencies(frequencies), threshold=prune)
 
     _log.info("Writing %s", folder)
     described = [
@@ -130,14 +138,19 @@ def _first_shares(counts: Ints, dev_text: Corpus | None, weights: Sequence[float
 
 def _train(corpora: Sequence[Corpus], vocabulary: Vocabulary, recipe: _Recipe) -> NgramModel:
     def read() -> Iterator[Ints]:
-        return (vocabulary.token_of_form[chunk] for corpus in corpora for chunk in corpus.chunks())
+        return (vocabulary.encode(chunk) for corpus in corpora for chunk in corpus.chunks())
 
     counts = count_ngrams(read, vocabulary_size=len(vocabulary.tokens), order=recipe.order)
     return apply_cutoffs(estimate(counts, vocabulary.tokens, smoothing=recipe.smoothing), counts, recipe.cutoffs)
 
 
 def _train_mix(
-    corpora: Sequence[Corpus], vocabulary: Vocabulary, recipe: _Recipe, dev_text: Corpus | None, weights: Floats
+    corpora: Sequence[Corpus],
+    vocabulary: Vocabulary,
+    recipe: _Recipe,
+    dev_text: Corpus | None,
+    weights: Floats,
+    frequencies_by_text: Floats,
 ) -> tuple[NgramModel, Floats]:
     models = [_train([corpus], vocabulary, recipe) for corpus in corpora]
     if dev_text is not None:
@@ -146,4 +159,5 @@ def _train_mix(
         weights = tune_weights(10 ** scores[:, tokens >= END_ID])
         for corpus, weight in zip(corpora, weights, strict=True):
             _log.info("Weight %.3f for %s", weight, corpus.path)
-    return mix(models, weights.tolist()), weights
+    frequencies = np.array([vocabulary.token_frequencies(own) for own in frequencies_by_text])
+    return mix(models, weights.tolist(), frequencies if recipe.mix_by_history else None), weights

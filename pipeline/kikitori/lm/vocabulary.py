@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
+from kikitori.arrays import Flags, Floats, Ints
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.ngram import MARKERS, SENTENCE_END, SENTENCE_START, UNKNOWN_ID
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE, kana_to_phones
-from kikitori.text.token import COMMA, Token
+from kikitori.text.token import COMMA, SPELT, Token
 from kikitori.text.tokenizer import dictionary_readings
 
 JULIUS_MAX_VOCABULARY = 65_000
@@ -22,6 +22,7 @@ _LONGEST_WORD = 40
 # the same way in the same context, so the text alone would miss many.
 _UNSEEN_READING_WEIGHTS = (0.1, 0.04, 0.02)
 _MAY_HAVE_OTHER_READINGS = re.compile("[々一-鿿]|^いう$")
+_SYLLABLE = re.compile("ン|ッ?[^ァィゥェォャュョヮッー][ァィゥェォャュョ]?ー?")
 _BOUNDARIES = [Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))]
 
 
@@ -30,25 +31,66 @@ class Vocabulary:
     tokens: list[str]
     """The markers, the comma, and then the words."""
     token_of_form: Ints
-    frequencies: Floats
+    syllables: list[Token]
+    """The last of the tokens."""
+    _spellings: Ints
+    _spelling_starts: Ints
 
     @classmethod
-    def select(cls, forms: Sequence[Token], frequencies: Floats, *, size: int) -> "Vocabulary":
-        """The `size` commonest words that can be pronounced. The comma is always there: it is Julius's pause."""
+    def select(
+        cls, forms: Sequence[Token], frequencies: Floats, *, size: int, seen_once: Flags | None = None
+    ) -> "Vocabulary":
+        """The `size` commonest words that can be pronounced. The comma is always there: it is Julius's pause.
+
+        Given which forms were `seen_once`, those and all that are left out are spelt in syllables, from which a model
+        learns where unknown words come and how they sound.
+        """
         totals: dict[str, float] = defaultdict(float)
         for form, frequency in zip(forms, frequencies.tolist(), strict=True):
-            if frequency and len(form.text) <= _LONGEST_WORD and kana_to_phones(form.reading):
+            if frequency and _can_be_listed(form):
                 totals[form.key] += frequency
-        chosen = sorted(totals, key=lambda key: (-totals[key], key))[:size]
-        tokens = [*MARKERS, COMMA.key, *sorted(chosen)]
+        chosen = set(sorted(totals, key=lambda key: (-totals[key], key))[:size])
+        spelt = {
+            number: _syllables(form)
+            for number, form in enumerate(forms)
+            if seen_once is not None and frequencies[number] and _can_be_listed(form)
+            if form.key not in chosen or (seen_once[number] and totals[form.key] == frequencies[number])
+        }
+        syllables = sorted({syllable for own in spelt.values() for syllable in own})
+        tokens = [*MARKERS, COMMA.key, *sorted(chosen), *(syllable.key for syllable in syllables)]
         numbers = {token: number for number, token in enumerate(tokens)}
         token_of_form = np.array([numbers.get(form.key, UNKNOWN_ID) for form in forms], np.int32)
         token_of_form[: len(MARKERS)] = range(len(MARKERS))
-        return cls(tokens, token_of_form, np.bincount(token_of_form, frequencies, len(tokens)).astype(np.float64))
+        spellings = [
+            [numbers[syllable.key] for syllable in spelt.get(number, ())] or [token]
+            for number, token in enumerate(token_of_form.tolist())
+        ]
+        flat = np.array([token for spelling in spellings for token in spelling], np.int32)
+        return cls(tokens, token_of_form, syllables, flat, np.cumsum([0, *map(len, spellings)]))
 
     @property
     def word_count(self) -> int:
         return len(self.tokens) - len(MARKERS) - 1
+
+    def encode(self, forms: Ints) -> Ints:
+        """The tokens that a model learns from, for a text of these forms."""
+        if not self.syllables:
+            return self.token_of_form[forms]
+        lengths = np.diff(self._spelling_starts)[forms]
+        shifts = self._spelling_starts[forms] - (np.cumsum(lengths) - lengths)
+        return self._spellings[np.repeat(shifts, lengths) + np.arange(lengths.sum())]
+
+    def token_frequencies(self, form_frequencies: Floats) -> Floats:
+        weights = np.repeat(form_frequencies, np.diff(self._spelling_starts))
+        return np.bincount(self._spellings, weights, len(self.tokens)).astype(np.float64)
+
+
+def _can_be_listed(form: Token) -> bool:
+    return len(form.text) <= _LONGEST_WORD and bool(kana_to_phones(form.reading))
+
+
+def _syllables(word: Token) -> list[Token]:
+    return [Token(kana, SPELT, kana) for kana in _SYLLABLE.findall(word.reading) if kana_to_phones(kana)]
 
 
 def build_dictionary(vocabulary: Vocabulary, forms: Sequence[Token], frequencies: Floats) -> list[Entry]:
@@ -62,6 +104,7 @@ def build_dictionary(vocabulary: Vocabulary, forms: Sequence[Token], frequencies
     readings = {token: _with_dictionary_readings(words[token], seen[token]) for token in sorted(words)}
 
     entries = [*_BOUNDARIES, Entry(COMMA.key, COMMA.text, (PAUSE,))]
+    entries += [Entry(token.key, token.text, kana_to_phones(token.reading)) for token in vocabulary.syllables]
     if vocabulary.word_count <= JULIUS_MAX_VOCABULARY:
         extras = [(-weight, token, phones) for token, own in readings.items() for phones, weight in [*own.items()][1:]]
         for _, token, phones in sorted(extras)[JULIUS_MAX_ENTRIES - len(entries) - len(readings) :]:

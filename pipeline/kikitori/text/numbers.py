@@ -21,6 +21,8 @@ _IRREGULAR = {
 }
 _MYRIADS = [("兆", "チョー", 10**12), ("億", "オク", 10**8), ("万", "マン", 10**4)]
 _LONGEST_NUMBER = 16
+_KANJI_DIGITS = "一二三四五六七八九"
+_IN_KANJI = re.compile("(?:(D?)千)?(?:(D?)百)?(?:(D?)十)?(D)?".replace("D", f"[{_KANJI_DIGITS}]"))
 _POINT = Token(".", NUMERAL, "テン")
 
 
@@ -64,3 +66,17 @@ def join_number(number: str, piece: str) -> str | None:
     if re.fullmatch(r"[0-9]+\.[0-9]*|0[0-9]*", number) and re.fullmatch(r"[0-9]", piece):
         return number + piece
     return None
+
+
+def as_digits(piece: str) -> str | None:
+    """A piece of a number below ten thousand, in digits if it is in kanji.
+
+    >>> as_digits("三百"), as_digits("二十五"), as_digits("7"), as_digits("万")
+    ('300', '25', '7', None)
+    """
+    if piece.isascii():
+        return piece
+    if not (match := _IN_KANJI.fullmatch(piece)):
+        return None
+    digits = (0 if part is None else _KANJI_DIGITS.find(part) + 1 if part else 1 for part in match.groups())
+    return "".join(map(str, digits)).lstrip("0")

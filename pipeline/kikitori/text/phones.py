@@ -11,7 +11,7 @@ from kikitori.text.normalize import to_katakana
 START_SILENCE, END_SILENCE, PAUSE = "silB", "silE", "sp"
 SILENCES = (START_SILENCE, END_SILENCE, PAUSE)
 
-_VOWELS = "aiueo"
+VOWELS = tuple("aiueo")
 # Each row spells a consonant with a, i, u, e and o.
 _ROWS = {
     "": "ア イ ウ エ オ",
@@ -43,11 +43,11 @@ _ROWS = {
 _SYLLABLES: dict[str, tuple[str, ...]] = {
     kana: (consonant, vowel) if consonant else (vowel,)
     for consonant, row in _ROWS.items()
-    for kana, vowel in zip(row.split(), _VOWELS, strict=True)
+    for kana, vowel in zip(row.split(), VOWELS, strict=True)
     if kana != "-"
 } | {"ン": ("N",), "ッ": ("q",)}
 _KANA_OF = {phones: kana for kana, phones in _SYLLABLES.items()}
-SPEECH_PHONES = tuple(sorted({*(p for phones in _SYLLABLES.values() for p in phones), *(v + ":" for v in _VOWELS)}))
+SPEECH_PHONES = tuple(sorted({*(p for phones in _SYLLABLES.values() for p in phones), *(v + ":" for v in VOWELS)}))
 
 # Spellings that have no phones of their own take those of the nearest sound.
 _SOUNDS_LIKE = dict(
@@ -91,7 +91,7 @@ def kana_to_phones(reading: str) -> tuple[str, ...]:
         syllable = kana[position : position + 2] if kana[position : position + 2] in _SYLLABLES else kana[position]
         position += len(syllable)
         sounds = _SYLLABLES.get(_FULL_SIZE.get(syllable, syllable), ())
-        vowel = phones[-1][0] if phones and phones[-1][0] in _VOWELS else None
+        vowel = phones[-1][0] if phones and phones[-1][0] in VOWELS else None
         if vowel and (syllable == "ー" or (syllable in _FULL_SIZE and sounds == (vowel,))):
             phones[-1] = vowel + ":"
         elif not (sounds in (("N",), ("q",)) and phones[-1:] == list(sounds)):
@@ -104,7 +104,7 @@ def phones_to_kana(phones: Iterable[str]) -> str:
     """The pronunciation in katakana. Silences, and phones that make no Japanese syllable, are left out."""
     kana, consonant = [], ""
     for phone in phones:
-        if phone.rstrip(":") in (*_VOWELS, "N", "q"):
+        if phone.rstrip(":") in (*VOWELS, "N", "q"):
             sound = phone[0]
             kana.append(_KANA_OF.get((consonant, sound)) or _KANA_OF[(sound,)])
             kana.append("ー" * phone.endswith(":"))

@@ -5,6 +5,10 @@ from typing import NamedTuple
 NUMERAL = "数詞"
 """Numerals get a part of speech of their own, since they behave unlike other nouns."""
 SYMBOL = "補助記号"
+DEPENDENT = ("助詞", "助動詞", "接尾辞", SYMBOL)
+"""The parts of speech that cannot begin a phrase."""
+SPELT = "未知語"
+"""That of the syllables with which a model spells out, in katakana, a word that it does not know."""
 
 
 class Token(NamedTuple):
