@@ -6,9 +6,13 @@ from pathlib import Path
 
 from kikitori.acoustic.download import PUBLISHED, fetch_model
 from kikitori.acoustic.gaussian_model import GaussianModel, ModelFiles
+from kikitori.acoustic.head import WEIGHTS
+from kikitori.acoustic.neural_model import NeuralModel
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, open_input
 
+BUNDLED = ("whisper-small", "whisper-base")
+_BUNDLED = Path(__file__).parents[1] / "bundled"
 _DEFINITIONS = re.compile(r"(hmmdefs.*|.*\.(binhmm|hmmdefs|mmf)(\.gz|\.xz|\.bz2)?)", re.IGNORECASE)
 _HMM_LIST = re.compile(r"(logicaltri|tiedlist|hmmlist|hlist).*|.*\.(hmmlist|hlist)", re.IGNORECASE)
 _TRIPHONE_NAME = re.compile(rb'[a-zA-Z:_]+-[a-zA-Z:_]+\+[a-zA-Z:_]+["\0]')
@@ -18,13 +22,17 @@ _PLACES = ("*", "model/phone_m/*", "*/*")
 _log = logging.getLogger(__name__)
 
 
-def load_acoustic_model(name: PathLike) -> GaussianModel:
-    path = Path(name)
-    if not path.exists():
-        if str(name) not in PUBLISHED:
-            cure = f"Name a folder that holds one, or one of: {', '.join(PUBLISHED)}."
+def load_acoustic_model(name: PathLike | None = None, *, preset: str = "default") -> GaussianModel | NeuralModel:
+    """The preset chooses the bundled model if none is named, and whether a neural one rescores."""
+    if name is None:
+        name = _BUNDLED / ("whisper-base" if preset == "fast" else "whisper-small")
+    if not (path := Path(name)).exists():
+        if str(name) not in (*BUNDLED, *PUBLISHED):
+            cure = f"Name a folder that holds one, or one of: {', '.join([*BUNDLED, *PUBLISHED])}."
             raise KikitoriError("there is no such acoustic model.", cure, name)
-        path = fetch_model(str(name))
+        path = _BUNDLED / name if str(name) in BUNDLED else fetch_model(str(name))
+    if (path / WEIGHTS).exists():
+        return NeuralModel(path, rescoring=preset == "accurate")
     definitions = _choose_definitions(path) if path.is_dir() else path
     lists = (file for file in definitions.parent.iterdir() if _HMM_LIST.fullmatch(file.name))
     hmm_list = min(lists, key=lambda file: (file.suffix == ".bin", file.name), default=None)
@@ -36,7 +44,7 @@ def _choose_definitions(folder: Path) -> Path:
         candidates = sorted(file for file in folder.glob(place) if _DEFINITIONS.fullmatch(file.name) and file.is_file())
         if candidates:
             return candidates[0] if len(candidates) == 1 else max(candidates, key=_preference)
-    cure = "Give the folder that holds a .binhmm or hmmdefs file, or that file itself."
+    cure = "Give the folder that holds head.npz, a .binhmm file or an hmmdefs file."
     raise KikitoriError("this folder holds no acoustic model.", cure, folder)
 
 

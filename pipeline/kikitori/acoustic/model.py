@@ -1,6 +1,6 @@
 """What a decoder needs of an acoustic model."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -17,6 +17,8 @@ class FrameScores:
     chunks: Iterable[Floats]
     span: Callable[[int, int], tuple[Seconds, Seconds]]
     """When, in the recording, the frames from the first up to the second start and end."""
+    judge: Callable[[Sequence[str]], Floats] | None = None
+    """A second opinion: the log10 probability of each of some texts, given the recording."""
 
 
 class AcousticModel(Protocol):

@@ -1,14 +1,16 @@
 """How phones in context map to the columns of a score matrix. HMMs and CTC both take this form."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from kikitori.arrays import Floats, Ints
 from kikitori.cache import Arrays
-from kikitori.text.phones import END_SILENCE, PAUSE, SILENCES, START_SILENCE
+from kikitori.text.phones import END_SILENCE, PAUSE, SILENCES, START_SILENCE, VOWELS
 
+LONG = ":"
+_NEVER = -np.inf
 # What models from outside the Julius project call their silences.
 _OTHER_SILENCES = ("sil", "pau", PAUSE, START_SILENCE)
 
@@ -49,18 +51,22 @@ class Topology:
 
     @classmethod
     def for_ctc(cls, labels: Sequence[str]) -> "Topology":
-        """Column 0 is the blank, and the others are `labels`. A phone is its label and the blanks after it."""
-        never = -np.inf
-        free = np.array([[never, 0, never, never], [never, 0, 0, 0], [never, never, 0, 0], [never] * 4])
-        parted = free.copy()
-        parted[1, 3] = never  # only a blank tells two equal phones from one long one
-        units = [Unit([column, 0], matrix) for column in range(1, len(labels) + 1) for matrix in (free, parted)]
-        units.append(Unit([0], np.array([[never, 0, never], [never, 0, 0], [never] * 3])))
+        """Column 0 is the blank, and the others are `labels`. A phone is its label and the blanks after it.
 
-        phones = [*labels, *SILENCES]
-        index = np.arange(len(phones))
-        by_right = np.minimum(2 * index[:, None] + (index[:, None] == index), len(units) - 1)
-        return cls.from_units(phones, units, np.broadcast_to(by_right, (len(phones),) * 3), len(labels) + 1)
+        If `LONG` is among the labels, each vowel has a long form too, which is two labels.
+        """
+        phones = [label for label in labels if label != LONG]
+        phones += [phone + LONG for phone in phones if phone in VOWELS and LONG in labels]
+        spellings = [[1 + labels.index(label) for label in ctc_labels([phone])] for phone in phones]
+        units = [_ctc_unit(columns, must_part=must_part) for columns in spellings for must_part in (False, True)]
+        units.append(Unit([0], np.array([[_NEVER, 0, _NEVER], [_NEVER, 0, 0], [_NEVER] * 3])))
+
+        by_right = np.full((len(phones) + len(SILENCES),) * 2, len(units) - 1)
+        for index, columns in enumerate(spellings):
+            by_right[index] = 2 * index
+            by_right[index, : len(phones)] += [right[0] == columns[-1] for right in spellings]
+        in_context = np.broadcast_to(by_right, (len(by_right),) * 3)
+        return cls.from_units([*phones, *SILENCES], units, in_context, len(labels) + 1)
 
     def find(self, phone: str) -> int | None:
         names = (phone, *_OTHER_SILENCES) if phone in SILENCES else (phone,)
@@ -73,3 +79,18 @@ class Topology:
     @property
     def end_silence(self) -> int | None:
         return self.find(END_SILENCE)
+
+
+def ctc_labels(phones: Iterable[str]) -> list[str]:
+    """A long vowel is the short one and then `LONG`, so that the two share what is learned of them."""
+    return [label for phone in phones for label in phone.partition(LONG) if label]
+
+
+def _ctc_unit(columns: Sequence[int], *, must_part: bool) -> Unit:
+    """Each label may be followed by blanks. Only a blank parts the last from an equal one that comes next."""
+    states = np.arange(1, 2 * len(columns) + 1)
+    transitions = np.full((len(states) + 2,) * 2, _NEVER)
+    labels = states[: -2 if must_part else None : 2]
+    transitions[0, 1] = transitions[states, states] = transitions[states, states + 1] = 0
+    transitions[labels, labels + 2] = 0
+    return Unit([state for column in columns for state in (column, 0)], transitions)

@@ -1,0 +1,27 @@
+"""Work shared among threads, which pays because native code releases the interpreter's lock."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_AHEAD = 8  # for each thread, so that one slow item does not leave the others idle
+
+
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], jobs: int
+) -> Iterator[tuple[Item, Future[Result]]]:
+    """In order. Items are taken only a little ahead, so that there may be any number of them."""
+    running: deque[tuple[Item, Future[Result]]] = deque()
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        for item in items:
+            running.append((item, pool.submit(work, item)))
+            if len(running) >= _AHEAD * jobs:
+                yield running.popleft()
+        while running:
+            yield running.popleft()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

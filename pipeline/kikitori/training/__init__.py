@@ -1,0 +1,1 @@
+"""Training acoustic models. Only `network` and `fitting` need torch."""
