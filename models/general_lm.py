@@ -1,0 +1,78 @@
+"""Train the bundled language model on the general texts, and pack it."""
+
+import argparse
+import logging
+import lzma
+import re
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import tomli_w
+
+import kikitori
+from kikitori.files import write_text
+from kikitori.lm.folder import PACKED, LanguageModel
+from kikitori.lm.packed import write_packed
+from kikitori.text.decoding import read_lines
+from kikitori.text.manifest import read_manifest
+
+# Read sentences alone would give these texts no weight, though people talk of the news too.
+_LINES_HELD_OUT = {"wikinews": 60, "wikipedia": 40, "chat": 250, "hotel-dialogue": 40}
+_SHORTEST_TELLING_CLAUSE = 8
+_MARKS = re.compile(r"[\W_]+")
+
+
+def clauses(text: str) -> Iterator[str]:
+    return (clause for clause in _MARKS.split(text) if len(clause) >= _SHORTEST_TELLING_CLAUSE)
+
+
+def hold_out(texts: list[Path], spoken: list[str], work: Path) -> tuple[list[Path], Path]:
+    """Many Common Voice sentences come from Tatoeba and Aozora. Nothing could be tuned on them if those stayed in."""
+    known, dev = {clause for text in spoken for clause in clauses(text)}, list(spoken)
+    for path in texts:
+        lines = sorted(dict.fromkeys(read_lines(path)), key=lambda line: zlib.crc32(line.encode()))
+        held = lines[: _LINES_HELD_OUT.get(path.name.partition(".")[0], 0)]
+        dev += held
+        is_held = set(held).__contains__
+        sentences = (own for line in read_lines(path) if not is_held(line) for own in re.split("(?<=。)", line))
+        write_text(work / path.stem, "".join(f"{own}\n" for own in sentences if own and known.isdisjoint(clauses(own))))
+    write_text(work / "dev.txt", "\n".join(dev))
+    return [work / path.stem for path in texts], work / "dev.txt"
+
+
+def pack(model: LanguageModel, folder: Path) -> None:
+    write_packed(model.read_ngram(), folder / PACKED)
+    (folder / "words.dic.xz").write_bytes(lzma.compress(model.dictionary_path.read_bytes(), preset=9))
+    about = {name: value for name, value in model.about.items() if name != "arpa_xxh3"}
+    write_text(folder / "model.toml", tomli_w.dumps(about))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("output", type=Path)
+    options = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+
+    # The transcripts of the other clips have lost their punctuation.
+    clips = [clip for clip in read_manifest(options.data / "speech/train-commonvoice/manifest.tsv") if clip.speaker]
+    sources = sorted(options.data.glob("text/general/*.txt.xz"))
+    texts, dev = hold_out(sources, [clip.text for clip in clips], options.work / "text")
+    model = kikitori.train_lm(
+        texts,
+        options.work / "general",
+        order=4,
+        vocab=200_000,
+        prune=6e-9,
+        dev=dev,
+        mix_by_history=True,
+        spell_unknown=True,
+        jobs=2,
+    )
+    pack(model, options.output)
+
+
+if __name__ == "__main__":
+    main()
