@@ -1,10 +1,15 @@
 PYTHON ?= python3
+TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := build/demo
+MODELS := build/models
+BUNDLED := pipeline/kikitori/bundled
+TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/speech/train-words/manifest.tsv" \
+  --dev $(MODELS)/tuning.tsv --work $(MODELS)/work
 NATIVE := $(shell find pipeline/native -type f)
 
-.PHONY: help install demo test lint benchmark benchmark-lm clean
+.PHONY: help install demo test lint benchmark benchmark-lm models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
@@ -16,31 +21,47 @@ $(INSTALLED): pyproject.toml $(NATIVE)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
+# The extras that bring torch, which nothing else needs. TORCH may name a build, such as one for the CPU alone.
+.venv/.with-%: $(INSTALLED)
+	$(BIN)/pip install --quiet '$(TORCH)'
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@
+
 $(DEMO)/speech/manifest.tsv: corpora/demo/test.tsv corpora/demo/synthesize.py | $(INSTALLED)
 	$(BIN)/python corpora/demo/synthesize.py $(@D)
 
 $(DEMO)/lm/model.toml: corpora/demo/train.txt $(INSTALLED)
 	$(BIN)/kikitori lm train $< -o $(@D)
 
-demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Train an LM, transcribe synthetic speech and score it
-	$(BIN)/kikitori transcribe $< --am "$$($(BIN)/python evaluation/peers.py)" --lm $(DEMO)/lm -o $(DEMO)/heard.tsv
+demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic speech, and score it
+	@echo "With the bundled models:"
+	$(BIN)/kikitori transcribe $< -o $(DEMO)/heard.tsv
 	$(BIN)/kikitori score $< $(DEMO)/heard.tsv --side-by-side
+	@echo "With a language model trained on the task's own sentences:"
+	$(BIN)/kikitori transcribe $< --lm $(DEMO)/lm -o $(DEMO)/heard-with-own-lm.tsv
+	$(BIN)/kikitori score $< $(DEMO)/heard-with-own-lm.tsv
 	@echo "This is a smoke test on synthetic speech. For human speech, see docs/benchmarks.md."
 
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
 	$(BIN)/pytest
 
-lint: $(INSTALLED)  ## Check style, types and the order of imports
+lint: .venv/.with-train  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Compare accuracy, speed and memory with Julius
+benchmark: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml .venv/.with-benchmark  ## Compare with Whisper and Julius
 	$(BIN)/python evaluation/benchmark.py $(ARGS)
 
 benchmark-lm: $(INSTALLED)  ## Time the training of a large language model
 	$(BIN)/python evaluation/lm_training.py
+
+models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
+	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
+	$(BIN)/python models/split.py "$(KIKITORI_DATA)/speech/train-commonvoice/manifest.tsv" $(MODELS)
+	$(TRAIN_HEAD) --encoder whisper-small -o $(BUNDLED)/whisper-small
+	$(TRAIN_HEAD) --encoder whisper-base --copies 3 -o $(BUNDLED)/whisper-base
 
 clean:  ## Remove all that was built
 	rm -rf .venv build

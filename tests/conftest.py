@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -13,7 +14,9 @@ from kikitori.decoder.julius_process import find_julius
 from peers import julius_models
 
 DEMO = Path(__file__).parents[1] / "corpora/demo"
+BUNDLED = Path(kikitori.__file__).with_name("bundled")
 
+os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -40,6 +43,11 @@ def program():
 
 
 @pytest.fixture(scope="session")
+def module():
+    return lambda name: importlib.import_module(name) if importlib.util.find_spec(name) else lacking(name)
+
+
+@pytest.fixture(scope="session")
 def julius():
     binary = find_julius()
     if b"Julius" not in b"".join(subprocess.Popen([binary, "-version"], stdout=-1, stderr=-1).communicate()):
@@ -55,6 +63,11 @@ def models():
 @pytest.fixture(scope="session")
 def ptm(models):
     return load_acoustic_model(models)
+
+
+@pytest.fixture(scope="session")
+def default():
+    return kikitori.Recognizer()
 
 
 @pytest.fixture(scope="session")

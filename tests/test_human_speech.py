@@ -45,6 +45,34 @@ def test_clips_of_many_speakers_score_alike_when_joined(data, models, general_lm
     assert score(said, joined).cer < score(said, apart).cer + 0.03
 
 
+@pytest.mark.parametrize(
+    ("preset", "name", "peer_cer"),
+    [
+        ("fast", "dev-jsut", 0.217),
+        ("fast", "dev-commonvoice", 0.285),
+        ("default", "dev-jsut", 0.127),
+        ("default", "dev-commonvoice", 0.168),
+        ("accurate", "dev-jsut", 0.127 - 0.02),
+    ],
+)
+def test_the_presets_are_as_accurate_as_faster_whisper(run, data, tmp_path, preset, name, peer_cer):
+    """The peer is base for the fast preset, and otherwise small."""
+    manifest = data / "speech" / name / "manifest.tsv"
+    run("transcribe", manifest, "--preset", preset, "-o", tmp_path / "heard.tsv")
+    assert json.loads(run("score", manifest, tmp_path / "heard.tsv", "--json").stdout)["cer"] < peer_cer
+
+
+def test_the_default_model_times_words_near_the_jsut_labels(data, default):
+    starts, ends = [], []
+    for utterance in read_manifest(data / "speech/dev-jsut/manifest.tsv")[:20]:
+        labels = (data / f"speech/dev-jsut/labels/{utterance.id}.lab").read_text().splitlines()
+        words = default.transcribe(utterance.audio).words
+        starts.append(words[0].start - int(labels[1].split()[0]) / 1e7)
+        ends.append(words[-1].end - int(labels[-1].split()[0]) / 1e7)
+    assert np.abs(starts).mean() < 0.05
+    assert np.abs(ends).mean() < 0.08
+
+
 def test_aligned_phones_lie_near_those_of_the_jsut_labels(data, models):
     aligner, distances = Aligner(am=models), []
     for utterance in read_manifest(data / "speech/dev-jsut/manifest.tsv"):

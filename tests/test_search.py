@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from kikitori import _native
+from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology, Unit
+from kikitori.decoder.alignment import choose_phones
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.lm.counts import count_ngrams
@@ -147,6 +149,18 @@ def test_ctc_equals_the_best_of_all_frame_labellings(seed):
     lexicon = Lexicon.from_entries(case.entries, IDS, allows_pauses=False, allows_restarts=False)
     found = decode(Search(Topology.for_ctc(PHONES[:3]), case.lm, [lexicon], EXACT), case.scores, 5)
     assert_finds_the_best(found, case.exhaustive(lambda phones: best.get(phones, -np.inf)))
+
+
+@pytest.mark.parametrize(
+    ("labels", "phones"),
+    [("a :", "a:"), ("a a _ : :", "a:"), ("a _ a", "a a"), ("a a", "a"), ("a : a", "a: a"), ("a _ a :", "a a:")],
+)
+def test_a_long_vowel_is_two_ctc_labels(labels, phones):
+    columns = ["_", "a", ":"]
+    scores = np.where(np.array(["_", *labels.split(), "_"])[:, None] == columns, 0, -9).astype(np.float32)
+    choices = [tuple(own) for count in (1, 2) for own in itertools.product(["a", "a:"], repeat=count)]
+    found = choose_phones([choices], Topology.for_ctc(columns[1:]), FrameScores([scores], in_frames), lm_weight=1)
+    assert found == (phones.split(), pytest.approx(0, abs=1e-4))
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,11 +1,12 @@
 """The whole flow, from a recording to its words, behind one class."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self, TypeAlias
 
 from kikitori.acoustic.gaussian_model import GaussianModel
-from kikitori.acoustic.loading import load_acoustic_model
+from kikitori.acoustic.loading import BUNDLED, load_acoustic_model
 from kikitori.acoustic.model import PRESETS
 from kikitori.arrays import Floats
 from kikitori.audio.reading import read_audio, stream_audio, to_model_rate
@@ -13,6 +14,7 @@ from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import Decoder
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.native import NativeDecoder
+from kikitori.decoder.punctuation import punctuate
 from kikitori.decoder.recordings import decode_recording
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
@@ -20,17 +22,19 @@ from kikitori.files import PathLike
 from kikitori.lm.folder import LanguageModel
 
 Audio: TypeAlias = PathLike | Floats
+Progress: TypeAlias = Callable[[float], object]
 DECODERS = ("native", "julius")
 
 
 class Recognizer:
     """Loads the models once, and transcribes any number of recordings. Safe to share between threads.
 
-    `am` is a folder, a model file or a published name, and `lm` an LM folder. `julius` names the binary for
-    `decoder="julius"`. The last four options override single values of the `preset`; scores and beams are in log10.
+    `am` is a folder, a model file or a name, and `lm` an LM folder; without them, the bundled models are used. `julius`
+    names the binary for `decoder="julius"`. `punctuation` is on for neural models and off for Gaussian ones, unless it
+    is given. The last four options override single values of the `preset`; scores and beams are in log10.
 
-    >>> Recognizer(am="julius-ptm", lm="my-lm").transcribe("talk.mp3").text  # doctest: +SKIP
-    '京都駅まで行きたいです'
+    >>> Recognizer().transcribe("talk.mp3").text  # doctest: +SKIP
+    '京都駅まで行きたいです。'
     """
 
     def __init__(
@@ -41,6 +45,7 @@ class Recognizer:
         decoder: str = "native",
         julius: PathLike | None = None,
         preset: str = "default",
+        punctuation: bool | None = None,
         lm_weight: float | None = None,
         word_penalty: float | None = None,
         beam: float | None = None,
@@ -49,38 +54,44 @@ class Recognizer:
         for kind, name, choices in (("decoder", decoder, DECODERS), ("preset", preset, PRESETS)):
             if name not in choices:
                 raise KikitoriError(f'there is no {kind} called "{name}".', f"Choose from: {', '.join(choices)}.")
-        if lm is None:
-            raise KikitoriError(
-                "no language model was named.", "Make one with `kikitori lm train`, and give it to --lm."
-            )
         language_model = LanguageModel(lm)
-        self._am = _acoustic_model(am)
+        self._am = _gaussian_model(am) if decoder == "julius" else load_acoustic_model(am, preset=preset)
+        self._punctuates = not isinstance(self._am, GaussianModel) if punctuation is None else punctuation
         given = {"lm_weight": lm_weight, "word_penalty": word_penalty, "beam": beam, "max_states": max_states}
         overrides = {name: value for name, value in given.items() if value is not None}
         settings = _search_settings(self._am.search_settings(preset), overrides)
         self._decoder: Decoder
-        if decoder == "julius":
+        if decoder == "julius" and isinstance(self._am, GaussianModel):
             from kikitori.decoder.julius import JuliusDecoder
 
             self._decoder = JuliusDecoder(self._am, language_model, binary=julius, preset=preset, overrides=overrides)
         else:
             self._decoder = NativeDecoder(self._am, language_model, settings)
 
-    def transcribe(self, audio: Audio, *, rate: int | None = None) -> Hypothesis:
-        """The best transcript of a file, or of an array of samples at `rate` Hz."""
-        return self.nbest(audio, 1, rate=rate)[0]
+    def transcribe(
+        self, audio: Audio, *, rate: int | None = None, jobs: int = 1, progress: Progress | None = None
+    ) -> Hypothesis:
+        """The best transcript of a file, or of an array of samples at `rate` Hz.
 
-    def nbest(self, audio: Audio, n: int, *, rate: int | None = None) -> list[Hypothesis]:
+        The pieces of a long recording are shared among `jobs` threads. `progress` is told, now and then, how much of a
+        file has been read, from 0 to 1.
+        """
+        return self.nbest(audio, 1, rate=rate, jobs=jobs, progress=progress)[0]
+
+    def nbest(
+        self, audio: Audio, n: int, *, rate: int | None = None, jobs: int = 1, progress: Progress | None = None
+    ) -> list[Hypothesis]:
         """From one to `n` different transcripts, the best first."""
-        if n < 1:
-            raise KikitoriError(f"{n} transcripts were asked for.", "Ask for at least 1.")
+        if n < 1 or jobs < 1:
+            raise KikitoriError(f"{n} transcripts were asked for, from {jobs} jobs.", "Ask for at least 1 of each.")
         model_rate = self._am.sample_rate
         blocks: Iterable[Floats]
         if isinstance(audio, str | os.PathLike):
-            blocks = stream_audio(audio, rate=model_rate)
+            blocks = stream_audio(audio, rate=model_rate, progress=progress)
         else:
             blocks = [_samples(audio, rate, model_rate)]
-        return decode_recording(self._decoder, blocks, rate=model_rate, nbest=n)
+        hypotheses = decode_recording(self._decoder, blocks, rate=model_rate, nbest=n, jobs=jobs)
+        return [replace(own, words=punctuate(own.words)) for own in hypotheses] if self._punctuates else hypotheses
 
     def lattice(self, audio: Audio, *, rate: int | None = None) -> Lattice:
         """All the word sequences that came close to the best, with the whole recording as one utterance."""
@@ -103,7 +114,7 @@ class Aligner:
     """Times the words and phones of a known text. Safe to share between threads."""
 
     def __init__(self, *, am: PathLike | None = None) -> None:
-        self._am = _acoustic_model(am)
+        self._am = load_acoustic_model(am)
 
     def align(self, audio: Audio, text: str, *, reading: str = "", rate: int | None = None) -> Hypothesis:
         """Without a `reading` of the whole text in kana, the audio chooses among the readings of each word."""
@@ -112,11 +123,11 @@ class Aligner:
         return align(self._am, _samples(audio, rate, self._am.sample_rate), text, reading=reading)
 
 
-def _acoustic_model(name: PathLike | None) -> GaussianModel:
-    if name is None:
-        cure = "Give --am the folder of a Julius model, or julius-ptm to download the Julius project's own."
-        raise KikitoriError("no acoustic model was named.", cure)
-    return load_acoustic_model(name)
+def _gaussian_model(name: PathLike | None) -> GaussianModel:
+    if name is not None and str(name) not in BUNDLED and isinstance(model := load_acoustic_model(name), GaussianModel):
+        return model
+    cure = "Give --am the folder of a Julius model, or julius-ptm to download the Julius project's own."
+    raise KikitoriError("Julius needs a Gaussian acoustic model.", cure)
 
 
 def _search_settings(preset: Mapping[str, float], overrides: Mapping[str, float]) -> SearchSettings:

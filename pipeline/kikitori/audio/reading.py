@@ -3,14 +3,14 @@
 import io
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import soundfile
 import soxr
 
-from kikitori.arrays import Floats
+from kikitori.arrays import Floats, Seconds
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, open_input
 
@@ -30,8 +30,8 @@ def read_audio(path: PathLike, *, rate: int) -> Floats:
     return np.concatenate([np.zeros(0, np.float32), *stream_audio(path, rate=rate)])
 
 
-def stream_audio(path: PathLike, *, rate: int) -> Iterator[Floats]:
-    """The samples of `read_audio`, a few seconds at a time."""
+def stream_audio(path: PathLike, *, rate: int, progress: Callable[[float], object] | None = None) -> Iterator[Floats]:
+    """The samples of `read_audio`, a few seconds at a time. `progress` hears what share of them has been taken."""
     with open_input(path) as file:
         # libsndfile seeks, which a pipe or a decompressor cannot do.
         source = file if isinstance(file, io.BufferedReader) and file.seekable() else io.BytesIO(file.read())
@@ -41,10 +41,10 @@ def stream_audio(path: PathLike, *, rate: int) -> Iterator[Floats]:
         try:
             sound = _ForwardOnly(source)
         except soundfile.SoundFileError:
-            yield from _decode_with_ffmpeg(path, rate)
+            yield from _reporting(_decode_with_ffmpeg(path, rate), lambda: _ask_ffprobe(path) * rate, progress)
             return
         with sound:
-            yield from _decode(sound, rate, path)
+            yield from _reporting(_decode(sound, rate, path), lambda: sound.frames / sound.samplerate * rate, progress)
 
 
 def to_model_rate(samples: Floats, *, source_rate: int, rate: int) -> Floats:
@@ -61,6 +61,18 @@ def to_model_rate(samples: Floats, *, source_rate: int, rate: int) -> Floats:
         samples = samples / -float(np.iinfo(samples.dtype.str).min)
     mono = _mono(samples.astype(np.float32), None)
     return mono if source_rate == rate else soxr.resample(mono, source_rate, rate)
+
+
+def _reporting(
+    blocks: Iterator[Floats], count: Callable[[], float], progress: Callable[[float], object] | None
+) -> Iterator[Floats]:
+    taken, total = 0, 0.0
+    for number, block in enumerate(blocks):
+        if progress and number:  # a short file is not worth the count
+            total = total or max(count(), 1)
+            progress(min(taken / total, 1))
+        yield block
+        taken += len(block)
 
 
 def _check_rate(rate: int, path: PathLike | None) -> None:
@@ -100,10 +112,8 @@ def _decode_with_ffmpeg(path: PathLike, rate: int) -> Iterator[Floats]:
     cause = "this is not audio in a format that can be read, or it is damaged."
     if not (ffmpeg := shutil.which("ffmpeg")):
         raise KikitoriError(cause, "Use WAV, FLAC, MP3 or Ogg, or install ffmpeg for M4A, WebM and video.", path)
-    # The whitelist stops a playlist in disguise from reaching the network.
-    source = ["-protocol_whitelist", "file", "-i", f"file:{Path(path).resolve()}"]
     output = ["-vn", "-ac", "1", "-ar", str(rate), "-f", "f32le", "-"]
-    command = [ffmpeg, "-nostdin", "-threads", "1", *source, *output]
+    command = [ffmpeg, "-nostdin", "-threads", "1", *_ffmpeg_input(path), *output]
     has_sound = False
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         while process.stdout and (data := process.stdout.read(4 * _BLOCK_FRAMES)):
@@ -111,3 +121,17 @@ def _decode_with_ffmpeg(path: PathLike, rate: int) -> Iterator[Floats]:
             yield _mono(np.frombuffer(data, "<f4", len(data) // 4), path)
     if process.returncode or not has_sound:
         raise KikitoriError(cause, "Check that it plays. WAV, FLAC, MP3, Ogg and what ffmpeg reads all work.", path)
+
+
+def _ask_ffprobe(path: PathLike) -> Seconds:
+    """How long a recording lasts. One that does not say never seems to get any further."""
+    command = ["ffprobe", *_ffmpeg_input(path), "-show_entries", "format=duration", "-of", "csv=p=0"]
+    try:
+        return float(subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout)
+    except (OSError, ValueError):
+        return np.inf
+
+
+def _ffmpeg_input(path: PathLike) -> list[str]:
+    # The whitelist stops a playlist in disguise from reaching the network.
+    return ["-protocol_whitelist", "file", "-i", f"file:{Path(path).resolve()}"]

@@ -46,7 +46,7 @@ def align(
         except KikitoriError as error:
             raise (error if error.path else error.at(manifest, utterance.line)) from None
 
-    results = batch.run(job, jobs=options.job_count(jobs), title="Aligning")
+    results = batch.run(lambda utterance, _: job(utterance), jobs=options.job_count(jobs), title="Aligning")
     render, suffix = (to_lab, ".lab") if format_name == "lab" else (to_textgrid, ".TextGrid")
     if format_name != "json" and output:
         for utterance, alignment in results:

@@ -1,21 +1,22 @@
 """Running one job over many recordings, where a bad one does not stop the rest."""
 
 import logging
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
-from kikitori.cli.console import progress, report_error
+from kikitori.cli.console import report_error
 from kikitori.errors import KikitoriError
 from kikitori.files import guess_kind, open_input
+from kikitori.progress import progress
 from kikitori.text.decoding import read_blocks
 from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.tables import has_column
+from kikitori.threads import in_threads
 
 Result = TypeVar("Result")
+Job: TypeAlias = Callable[[Utterance, Callable[[float], None]], Result]
+"""It may say how far it has come, from 0 to 1."""
 _TABLE_SUFFIXES = {".tsv", ".csv", ".txt", ".xlsx", ".xls"}
 _log = logging.getLogger(__name__)
 
@@ -62,20 +63,25 @@ class Batch:
         self._origins[utterance.id] = origin
         self.utterances.append(utterance)
 
-    def run(self, job: Callable[[Utterance], Result], *, jobs: int, title: str) -> Iterator[tuple[Utterance, Result]]:
+    def run(self, job: Job[Result], *, jobs: int, title: str) -> Iterator[tuple[Utterance, Result]]:
         """The results that there are, in the order of the input."""
-        waiting = iter(self.utterances)
-        running: deque[tuple[Utterance, Future[Result]]] = deque()
-        pool = ThreadPoolExecutor(jobs)
-        try:
-            with progress(title, len(self.utterances)) as advance:
-                for _ in self.utterances:
-                    running += [(item, pool.submit(job, item)) for item in islice(waiting, 8 * jobs - len(running))]
-                    utterance, future = running.popleft()
-                    try:
-                        yield utterance, future.result()
-                    except KikitoriError as error:
-                        self.fail(error if error.path else error.at(utterance.audio))
-                    advance()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+        with progress(title, len(self.utterances)) as advance:
+
+            def tracked(utterance: Utterance) -> Result:
+                done = 0.0
+
+                def reach(share: float) -> None:
+                    nonlocal done
+                    advance(share - done)
+                    done = share
+
+                try:
+                    return job(utterance, reach)
+                finally:
+                    reach(1)
+
+            for utterance, future in in_threads(tracked, self.utterances, jobs):
+                try:
+                    yield utterance, future.result()
+                except KikitoriError as error:
+                    self.fail(error if error.path else error.at(utterance.audio))

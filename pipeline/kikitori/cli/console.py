@@ -45,17 +45,3 @@ def _print(text: str) -> None:
         except BrokenPipeError:
             sys.stdout = None  # or Python would complain again on its way out
             sys.exit(1)
-
-
-@contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """A function to call after each step. The bar shows only on a terminal."""
-    if total < 2 or not sys.stderr.isatty():
-        yield lambda: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda: bar.advance(task)

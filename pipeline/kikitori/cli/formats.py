@@ -7,16 +7,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from kikitori.arrays import Seconds
-from kikitori.decoder.hypothesis import Hypothesis, Phone, Word, join_words
+from kikitori.cli.subtitles import cues
+from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
 from kikitori.text.tables import format_row
 
 Results: TypeAlias = Iterable[tuple[str, Sequence[Hypothesis]]]
 """The id of each recording, and its transcripts from the best down."""
 
 JSON_FORMAT_VERSION = 1
-_LONGEST_CUE = 24  # characters
-_PAUSE_BETWEEN_CUES: Seconds = 0.5
-_DEPENDENT_WORDS = ("助詞", "助動詞", "接尾辞", "補助記号")
 
 
 def to_txt(results: Results, *, ranked: bool) -> Iterator[str]:
@@ -52,14 +50,14 @@ def to_ctm(results: Results, *, ranked: bool) -> Iterator[str]:
 
 def to_srt(results: Results, *, ranked: bool) -> Iterator[str]:
     for _, hypotheses in results:
-        for number, (start, end, text) in enumerate(_cues(hypotheses[0].words), 1):
+        for number, (start, end, text) in enumerate(cues(hypotheses[0].words), 1):
             yield f"{number}\n{_clock(start, ',')} --> {_clock(end, ',')}\n{text}\n\n"
 
 
 def to_vtt(results: Results, *, ranked: bool) -> Iterator[str]:
     yield "WEBVTT\n\n"
     for _, hypotheses in results:
-        for start, end, text in _cues(hypotheses[0].words):
+        for start, end, text in cues(hypotheses[0].words):
             yield f"{_clock(start, '.')} --> {_clock(end, '.')}\n{html.escape(text, quote=False)}\n\n"
 
 
@@ -141,24 +139,6 @@ def _hypothesis_record(hypothesis: Hypothesis) -> dict[str, Any]:
         "words": words,
         **phones,
     }
-
-
-def _cues(words: Sequence[Word]) -> Iterator[tuple[Seconds, Seconds, str]]:
-    """Whole phrases, up to a long pause or a readable length."""
-    phrases: list[list[Word]] = []
-    for word in words:
-        if not phrases or word.pos not in _DEPENDENT_WORDS:
-            phrases.append([])
-        phrases[-1].append(word)
-    cues: list[list[Word]] = []
-    for phrase in phrases:
-        spoken_until = max((word.end for word in cues[-1] if word.reading), default=0) if cues else 0
-        is_full = bool(cues) and sum(len(word.text) for word in cues[-1] + phrase) > _LONGEST_CUE
-        if not cues or is_full or phrase[0].start - spoken_until > _PAUSE_BETWEEN_CUES:
-            cues.append([])
-        cues[-1] += phrase
-    for cue in cues:
-        yield cue[0].start, cue[-1].end, join_words(word.text for word in cue)
 
 
 def _clock(time: Seconds, decimal_mark: str) -> str:

@@ -8,7 +8,11 @@ import typer
 
 AcousticModel: TypeAlias = Annotated[
     str | None,
-    typer.Option("--am", metavar="NAME|DIR", help="A folder with a Julius model, julius-ptm or julius-mono."),
+    typer.Option(
+        "--am",
+        metavar="NAME|DIR",
+        help="A model's folder, whisper-small (the default), whisper-base, julius-ptm or julius-mono.",
+    ),
 ]
 Jobs: TypeAlias = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use.  [default: all, up to 8]")]
 Output: TypeAlias = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write here.")]

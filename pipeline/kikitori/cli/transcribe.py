@@ -17,7 +17,9 @@ _log = logging.getLogger(__name__)
 def transcribe(
     inputs: Annotated[list[Path], typer.Argument(metavar="AUDIO...|MANIFEST.tsv", readable=False)],
     am: options.AcousticModel = None,
-    lm: Annotated[Path | None, typer.Option(metavar="DIR", help="A language model's folder.")] = None,
+    lm: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A language model's folder.  [default: general]")
+    ] = None,
     decoder: Literal["native", "julius"] = "native",
     julius: Annotated[str | None, typer.Option(metavar="PATH", help="The binary for --decoder julius.")] = None,
     format_name: Annotated[
@@ -25,7 +27,10 @@ def transcribe(
         typer.Option("--format", help="[default: by the output's suffix, or tsv for a manifest and txt for audio]"),
     ] = None,
     nbest: Annotated[int, typer.Option(min=1, metavar="N", help="Transcripts for each recording.")] = 1,
-    preset: Annotated[Literal["fast", "default", "accurate"], typer.Option(help="How widely to search.")] = "default",
+    preset: Annotated[Literal["fast", "default", "accurate"], typer.Option(help="Speed or accuracy.")] = "default",
+    punctuation: Annotated[
+        bool | None, typer.Option(help="Add 。、？  [default: yes, but not with a Julius model]", show_default=False)
+    ] = None,
     lm_weight: Annotated[float | None, typer.Option(help="The weight of the language model.")] = None,
     word_penalty: Annotated[float | None, typer.Option(help="Added for each word; above 0 gives more words.")] = None,
     beam: Annotated[float | None, typer.Option(help="Drop paths this far below the best, in log10.")] = None,
@@ -62,6 +67,7 @@ def transcribe(
         decoder=decoder,
         julius=julius,
         preset=preset,
+        punctuation=punctuation,
         lm_weight=lm_weight,
         word_penalty=word_penalty,
         beam=beam,
@@ -69,8 +75,12 @@ def transcribe(
     )
 
     def results() -> Iterator[tuple[str, list[Hypothesis]]]:
+        cores = options.job_count(jobs)
+        for_each = max(cores // max(len(batch.utterances), 1), 1)
         done = batch.run(
-            lambda item: recognizer.nbest(item.audio, nbest), jobs=options.job_count(jobs), title="Listening"
+            lambda item, progress: recognizer.nbest(item.audio, nbest, jobs=for_each, progress=progress),
+            jobs=cores,
+            title="Listening",
         )
         succeeded = False
         for utterance, hypotheses in done:

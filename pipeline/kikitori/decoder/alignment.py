@@ -1,12 +1,14 @@
 """Forced alignment: the same search, with a language model that allows one sentence, a phone at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import TypeAlias
 
 from kikitori import _native
-from kikitori.acoustic.model import AcousticModel
+from kikitori.acoustic.model import AcousticModel, FrameScores
+from kikitori.acoustic.topology import Topology
 from kikitori.arrays import Floats, Seconds
 from kikitori.decoder.hypothesis import Hypothesis, Phone, Word, as_written
 from kikitori.decoder.search import Search
@@ -20,6 +22,8 @@ from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE, kana_to_phon
 from kikitori.text.readings import with_reading
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
+
+Pronunciations: TypeAlias = list[tuple[str, ...]]
 
 _OTHER_READING_LOG_PROBABILITY = -1.0
 _PAUSE_LOG_PROBABILITY = -1.0
@@ -40,7 +44,7 @@ class _Step:
 class _Sentence:
     """An automaton whose tokens are its own steps. State i lies before word i."""
 
-    def __init__(self, pronunciations: Sequence[Sequence[tuple[str, ...]]]) -> None:
+    def __init__(self, pronunciations: Sequence[Pronunciations]) -> None:
         last = len(pronunciations)
         self.steps = [_Step(last, last, END_SILENCE)]
         self.steps += [_Step(state, state, PAUSE, None, _PAUSE_LOG_PROBABILITY) for state in range(last + 1)]
@@ -74,35 +78,56 @@ class _Sentence:
 
 def align(am: AcousticModel, samples: Floats, text: str, *, reading: str = "") -> Hypothesis:
     """Time the words and phones of `text`. Without a `reading`, the audio chooses among each word's readings."""
+    spoken = spoken_words(text, reading)
+    sentence = _Sentence([_playable(word, choices, am.topology) for word, choices in spoken])
+    path = _best_path(sentence, am.topology, lambda: am.score(samples), am.search_settings("default")["lm_weight"])
+    phones = _with_silences(path.words, sentence, len(samples) / am.sample_rate)
+    return replace(path, words=_group_phones(path.words, sentence, [word for word, _ in spoken]), phones=phones)
+
+
+def choose_phones(
+    pronunciations: Sequence[Pronunciations], topology: Topology, scores: FrameScores, *, lm_weight: float
+) -> tuple[list[str], float]:
+    """The phones of the pronunciations that fit the scores best, and their acoustic score."""
+    sentence = _Sentence(pronunciations)
+    path = _best_path(sentence, topology, lambda: scores, lm_weight)
+    steps = (sentence.steps[int(timed.text)] for timed in path.words)
+    return [step.phone for step in steps if step.word is not None], path.acoustic_score
+
+
+def spoken_words(text: str, reading: str = "") -> list[tuple[Token, Pronunciations]]:
+    """Each word with its pronunciations, the likeliest first. A `reading` of the whole text leaves one each."""
     words = [token for token in tokenize(text) if token != COMMA]
     if not words:
         raise KikitoriError("there are no words to align.", "Give the text that is spoken.")
-    if reading:
-        words = with_reading(words, reading)
-    sentence = _Sentence([_pronunciations(word, am, is_given=bool(reading)) for word in words])
+    spoken = []
+    for word in with_reading(words, reading) if reading else words:
+        choices = [kana_to_phones(word.reading), *([] if reading else other_pronunciations(word))]
+        if not any(choices):
+            cure = "Write it in kana, or give the whole reading."
+            raise KikitoriError(f'the reading of "{word.text}" is not known.', cure)
+        spoken.append((word, list(dict.fromkeys(filter(None, choices)))))
+    return spoken
+
+
+def _playable(word: Token, choices: Pronunciations, topology: Topology) -> Pronunciations:
+    if playable := [phones for phones in choices if set(phones) <= set(topology.phones)]:
+        return playable
+    lacking = min({phone for phones in choices for phone in phones} - set(topology.phones))
+    cause = f'the word "{word.text}" has the phone "{lacking}", which the acoustic model lacks.'
+    raise KikitoriError(cause, "Use a model with Julius's Japanese phones.")
+
+
+def _best_path(
+    sentence: _Sentence, topology: Topology, scores: Callable[[], FrameScores], lm_weight: float
+) -> Hypothesis:
     lm, lexicon = _native.PythonModel(sentence), sentence.lexicon()
-    weight = am.search_settings("default")["lm_weight"]
     for beam in _BEAMS_IN_LM_WEIGHTS:
-        settings = SearchSettings(weight, beam=beam * weight, lattice_beam=0)
-        path = Search(am.topology, lm, [lexicon], settings).run(am.score(samples)).nbest()[0]
+        settings = SearchSettings(lm_weight, beam=beam * lm_weight, lattice_beam=0)
+        path = Search(topology, lm, [lexicon], settings).run(scores()).nbest()[0]
         if path.complete and path.words:
-            phones = _with_silences(path.words, sentence, len(samples) / am.sample_rate)
-            return replace(path, words=_group_phones(path.words, sentence, words), phones=phones)
+            return path
     raise KikitoriError("the audio is too short for its text.", "Check that the text belongs to this recording.")
-
-
-def _pronunciations(word: Token, am: AcousticModel, *, is_given: bool) -> list[tuple[str, ...]]:
-    choices = [kana_to_phones(word.reading), *([] if is_given else other_pronunciations(word))]
-    if not any(choices):
-        raise KikitoriError(
-            f'the reading of "{word.text}" is not known.', "Write it in kana, or give the whole reading."
-        )
-    playable = [phones for phones in choices if phones and set(phones) <= set(am.topology.phones)]
-    if not playable:
-        lacking = min({phone for phones in choices for phone in phones} - set(am.topology.phones))
-        cause = f'the word "{word.text}" has the phone "{lacking}", which the acoustic model lacks.'
-        raise KikitoriError(cause, "Use a model with Julius's Japanese phones.")
-    return list(dict.fromkeys(playable))
 
 
 def _group_phones(timed_steps: Sequence[Word], sentence: _Sentence, words: Sequence[Token]) -> tuple[Word, ...]:

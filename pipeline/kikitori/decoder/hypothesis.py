@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from kikitori.arrays import Seconds
 from kikitori.lm.dictionary import Entry
-from kikitori.text.numbers import join_number
-from kikitori.text.token import COMMA, NUMERAL
+from kikitori.text.numbers import as_digits, join_number
+from kikitori.text.token import COMMA, NUMERAL, SPELT
 
 # Latin words, and numbers that are not single digits, would run together.
 _NEEDS_SPACE = re.compile(r"[A-Za-z] [A-Za-z]|[0-9]{2} [0-9]|[0-9] [0-9]{2}")
@@ -85,14 +85,14 @@ def words_of_entry(entry: Entry, start: Seconds, end: Seconds, confidence: float
 
 
 def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
-    """Put the pieces of each number together again, and keep commas only between words."""
+    """Put the pieces of each number or unknown word together, and keep commas only between words."""
     words: list[Word] = []
     for word in spoken:
         last = words[-1] if words else None
-        if last and last.pos == word.pos == NUMERAL and (number := join_number(last.text, word.text)):
+        if last and (joined := _as_one_word(last, word)):
             words[-1] = replace(
                 last,
-                text=number,
+                text=joined,
                 reading=last.reading + word.reading,
                 duration=word.end - last.start,
                 confidence=min(last.confidence, word.confidence),
@@ -100,3 +100,13 @@ def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
         elif word.text != COMMA.text or (last and last.text != COMMA.text):
             words.append(word)
     return tuple(words[:-1] if words and words[-1].text == COMMA.text else words)
+
+
+def _as_one_word(first: Word, second: Word) -> str | None:
+    if first.pos == second.pos == SPELT:
+        return first.text + second.text
+    if not first.pos == second.pos == NUMERAL or not (first.text.isascii() or second.text.isascii()):
+        return None
+    # The search takes each piece on its merits, but nobody writes 二十5.
+    number, piece = as_digits(first.text), as_digits(second.text)
+    return join_number(number, piece) if number and piece else None

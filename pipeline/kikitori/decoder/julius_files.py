@@ -11,7 +11,7 @@ from kikitori.acoustic.triphones import Triphones
 from kikitori.cache import cache_path, fingerprint
 from kikitori.errors import KikitoriError
 from kikitori.files import write_text
-from kikitori.lm.arpa import read_arpa, write_arpa
+from kikitori.lm.arpa import write_arpa
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.folder import LanguageModel
 from kikitori.lm.lexicon import ADDED_TOKENS
@@ -34,7 +34,7 @@ def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[s
         _log.warning(message, JULIUS_MAX_ENTRIES, lm.folder, size)
     rewrites_arpa = is_too_large or not lm.is_arpa_as_saved()
 
-    sources = [lm.arpa_path, lm.dictionary_path, *am.files.paths]
+    sources = [lm.ngram_path, lm.dictionary_path, *am.files.paths]
     folder, stamp = cache_path("julius", sources), fingerprint(sources) + str(rewrites_arpa)
     wanted = ["words.dic", "hmmlist", "stamp", *["lm.arpa"] * rewrites_arpa]
     if not all((folder / name).is_file() for name in wanted) or (folder / "stamp").read_bytes() != stamp.encode():
@@ -47,7 +47,7 @@ def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[s
     files = {
         "-h": am.files.definitions,
         "-v": folder / "words.dic",
-        "-nlr": folder / "lm.arpa" if rewrites_arpa else lm.arpa_path,
+        "-nlr": folder / "lm.arpa" if rewrites_arpa else lm.ngram_path,
         **({"-hlist": folder / "hmmlist"} if am.has_context else {}),
     }
     return [text for option, path in files.items() for text in (option, str(path.resolve()))]
@@ -58,7 +58,7 @@ def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large:
         number: entry for number in range(len(lm.lexicon)) if (entry := lm.lexicon[number]).token not in ADDED_TOKENS
     }
     if rewrites_arpa:
-        model = read_arpa(lm.arpa_path)
+        model = lm.read_ngram()
         if is_too_large:
             entries = _likeliest(entries, model, lm.token_ids)
             model = _restrict(model, {*MARKERS, "<UNK>", *(entry.token for entry in entries.values())})

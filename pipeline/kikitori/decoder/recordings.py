@@ -4,16 +4,22 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from kikitori.arrays import Floats, Seconds
-from kikitori.audio.pauses import split_at_pauses
+from kikitori.audio.pauses import Piece, split_at_pauses
 from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import Decoder
+from kikitori.threads import in_threads
 
 
-def decode_recording(decoder: Decoder, blocks: Iterable[Floats], *, rate: int, nbest: int) -> list[Hypothesis]:
+def decode_recording(
+    decoder: Decoder, blocks: Iterable[Floats], *, rate: int, nbest: int, jobs: int = 1
+) -> list[Hypothesis]:
     """The best ways of choosing one hypothesis for each piece, timed from the start of the recording."""
-    best = [Hypothesis()]
-    for piece in split_at_pauses(blocks, rate=rate):
-        own = [_delayed(hypothesis, piece.start) for hypothesis in decoder.decode(piece.samples, nbest=nbest)]
+
+    def decode(piece: Piece) -> list[Hypothesis]:
+        return [_delayed(hypothesis, piece.start) for hypothesis in decoder.decode(piece.samples, nbest=nbest)]
+
+    best, pieces = [Hypothesis()], split_at_pauses(blocks, rate=rate)
+    for own in map(decode, pieces) if jobs == 1 else (job.result() for _, job in in_threads(decode, pieces, jobs)):
         pairs = [(before, after) for rank, before in enumerate(best, 1) for after in own[: nbest // rank]]
         pairs.sort(key=lambda pair: -pair[0].score - pair[1].score)
         best = [_join(*pair) for pair in pairs[:nbest]]

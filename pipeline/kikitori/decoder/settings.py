@@ -27,6 +27,9 @@ class SearchSettings:
     """The look-ahead is rebuilt when it outgrows this."""
     trellis_slack: int = 1 << 18
     """Word ends that lead nowhere are freed each time about this many have been added."""
+    rescored: int = 1
+    """How many of the best transcripts go to the acoustic model's judge, if it has one."""
+    rescoring_weight: float = 0.0
 
     def __post_init__(self) -> None:
         if not (0 < self.lm_weight < 1e4 and abs(self.word_penalty) < 1e4):
