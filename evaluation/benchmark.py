@@ -1,125 +1,145 @@
-"""kikitori beside the Julius binary: the same model, LM and audio, one core each, whole process, in one run."""
+"""kikitori beside its peers: the same audio, one core each, whole process, in one run."""
 
 import argparse
 import json
 import os
 import platform
 import re
-import statistics
-import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 import kikitori
+from comparison import Result, compare, markdown, plot, table, with_interval
+from conditions import CONDITIONS, RATE
 from kikitori import _native
+from kikitori.acoustic.model import PRESETS
+from kikitori.audio.reading import read_audio
 from kikitori.decoder.julius import DICTATION_KIT_OPTIONS
 from kikitori.files import write_text
-from measure import Run, measure
-from systems import KIKITORI, Julius, Kikitori, SpeechSet, System
+from kikitori.text.manifest import read_manifest
+from measure import measure
+from peers import julius_models
+from systems import KIKITORI, FasterWhisper, Julius, Kikitori, SpeechSet, System
 
 _TEXTS = ("tatoeba", "wikinews", "wikipedia", "chat", "hotel-dialogue")
 _DEV_SETS = ("dev-jsut", "dev-commonvoice")
+_TWO_HOURS = 2 * 3600 * RATE
 
 
-@dataclass(frozen=True, slots=True)
-class Result:
-    speech: str
-    family: str
-    setting: str
-    cer: float
-    interval: tuple[float, float]
-    seconds: float
-    real_time_factor: float
-    start_up: float
-    peak_megabytes: float
+@dataclass
+class Bench:
+    work: Path
+    demo: Path
+    data: Path | None
+    rounds: int
 
+    @cached_property
+    def clips(self) -> dict[str, list[tuple[str, np.ndarray]]]:
+        manifests = {"synthetic": self.demo / "speech/manifest.tsv"}
+        if self.data:
+            manifests = {name: self.data / "speech" / name / "manifest.tsv" for name in _DEV_SETS}
+        return {
+            name: [(utterance.text, read_audio(utterance.audio, rate=RATE)) for utterance in read_manifest(manifest)]
+            for name, manifest in manifests.items()
+        }
 
-def prepare(work: Path, demo: Path) -> tuple[Path, list[SpeechSet]]:
-    if not (data := os.environ.get("KIKITORI_DATA")):
-        print("KIKITORI_DATA is not set, so this is the demo's synthetic speech: a smoke test, and no benchmark.")
-        return demo / "lm", [SpeechSet.from_manifest("synthetic", demo / "speech/manifest.tsv", work)]
-    if not (work / "lm/model.toml").exists():
-        texts = [Path(data, f"text/general/{name}.txt.xz") for name in _TEXTS]
-        measure([*KIKITORI, "lm", "train", *texts, "-o", work / "lm", "--vocab", 60000], cores=2)
-    return work / "lm", [
-        SpeechSet.from_manifest(name, Path(data, "speech", name, "manifest.tsv"), work) for name in _DEV_SETS
-    ]
+    @cached_property
+    def julius_lm(self) -> Path:
+        if self.data and not (self.work / "lm/model.toml").exists():
+            texts = [self.data / f"text/general/{name}.txt.xz" for name in _TEXTS]
+            measure([*KIKITORI, "lm", "train", *texts, "-o", self.work / "lm", "--vocab", 60000], cores=2)
+        return (self.work if self.data else self.demo) / "lm"
 
-
-def compare(systems: Sequence[System], sets: Sequence[SpeechSet], work: Path, rounds: int) -> list[Result]:
-    """The defaults take turns for several rounds, so that a busy moment of the machine favours neither."""
-    blip = SpeechSet.from_samples(
-        "start-up", [("", np.random.default_rng(0).normal(0, np.linspace(1e-3, 1e-2, 3200)))], work
-    )
-    start_ups = {}
-    for system in {system.family: system for system in systems}.values():
-        runs = [measure(system.command(blip)) for _ in range(1 + rounds)]
-        start_ups[system.family] = statistics.median(run.seconds for run in runs[1:])  # the first fills the caches
-    results = []
-    for speech in sets:
-        runs_of: dict[int, list[Run]] = {index: [] for index in range(len(systems))}
-        for turn in range(rounds):
-            for index, system in enumerate(systems):
-                if turn == 0 or system.setting == "default":
-                    print(f"{speech.name}: {system.family}, {system.setting}", file=sys.stderr)
-                    runs_of[index].append(measure(system.command(speech)))
-        results += [
-            _summarise(system, speech, runs_of[i], start_ups[system.family]) for i, system in enumerate(systems)
+    def whisper(self) -> str:
+        """The bundled models beside faster-whisper and Julius, on clips and on long files."""
+        small, base = (FasterWhisper(self.work, size) for size in ("small", "base"))
+        fast, default, accurate = (Kikitori(preset) for preset in PRESETS)
+        rounds: list[tuple[System, int]] = [
+            (fast, self.rounds),
+            (default, self.rounds),
+            (accurate, 1),
+            (base, 1),
+            (small, 1),
         ]
-    return results
-
-
-def _summarise(system: System, speech: SpeechSet, runs: Sequence[Run], start_up: float) -> Result:
-    score = kikitori.score(speech.references, system.transcripts(runs[0].output))
-    seconds, peak = statistics.median(run.seconds for run in runs), max(run.peak_megabytes for run in runs)
-    names = speech.name, system.family, system.setting
-    return Result(*names, score.cer, score.interval(), seconds, seconds / speech.seconds, start_up, peak)
-
-
-def table(results: Sequence[Result]) -> str:
-    lines = [
-        "| speech | system | CER % (95% interval) | real-time factor "
-        "| times as fast | without start-up | start-up s | peak MB |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
-    for own in results:
-        peer = next(r for r in results if (r.speech, r.family, r.setting) == (own.speech, "Julius", "default"))
-        cells = [
-            own.speech,
-            f"{own.family}, {own.setting}",
-            f"{100 * own.cer:.1f} ({100 * own.interval[0]:.1f} to {100 * own.interval[1]:.1f})",
-            f"{own.real_time_factor:.3f}",
-            f"{peer.seconds / own.seconds:.1f}",
-            f"{(peer.seconds - peer.start_up) / (own.seconds - own.start_up):.1f}",
-            f"{own.start_up:.2f}",
-            f"{own.peak_megabytes:.0f}",
+        on_clips = compare([*rounds, (Julius(self.julius_lm, "default"), 1)], self._sets(), self.work)
+        joined = [
+            SpeechSet.from_samples(f"{name}, joined", [_joined(own)], self.work) for name, own in self.clips.items()
         ]
-        lines.append(f"| {' | '.join(cells)} |")
-    return "\n".join(lines)
+        results = [*on_clips, *compare([own for own in rounds if own[0] != base], joined, self.work)]
+        self._save("whisper", results, on_clips)
+        return table(results, small)
+
+    def julius(self) -> str:
+        """Our decoder beside Julius's, with the same Gaussian model and language model."""
+        lm = self.julius_lm
+        peer, models = Julius(lm, "default"), ["--am", str(julius_models()), "--lm", str(lm)]
+        systems: list[System] = [
+            Julius(lm, "-b 300", ["-b", "300"]),
+            peer,
+            Julius(lm, "dictation kit", DICTATION_KIT_OPTIONS),
+        ]
+        systems += [Kikitori(preset, models) for preset in PRESETS]
+        rounds = [(system, self.rounds if system.setting == "default" else 1) for system in systems]
+        results = compare(rounds, self._sets(), self.work)
+        self._save("julius", results, results)
+        return table(results, peer)
+
+    def conditions(self) -> str:
+        """Accuracy alone, by telephone and in noise."""
+        systems: list[System] = [
+            *map(Kikitori, PRESETS),
+            *(FasterWhisper(self.work, size) for size in ("base", "small")),
+        ]
+        systems.append(Julius(self.julius_lm, "default"))
+        rows = [["speech", "system", *CONDITIONS]]
+        for name, clips in self.clips.items():
+            sets = [
+                SpeechSet.from_samples(
+                    f"{name}-{kind}", [(t, alter(s, i)) for i, (t, s) in enumerate(clips)], self.work
+                )
+                for kind, alter in CONDITIONS.items()
+            ]
+            for system in systems:
+                scores = [kikitori.score(speech.references, self._transcripts(system, speech)) for speech in sets]
+                rows.append(
+                    [name, f"{system.family}, {system.setting}", *(with_interval(s.cer, s.interval()) for s in scores)]
+                )
+        return markdown(rows)
+
+    def memory(self) -> str:
+        """The peak for two hours of speech in one file."""
+        text, samples = _joined([clip for own in self.clips.values() for clip in own])
+        speech = SpeechSet.from_samples("two-hours", [(text, np.resize(samples, _TWO_HOURS))], self.work)
+        return f"Two hours at the defaults: {measure(Kikitori('default').command(speech)).peak_megabytes:.0f} MB"
+
+    def _sets(self) -> list[SpeechSet]:
+        return [SpeechSet.from_samples(name, clips, self.work) for name, clips in self.clips.items()]
+
+    def _transcripts(self, system: System, speech: SpeechSet) -> list[str]:
+        """The peers are slow, and do not change, so their output is kept."""
+        kept = self.work / "transcripts" / f"{system.family}-{system.setting}-{speech.name}.txt"
+        if isinstance(system, Kikitori) or not kept.exists():
+            write_text(kept, measure(system.command(speech)).output)
+        return system.transcripts(kept.read_text())
+
+    def _save(self, name: str, results: Sequence[Result], plotted: Sequence[Result]) -> None:
+        write_text(
+            self.work / f"beside-{name}.json", json.dumps(list(map(asdict, results)), indent=1, ensure_ascii=False)
+        )
+        plot(plotted, self.work / f"beside-{name}.png")
 
 
-def plot(results: Sequence[Result], path: Path) -> None:
-    from matplotlib.figure import Figure
+SUITES: dict[str, Callable[[Bench], str]] = {
+    suite.__name__: suite for suite in (Bench.whisper, Bench.julius, Bench.conditions, Bench.memory)
+}
 
-    names = list(dict.fromkeys(result.speech for result in results))
-    figure = Figure(figsize=(5 * len(names), 3.8), layout="constrained")
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-        for family in dict.fromkeys(result.family for result in results):
-            own = [result for result in results if (result.speech, result.family) == (name, family)]
-            axes.plot([r.real_time_factor for r in own], [100 * r.cer for r in own], "o-", label=family)
-            for r in own:
-                point = (r.real_time_factor, 100 * r.cer)
-                axes.annotate(r.setting, point, (0, -13), textcoords="offset points", size=8, ha="center")
-        axes.set(title=name, xscale="log", xlabel="real-time factor, one core (left is faster)", ylabel="CER %")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.margins(0.18, 0.3)
-        axes.set_ylim(bottom=0)
-        axes.grid(alpha=0.3, which="both")
-        axes.legend(loc="lower left")
-    figure.savefig(path, dpi=110)
+
+def _joined(clips: Sequence[tuple[str, np.ndarray]]) -> tuple[str, np.ndarray]:
+    return "".join(text for text, _ in clips), np.concatenate([samples for _, samples in clips])
 
 
 def _hardware() -> str:
@@ -129,24 +149,18 @@ def _hardware() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--suite", nargs="+", choices=list(SUITES), default=["whisper", "julius"])
     parser.add_argument("--work", type=Path, default=Path("build/benchmark"))
     parser.add_argument("--demo", type=Path, default=Path("build/demo"))
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--defaults-only", action="store_true", help="skip the narrow and the wide beams")
+    parser.add_argument("--rounds", type=int, default=3, help="for the quick systems")
     options = parser.parse_args()
 
-    lm, sets = prepare(options.work, options.demo)
-    systems: list[System] = [
-        Julius(lm, "-b 300", ["-b", "300"]),
-        Julius(lm, "default"),
-        Julius(lm, "dictation kit", DICTATION_KIT_OPTIONS),
-        *(Kikitori(lm, preset) for preset in ("fast", "default", "accurate")),
-    ]
-    systems = [system for system in systems if system.setting == "default" or not options.defaults_only]
-    results = compare(systems, sets, options.work, options.rounds)
-    print(f"{table(results)}\n\n{_hardware()}")
-    write_text(options.work / "results.json", json.dumps([asdict(result) for result in results], indent=1))
-    plot(results, options.work / "cer-against-speed.png")
+    if not (data := os.environ.get("KIKITORI_DATA")):
+        print("KIKITORI_DATA is not set, so this is the demo's synthetic speech: a smoke test, and no benchmark.")
+    bench = Bench(options.work, options.demo, Path(data) if data else None, options.rounds)
+    for name in options.suite:
+        print(f"{SUITES[name].__doc__}\n\n{SUITES[name](bench)}\n", flush=True)
+    print(_hardware())
 
 
 if __name__ == "__main__":

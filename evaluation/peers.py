@@ -1,4 +1,4 @@
-"""Where the peers' files are. Run as a script, it prints the folder of Julius's models."""
+"""Where the peers' files are."""
 
 import importlib.util
 from pathlib import Path
@@ -23,7 +23,3 @@ def julius_command(binary: Path, lm: Path) -> list[str]:
         "-v": lm / "words.dic",
     }
     return [str(binary), "-input", "file", *(text for option, path in files.items() for text in (option, str(path)))]
-
-
-if __name__ == "__main__":
-    print(julius_models())

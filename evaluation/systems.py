@@ -10,15 +10,14 @@ from typing import Protocol
 import numpy as np
 import soundfile
 
-from kikitori.audio.reading import read_audio
+import whisper_peer
+from conditions import RATE
 from kikitori.decoder.julius_process import find_julius
 from kikitori.files import write_text
-from kikitori.text.manifest import read_manifest
 from kikitori.text.tables import format_row
-from peers import julius_command, julius_models
+from peers import julius_command
 
 KIKITORI = [sys.executable, "-m", "kikitori"]
-_RATE = 16000
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,19 +30,14 @@ class SpeechSet:
     seconds: float
 
     @classmethod
-    def from_manifest(cls, name: str, manifest: Path, work: Path) -> "SpeechSet":
-        utterances = read_manifest(manifest)
-        return cls.from_samples(name, [(u.text, read_audio(u.audio, rate=_RATE)) for u in utterances], work)
-
-    @classmethod
     def from_samples(cls, name: str, clips: Sequence[tuple[str, np.ndarray]], work: Path) -> "SpeechSet":
         folder = (work / name).resolve()
         paths = [folder / f"{number}.wav" for number in range(len(clips))]
         write_text(folder / "manifest.tsv", "".join(map(format_row, [("id", "audio"), *enumerate(paths)])))
         write_text(folder / "files.txt", "".join(f"{path}\n" for path in paths))
         for path, (_, samples) in zip(paths, clips, strict=True):
-            soundfile.write(path, samples.clip(-1, 1), _RATE, "PCM_16")
-        return cls(name, folder, [text for text, _ in clips], sum(len(samples) for _, samples in clips) / _RATE)
+            soundfile.write(path, samples.clip(-1, 1), RATE, "PCM_16")
+        return cls(name, folder, [text for text, _ in clips], sum(len(samples) for _, samples in clips) / RATE)
 
 
 class System(Protocol):
@@ -60,13 +54,27 @@ class System(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Kikitori:
-    lm: Path
     setting: str
+    models: Sequence[str] = ()
     family: str = "kikitori"
 
     def command(self, speech: SpeechSet) -> list[str]:
-        models = ["--am", str(julius_models()), "--lm", str(self.lm), "--preset", self.setting]
-        return [*KIKITORI, "transcribe", str(speech.folder / "manifest.tsv"), *models, "--jobs", "1", "--format", "txt"]
+        options = [*self.models, "--preset", self.setting, "--jobs", "1", "--format", "txt"]
+        return [*KIKITORI, "transcribe", str(speech.folder / "manifest.tsv"), *options]
+
+    def transcripts(self, output: str) -> list[str]:
+        return output.splitlines()
+
+
+@dataclass(frozen=True, slots=True)
+class FasterWhisper:
+    work: Path
+    setting: str
+    family: str = "faster-whisper"
+
+    def command(self, speech: SpeechSet) -> list[str]:
+        model = whisper_peer.convert(self.setting, self.work / f"faster-whisper-{self.setting}")
+        return [sys.executable, whisper_peer.__file__, str(model), str(speech.folder / "files.txt")]
 
     def transcripts(self, output: str) -> list[str]:
         return output.splitlines()
