@@ -65,11 +65,11 @@ def test_am_get_leaves_nothing_to_download(run, clip, tmp_path):
         assert (result.stdout, result.stderr) == (SAID + "\n", "")
 
 
-def test_an_unknown_word_comes_out_in_kana(default):
-    assert "ポルグネチカ+名詞" not in LanguageModel().token_ids
-    heard = default.transcribe(**synthetic("昨日、ポルグネチカという店に行きました。"))
-    assert any(word.pos == SPELT and len(word.text) > 2 for word in heard.words)
-    assert kikitori.score("昨日ポルグネチカという店に行きました", heard.text).cer < 0.15
+@pytest.mark.parametrize("name", ["ポルグネチカ", "ピロスタン"])
+def test_an_unknown_word_comes_out_in_kana(default, name):
+    assert not any(token.startswith(name) for token in LanguageModel().token_ids)
+    heard = default.transcribe(**synthetic(f"昨日、{name}という店に行きました。"))
+    assert (name, SPELT) in [(word.text, word.pos) for word in heard.words]
 
 
 def test_numbers_come_out_whole(default):

@@ -74,9 +74,18 @@ class GaussianModel:
         self._scorer.score(features, scores, lanes)
         return scores
 
-    def score(self, samples: Floats) -> FrameScores:
+    def analyse(self, samples: Floats) -> Arrays:
+        """Only the features: the scores are a hundred times their size, and quick to compute."""
         sound = without_digital_silence(samples, rate=self.sample_rate)
         features = compute_features(sound.samples, self.features)
+        return {"features": features, "joints": sound.joints, "origins": sound.origins}
+
+    def score(self, samples: Floats) -> FrameScores:
+        return self.scores_of(self.analyse(samples))
+
+    def scores_of(self, analysis: Arrays) -> FrameScores:
+        features = analysis["features"]
+        sound = Excerpt(np.zeros(0, np.float32), self.sample_rate, analysis["joints"], analysis["origins"])
 
         def chunks() -> Iterator[Floats]:
             for start in range(0, len(features), _FRAMES_AT_ONCE):

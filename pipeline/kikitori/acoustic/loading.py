@@ -24,6 +24,12 @@ _log = logging.getLogger(__name__)
 
 def load_acoustic_model(name: PathLike | None = None, *, preset: str = "default") -> GaussianModel | NeuralModel:
     """The preset chooses the bundled model if none is named, and whether a neural one rescores."""
+    found = find_acoustic_model(name, preset=preset)
+    return GaussianModel(found) if isinstance(found, ModelFiles) else NeuralModel(found, rescoring=preset == "accurate")
+
+
+def find_acoustic_model(name: PathLike | None, *, preset: str) -> ModelFiles | Path:
+    """The files of a Gaussian model, or the folder of a neural one."""
     if name is None:
         name = _BUNDLED / ("whisper-base" if preset == "fast" else "whisper-small")
     if not (path := Path(name)).exists():
@@ -32,11 +38,11 @@ def load_acoustic_model(name: PathLike | None = None, *, preset: str = "default"
             raise KikitoriError("there is no such acoustic model.", cure, name)
         path = _BUNDLED / name if str(name) in BUNDLED else fetch_model(str(name))
     if (path / WEIGHTS).exists():
-        return NeuralModel(path, rescoring=preset == "accurate")
+        return path
     definitions = _choose_definitions(path) if path.is_dir() else path
     lists = (file for file in definitions.parent.iterdir() if _HMM_LIST.fullmatch(file.name))
     hmm_list = min(lists, key=lambda file: (file.suffix == ".bin", file.name), default=None)
-    return GaussianModel(ModelFiles(definitions, hmm_list))
+    return ModelFiles(definitions, hmm_list)
 
 
 def _choose_definitions(folder: Path) -> Path:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from kikitori.acoustic.topology import Topology
 from kikitori.arrays import Floats, Seconds
+from kikitori.cache import Arrays
 
 PRESETS = ("fast", "default", "accurate")
 
@@ -31,4 +32,10 @@ class AcousticModel(Protocol):
     def search_settings(self, preset: str) -> Mapping[str, float]:
         """The weights and beams that suit the scale of this model's scores, for one of `PRESETS`."""
 
-    def score(self, samples: Floats) -> FrameScores: ...
+    def analyse(self, samples: Floats) -> Arrays:
+        """As much of the work on an utterance as is worth storing."""
+
+    def scores_of(self, analysis: Arrays) -> FrameScores: ...
+
+    def score(self, samples: Floats) -> FrameScores:
+        """Both of those steps."""

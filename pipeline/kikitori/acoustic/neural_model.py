@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ from kikitori.acoustic.whisper.decoder import Decoder
 from kikitori.acoustic.whisper.download import decoder_arrays, encoder_arrays
 from kikitori.acoustic.whisper.encoder import FRAME, LONGEST, Encoder
 from kikitori.arrays import Floats, Seconds
+from kikitori.cache import Arrays
 from kikitori.frontend.log_mel import RATE
 
-_WEIGHTS = {"lm_weight": 1.3, "word_penalty": 0.0, "rescored": 30, "rescoring_weight": 0.7}
+_WEIGHTS = {"lm_weight": 1.6, "word_penalty": 0.0, "rescored": 30, "rescoring_weight": 0.8}
 _PRESETS = {
     "fast": {"beam": 8, "word_beam": 6, "lattice_beam": 3, "max_states": 600, "max_words": 20},
     "default": {"beam": 10, "word_beam": 7, "lattice_beam": 4, "max_states": 2000, "max_words": 40},
@@ -26,7 +28,7 @@ _PRESETS = {
 _WINDOW_FRAMES, _CONTEXT_FRAMES = 600, 100
 _SAMPLES_IN_A_FRAME = round(FRAME * RATE)
 # CTC marks a phone with a frame or two near its start, and is blank for the rest of it and for any pause after it.
-_LONGEST_PHONE_FRAMES, _LAST_PHONE_FRAMES = 13, 10
+_LONGEST_PHONE_FRAMES, _LAST_PHONE_FRAMES = 13, 8
 _DELAY: Seconds = 0.06
 # The language model charges for every word, and CTC makes a doubtful phone cheap to drop. This evens the two out.
 _PHONE_BONUS = 0.8
@@ -48,13 +50,22 @@ class NeuralModel:
     def search_settings(self, preset: str) -> Mapping[str, float]:
         return _WEIGHTS | _PRESETS[preset]
 
-    def score(self, samples: Floats) -> FrameScores:
-        duration, layers = len(samples) / RATE, self._head.layers
-        if self._decoder is None or duration > LONGEST:
-            return frame_scores(np.concatenate(list(self._windows(samples))), duration, phone_bonus=_PHONE_BONUS)
+    def analyse(self, samples: Floats) -> Arrays:
+        duration, layers = np.array([len(samples) / RATE]), self._head.layers
+        if self._decoder is None or duration[0] > LONGEST:
+            return {"duration": duration, "labels": np.concatenate(list(self._windows(samples)))}
         features = self._encoder.features(samples, [*layers, self._head.release.depth])
-        scores = frame_scores(self._head.log_probabilities(features[:, :-1]), duration, phone_bonus=_PHONE_BONUS)
-        return replace(scores, judge=partial(self._decoder.log_probabilities, features[:, -1].copy()))
+        labels = self._head.log_probabilities(features[:, :-1])
+        return {"duration": duration, "labels": labels, "encoded": features[:, -1].copy()}
+
+    def scores_of(self, analysis: Arrays) -> FrameScores:
+        scores = frame_scores(analysis["labels"], float(analysis["duration"][0]), phone_bonus=_PHONE_BONUS)
+        if self._decoder is None or "encoded" not in analysis:
+            return scores
+        return replace(scores, judge=partial(self._decoder.log_probabilities, analysis["encoded"]))
+
+    def score(self, samples: Floats) -> FrameScores:
+        return self.scores_of(self.analyse(samples))
 
     def _windows(self, samples: Floats) -> Iterator[Floats]:
         frames = len(samples) // _SAMPLES_IN_A_FRAME + 1
@@ -72,13 +83,15 @@ def frame_scores(log_probabilities: Floats, duration: Seconds, *, phone_bonus: f
     blank[0, 0] = 0
     scores = np.concatenate([blank, log_probabilities, blank])
     scores[:, 1:] += phone_bonus
-    has_phone = scores[:, 0] < np.log10(0.5)
+    marks, places = np.flatnonzero(scores[:, 0] < np.log10(0.5)), np.arange(len(scores) + 1.0)
+    # The search may begin a pause anywhere in its blanks. The phone before it gets its due all the same.
+    for mark, following in pairwise([*marks, len(scores)]):
+        if following - mark > _LONGEST_PHONE_FRAMES:
+            places[mark + 1 : following + 1] = np.linspace(mark + _LAST_PHONE_FRAMES, following, following - mark)
+    times = np.clip((places - 1) * FRAME - _DELAY, 0, duration)
 
     def span(first: int, end: int) -> tuple[Seconds, Seconds]:
-        phones = np.flatnonzero(has_phone[first:end])
-        if end - (last := first + (int(phones[-1]) if len(phones) else 0)) > _LONGEST_PHONE_FRAMES:
-            end = last + _LAST_PHONE_FRAMES
-        start, stop = (min(max((frame - 1) * FRAME - _DELAY, 0.0), duration) for frame in (first, end))
-        return start, stop
+        last = max([first, *marks[(marks >= first) & (marks < end)]])
+        return float(times[first]), float(times[last + 1 if end - last > _LONGEST_PHONE_FRAMES else end])
 
     return FrameScores([scores], span)

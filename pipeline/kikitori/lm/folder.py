@@ -7,6 +7,7 @@ import logging
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_START, NgramModel
 from kikitori.lm.packed import read_packed
 from kikitori.text.decoding import read_blocks
+from kikitori.text.token import SPELT
 
 FORMAT_VERSION = 1
 KINDS = ("word",)
@@ -33,6 +35,7 @@ _ABOUT, _ARPA, _DICTIONARY = "model.toml", "lm.arpa", "words.dic"
 _COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
 _OTHER_NAMES = {_ARPA: rf".*\.(arpa|lm){_COMPRESSED}", _DICTIONARY: rf".*\.(dic|htkdic|dict){_COMPRESSED}"}
 _WORTH_A_MESSAGE_BYTES = 20_000_000
+_SYLLABLE_BONUS = 0.2
 _log = logging.getLogger(__name__)
 
 
@@ -76,13 +79,18 @@ class LanguageModel:
         path = self.dictionary_path
 
         def compile_lexicon() -> Arrays:
-            entries = read_dictionary(path)
+            entries = list(map(_favouring_syllables, read_dictionary(path)))
             if strangers := {entry.token for entry in entries} - self.token_ids.keys():
                 message = "%s: %d words, such as %s, are not in the n-gram. They share the probability of <unk>."
                 _log.warning(message, path, len(strangers), min(strangers))
             return Lexicon.from_entries(entries, self.token_ids, source=path).arrays
 
         return Lexicon(cached_arrays("lexicon", [self.ngram_path, path], compile_lexicon), path)
+
+    @property
+    def compiled_bytes(self) -> int:
+        """The size of the n-grams in memory, which unlike that of a file compares across formats."""
+        return sum(array.nbytes for array in self._ngram_arrays.values())
 
     @property
     def is_unigram(self) -> bool:
@@ -129,6 +137,13 @@ def check_can_save(folder: PathLike) -> None:
     if not (path / _ABOUT).exists() and any((path / name).exists() for name in (_ARPA, _DICTIONARY)):
         cause = "this folder holds a language model that kikitori did not train, which would be lost."
         raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
+
+
+def _favouring_syllables(entry: Entry) -> Entry:
+    """The LM weight, tuned for words, falls on each syllable of a spelt word, and would let unrelated words win."""
+    if not entry.token.endswith(f"+{SPELT}"):
+        return entry
+    return replace(entry, log_probability=entry.log_probability + _SYLLABLE_BONUS)
 
 
 def _checksum(path: Path) -> str:

@@ -1,6 +1,7 @@
 """Linear layers in 8 bits, and attention, as `native/neural/kernels.h` runs them."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,8 @@ def quantise(name: str, weights: Floats, biases: Floats, norm: tuple[Floats, Flo
     scales = np.maximum(np.abs(rotated).max(axis=1) / _LARGEST_WEIGHT, lengths / _LONGEST_HALF_BLOCK).clip(1e-30)
     codes = (np.rint(rotated / scales[:, None]) + _LARGEST_WEIGHT).astype(np.uint8)
     panels = codes.view(np.uint32).reshape(outputs // PANEL_WIDTH, PANEL_WIDTH, -1).transpose(0, 2, 1)
-    parts = [np.ascontiguousarray(panels).view(np.uint8), *(np.array(a, np.float32) for a in (scales, biases, gains))]
+    parts: list[Any] = [np.ascontiguousarray(panels).view(np.uint8)]
+    parts += [np.array(own, np.float32) for own in (scales, biases, gains)]
     return {f"{name}.{part}": array for part, array in zip(_PARTS, parts, strict=True)}
 
 
