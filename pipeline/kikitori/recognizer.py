@@ -1,9 +1,9 @@
 """The whole flow, from a recording to its words, behind one class."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 from kikitori.acoustic.gaussian_model import GaussianModel
 from kikitori.acoustic.loading import BUNDLED, load_acoustic_model
@@ -59,7 +59,7 @@ class Recognizer:
         self._punctuates = not isinstance(self._am, GaussianModel) if punctuation is None else punctuation
         given = {"lm_weight": lm_weight, "word_penalty": word_penalty, "beam": beam, "max_states": max_states}
         overrides = {name: value for name, value in given.items() if value is not None}
-        settings = _search_settings(self._am.search_settings(preset), overrides)
+        settings = SearchSettings.from_preset(self._am.search_settings(preset), overrides)
         self._decoder: Decoder
         if decoder == "julius" and isinstance(self._am, GaussianModel):
             from kikitori.decoder.julius import JuliusDecoder
@@ -128,14 +128,6 @@ def _gaussian_model(name: PathLike | None) -> GaussianModel:
         return model
     cure = "Give --am the folder of a Julius model, or julius-ptm to download the Julius project's own."
     raise KikitoriError("Julius needs a Gaussian acoustic model.", cure)
-
-
-def _search_settings(preset: Mapping[str, float], overrides: Mapping[str, float]) -> SearchSettings:
-    values: dict[str, Any] = {**preset, **overrides}
-    # The limits on word ends follow those on states, or they would undo a wider search.
-    values["word_beam"] *= values["beam"] / preset["beam"]
-    values["max_words"] = max(round(preset["max_words"] * values["max_states"] / preset["max_states"]), 5)
-    return SearchSettings(**values)
 
 
 def _samples(audio: Audio, rate: int | None, model_rate: int) -> Floats:

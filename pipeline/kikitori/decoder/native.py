@@ -19,13 +19,19 @@ class NativeDecoder:
         self._searches = Pool(lambda: Search(am.topology, lm.scorer, [lm.lexicon], settings))
 
     def lattice(self, samples: Floats) -> Lattice:
-        return self._search(self._am.score(samples))
+        return self._search(self._am.score(samples), self._settings)
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        scores = self._am.score(samples)
+        return self.decode_scores(self._am.score(samples), nbest=nbest)
+
+    def decode_scores(
+        self, scores: FrameScores, *, nbest: int = 1, weights: SearchSettings | None = None
+    ) -> list[Hypothesis]:
+        """`weights` give another LM weight and word penalty, for this once."""
+        lattice = self._search(scores, weights or self._settings)
         if scores.judge is None:
-            return self._search(scores).nbest(nbest)
-        hypotheses = self._search(scores).nbest(max(nbest, self._settings.rescored))
+            return lattice.nbest(nbest)
+        hypotheses = lattice.nbest(max(nbest, self._settings.rescored))
         if len(hypotheses) == 1:
             return hypotheses
         verdicts = scores.judge([hypothesis.text.replace(COMMA.text, "") for hypothesis in hypotheses])
@@ -38,6 +44,7 @@ class NativeDecoder:
     def close(self) -> None:
         """There is nothing to release but memory."""
 
-    def _search(self, scores: FrameScores) -> Lattice:
+    def _search(self, scores: FrameScores, weights: SearchSettings) -> Lattice:
         with self._searches.borrow() as search:
+            search.reweigh(weights)
             return search.run(scores)

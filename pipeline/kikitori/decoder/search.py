@@ -35,6 +35,10 @@ class Search:
     def begin(self) -> None:
         self._search.begin()
 
+    def reweigh(self, settings: SearchSettings) -> None:
+        """Take the LM weight and the word penalty of these settings. This begins a new utterance."""
+        self._search.reweigh(settings)
+
     def feed(self, scores: Floats) -> None:
         """Any number of frames by the topology's columns, in log10."""
         self._search.feed(scores)

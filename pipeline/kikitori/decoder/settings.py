@@ -1,7 +1,9 @@
 """The knobs of the native search."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from kikitori.errors import KikitoriError
 
@@ -39,6 +41,14 @@ class SearchSettings:
             raise KikitoriError(
                 "beams and the number of states must be above 0.", "Leave them out to use the preset's."
             )
+
+    @classmethod
+    def from_preset(cls, preset: Mapping[str, float], overrides: Mapping[str, float]) -> "SearchSettings":
+        values: dict[str, Any] = {**preset, **overrides}
+        # The limits on word ends follow those on states, or they would undo a wider search.
+        values["word_beam"] *= values["beam"] / preset["beam"]
+        values["max_words"] = max(round(preset["max_words"] * values["max_states"] / preset["max_states"]), 5)
+        return cls(**values)
 
     @property
     def posterior_scale(self) -> float:

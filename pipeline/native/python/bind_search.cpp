@@ -89,6 +89,7 @@ void bind_search(nb::module_& module) {
            nb::keep_alive<1, 3>())
       .def("set_lexicons", &HeldSearch::set_lexicons, "lexicons"_a)
       .def("begin", [](HeldSearch& held) { held.search.begin(); })
+      .def("reweigh", [](HeldSearch& held, nb::handle settings) { held.search.reweigh(search_settings(settings)); })
       .def("feed", &HeldSearch::feed, "scores"_a)
       .def("frames", [](const HeldSearch& held) { return held.search.frames(); })
       .def("partial", [](const HeldSearch& held) { return to_numpy(held.search.partial()); })

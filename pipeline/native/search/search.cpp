@@ -45,6 +45,12 @@ void Search::begin() {
   trellis_limit_ = settings_.trellis_slack;
 }
 
+void Search::reweigh(const SearchSettings& settings) {
+  settings_.weights = settings.weights;
+  settings_.posterior_scale = settings.posterior_scale;
+  begin();
+}
+
 void Search::advance(const float* scores) {
   start_frame(scores);
   if (frame_ == 0) enter_roots({0, 0, 0, 0, 0, 0}, trellis_[0].state, models_.start_silence, models_.start_silence);

@@ -36,6 +36,8 @@ class Search {
   // Begins a new utterance too.
   void set_lexicons(std::vector<Lexicon> lexicons);
   void begin();
+  // Takes the weights of `settings`, and begins a new utterance. The look-ahead holds for any weights, and is kept.
+  void reweigh(const SearchSettings& settings);
   // `scores` holds one value for each of the acoustic model's columns.
   void advance(const float* scores);
 
@@ -83,7 +85,7 @@ class Search {
   void prune_trellis();
 
   const PhoneModels models_;
-  const SearchSettings settings_;
+  SearchSettings settings_;
   Language language_;
   const bool depends_on_time_;
   Lookahead lookahead_;
