@@ -17,13 +17,14 @@ import xxhash
 from numpy.typing import NDArray
 
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file
+from kikitori.files import atomic_file, open_input
 
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
 # Raise this whenever any compiled form changes its layout or meaning.
 FORMAT_VERSION = 1
 _ALIGNMENT = 64
+_QUICK_TO_READ_BYTES = 32 << 20
 _log = logging.getLogger(__name__)
 
 
@@ -41,10 +42,26 @@ def cache_path(kind: str, sources: Iterable[Path]) -> Path:
     return cache_folder() / f"{kind}-{xxhash.xxh3_64_hexdigest(names)}"
 
 
+def digest(paths: Iterable[Path]) -> str:
+    """Of the bytes of some files, whatever they are called."""
+    checksum = xxhash.xxh3_128()
+    for path in paths:
+        with open_input(path, decompress=False) as file:
+            while block := file.read(1 << 20):
+                checksum.update(block)
+            checksum.update(b"\0%d" % file.tell())
+    return checksum.hexdigest()
+
+
 def fingerprint(sources: Iterable[Path]) -> str:
-    """Changes whenever one of the files does, without reading them."""
-    stats = [source.stat() for source in sources]
-    return repr([FORMAT_VERSION, *((s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in stats)])
+    """Changes whenever one of the files does. Small ones count by content, and so stay the same in a copied image."""
+
+    def of(source: Path) -> object:
+        own = source.stat()
+        is_small = source.is_file() and own.st_size <= _QUICK_TO_READ_BYTES
+        return digest([source]) if is_small else (own.st_size, own.st_mtime_ns, own.st_ctime_ns, own.st_ino)
+
+    return repr([FORMAT_VERSION, *map(of, sources)])
 
 
 def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:

@@ -38,7 +38,7 @@ def guess_kind(head: bytes) -> str | None:
 
 
 @contextmanager
-def open_input(path: PathLike) -> Iterator[IO[bytes]]:
+def open_input(path: PathLike, *, decompress: bool = True) -> Iterator[IO[bytes]]:
     """Open a file for reading, through gzip, xz or bzip2 where its first bytes call for it."""
     try:
         with Path(path).open("rb") as raw:
@@ -49,8 +49,8 @@ def open_input(path: PathLike) -> Iterator[IO[bytes]]:
                     "Install Git LFS and run `git lfs pull` in that repository, or download the real file.",
                     path,
                 )
-            decompress = next((opener for magic, opener in _DECOMPRESSORS.items() if head.startswith(magic)), None)
-            yield decompress(raw) if decompress else raw
+            opener = next((own for magic, own in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+            yield opener(raw) if opener and decompress else raw
     except FileNotFoundError:
         raise KikitoriError("there is no such file.", "Check the path and its spelling.", path) from None
     except IsADirectoryError:
