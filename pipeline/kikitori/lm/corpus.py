@@ -57,7 +57,7 @@ class CorpusReader:
     def read(self, path: PathLike) -> Corpus:
         counts: Ints = np.zeros(0, np.int64)
         chunks = [(self._store.seek(0, 2), 0)]
-        for forms, local_numbers in _tokenize_blocks(_text_blocks(path), self._jobs):
+        for forms, local_numbers in _tokenize_blocks(text_blocks(path), self._jobs):
             numbers = np.array([self._numbers.setdefault(form, len(self._numbers)) for form in forms], np.int32)
             words = numbers[local_numbers]
             counts = np.pad(counts, (0, len(self._numbers) - len(counts))) + np.bincount(
@@ -71,7 +71,7 @@ class CorpusReader:
         return Corpus(path, counts, self._store, chunks)
 
 
-def _text_blocks(path: PathLike) -> Iterator[str]:
+def text_blocks(path: PathLike) -> Iterator[str]:
     """Plain text, or the `text` column of a table such as a manifest."""
     blocks = read_blocks(path)
     first = next(blocks, "")
@@ -83,12 +83,20 @@ def _text_blocks(path: PathLike) -> Iterator[str]:
         yield "\n".join(row["text"] for row in batch)
 
 
+def number_forms(texts: Iterable[str]) -> tuple[list[Token], list[Ints]]:
+    """The forms that occur, after the markers, and each text as their numbers."""
+    numbers, numbered = {token: number for number, token in enumerate(_MARKER_TOKENS)}, list[Ints]()
+    for text in texts:
+        words = []
+        for sentence in tokenize_sentences(text):
+            words += [START_ID, *[numbers.setdefault(token, len(numbers)) for token in sentence], END_ID]
+        numbered.append(np.array(words, np.int32))
+    return list(numbers), numbered
+
+
 def _tokenize(text: str) -> tuple[list[Token], Ints]:
-    numbers = {token: number for number, token in enumerate(_MARKER_TOKENS)}
-    words = []
-    for sentence in tokenize_sentences(text):
-        words += [START_ID, *[numbers.setdefault(token, len(numbers)) for token in sentence], END_ID]
-    return list(numbers), np.array(words, np.int32)
+    forms, [words] = number_forms([text])
+    return forms, words
 
 
 def _tokenize_blocks(blocks: Iterable[str], jobs: int) -> Iterator[tuple[list[Token], Ints]]:

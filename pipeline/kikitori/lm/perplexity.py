@@ -1,16 +1,16 @@
 """How well a language model predicts a text."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from kikitori.arrays import Ints
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, explain_write_errors
-from kikitori.lm.corpus import CorpusReader
+from kikitori.lm.corpus import CorpusReader, number_forms
 from kikitori.lm.dictionary import read_dictionary
 from kikitori.lm.folder import LanguageModel
 from kikitori.lm.ngram import END_ID, MARKERS, SENTENCE_START, START_ID, find_unknown
@@ -40,22 +40,30 @@ class Perplexity:
 def perplexity(lm: LanguageModel | PathLike, text: PathLike) -> Perplexity:
     """The perplexity of a file of raw Japanese text under a model, or under the model in a folder."""
     model = lm if isinstance(lm, LanguageModel) else LanguageModel(lm)
-    ids = model.token_ids
-    # With no <unk> to stand in the history, an unknown word is passed over.
-    if (unknown := find_unknown(ids)) is None:
-        unknown = len(ids)
-    total, oov_words = 0.0, 0
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
         reader = CorpusReader(store)
         corpus = reader.read(text)
         token_of_form = _match_forms(reader.forms, model)
-        for forms in corpus.chunks():
-            tokens = token_of_form[forms]
-            is_known = tokens != _OUT_OF_VOCABULARY
-            scores = model.scorer.score_sequence(np.where(is_known, tokens, unknown).astype("u4"), ids[SENTENCE_START])
-            total += float(scores[is_known].sum(dtype=np.float64))
-            oov_words += int((~is_known).sum())
-    return Perplexity(total, int(corpus.counts[START_ID]), int(corpus.counts[END_ID + 1 :].sum()), oov_words)
+        parts = [astuple(_predict(model, token_of_form, forms)) for forms in corpus.chunks()]
+    return Perplexity(*map(sum, zip(*parts, strict=True)))
+
+
+def perplexities(model: LanguageModel, texts: Iterable[str]) -> list[Perplexity]:
+    """Of each of some strings. Their counts add up to those of a file that has them as its lines."""
+    forms, numbered = number_forms(texts)
+    token_of_form = _match_forms(forms, model)
+    return [_predict(model, token_of_form, own) for own in numbered]
+
+
+def _predict(model: LanguageModel, token_of_form: Ints, forms: Ints) -> Perplexity:
+    ids, tokens = model.token_ids, token_of_form[forms]
+    # With no <unk> to stand in the history, an unknown word is passed over.
+    if (unknown := find_unknown(ids)) is None:
+        unknown = len(ids)
+    is_known = tokens != _OUT_OF_VOCABULARY
+    scores = model.scorer.score_sequence(np.where(is_known, tokens, unknown).astype("u4"), ids[SENTENCE_START])
+    counts = (int(flags.sum()) for flags in (forms == START_ID, forms > END_ID, ~is_known))
+    return Perplexity(float(scores[is_known].sum(dtype=np.float64)), *counts)
 
 
 def _match_forms(forms: Sequence[Token], model: LanguageModel) -> Ints:

@@ -6,14 +6,15 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
+from kikitori.scoring import significance
 from kikitori.scoring.edits import ErrorCounts
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.phones import kana_to_phones, phones_to_kana
 from kikitori.text.tokenizer import tokenize
 
 Measure: TypeAlias = Literal["characters", "words", "readings"]
-_RESAMPLES = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,14 +83,14 @@ class Score:
             groups.setdefault(utterance.speaker, []).append(utterance)
         return {speaker: Score(tuple(groups[speaker])) for speaker in sorted(groups)}
 
+    def table(self, measure: Measure) -> Floats:
+        """The errors and the length of each utterance."""
+        counts = [utterance.counts(measure) for utterance in self.utterances]
+        return np.array([(own.errors, own.reference_length) for own in counts], np.float64)
+
     def interval(self, measure: Measure = "characters", *, level: float = 0.95, seed: int = 0) -> tuple[float, float]:
         """A confidence interval for the error rate, by a percentile bootstrap over utterances."""
-        counts = [utterance.counts(measure) for utterance in self.utterances]
-        table = np.array([(own.errors, own.reference_length) for own in counts])
-        generator = np.random.default_rng(seed)
-        sums = np.array([table[generator.integers(len(table), size=len(table))].sum(axis=0) for _ in range(_RESAMPLES)])
-        low, high = np.quantile(sums[:, 0] / np.maximum(sums[:, 1], 1), [(1 - level) / 2, (1 + level) / 2])
-        return float(low), float(high)
+        return significance.interval(self.table(measure), level=level, seed=seed)
 
 
 Texts: TypeAlias = str | Sequence[str] | Mapping[str, str]

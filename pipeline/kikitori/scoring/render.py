@@ -31,7 +31,7 @@ def summary(score: Score) -> str:
         rates = [f"{counts.accuracy:.1%}", f"{counts.error_rate:.1%}", f"{low:.1%} to {high:.1%}"]
         rows.append([measure, *rates, *map(str, asdict(counts).values())])
     rows.append(["sentences", f"{score.sentence_accuracy:.1%}", "", "", str(len(score.utterances)), "", "", ""])
-    return _table(rows)
+    return aligned_table(rows)
 
 
 def speaker_table(score: Score) -> str:
@@ -39,7 +39,7 @@ def speaker_table(score: Score) -> str:
         [speaker or "(unknown)", str(len(own.utterances)), f"{own.cer:.1%}", f"{own.wer:.1%}"]
         for speaker, own in score.by_speaker().items()
     ]
-    return _table([["speaker", "utterances", "CER", "WER"], *rows])
+    return aligned_table([["speaker", "utterances", "CER", "WER"], *rows])
 
 
 def side_by_side(utterance: ScoredUtterance) -> str:
@@ -80,7 +80,7 @@ def _pad(cell: str, width: int) -> str:
     return cell + " " * (width - cell_len(cell))
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def aligned_table(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join([_pad(row[0], widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows)
     return "\n".join(lines) + "\n"
