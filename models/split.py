@@ -4,9 +4,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from kikitori.files import write_text
-from kikitori.text.manifest import read_manifest
-from kikitori.text.tables import format_row
+from kikitori.text.manifest import read_manifest, write_manifest
 
 # Many voices with a few clips each say the most about new voices, and cost training the least.
 _MOST_CLIPS_OF_A_TUNING_SPEAKER = 18
@@ -15,12 +13,9 @@ _MOST_CLIPS_OF_A_TUNING_SPEAKER = 18
 def main(manifest: Path, folder: Path) -> None:
     clips = read_manifest(manifest)
     sizes = Counter(clip.speaker for clip in clips)
-    tables = {name: [format_row(["id", "audio", "speaker", "text"])] for name in ("train", "tuning")}
-    for clip in clips:
-        name = "tuning" if clip.speaker and sizes[clip.speaker] <= _MOST_CLIPS_OF_A_TUNING_SPEAKER else "train"
-        tables[name].append(format_row([clip.id, clip.audio.resolve(), clip.speaker, clip.text]))
-    for name, rows in tables.items():
-        write_text(folder / f"{name}.tsv", "".join(rows))
+    tuning = {speaker for speaker, size in sizes.items() if speaker and size <= _MOST_CLIPS_OF_A_TUNING_SPEAKER}
+    write_manifest(folder / "tuning.tsv", (clip for clip in clips if clip.speaker in tuning))
+    write_manifest(folder / "train.tsv", (clip for clip in clips if clip.speaker not in tuning))
 
 
 if __name__ == "__main__":

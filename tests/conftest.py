@@ -79,7 +79,8 @@ def demo_lm(tmp_path_factory):
 def speech(tmp_path_factory):
     """The manifest of the demo's synthetic speech."""
     folder = tmp_path_factory.mktemp("speech")
-    subprocess.run([sys.executable, DEMO / "synthesize.py", folder], check=True, capture_output=True)
+    command = [sys.executable, "-m", "kikitori", "corpus", "synthesize", DEMO / "test.tsv", "-o", folder]
+    subprocess.run(command, check=True, capture_output=True)
     return folder / "manifest.tsv"
 
 

@@ -1,14 +1,16 @@
 """Manifests and transcripts: tables of utterances, keyed by id."""
 
+import os
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.text.tables import read_table
+from kikitori.files import PathLike, write_text
+from kikitori.text.decoding import read_blocks
+from kikitori.text.tables import format_row, has_column, read_table
 
 OnError: TypeAlias = Callable[[KikitoriError], None]
 
@@ -48,6 +50,21 @@ def read_manifest(
             raise problem
         on_error(problem)
     return list(utterances.values())
+
+
+def write_manifest(path: Path, utterances: Iterable[Utterance]) -> None:
+    """Audio is named relative to the table, so that the two can move together."""
+    folder, rows = path.resolve().parent, [["id", "audio", "speaker", "text"]]
+    for own in utterances:
+        audio = os.path.relpath(own.audio.parent.resolve() / own.audio.name, folder)
+        rows.append([own.id, audio, own.speaker, own.text])
+    write_text(path, "".join(map(format_row, rows)))
+
+
+def check_can_replace(path: Path) -> None:
+    """Only a manifest may make way for another. A slip of the hand must not cost a corpus its own table."""
+    if path.is_file() and path.stat().st_size and not has_column(next(read_blocks(path), ""), "audio"):
+        raise KikitoriError("this file is not a manifest, and would be lost.", "Choose another name.", path)
 
 
 def composed(name: str) -> str:

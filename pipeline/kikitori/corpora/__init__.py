@@ -1,0 +1,1 @@
+"""Speech corpora as their makers lay them out, and synthetic ones, turned into manifests."""

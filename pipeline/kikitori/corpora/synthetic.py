@@ -1,0 +1,59 @@
+"""Synthetic speech of a text, in Open JTalk's one voice."""
+
+import contextlib
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from kikitori.errors import KikitoriError
+from kikitori.files import atomic_file
+from kikitori.text.decoding import read_blocks, read_lines
+from kikitori.text.manifest import OnError, Utterance, check_can_replace, read_manifest, write_manifest
+from kikitori.text.normalize import letters_and_digits
+from kikitori.text.tables import has_column
+
+SPEAKER = "synthetic"
+"""Reports call a set with this speaker synthetic."""
+_LONGEST_TEXT = 500  # Open JTalk overruns a buffer on long ones
+
+
+def synthesize_corpus(text: Path, folder: Path, *, on_error: OnError) -> None:
+    manifest, made = folder / "manifest.tsv", list[Utterance]()
+    check_can_replace(manifest)
+    if manifest.exists() and any(own.speaker != SPEAKER for own in read_manifest(manifest)):
+        raise KikitoriError("this lists real speech, which would be lost.", "Choose another folder.", manifest)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            import pyopenjtalk
+    except ImportError:
+        cure = 'Install the extra: pip install "kikitori[synthetic]"'
+        raise KikitoriError("synthetic speech needs Open JTalk.", cure) from None
+    for sentence in _sentences(text, on_error):
+        if problem := _problem(sentence) or (not pyopenjtalk.g2p(sentence.text) and "nothing here can be spoken."):
+            on_error(KikitoriError(problem, "Mend the line, or remove it.", text, sentence.line))
+            continue
+        samples, rate = pyopenjtalk.tts(sentence.text)
+        with atomic_file(audio := folder / f"{sentence.id}.wav") as file:
+            soundfile.write(file, 0.5 * samples / np.abs(samples).max(), rate, format="WAV")
+        made.append(Utterance(sentence.id, audio, sentence.text, SPEAKER))
+    if not made:
+        raise KikitoriError("there is no sentence to speak.", "Give Japanese text, a sentence to a line.", text)
+    write_manifest(manifest, made)
+
+
+def _sentences(path: Path, on_error: OnError) -> list[Utterance]:
+    if has_column(next(read_blocks(path), ""), "text"):
+        return read_manifest(path, required=("id", "text"), on_error=on_error)
+    lines = [(number, line.strip()) for number, line in enumerate(read_lines(path), 1) if line.strip()]
+    return [Utterance(f"{count:04}", path, text, line=line) for count, (line, text) in enumerate(lines, 1)]
+
+
+def _problem(sentence: Utterance) -> str | None:
+    if not re.fullmatch(r"\w[\w. -]{0,60}", sentence.id):
+        return f'the id "{sentence.id}" cannot name a file.'
+    if not 0 < len(letters_and_digits(sentence.text)) <= len(sentence.text) <= _LONGEST_TEXT:
+        return f"a sentence must have from 1 to {_LONGEST_TEXT} letters."
+    return None
