@@ -3,13 +3,15 @@ TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := build/demo
+CALLS := $(DEMO)/calls-tune/manifest.tsv $(DEMO)/calls-test/manifest.tsv
+CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
 TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/speech/train-words/manifest.tsv" \
   --dev $(MODELS)/tuning.tsv --work $(MODELS)/work
 NATIVE := $(shell find pipeline/native -type f)
 
-.PHONY: help install demo test lint benchmark benchmark-lm models clean
+.PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
@@ -27,8 +29,11 @@ $(INSTALLED): pyproject.toml $(NATIVE)
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
 
-$(DEMO)/speech/manifest.tsv: corpora/demo/test.tsv corpora/demo/synthesize.py | $(INSTALLED)
-	$(BIN)/python corpora/demo/synthesize.py $(@D)
+$(DEMO)/speech/manifest.tsv: corpora/demo/test.tsv | $(INSTALLED)
+	$(BIN)/kikitori corpus synthesize $< -o $(@D)
+
+$(DEMO)/%/manifest.tsv: corpora/demo/%.txt | $(INSTALLED)
+	$(BIN)/kikitori corpus synthesize $< -o $(@D)
 
 $(DEMO)/lm/model.toml: corpora/demo/train.txt $(INSTALLED)
 	$(BIN)/kikitori lm train $< -o $(@D)
@@ -42,6 +47,20 @@ demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic
 	$(BIN)/kikitori score $< $(DEMO)/heard-with-own-lm.tsv
 	@echo "This is a smoke test on synthetic speech. For human speech, see docs/benchmarks.md."
 
+experiment: $(INSTALLED) $(CALLS)  ## Compare language models on the demo task, and write a report
+	$(BIN)/kikitori run configs/demo.toml $(ARGS)
+
+experiments: $(INSTALLED) $(CALLS)  ## Run every config whose data is present
+	@status=0; for config in configs/*.toml; do \
+	  echo "$$config"; $(BIN)/kikitori run "$$config" --skip-missing $(ARGS) || status=1; \
+	done; exit $$status
+
+sweep: $(INSTALLED) $(if $(KIKITORI_DATA),,$(CALLS))  ## Sweep the LM weight and the word penalty, or run CONFIG
+	$(BIN)/kikitori run $(CONFIG) $(ARGS)
+
+docker:  ## Build the Docker image
+	docker build --file docker/Dockerfile --tag kikitori .
+
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
 	$(BIN)/pytest
 
@@ -51,7 +70,7 @@ lint: .venv/.with-train  ## Check style, types and the order of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml .venv/.with-benchmark  ## Compare with Whisper and Julius
+benchmark: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml $(CALLS) .venv/.with-benchmark  ## Compare with Whisper and Julius
 	$(BIN)/python evaluation/benchmark.py $(ARGS)
 
 benchmark-lm: $(INSTALLED)  ## Time the training of a large language model

@@ -3,8 +3,7 @@
 import argparse
 import json
 import os
-import platform
-import re
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -14,20 +13,27 @@ import numpy as np
 
 import kikitori
 from comparison import Result, compare, markdown, plot, table, with_interval
-from conditions import CONDITIONS, RATE
-from kikitori import _native
 from kikitori.acoustic.model import PRESETS
+from kikitori.audio.conditions import noisy, telephone
 from kikitori.audio.reading import read_audio
 from kikitori.decoder.julius import DICTATION_KIT_OPTIONS
+from kikitori.experiment.config import read_config
+from kikitori.experiment.versions import hardware
 from kikitori.files import write_text
 from kikitori.text.manifest import read_manifest
 from measure import measure
 from peers import julius_models
-from systems import KIKITORI, FasterWhisper, Julius, Kikitori, SpeechSet, System
+from systems import KIKITORI, RATE, FasterWhisper, Julius, Kikitori, SpeechSet, System
 
 _TEXTS = ("tatoeba", "wikinews", "wikipedia", "chat", "hotel-dialogue")
 _DEV_SETS = ("dev-jsut", "dev-commonvoice")
+_CONFIGS = Path(__file__).parents[1] / "configs"
 _TWO_HOURS = 2 * 3600 * RATE
+CONDITIONS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
+    "clean": lambda samples, seed: samples,
+    "telephone": lambda samples, seed: telephone(samples, rate=RATE),
+    "noise": lambda samples, seed: noisy(samples, rate=RATE, snr=10, seed=seed),
+}
 
 
 @dataclass
@@ -116,6 +122,24 @@ class Bench:
         speech = SpeechSet.from_samples("two-hours", [(text, np.resize(samples, _TWO_HOURS))], self.work)
         return f"Two hours at the defaults: {measure(Kikitori('default').command(speech)).peak_megabytes:.0f} MB"
 
+    def experiments(self) -> str:
+        """A sweep of 25 points beside a single decode, and the demo experiment, each from an empty cache of stages."""
+        config = _CONFIGS / ("sweep.toml" if self.data else "demo-sweep.toml")
+        manifest = read_config(config).cells[0].corpora.test
+
+        def run_twice(config: Path, cores: int) -> list[float]:
+            with tempfile.TemporaryDirectory() as cache:
+                command = [*KIKITORI, "run", config, "--cache", cache, "-o", self.work / config.stem]
+                return [measure(command, cores=cores).seconds for _ in range(2)]
+
+        rows = [["one decode s", "sweep s", "in single decodes", "demo, on two cores s", "demo again s"]]
+        for _ in range(self.rounds):
+            single, sweep = measure([*KIKITORI, "transcribe", manifest]).seconds, run_twice(config, 1)[0]
+            rows.append(
+                [f"{own:.1f}" for own in (single, sweep, sweep / single, *run_twice(_CONFIGS / "demo.toml", 2))]
+            )
+        return markdown(rows)
+
     def _sets(self) -> list[SpeechSet]:
         return [SpeechSet.from_samples(name, clips, self.work) for name, clips in self.clips.items()]
 
@@ -134,17 +158,12 @@ class Bench:
 
 
 SUITES: dict[str, Callable[[Bench], str]] = {
-    suite.__name__: suite for suite in (Bench.whisper, Bench.julius, Bench.conditions, Bench.memory)
+    suite.__name__: suite for suite in (Bench.whisper, Bench.julius, Bench.conditions, Bench.memory, Bench.experiments)
 }
 
 
 def _joined(clips: Sequence[tuple[str, np.ndarray]]) -> tuple[str, np.ndarray]:
     return "".join(text for text, _ in clips), np.concatenate([samples for _, samples in clips])
-
-
-def _hardware() -> str:
-    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return f"{name[1] if name else platform.machine()}, vectors of {32 * _native.widest_lanes()} bits"
 
 
 def main() -> None:
@@ -160,7 +179,7 @@ def main() -> None:
     bench = Bench(options.work, options.demo, Path(data) if data else None, options.rounds)
     for name in options.suite:
         print(f"{SUITES[name].__doc__}\n\n{SUITES[name](bench)}\n", flush=True)
-    print(_hardware())
+    print(hardware())
 
 
 if __name__ == "__main__":

@@ -11,12 +11,12 @@ import numpy as np
 import soundfile
 
 import whisper_peer
-from conditions import RATE
 from kikitori.decoder.julius_process import find_julius
 from kikitori.files import write_text
 from kikitori.text.tables import format_row
 from peers import julius_command
 
+RATE = 16000
 KIKITORI = [sys.executable, "-m", "kikitori"]
 
 

@@ -4,14 +4,16 @@ from typing import Annotated
 
 import typer
 
-from kikitori.cli import align, am, lm, score, transcribe
+from kikitori.cli import align, am, corpus, lm, run, score, transcribe
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(transcribe.transcribe)
 app.command()(align.align)
 app.command()(score.score)
+app.command()(run.run)
 app.add_typer(lm.app, name="lm")
 app.add_typer(am.app, name="am")
+app.add_typer(corpus.app, name="corpus")
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,1 @@
+"""Experiments from a config: its cells, the cached stages that they need, and the report."""

@@ -1,0 +1,60 @@
+"""The report as one HTML page, with its plots and its audio inside."""
+
+import base64
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import soundfile
+
+from kikitori.arrays import Seconds
+from kikitori.errors import KikitoriError
+from kikitori.experiment.results import Json
+from kikitori.experiment.speech_stages import Shard
+from kikitori.experiment.stage import Stage
+from kikitori.files import write_text
+
+NAME = "report.html"
+_RATE = 16000
+_LONGEST_EXCERPT: Seconds = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Page(Stage):
+    """A stage, because drawing takes longer than all else in a run that finds its figures in the cache."""
+
+    kind, code = "page", ("experiment/", "audio/")
+    results: Json
+    sounds: Mapping[tuple[int, str], Shard]
+    """One recording each, by the number of a system and an id."""
+
+    def identity(self) -> object:
+        return [self.results, [sound.identity() for sound in self.sounds.values()]]
+
+    def make(self, folder: Path) -> dict[str, Any]:
+        import jinja2
+
+        from kikitori.experiment.plots import speed_plot, sweep_plots
+
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+        environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+        page = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8")).render(
+            results=self.results,
+            sweeps=sweep_plots(self.results),
+            speeds=[speed_plot(self.results, condition) for condition in self.results["conditions"]],
+            sounds={key: _as_mp3(sound) for key, sound in self.sounds.items()},
+        )
+        write_text(folder / NAME, page)
+        return {}
+
+
+def _as_mp3(sound: Shard) -> bytes:
+    """As the system heard it. A file that cannot be read gives nothing."""
+    try:
+        samples = sound.samples(sound.recordings[0], _RATE)[: int(_LONGEST_EXCERPT * _RATE)]
+    except KikitoriError:
+        return b""
+    soundfile.write(mp3 := io.BytesIO(), samples.clip(-1, 1), _RATE, format="MP3")
+    return mp3.getvalue()

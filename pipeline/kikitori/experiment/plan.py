@@ -1,0 +1,186 @@
+"""From cells to the stages that they need. All inputs are checked here, before any work."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import compress
+from pathlib import Path
+
+from kikitori.acoustic.gaussian_model import ModelFiles
+from kikitori.acoustic.head import ABOUT, WEIGHTS
+from kikitori.acoustic.loading import find_acoustic_model
+from kikitori.cache import digest
+from kikitori.decoder.julius_process import find_julius
+from kikitori.errors import KikitoriError
+from kikitori.experiment.config import Config, MissingDataError
+from kikitori.experiment.sets import File, Fold, has_audio, read_set, shards
+from kikitori.experiment.settings import Acoustic, Cell, Decoder, Frontend, Lm
+from kikitori.experiment.speech_stages import Analyse, Decode, DecodeWithJulius, Ear, Shard
+from kikitori.experiment.stage import Stage
+from kikitori.experiment.text_stages import FindLeaks, Model, Predict, Text, Train
+from kikitori.lm.folder import LanguageModel
+from kikitori.text.manifest import Utterance
+from kikitori.text.normalize import letters_and_digits
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """A set, or one fold of it, under the model that it is measured with."""
+
+    utterances: list[Utterance]
+    prediction: Predict
+    leaks: list[FindLeaks]
+    decodes: list[Stage]
+    """Their rows, joined, are those of the utterances."""
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """A cell on one set."""
+
+    cell: Cell
+    source: Path
+    parts: list[Part]
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [stage for part in self.parts for stage in (*part.decodes, part.prediction, *part.leaks)]
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """Cells that differ only in their weights. The best on the tuning set is the one to be tested."""
+
+    trials: list[Trial]
+    tests: list[Trial]
+
+
+class Plan:
+    def __init__(self, config: Config, cache_folder: Path) -> None:
+        self._cache, self._config = cache_folder, config
+        # Thousands of cells may ask for the same few things.
+        self.file, self._set, self._has_audio = cache(self._file_of), cache(read_set), cache(has_audio)
+        self._ear, self._text_part = cache(self._ear_of), cache(self._text_part_of)
+        self._analyses, self._line_count = cache(self._analyses_of), cache(Text.line_count)
+        self.inputs: set[Path] = set()
+        self.warnings: list[str] = []
+
+        groups: dict[Cell, list[Cell]] = {}
+        for cell in dict.fromkeys(map(self._simplified, config.cells)):
+            alike = replace(cell, decoder=cell.decoder.without_weights()) if cell.corpora.tune else cell
+            groups.setdefault(alike, []).append(cell)
+        self.systems: list[Trial | Tuning] = [self._system(cells) for cells in groups.values()]
+        self._check_tuning_sets()
+
+    def _is_spoken(self, cell: Cell) -> bool:
+        return cell.corpora.decode and self._has_audio(cell.corpora.test)
+
+    def _simplified(self, cell: Cell) -> Cell:
+        """Cells of a text differ in nothing that concerns audio."""
+        if self._is_spoken(cell):
+            return cell
+        corpora = cell.corpora.model_copy(update={"tune": None})
+        plain = replace(cell, corpora=corpora, frontend=Frontend(), acoustic=Acoustic(), decoder=Decoder())
+        warning = f"{cell.corpora.test.name} is measured as text, so the settings for speech do not apply to it."
+        if plain != cell and warning not in self.warnings:
+            self.warnings.append(warning)
+        return plain
+
+    def _system(self, cells: list[Cell]) -> Trial | Tuning:
+        tests = [self._trial(cell, cell.corpora.test, self._folds(cell)) for cell in cells]
+        if not (tune := cells[0].corpora.tune):
+            return tests[0]
+        if not self._has_audio(tune):
+            cure = "Give a manifest with id, audio and text. To tune a mix on a text, use dev under [[lm]]."
+            raise KikitoriError("the decoder's weights cannot be tuned on a text.", cure, tune)
+        return Tuning([self._trial(cell, tune, [None]) for cell in cells], tests)
+
+    def _trial(self, cell: Cell, path: Path, folds: list[Fold | None]) -> Trial:
+        return Trial(cell, path, [self._part(cell, path, fold) for fold in folds])
+
+    def _folds(self, cell: Cell) -> list[Fold | None]:
+        if not (count := cell.corpora.folds):
+            return [None]
+        return [Fold(number, count, cell.seed) for number in range(count)]
+
+    def _part(self, cell: Cell, path: Path, fold: Fold | None) -> Part:
+        part = self._text_part(cell.lm, path, fold, cell.seed)
+        if not self._is_spoken(cell):
+            return part
+        ear, model = self._ear(cell.acoustic.model, cell.decoder.preset), part.prediction.model
+        analyses = self._analyses(ear, path, cell.frontend, cell.seed, tuple(part.utterances))
+        if cell.decoder.name == "native":
+            return replace(part, decodes=[Decode(self._cache, own, model, cell.decoder) for own in analyses])
+        binary = self.file(find_julius(cell.decoder.julius))
+        return replace(
+            part, decodes=[DecodeWithJulius(self._cache, ear, a.shard, model, cell.decoder, binary) for a in analyses]
+        )
+
+    def _text_part_of(self, lm: Lm, path: Path, fold: Fold | None, seed: int) -> Part:
+        utterances = self._set(path)
+        if fold:
+            utterances = list(compress(utterances, fold.holds([utterance.text for utterance in utterances])))
+            if not any(letters_and_digits(utterance.text) for utterance in utterances):
+                raise KikitoriError(
+                    f"there are too few different sentences for {fold.count} folds.", "Use fewer.", path
+                )
+        sentences = tuple(utterance.text for utterance in utterances)
+        if lm.folder:
+            return Part(utterances, Predict(self._cache, self._finished_model(lm), sentences), [], [])
+
+        def text_of(file: Path) -> Text:
+            return Text(file, self.file(file).digest, fold if file.samefile(path) else None)
+
+        texts, dev = list(map(text_of, lm.texts)), text_of(lm.dev) if lm.dev else None
+        if lm.sentences != "all":
+            self._check_sample(texts[0], lm.sentences)
+            texts[0] = replace(texts[0], sample=(lm.sentences, seed))
+        model = Train(self._cache, lm, tuple(texts), dev).model
+        leaks = [FindLeaks(self._cache, text, sentences) for text in [*texts, dev] if text]
+        return Part(utterances, Predict(self._cache, model, sentences), leaks, [])
+
+    def _check_sample(self, text: Text, wanted: int) -> None:
+        if (count := self._line_count(text)) < wanted:
+            cause = f"sentences is {wanted:,}, but {text.path.name} gives only {count:,} lines to train on."
+            raise KikitoriError(cause, 'Ask for fewer, or for "all".', self._config.path)
+
+    def _finished_model(self, lm: Lm) -> Model:
+        model = LanguageModel(lm.folder if isinstance(lm.folder, Path) else None)
+        files = [path for path in sorted(model.folder.iterdir()) if path.is_file()]
+        return Model(lm.label, model.folder, " ".join(self.file(path).digest for path in files))
+
+    def _ear_of(self, name: str | Path | None, preset: str) -> Ear:
+        found = find_acoustic_model(name, preset=preset)
+        files = found.paths if isinstance(found, ModelFiles) else [found / ABOUT, found / WEIGHTS]
+        content = " ".join(self.file(path).digest for path in files)
+        if isinstance(found, ModelFiles):
+            return Ear(found.definitions, content, rescoring=False)
+        return Ear(found, content, rescoring=preset == "accurate")
+
+    def _analyses_of(
+        self, ear: Ear, manifest: Path, frontend: Frontend, seed: int, utterances: tuple[Utterance, ...]
+    ) -> list[Analyse]:
+        name, recordings = f"{manifest.parent.name}/{manifest.name}", list(self._recordings(manifest, utterances))
+        return [Analyse(self._cache, ear, Shard(name, own, frontend, seed)) for own in shards(recordings)]
+
+    def _recordings(self, manifest: Path, utterances: tuple[Utterance, ...]) -> Iterator[File]:
+        for utterance in utterances:
+            if not utterance.audio.is_file():
+                cause = f"there is no file {utterance.audio}."
+                raise MissingDataError(cause, "Mend the path, or remove the row.", manifest, utterance.line)
+            yield self.file(utterance.audio)
+
+    def _file_of(self, path: Path) -> File:
+        self.inputs.add(path)
+        return File(path, digest([path]))
+
+    def _check_tuning_sets(self) -> None:
+        for tune, test in {
+            (own.tune, own.test) for own in (c.corpora for c in self._config.cells if self._is_spoken(c))
+        }:
+            if tune:
+                tuned, tested = ({self.file(own.audio).digest for own in self._set(path)} for path in (tune, test))
+                if shared := len(tuned & tested):
+                    self.warnings.append(
+                        f"{shared} test recording(s) are in {tune.name} too, which flatters the tuning."
+                    )

@@ -1,0 +1,186 @@
+"""The tables of a config, each with one value for every key. A key that is added here can be swept."""
+
+import os
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic_core import PydanticCustomError
+
+from kikitori.acoustic.download import PUBLISHED
+from kikitori.acoustic.loading import BUNDLED
+from kikitori.lm.folder import GENERAL
+
+FORMAT_VERSION = 1
+MISSING, REFUSED = "missing_data", "refused"
+WEIGHTS = ("lm_weight", "word_penalty")
+_DATA = re.compile(r"(\$\{KIKITORI_DATA\}|\$?KIKITORI_DATA)(/|$)")
+# Keys that would say nothing without the name of their table.
+_FULL_NAMES = {("acoustic", "model"): "am", ("lm", "name"): "lm", ("decoder", "name"): "decoder"}
+
+
+def _problem(cause: str, cure: str, kind: str = REFUSED) -> PydanticCustomError:
+    return PydanticCustomError(kind, "{cause}", {"cause": cause, "cure": cure})
+
+
+def _existing(written: object, info: ValidationInfo) -> Path:
+    if not isinstance(written, str) or not written or "\0" in written:
+        raise _problem(f"{info.field_name} should be a path.", "Write it in quotes.")
+    folder: Path = (info.context or {})["folder"]
+    written = written if os.path.lexists(folder / written) else written.replace("\\", "/")
+    if data := _DATA.match(written):
+        if not os.environ.get("KIKITORI_DATA"):
+            raise _problem("KIKITORI_DATA is not set.", "Set it to the folder that holds the corpora.", MISSING)
+        folder, written = Path(os.environ["KIKITORI_DATA"]).absolute(), written[data.end() :]
+    path = Path(os.path.normpath(folder / os.path.expanduser(written)))  # noqa: PTH111 (which raises for a stranger)
+    if not os.path.exists(path):  # noqa: PTH110 (which raises for a folder that may not be read)
+        raise _problem(f"there is no {path}.", "Check the path. It is relative to the config's folder.", MISSING)
+    return path
+
+
+def _name_or_path(*names: str) -> BeforeValidator:
+    def resolve(written: object, info: ValidationInfo) -> object:
+        is_name = written in names and not ((info.context or {})["folder"] / written).exists()
+        return written if is_name else _existing(written, info)
+
+    return BeforeValidator(resolve)
+
+
+Existing: TypeAlias = Annotated[Path, BeforeValidator(_existing)]
+Count: TypeAlias = Annotated[int, Field(ge=1, le=2**31)]
+_SEVERAL = BeforeValidator(lambda value: tuple(value) if isinstance(value, list) else (value,))
+_PAIRS = BeforeValidator(lambda value: tuple(value.items()) if isinstance(value, dict) else (("lm", value),))
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Heading(Table):
+    """The keys above the first table."""
+
+    format: int = FORMAT_VERSION
+    title: str = ""
+    seed: Annotated[int, Field(ge=0)] = 0
+    max_cells: Annotated[int, Field(ge=1, le=100_000)] = 1000
+
+
+class Corpora(Table):
+    test: Existing
+    tune: Existing | None = None
+    folds: Annotated[int, Field(ge=2, le=100)] | None = None
+    decode: bool = True
+
+    @model_validator(mode="after")
+    def _tunes_elsewhere(self) -> Self:
+        if self.tune and self.tune.samefile(self.test):
+            raise _problem("tune and test are the same file.", "Tune on other speech, or remove tune to see the sweep.")
+        return self
+
+
+class Frontend(Table):
+    telephone: bool = False
+    snr: Annotated[float, Field(ge=-30, le=100)] | Literal["clean"] = "clean"
+
+
+class Acoustic(Table):
+    model: Annotated[str | Path, _name_or_path(*BUNDLED, *PUBLISHED)] | None = None
+
+
+class Lm(Table):
+    """A finished model's `folder`, or `texts` with the options of `train_lm`."""
+
+    name: str = ""
+    folder: Annotated[str | Path, _name_or_path(GENERAL)] | None = None
+    texts: Annotated[tuple[Existing, ...], _SEVERAL] = ()
+    sentences: Count | Literal["all"] = "all"
+    kind: Literal["word"] = "word"
+    order: Annotated[int, Field(ge=1, le=20)] = 3
+    vocab: Count = 60_000
+    smoothing: Literal["kneser-ney", "good-turing", "witten-bell"] = "kneser-ney"
+    cutoffs: Annotated[tuple[Annotated[int, Field(ge=0)], ...], _SEVERAL] = ()
+    prune: Annotated[float, Field(ge=0)] = 0.0
+    dev: Existing | None = None
+    weights: Annotated[tuple[Annotated[float, Field(gt=0)], ...], _SEVERAL] | None = None
+    mix_by_history: bool = False
+    spell_unknown: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.folder and (others := sorted(self.model_fields_set - {"name", "folder"})):
+            raise _problem(f"a finished model in a folder takes no {others[0]}.", f"Remove folder or {others[0]}.")
+        if not self.folder and not self.texts:
+            raise _problem("the model has no folder and no texts.", 'Add texts = ["train.txt"] or folder = "general".')
+        if self.weights and (self.dev or len(self.weights) != len(self.texts)):
+            raise _problem("the weights do not fit the texts.", "Give a weight for each text, or else a dev text.")
+        return self
+
+    @property
+    def label(self) -> str:
+        return self.name or Path(self.folder or self.texts[0]).name.partition(".")[0]
+
+
+class Decoder(Table):
+    name: Literal["native", "julius"] = "native"
+    julius: Existing | None = None
+    preset: Literal["fast", "default", "accurate"] = "default"
+    lm_weight: Annotated[float, Field(gt=0, lt=1e4)] | None = None
+    word_penalty: Annotated[float, Field(gt=-1e4, lt=1e4)] | None = None
+    beam: Annotated[float, Field(gt=0)] | None = None
+    max_states: Count | None = None
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"name", "julius", "preset"}, exclude_none=True)
+
+    def without_weights(self) -> Self:
+        return self.model_copy(update=dict.fromkeys(WEIGHTS))
+
+
+class Scoring(Table):
+    measure: Literal["characters", "words", "readings"] = "characters"
+    baseline: Annotated[tuple[tuple[str, str | float | bool], ...], _PAIRS] = ()
+    level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    worst: Annotated[int, Field(ge=0, le=200)] = 8
+
+
+TABLES: dict[str, type[Table]] = {
+    "corpora": Corpora,
+    "frontend": Frontend,
+    "acoustic": Acoustic,
+    "lm": Lm,
+    "decoder": Decoder,
+    "scoring": Scoring,
+}
+TAKE_LISTS = ("texts", "cutoffs", "weights")
+"""Only a list of lists sweeps these."""
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One combination of all that a config sweeps."""
+
+    seed: int
+    corpora: Corpora
+    frontend: Frontend
+    acoustic: Acoustic
+    lm: Lm
+    decoder: Decoder
+    scoring: Scoring
+
+    @property
+    def condition(self) -> tuple[int, Corpora, Frontend, Scoring]:
+        """Systems are compared with one another where this is the same."""
+        return self.seed, self.corpora, self.frontend, self.scoring
+
+    def values(self) -> dict[str, Any]:
+        """Every setting under a name of its own, as JSON would hold it."""
+        values: dict[str, Any] = {"seed": self.seed}
+        for table in (field.name for field in fields(self)[1:]):
+            own = getattr(self, table).model_dump(mode="json", exclude={"baseline", "worst"})
+            if table == "lm":
+                own = (own if self.lm.texts else {"folder": own["folder"]}) | {"name": self.lm.label}
+            values |= {_FULL_NAMES.get((table, key), key): value for key, value in own.items()}
+        return values

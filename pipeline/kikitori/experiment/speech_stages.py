@@ -1,0 +1,226 @@
+"""The stages that listen: acoustic scores for a shard of recordings, and a search of them."""
+
+import shutil
+import threading
+import time
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from kikitori.acoustic.loading import load_acoustic_model
+from kikitori.acoustic.model import AcousticModel, FrameScores
+from kikitori.arrays import Floats
+from kikitori.audio.conditions import noisy, telephone
+from kikitori.audio.pauses import split_at_pauses
+from kikitori.audio.reading import read_audio
+from kikitori.cache import Arrays, load_arrays, save_arrays
+from kikitori.decoder.hypothesis import Hypothesis, join_words
+from kikitori.decoder.native import NativeDecoder
+from kikitori.decoder.settings import SearchSettings
+from kikitori.errors import KikitoriError
+from kikitori.experiment.sets import File
+from kikitori.experiment.settings import Decoder, Frontend
+from kikitori.experiment.stage import Stage
+from kikitori.experiment.text_stages import Model
+from kikitori.lm.folder import LanguageModel
+from kikitori.recognizer import Recognizer
+
+Loaded = TypeVar("Loaded")
+_LISTENING_CODE = ("audio/", "frontend/", "acoustic/", "experiment/speech_stages.py")
+_SEARCHING_CODE = (*_LISTENING_CODE, "text/", "lm/", "decoder/", "recognizer.py")
+_per_thread = threading.local()
+
+
+@dataclass(frozen=True, slots=True)
+class Shard:
+    """Some recordings, as the front end leaves them."""
+
+    name: str
+    recordings: tuple[File, ...]
+    frontend: Frontend
+    seed: int
+
+    def identity(self) -> object:
+        noise = None if self.frontend.snr == "clean" else [float(self.frontend.snr), self.seed]
+        # A file that could not be read is tried again once there is an ffmpeg.
+        return [[own.digest for own in self.recordings], self.frontend.telephone, noise, bool(shutil.which("ffmpeg"))]
+
+    def samples(self, recording: File, rate: int) -> Floats:
+        samples = read_audio(recording.path, rate=rate)
+        if self.frontend.snr != "clean":
+            samples = noisy(samples, rate=rate, snr=self.frontend.snr, seed=[self.seed, int(recording.digest, 16)])
+        return (telephone(samples, rate=rate) if self.frontend.telephone else samples).astype(np.float32)
+
+
+@dataclass(frozen=True, slots=True)
+class Ear:
+    """An acoustic model. With `rescoring`, it keeps what its judge needs beside the scores."""
+
+    path: Path
+    digest: str
+    rescoring: bool
+
+    @property
+    def preset(self) -> str:
+        return "accurate" if self.rescoring else "default"
+
+    def load(self) -> AcousticModel:
+        return _kept("ear", self, lambda: load_acoustic_model(self.path, preset=self.preset))
+
+
+@dataclass(frozen=True, eq=False)
+class Analyse(Stage):
+    kind, code = "scores", _LISTENING_CODE
+    ear: Ear
+    shard: Shard
+
+    def identity(self) -> object:
+        return [self.ear.digest, self.ear.rescoring, self.shard.identity()]
+
+    @property
+    def title(self) -> str:
+        return f"compute the scores of {self.ear.path.name} on {self.shard.name}"
+
+    def make(self, folder: Path) -> dict[str, Any]:
+        model, arrays, rows = self.ear.load(), dict[str, Any](), list[dict[str, Any]]()
+        for number, recording in enumerate(self.shard.recordings):
+            start = time.thread_time()
+            try:
+                samples = self.shard.samples(recording, model.sample_rate)
+            except KikitoriError as error:
+                rows.append({"error": [error.cause, error.cure]})
+                continue
+            pieces = [model.analyse(own.samples) for own in split_at_pauses([samples], rate=model.sample_rate)]
+            arrays |= {f"{number} {i} {name}": own for i, piece in enumerate(pieces) for name, own in piece.items()}
+            rows.append({"duration": len(samples) / model.sample_rate, "seconds": time.thread_time() - start})
+        save_arrays(folder / "arrays", self.key, arrays)
+        return {"rows": rows}
+
+    def pieces(self) -> list[list[Arrays]]:
+        """Of each recording."""
+        if (arrays := load_arrays(self.folder / "arrays", self.key)) is None:
+            raise KikitoriError("these scores were lost during the run.", "Run it again.", self.folder)
+        found: list[dict[str, dict[str, Any]]] = [{} for _ in self.shard.recordings]
+        for label, array in arrays.items():
+            recording, piece, name = label.split()
+            found[int(recording)].setdefault(piece, {})[name] = array
+        return [list(own.values()) for own in found]
+
+
+@dataclass(frozen=True, eq=False)
+class Decode(Stage):
+    """Each row of the result has an `error`, or a `text` with the recording's `duration` and the `seconds` it took."""
+
+    kind, code = "decode", _SEARCHING_CODE
+    scores: Analyse
+    model: Model
+    settings: Decoder
+
+    def identity(self) -> object:
+        return [self.scores.key, self.model.digest, self.settings.preset, self.settings.overrides]
+
+    @property
+    def title(self) -> str:
+        return f"decode {self.scores.shard.name} with {self.model.name}"
+
+    @property
+    def needs(self) -> Sequence[Stage]:
+        return *self.model.needs, self.scores
+
+    @property
+    def batch(self) -> Hashable:
+        """Most of a search goes on its look-ahead, which holds for any weights."""
+        return self.scores.key, self.model.digest, self.settings.without_weights()
+
+    @classmethod
+    def make_all(cls, stages: Sequence[Self]) -> None:
+        scores, model, settings = stages[0].scores, stages[0].model, stages[0].settings
+        am = scores.ear.load()
+        sweep = [SearchSettings.from_preset(am.search_settings(settings.preset), s.settings.overrides) for s in stages]
+        decoder = _kept(
+            "decoder",
+            (scores.ear, model.digest, settings.without_weights()),
+            lambda: NativeDecoder(am, LanguageModel(model.folder), sweep[0]),
+        )
+        tables: list[list[dict[str, Any]]] = [[] for _ in stages]
+        for row, pieces in zip(scores.result()["rows"], scores.pieces(), strict=True):
+            heard: list[list[Hypothesis]] = [[] for _ in stages]
+            seconds = row.get("seconds", 0)
+            for piece in pieces:
+                start, frames = time.thread_time(), _reusable(am.scores_of(piece))
+                for own, weights in zip(heard, sweep, strict=True):
+                    own += decoder.decode_scores(frames, weights=weights)
+                    if own is heard[0]:  # the others ride on its work, and so take its time for theirs
+                        seconds += time.thread_time() - start
+            for table, own in zip(tables, heard, strict=True):
+                text = join_words(word.text for hypothesis in own for word in hypothesis.words)
+                table.append(row if "error" in row else row | {"text": text, "seconds": seconds})
+        for stage, table in zip(stages, tables, strict=True):
+            with stage.draft() as (_, result):
+                result["rows"] = table
+
+
+@dataclass(frozen=True, eq=False)
+class DecodeWithJulius(Stage):
+    """Julius computes its own scores. The result is as that of `Decode`."""
+
+    kind, code = "julius", _SEARCHING_CODE
+    ear: Ear
+    shard: Shard
+    model: Model
+    settings: Decoder
+    binary: File
+
+    def identity(self) -> object:
+        inputs = [self.binary.digest, self.ear.digest, self.shard.identity(), self.model.digest]
+        return [*inputs, self.settings.preset, self.settings.overrides]
+
+    @property
+    def title(self) -> str:
+        return f"run Julius on {self.shard.name} with {self.model.name}"
+
+    @property
+    def needs(self) -> Sequence[Stage]:
+        return self.model.needs
+
+    def make(self, folder: Path) -> dict[str, Any]:
+        options = {"julius": self.binary.path, "preset": self.settings.preset, **self.settings.overrides}
+        recognizer = _kept(
+            "decoder",
+            (self.ear, self.model.digest, self.settings),
+            lambda: Recognizer(am=self.ear.path, lm=self.model.folder, decoder="julius", **options),
+        )
+        rows, rate = list[dict[str, Any]](), self.ear.load().sample_rate
+        for recording in self.shard.recordings:
+            start = time.perf_counter()
+            try:
+                samples = self.shard.samples(recording, rate)
+            except KikitoriError as error:
+                rows.append({"error": [error.cause, error.cure]})
+                continue
+            text = recognizer.transcribe(samples, rate=rate).text
+            rows.append({"text": text, "duration": len(samples) / rate, "seconds": time.perf_counter() - start})
+        return {"rows": rows}
+
+
+def _kept(slot: str, key: object, load: Callable[[], Loaded]) -> Loaded:
+    """A worker's next stage most often wants the models of its last."""
+    if getattr(_per_thread, slot, (None,))[0] != key:
+        setattr(_per_thread, slot, (None,))  # first, so that two are never in memory together
+        setattr(_per_thread, slot, (key, load()))
+    return getattr(_per_thread, slot)[1]
+
+
+def _reusable(scores: FrameScores) -> FrameScores:
+    """Scores that can be searched many times, with a judge that hears each text only once."""
+    judge, verdicts = scores.judge, dict[str, float]()
+
+    def remembering(texts: Sequence[str]) -> Floats:
+        if judge and (new := [text for text in texts if text not in verdicts]):
+            verdicts.update(zip(new, judge(new).tolist(), strict=True))
+        return np.array([verdicts[text] for text in texts])
+
+    return replace(scores, chunks=list(scores.chunks), judge=remembering if judge else None)

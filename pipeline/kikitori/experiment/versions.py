@@ -1,0 +1,36 @@
+"""What made a result: the code, its libraries, and the machine."""
+
+import os
+import platform
+import re
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from kikitori import _native
+from kikitori.cache import digest
+
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = ("kikitori", "numpy", "fugashi", "unidic-lite", "soundfile", "soxr")
+
+
+@cache
+def source_version(*parts: str) -> str:
+    """Changes with any source file in these folders or modules of the package, or in all of it if none is named."""
+    files = (path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".html"))
+    named = {path.relative_to(_PACKAGE).as_posix(): path for path in files}
+    return digest(named[name] for name in sorted(named) if name.startswith(parts or ""))
+
+
+@cache
+def versions() -> dict[str, str]:
+    native = digest([Path(_native.__file__)])
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version(), "native core": native}
+
+
+@cache
+def hardware() -> str:
+    about = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
+    processor = name[1] if name else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, vectors of {32 * _native.widest_lanes()} bits, {platform.system()}"
