@@ -79,6 +79,7 @@ def test_a_config_from_another_editor(folder, encoding):
         (TEST + "[decoder]\nlm_weight = nan", "finite"),
         (TEST + "[decoder]\nlm_weight = true", "valid number"),
         (TEST + '[scoring]\nbaseline = "nobody"', "line 4: no cell is the baseline"),
+        (TEST + LM + '[scoring]\nbaseline = { texts = "x" }', "no cell is the baseline"),
         (TEST + "folds = 30", "too few different sentences"),
         (TEST + 'tune = "test.txt"', "the same file"),
         ('[corpora]\ntest = "calls.tsv"\ntune = "test.txt"', "cannot be tuned on a text"),

@@ -239,8 +239,9 @@ def test_test_sentences_in_the_training_text_draw_a_warning(tmp_path):
     assert "leaky.txt" in warning
 
 
-def test_a_users_own_table_is_not_overwritten(tmp_path):
+@pytest.mark.parametrize("name", ["transcripts.tsv", "results.json"])
+def test_a_users_own_file_is_not_overwritten(tmp_path, name):
     (tmp_path / "out").mkdir()
-    write(tmp_path / "out", "mine", "transcripts.tsv")
+    write(tmp_path / "out", "mine", name)
     with pytest.raises(kikitori.KikitoriError, match="would be lost"):
         run_here(tmp_path, f'[corpora]\ntest = "{CALLS}"')

@@ -153,7 +153,7 @@ class _Reader:
 
     def _check_baselines(self, cells: list[Cell]) -> None:
         for baseline in {cell.scoring.baseline for cell in cells} - {()}:
-            if not any(set(baseline) <= {(key, cell.values().get(key)) for key, _ in baseline} for cell in cells):
+            if not any(cell.has(baseline) for cell in cells):
                 names = ", ".join(dict.fromkeys(cell.lm.label for cell in cells))
                 cure = f"Name a language model ({names}), or give settings that a cell has, as in {{ order = 3 }}."
                 raise self._error(_Written("scoring", 0, {}), "baseline", "no cell is the baseline.", cure)

@@ -62,6 +62,7 @@ class Plan:
         self.file, self._set, self._has_audio = cache(self._file_of), cache(read_set), cache(has_audio)
         self._ear, self._text_part = cache(self._ear_of), cache(self._text_part_of)
         self._analyses, self._line_count = cache(self._analyses_of), cache(Text.line_count)
+        self._check_dictionary = cache(lambda folder: LanguageModel(folder).dictionary_path)
         self.inputs: set[Path] = set()
         self.warnings: list[str] = []
 
@@ -108,6 +109,8 @@ class Plan:
         if not self._is_spoken(cell):
             return part
         ear, model = self._ear(cell.acoustic.model, cell.decoder.preset), part.prediction.model
+        if not model.needs:
+            self._check_dictionary(model.folder)
         analyses = self._analyses(ear, path, cell.frontend, cell.seed, tuple(part.utterances))
         if cell.decoder.name == "native":
             return replace(part, decodes=[Decode(self._cache, own, model, cell.decoder) for own in analyses])

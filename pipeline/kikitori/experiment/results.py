@@ -109,8 +109,7 @@ def _condition(group: Mapping[int, Outcome], systems: list[Json], names: Names) 
     }
     if not (finished := {number: own for number, own in group.items() if not own.failure}):
         return condition
-    wanted = first.cell.scoring.baseline
-    matching = (n for n, own in finished.items() if all(own.cell.values().get(k) == value for k, value in wanted))
+    matching = (number for number, own in finished.items() if own.cell.has(first.cell.scoring.baseline))
     baseline, best = next(matching, min(finished)), min(finished, key=lambda number: finished[number].loss)
     tests = {number: _comparison(own, finished[baseline]) for number, own in finished.items() if number != baseline}
     for (number, test), adjusted in zip(

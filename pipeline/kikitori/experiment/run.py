@@ -21,6 +21,7 @@ from kikitori.files import atomic_folder, check_can_write_folder, write_text
 
 _RESULTS = "results.json"
 _OUTPUTS = (page.NAME, _RESULTS, "systems.tsv", "tuning.tsv", "transcripts.tsv")
+_MARKS = {page.NAME: b'content="kikitori"', _RESULTS: b'"kikitori":'}
 _log = logging.getLogger(__name__)
 
 
@@ -111,7 +112,8 @@ class Experiment:
 
 def _check_output(folder: Path) -> None:
     check_can_write_folder(folder)
-    strangers = [name for name in _OUTPUTS if (folder / name).exists()]
-    if strangers and not {page.NAME, _RESULTS} & set(strangers):
-        cause = f"this folder holds no report, but a {strangers[0]}, which would be lost."
+    present = [name for name in _OUTPUTS if (folder / name).exists()]
+    is_ours = any((folder / name).is_file() and mark in (folder / name).read_bytes() for name, mark in _MARKS.items())
+    if present and not is_ours:
+        cause = f"this folder holds a {present[0]} that is no part of a report, and would be lost."
         raise KikitoriError(cause, "Choose another folder with -o.", folder)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -63,7 +64,7 @@ class Heading(Table):
 
     format: int = FORMAT_VERSION
     title: str = ""
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     max_cells: Annotated[int, Field(ge=1, le=100_000)] = 1000
 
 
@@ -174,6 +175,10 @@ class Cell:
     def condition(self) -> tuple[int, Corpora, Frontend, Scoring]:
         """Systems are compared with one another where this is the same."""
         return self.seed, self.corpora, self.frontend, self.scoring
+
+    def has(self, settings: Iterable[tuple[str, object]]) -> bool:
+        own = self.values()
+        return all(own.get(key) == value for key, value in settings)
 
     def values(self) -> dict[str, Any]:
         """Every setting under a name of its own, as JSON would hold it."""
