@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import kikitori
-from comparison import Result, compare, markdown, plot, table, with_interval
+from comparison import Result, compare, markdown, plot, table
 from kikitori.acoustic.model import PRESETS
 from kikitori.audio.conditions import noisy, telephone
 from kikitori.audio.reading import read_audio
@@ -20,6 +20,7 @@ from kikitori.decoder.julius import DICTATION_KIT_OPTIONS
 from kikitori.experiment.config import read_config
 from kikitori.experiment.versions import hardware
 from kikitori.files import write_text
+from kikitori.scoring.significance import rate
 from kikitori.text.manifest import read_manifest
 from measure import measure
 from peers import julius_models
@@ -95,7 +96,7 @@ class Bench:
         return table(results, peer)
 
     def conditions(self) -> str:
-        """Accuracy alone, by telephone and in noise."""
+        """CER alone, by telephone and in noise. In brackets, no clip counts more errors than it has characters."""
         systems: list[System] = [
             *map(Kikitori, PRESETS),
             *(FasterWhisper(self.work, size) for size in ("base", "small")),
@@ -111,9 +112,9 @@ class Bench:
             ]
             for system in systems:
                 scores = [kikitori.score(speech.references, self._transcripts(system, speech)) for speech in sets]
-                rows.append(
-                    [name, f"{system.family}, {system.setting}", *(with_interval(s.cer, s.interval()) for s in scores)]
-                )
+                capped = [rate(np.minimum(own, own[:, 1:])) for own in (s.table("characters") for s in scores)]
+                cells = (f"{100 * score.cer:.1f} [{100 * own:.1f}]" for score, own in zip(scores, capped, strict=True))
+                rows.append([name, f"{system.family}, {system.setting}", *cells])
         return markdown(rows)
 
     def memory(self) -> str:
