@@ -62,7 +62,7 @@ docker:  ## Build the Docker image
 	docker build --file docker/Dockerfile --tag kikitori .
 
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.with-train  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
