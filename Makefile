@@ -4,6 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := build/demo
 CALLS := $(DEMO)/calls-tune/manifest.tsv $(DEMO)/calls-test/manifest.tsv
+TRAVEL := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/travel/dev/manifest.tsv build/travel/test/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
@@ -35,6 +36,9 @@ $(DEMO)/speech/manifest.tsv: corpora/demo/test.tsv | $(INSTALLED)
 $(DEMO)/%/manifest.tsv: corpora/demo/%.txt | $(INSTALLED)
 	$(BIN)/kikitori corpus synthesize $< -o $(@D)
 
+build/travel/%/manifest.tsv: | $(INSTALLED)
+	$(BIN)/kikitori corpus synthesize "$(KIKITORI_DATA)/text/travel/$*.tsv.xz" --sample $(if $(filter dev,$*),30,100) -o $(@D)
+
 $(DEMO)/lm/model.toml: corpora/demo/train.txt $(INSTALLED)
 	$(BIN)/kikitori lm train $< -o $(@D)
 
@@ -50,7 +54,7 @@ demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic
 experiment: $(INSTALLED) $(CALLS)  ## Compare language models on the demo task, and write a report
 	$(BIN)/kikitori run configs/demo.toml $(ARGS)
 
-experiments: $(INSTALLED) $(CALLS)  ## Run every config whose data is present
+experiments: $(INSTALLED) $(CALLS) $(TRAVEL)  ## Run every config whose data is present
 	@status=0; for config in configs/*.toml; do \
 	  echo "$$config"; $(BIN)/kikitori run "$$config" --skip-missing $(ARGS) || status=1; \
 	done; exit $$status
@@ -73,8 +77,9 @@ lint: .venv/.with-train  ## Check style, types and the order of imports
 benchmark: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml $(CALLS) .venv/.with-benchmark  ## Compare with Whisper and Julius
 	$(BIN)/python evaluation/benchmark.py $(ARGS)
 
-benchmark-lm: $(INSTALLED)  ## Time the training of a large language model
+benchmark-lm: $(INSTALLED)  ## Time the training of language models
 	$(BIN)/python evaluation/lm_training.py
+	$(BIN)/python evaluation/class_models.py
 
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general

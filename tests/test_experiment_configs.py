@@ -118,6 +118,8 @@ def test_our_own_configs_are_sound(config, tmp_path):
     try:
         assert "would" in list(Experiment(config, tmp_path).preview())[1]
     except MissingDataError as error:
+        if "build/travel" in error.cause:
+            pytest.skip("needs the synthetic speech that `make experiments` makes")
         lacking(f"the data of {config.name}: {error.cause}")
 
 

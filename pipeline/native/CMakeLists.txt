@@ -13,6 +13,9 @@ find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   acoustic/gaussians.cpp
   lm/arpa.cpp
+  lm/class_ngram.cpp
+  lm/exchange.cpp
+  lm/interpolation.cpp
   lm/ngram.cpp
   neural/layers.cpp
   search/lattice.cpp
@@ -21,6 +24,7 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   search/search.cpp
   search/trellis.cpp
   python/bind_acoustic.cpp
+  python/bind_classes.cpp
   python/bind_lm.cpp
   python/bind_neural.cpp
   python/bind_search.cpp

@@ -43,14 +43,15 @@ def manifest(
 
 @app.command()
 def synthesize(
-    text: Annotated[Path, typer.Argument(metavar="TEXT", help="A sentence to a line, or a table with id and text.")],
+    text: Annotated[Path, typer.Argument(metavar="TEXT", help="A sentence to a line, or a table with a text column.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="For the audio and manifest.tsv.")],
+    sample: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only N sentences, evenly spaced.")] = None,
 ) -> None:
     """Make synthetic speech with Open JTalk, to try a task before there are recordings."""
     from kikitori.cli.batch import Batch
     from kikitori.corpora.synthetic import synthesize_corpus
 
     batch = Batch()
-    synthesize_corpus(text, output, on_error=batch.fail)
+    synthesize_corpus(text, output, sample=sample, on_error=batch.fail)
     if batch.has_failed:
         raise typer.Exit(1)

@@ -21,16 +21,17 @@ _log = logging.getLogger(__name__)
 def train(
     texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="Raw Japanese, plain or compressed.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
-    kind: Literal["word"] = "word",
-    order: Annotated[int, typer.Option(min=1, metavar="N")] = 3,
+    kind: Literal["word", "class", "multiclass", "composite"] = "word",
+    order: Annotated[int | None, typer.Option(min=1, metavar="N", help="[default: 3 for word, or else 2]")] = None,
     vocab: Annotated[int, typer.Option(min=1, metavar="N", help="Keep the N commonest words.")] = 60_000,
+    vocab_from: Annotated[Path | None, typer.Option(metavar="TEXT", help="Choose the words from this text.")] = None,
     smoothing: Literal["kneser-ney", "good-turing", "witten-bell"] = "kneser-ney",
     cutoffs: Annotated[
         str, typer.Option(metavar="N,...", help="Drop bigrams, trigrams... seen at most so often.")
     ] = "0",
     prune: Annotated[float, typer.Option(metavar="X", help="A threshold for entropy pruning, such as 1e-8.")] = 0.0,
     dev: Annotated[
-        Path | None, typer.Option(metavar="TEXT", help="Mix the texts by weights tuned on this one.")
+        Path | None, typer.Option(metavar="TEXT", help="Mix the texts, or interpolate, by weights tuned on this one.")
     ] = None,
     weights: Annotated[str | None, typer.Option(metavar="X,...", help="Mix the texts by these weights.")] = None,
     mix_by_history: Annotated[
@@ -39,6 +40,22 @@ def train(
     spell_unknown: Annotated[
         bool, typer.Option("--spell-unknown", help="Let the model write words that it lacks in katakana.")
     ] = False,
+    classes: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="[default: 400, or a third of the words]")
+    ] = None,
+    to_classes: Annotated[int | None, typer.Option(min=1, metavar="N", help="[default: as --classes]")] = None,
+    from_classes: Annotated[int | None, typer.Option(min=1, metavar="N", help="[default: as --classes]")] = None,
+    clustering: Annotated[
+        Literal["exchange", "merge", "pos"], typer.Option(help="By likelihood, by distance, or by part of speech.")
+    ] = "exchange",
+    class_table: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Your own classes, in the columns word and class.")
+    ] = None,
+    join_count: Annotated[int, typer.Option(min=2, metavar="N", help="A composite joins pairs seen so often.")] = 20,
+    interpolate: Annotated[
+        int | None, typer.Option(min=1, metavar="ORDER", help="Mix a class model with a word n-gram of this order.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For clustering.")] = 0,
     jobs: options.Jobs = None,
 ) -> None:
     """Train a language model on raw text."""
@@ -47,8 +64,10 @@ def train(
     model = train_lm(
         texts,
         output,
+        kind=kind,
         order=order,
         vocab=vocab,
+        vocab_from=vocab_from,
         smoothing=smoothing,
         cutoffs=_numbers(cutoffs, int, "--cutoffs 0,1"),
         prune=prune,
@@ -56,8 +75,18 @@ def train(
         weights=None if weights is None else _numbers(weights, float, "--weights 0.7,0.3"),
         mix_by_history=mix_by_history,
         spell_unknown=spell_unknown,
+        classes=classes,
+        to_classes=to_classes,
+        from_classes=from_classes,
+        clustering=clustering,
+        class_table=class_table,
+        join_count=join_count,
+        interpolate=interpolate,
+        seed=seed,
         jobs=options.job_count(jobs),
     )
+    if model.has_classes:
+        return _log.info("Done. `kikitori lm info %s` shows its size and its classes.", output)
     _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.about["ngrams"], 1)))
 
 
@@ -77,6 +106,22 @@ def perplexity(
         else:
             write(f"perplexity {result.perplexity:.2f} on {result.words:,} words in {result.sentences:,} sentences\n")
             write(f"{result.oov_words:,} words ({result.oov_rate:.2%}) are out of the vocabulary, and left out\n")
+
+
+@app.command()
+def info(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="general is the bundled model.")] = Path("general"),
+    classes: Annotated[int, typer.Option(min=0, metavar="N", help="Show the N largest classes of each role.")] = 8,
+    members: Annotated[int, typer.Option(min=1, metavar="N", help="Show the N commonest words of each.")] = 12,
+    as_json: options.Json = False,
+) -> None:
+    """Show the size of a language model, and its largest classes."""
+    from kikitori.lm.folder import LanguageModel
+    from kikitori.lm.info import describe, render
+
+    found = describe(LanguageModel(folder), classes=classes, members=members)
+    with open_output(None) as write:
+        write(json.dumps(found, ensure_ascii=False, default=str) + "\n" if as_json else render(found))
 
 
 @app.command()

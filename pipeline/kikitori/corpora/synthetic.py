@@ -13,14 +13,14 @@ from kikitori.files import atomic_file
 from kikitori.text.decoding import read_blocks, read_lines
 from kikitori.text.manifest import OnError, Utterance, check_can_replace, read_manifest, write_manifest
 from kikitori.text.normalize import letters_and_digits
-from kikitori.text.tables import has_column
+from kikitori.text.tables import has_column, read_table
 
 SPEAKER = "synthetic"
 """Reports call a set with this speaker synthetic."""
 _LONGEST_TEXT = 500  # Open JTalk overruns a buffer on long ones
 
 
-def synthesize_corpus(text: Path, folder: Path, *, on_error: OnError) -> None:
+def synthesize_corpus(text: Path, folder: Path, *, sample: int | None = None, on_error: OnError) -> None:
     manifest, made = folder / "manifest.tsv", list[Utterance]()
     check_can_replace(manifest)
     if manifest.exists() and any(own.speaker != SPEAKER for own in read_manifest(manifest)):
@@ -31,7 +31,8 @@ def synthesize_corpus(text: Path, folder: Path, *, on_error: OnError) -> None:
     except ImportError:
         cure = 'Install the extra: pip install "kikitori[synthetic]"'
         raise KikitoriError("synthetic speech needs Open JTalk.", cure) from None
-    for sentence in _sentences(text, on_error):
+    sentences = _sentences(text, on_error)
+    for sentence in sentences[:: max(len(sentences) // sample, 1)][:sample] if sample else sentences:
         if problem := _problem(sentence) or (not pyopenjtalk.g2p(sentence.text) and "nothing here can be spoken."):
             on_error(KikitoriError(problem, "Mend the line, or remove it.", text, sentence.line))
             continue
@@ -45,9 +46,12 @@ def synthesize_corpus(text: Path, folder: Path, *, on_error: OnError) -> None:
 
 
 def _sentences(path: Path, on_error: OnError) -> list[Utterance]:
-    if has_column(next(read_blocks(path), ""), "text"):
+    if not has_column(start := next(read_blocks(path), ""), "text"):
+        lines = [(number, line.strip()) for number, line in enumerate(read_lines(path), 1) if line.strip()]
+    elif has_column(start, "id"):
         return read_manifest(path, required=("id", "text"), on_error=on_error)
-    lines = [(number, line.strip()) for number, line in enumerate(read_lines(path), 1) if line.strip()]
+    else:
+        lines = [(row.line, row["text"]) for row in read_table(path, required=["text"])]
     return [Utterance(f"{count:04}", path, text, line=line) for count, (line, text) in enumerate(lines, 1)]
 
 

@@ -21,6 +21,7 @@ from kikitori.experiment.settings import (
     TAKE_LISTS,
     Cell,
     Heading,
+    Lm,
     Table,
 )
 from kikitori.lm.folder import GENERAL
@@ -85,6 +86,7 @@ class _Reader:
         variants: list[Any] = [
             [own for table in tables if table.name == name for own in self._spread(table)] for name in TABLES
         ]
+        variants = [[own.simplified() if isinstance(own, Lm) else own for own in table] for table in variants]
         if self._missing:
             raise self._missing[0]
         cells = list(dict.fromkeys(Cell(*own) for own in product([heading.seed for heading in headings], *variants)))

@@ -40,7 +40,9 @@ class Names:
 
 
 def describe(name: str, settings: Mapping[str, Any]) -> str:
-    named = (f"{key} {show(value)}" for key, value in settings.items() if key not in ("lm", "test"))
+    named = (
+        f"{key} {show(value)}" for key, value in settings.items() if key not in ("lm", "test") and value is not None
+    )
     return ", ".join([name, *named])
 
 

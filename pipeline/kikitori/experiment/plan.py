@@ -17,7 +17,7 @@ from kikitori.experiment.sets import File, Fold, has_audio, read_set, shards
 from kikitori.experiment.settings import Acoustic, Cell, Decoder, Frontend, Lm
 from kikitori.experiment.speech_stages import Analyse, Decode, DecodeWithJulius, Ear, Shard
 from kikitori.experiment.stage import Stage
-from kikitori.experiment.text_stages import FindLeaks, Model, Predict, Text, Train
+from kikitori.experiment.text_stages import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
 from kikitori.lm.folder import LanguageModel
 from kikitori.text.manifest import Utterance
 from kikitori.text.normalize import letters_and_digits
@@ -134,12 +134,13 @@ class Plan:
         def text_of(file: Path) -> Text:
             return Text(file, self.file(file).digest, fold if file.samefile(path) else None)
 
-        texts, dev = list(map(text_of, lm.texts)), text_of(lm.dev) if lm.dev else None
+        texts = list(map(text_of, lm.texts))
+        files = {option: text_of(file) for option in FILE_OPTIONS if (file := getattr(lm, option))}
         if lm.sentences != "all":
             self._check_sample(texts[0], lm.sentences)
             texts[0] = replace(texts[0], sample=(lm.sentences, seed))
-        model = Train(self._cache, lm, tuple(texts), dev).model
-        leaks = [FindLeaks(self._cache, text, sentences) for text in [*texts, dev] if text]
+        model = Train(self._cache, lm, tuple(texts), files, seed).model
+        leaks = [FindLeaks(self._cache, text, sentences) for text in [*texts, files.get("dev")] if text]
         return Part(utterances, Predict(self._cache, model, sentences), leaks, [])
 
     def _check_sample(self, text: Text, wanted: int) -> None:

@@ -72,7 +72,10 @@ def _system(number: int, outcome: Outcome, choice: Choice, names: Names) -> Json
     system |= {
         **_estimate(outcome, "perplexity", "perplexity"),
         **_estimate(outcome, "oov", "oov_rate"),
-        "vocabulary": round(statistics.mean(own["vocabulary"] for own in outcome.predictions)),
+        **{
+            name: round(statistics.mean(own[key] for own in outcome.predictions))
+            for name, key in (("vocabulary", "words"), ("parameters", "parameters"), ("entries", "entries"))
+        },
         "megabytes": statistics.mean(own["bytes"] for own in outcome.predictions) / 1e6,
         "lm_folders": list(dict.fromkeys(str(part.prediction.model.folder) for part in outcome.trial.parts)),
     }

@@ -18,6 +18,11 @@ FORMAT_VERSION = 1
 MISSING, REFUSED = "missing_data", "refused"
 WEIGHTS = ("lm_weight", "word_penalty")
 _DATA = re.compile(r"(\$\{KIKITORI_DATA\}|\$?KIKITORI_DATA)(/|$)")
+_UNUSED_BY_KIND = {
+    "word": ("classes", "to_classes", "from_classes", "clustering", "class_table", "join_count", "interpolate"),
+    "class": ("to_classes", "from_classes", "join_count"),
+    "multiclass": ("join_count",),
+}
 # Keys that would say nothing without the name of their table.
 _FULL_NAMES = {("acoustic", "model"): "am", ("lm", "name"): "lm", ("decoder", "name"): "decoder"}
 
@@ -97,9 +102,10 @@ class Lm(Table):
     folder: Annotated[str | Path, _name_or_path(GENERAL)] | None = None
     texts: Annotated[tuple[Existing, ...], _SEVERAL] = ()
     sentences: Count | Literal["all"] = "all"
-    kind: Literal["word"] = "word"
-    order: Annotated[int, Field(ge=1, le=20)] = 3
+    kind: Literal["word", "class", "multiclass", "composite"] = "word"
+    order: Annotated[int, Field(ge=1, le=20)] | None = None
     vocab: Count = 60_000
+    vocab_from: Existing | None = None
     smoothing: Literal["kneser-ney", "good-turing", "witten-bell"] = "kneser-ney"
     cutoffs: Annotated[tuple[Annotated[int, Field(ge=0)], ...], _SEVERAL] = ()
     prune: Annotated[float, Field(ge=0)] = 0.0
@@ -107,6 +113,13 @@ class Lm(Table):
     weights: Annotated[tuple[Annotated[float, Field(gt=0)], ...], _SEVERAL] | None = None
     mix_by_history: bool = False
     spell_unknown: bool = False
+    classes: Count | None = None
+    to_classes: Count | None = None
+    from_classes: Count | None = None
+    clustering: Literal["exchange", "merge", "pos"] = "exchange"
+    class_table: Existing | None = None
+    join_count: Annotated[int, Field(ge=2)] = 20
+    interpolate: Annotated[int, Field(ge=1, le=20)] | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -117,6 +130,11 @@ class Lm(Table):
         if self.weights and (self.dev or len(self.weights) != len(self.texts)):
             raise _problem("the weights do not fit the texts.", "Give a weight for each text, or else a dev text.")
         return self
+
+    def simplified(self) -> Self:
+        """Without what its kind has no use for, so that one table can sweep kinds and their options."""
+        defaults = {key: type(self).model_fields[key].default for key in _UNUSED_BY_KIND.get(self.kind, ())}
+        return self.model_copy(update=defaults | {"order": self.order or (3 if self.kind == "word" else 2)})
 
     @property
     def label(self) -> str:

@@ -1,7 +1,7 @@
 """The stages that need no audio: training a language model, its perplexity, and the check for leaked sentences."""
 
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from itertools import compress
 from pathlib import Path
@@ -12,10 +12,12 @@ from kikitori.experiment.settings import Lm
 from kikitori.experiment.stage import Stage
 from kikitori.files import write_text
 from kikitori.lm.folder import LanguageModel
+from kikitori.lm.info import sizes
 from kikitori.lm.perplexity import perplexities
 from kikitori.lm.train import train_lm
 from kikitori.text.normalize import letters_and_digits, normalize, split_sentences
 
+FILE_OPTIONS = ("dev", "vocab_from", "class_table")
 _CODE = ("text/", "lm/", "experiment/sets.py", "experiment/text_stages.py")
 
 
@@ -68,10 +70,13 @@ class Train(Stage):
     kind, code = "lm", _CODE
     settings: Lm
     texts: tuple[Text, ...]
-    dev: Text | None
+    files: Mapping[str, Text]
+    """By the option that names each."""
+    seed: int
 
     def identity(self) -> object:
-        return [self._options, [text.identity() for text in self.texts], self.dev and self.dev.identity()]
+        files = {option: text.identity() for option, text in self.files.items()}
+        return [self._options, [text.identity() for text in self.texts], files]
 
     @property
     def title(self) -> str:
@@ -83,12 +88,16 @@ class Train(Stage):
 
     @property
     def _options(self) -> dict[str, Any]:
-        return self.settings.model_dump(exclude={"name", "folder", "texts", "sentences", "kind", "dev"})
+        options = self.settings.model_dump(exclude={"name", "folder", "texts", "sentences", *FILE_OPTIONS})
+        return options | {"seed": 0 if self.settings.kind == "word" else self.seed}
 
     def make(self, folder: Path) -> dict[str, Any]:
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             files = [text.as_file(Path(scratch, str(number))) for number, text in enumerate(self.texts)]
-            train_lm(files, folder, dev=self.dev.as_file(Path(scratch)) if self.dev else None, **self._options)
+            others: dict[str, Any] = {
+                option: text.as_file(Path(scratch, option)) for option, text in self.files.items()
+            }
+            train_lm(files, folder, **(self._options | others))
         return {}
 
 
@@ -112,7 +121,7 @@ class Predict(Stage):
     def make(self, folder: Path) -> dict[str, Any]:
         model = LanguageModel(self.model.folder)
         rows = [astuple(own) for own in perplexities(model, self.sentences)]
-        return {"rows": rows, "bytes": model.compiled_bytes, "vocabulary": len(model.token_ids)}
+        return {"rows": rows, **sizes(model)}
 
 
 @dataclass(frozen=True, eq=False)

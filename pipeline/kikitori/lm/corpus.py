@@ -54,12 +54,14 @@ class CorpusReader:
     def forms(self) -> list[Token]:
         return list(self._numbers)
 
+    def number(self, forms: Iterable[Token]) -> Ints:
+        return np.array([self._numbers.setdefault(form, len(self._numbers)) for form in forms], np.int32)
+
     def read(self, path: PathLike) -> Corpus:
         counts: Ints = np.zeros(0, np.int64)
         chunks = [(self._store.seek(0, 2), 0)]
         for forms, local_numbers in _tokenize_blocks(text_blocks(path), self._jobs):
-            numbers = np.array([self._numbers.setdefault(form, len(self._numbers)) for form in forms], np.int32)
-            words = numbers[local_numbers]
+            words = self.number(forms)[local_numbers]
             counts = np.pad(counts, (0, len(self._numbers) - len(counts))) + np.bincount(
                 words, None, len(self._numbers)
             )

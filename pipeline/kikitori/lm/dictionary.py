@@ -22,7 +22,7 @@ _LINE = re.compile(
     (?P<phones>.*)""",
     re.VERBOSE,
 )
-_PARTS = re.compile(r"parts=([1-9]\d{0,3}(?:,[1-9]\d{0,3})+)")
+_PARTS = re.compile(r"(?:(.+)/)?parts=([1-9]\d{0,3}(?:,[1-9]\d{0,3})+)")
 _EXAMPLE = "A line looks like: 東京+名詞 [東京] t o: ky o:"
 
 
@@ -39,13 +39,20 @@ class Entry:
     parts: tuple[int, ...] = ()
     """Where the token stands for several words, joined by |, how many phones each has."""
     line: int | None = field(default=None, compare=False)
+    name: str = ""
+    """Where the token is a class, which of its members this is."""
+
+    @property
+    def key(self) -> str:
+        return self.name or self.token
 
     def words(self) -> list[tuple[Token, int]]:
         """The words that the entry stands for, each with its number of phones."""
         if not self.parts:
-            return [(Token(self.text, _part_of_speech(self.token), phones_to_kana(self.phones)), len(self.phones))]
+            pos = _part_of_speech(self.token) or _part_of_speech(self.name)
+            return [(Token(self.text, pos, phones_to_kana(self.phones)), len(self.phones))]
         words, first = [], 0
-        for token, size in zip(self.token.split("|"), self.parts, strict=True):
+        for token, size in zip(self.key.split("|"), self.parts, strict=True):
             reading = phones_to_kana(self.phones[first : first + size])
             words.append((Token(token.partition("+")[0], _part_of_speech(token), reading), size))
             first += size
@@ -53,8 +60,9 @@ class Entry:
 
     def to_line(self) -> str:
         fields = [self.token, f"{{{self.text}}}" if self.transparent else f"[{self.text}]", " ".join(self.phones)]
-        if self.log_probability or self.parts:
-            name = "parts=" + ",".join(map(str, self.parts)) if self.parts else self.token
+        if self.log_probability or self.parts or self.name:
+            parts = "parts=" + ",".join(map(str, self.parts)) if self.parts else ""
+            name = "/".join(filter(None, [self.name, parts])) or self.token
             fields[1:1] = [f"@{self.log_probability:.6f}", name]
         return "\t".join(fields)
 
@@ -71,13 +79,16 @@ class Entry:
         if not phones:
             raise KikitoriError("the reading has no sound.", _EXAMPLE)
         written = next(text for text in (fields["text"], fields["transparent"], fields["token"]) if text is not None)
-        parts = tuple(map(int, match[1].split(","))) if (match := _PARTS.fullmatch(fields["name"] or "")) else ()
-        if parts and (sum(parts) != len(phones) or len(parts) != fields["token"].count("|") + 1):
+        token, name, parts = fields["token"], fields["name"] or "", tuple[int, ...]()
+        if match := _PARTS.fullmatch(name):
+            name, parts = match[1] or "", tuple(map(int, match[2].split(",")))
+        if parts and (sum(parts) != len(phones) or len(parts) != (name or token).count("|") + 1):
             raise KikitoriError(
                 f"{fields['name']} does not match the entry.", "Give the number of phones of each word."
             )
         log_probability = _parse_log_probability(fields["log_probability"])
-        return cls(fields["token"], written, phones, log_probability, fields["transparent"] is not None, parts, line)
+        transparent = fields["transparent"] is not None
+        return cls(token, written, phones, log_probability, transparent, parts, line, "" if name == token else name)
 
 
 def _part_of_speech(token: str) -> str:

@@ -1,6 +1,7 @@
 """The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary.
 
-The bundled model has its n-grams packed, in the place of the ARPA file.
+The bundled model has its n-grams packed, in the place of the ARPA file. A class model adds its compact form, which is
+what we score with.
 """
 
 import logging
@@ -19,15 +20,17 @@ from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_folder, check_can_write_folder, open_input, write_text
 from kikitori.lm.arpa import read_arpa, write_arpa
+from kikitori.lm.classes.model import CLASSES, MEMBERS, WORDS, ClassModel, class_scorer
 from kikitori.lm.dictionary import Entry, read_dictionary, write_dictionary
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_START, NgramModel
 from kikitori.lm.packed import read_packed
+from kikitori.lm.spellings import Spellings
 from kikitori.text.decoding import read_blocks
 from kikitori.text.token import SPELT
 
 FORMAT_VERSION = 1
-KINDS = ("word",)
+KINDS = ("word", "class", "multiclass", "composite")
 GENERAL = "general"
 PACKED = "ngrams.npz"
 _BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
@@ -51,6 +54,8 @@ class LanguageModel:
             cure = f"Give the folder that holds {_ARPA} and {_DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
         self.about = _read_about(self.folder / _ABOUT)
+        self.has_classes = self.about.get("kind", "word") != "word"
+        self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
         self.is_packed = (self.folder / PACKED).exists() and not (self.folder / _ARPA).exists()
         self.ngram_path = self.folder / PACKED if self.is_packed else _find(self.folder, _ARPA)
 
@@ -64,7 +69,13 @@ class LanguageModel:
 
     @cached_property
     def _ngram_arrays(self) -> Arrays:
-        return cached_arrays("ngram", [self.ngram_path], self._compile_ngram)
+        return cached_arrays("ngram", self._sources, self._compile_ngram)
+
+    @property
+    def _sources(self) -> list[Path]:
+        if not self.has_classes:
+            return [self.ngram_path]
+        return [self.folder / name for name in (CLASSES, MEMBERS, *[WORDS] * (self._class_weight is not None))]
 
     @cached_property
     def token_ids(self) -> dict[str, int]:
@@ -72,6 +83,8 @@ class LanguageModel:
 
     @cached_property
     def scorer(self) -> _native.LanguageModel:
+        if self.has_classes:
+            return class_scorer(self._ngram_arrays, self._class_weight)
         return _native.Ngram(self._ngram_arrays, *unpack_json(self._ngram_arrays["size_and_start"]))
 
     @cached_property
@@ -85,7 +98,15 @@ class LanguageModel:
                 _log.warning(message, path, len(strangers), min(strangers))
             return Lexicon.from_entries(entries, self.token_ids, source=path).arrays
 
-        return Lexicon(cached_arrays("lexicon", [self.ngram_path, path], compile_lexicon), path)
+        return Lexicon(cached_arrays("lexicon", [*self._sources, path], compile_lexicon), path)
+
+    @cached_property
+    def spellings(self) -> Spellings | None:
+        """For a class model or its export, whose tokens are not words."""
+        if "classes" not in self.about:
+            return None
+        entries = read_dictionary(self.dictionary_path)
+        return Spellings(((entry.key, entry.token, entry.log_probability) for entry in entries), self.token_ids)
 
     @property
     def compiled_bytes(self) -> int:
@@ -94,7 +115,7 @@ class LanguageModel:
 
     @property
     def is_unigram(self) -> bool:
-        return not len(self._ngram_arrays["backoffs"])
+        return not self.has_classes and not len(self._ngram_arrays["backoffs"])
 
     def is_arpa_as_saved(self) -> bool:
         """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
@@ -102,13 +123,15 @@ class LanguageModel:
 
     def export(self, folder: PathLike) -> None:
         check_can_save(folder)
-        settings = {name: value for name, value in self.about.items() if name != "arpa_xxh3"}
+        settings = {name: value for name, value in self.about.items() if name not in ("arpa_xxh3", "kind")}
         save_folder(folder, self.read_ngram(), read_dictionary(self.dictionary_path), settings)
 
     def read_ngram(self) -> NgramModel:
         return read_packed(self.ngram_path) if self.is_packed else read_arpa(self.ngram_path)
 
     def _compile_ngram(self) -> Arrays:
+        if self.has_classes:
+            return ClassModel.load(self.folder, has_words=self._class_weight is not None).to_arrays()
         if self.is_packed or (self.ngram_path.is_file() and self.ngram_path.stat().st_size > _WORTH_A_MESSAGE_BYTES):
             _log.info("Compiling %s. Later starts will be quick.", self.ngram_path)
         model = self.read_ngram()
@@ -120,13 +143,23 @@ class LanguageModel:
         }
 
 
-def save_folder(folder: PathLike, model: NgramModel, entries: Sequence[Entry], settings: Mapping[str, Any]) -> None:
+def save_folder(
+    folder: PathLike,
+    model: NgramModel,
+    entries: Sequence[Entry],
+    settings: Mapping[str, Any],
+    classes: ClassModel | None = None,
+) -> None:
     import tomli_w
 
+    _log.info("Writing %s", folder)
     with atomic_folder(folder) as draft:
         write_arpa(model, draft / _ARPA)
         write_dictionary(entries, draft / _DICTIONARY)
+        if classes:
+            classes.save(draft)
         about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": _checksum(draft / _ARPA), **settings}
+        about["ngrams"] = [len(keys) for keys in model.index.keys]
         write_text(draft / _ABOUT, tomli_w.dumps(about))
 
 
@@ -170,7 +203,14 @@ def _read_about(path: Path) -> dict[str, Any]:
         raise KikitoriError(
             cause, f"Upgrade kikitori. The kinds that this release knows are: {', '.join(KINDS)}.", path
         )
-    return about
+    match about.get("kind", "word"), about.get("classes"):
+        case "word", _:
+            return about
+        case _, {"words": int(), "parameters": float(), "entries": int(), **rest}:
+            if isinstance(weight := rest.get("weight", 0.5), float) and 0 < weight < 1:
+                return about
+    cause = "the table [classes] is damaged, or its weight is not between 0 and 1."
+    raise KikitoriError(cause, "Mend it, or train the model again.", path)
 
 
 def _find(folder: Path, name: str) -> Path:

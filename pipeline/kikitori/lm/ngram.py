@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,27 @@ class NgramIndex:
     """
 
     keys: Sequence[Ints]
+
+    @classmethod
+    def holding(cls, tables: Sequence[Ints], vocabulary_size: int) -> "NgramIndex":
+        """The n-grams that are the rows of these tables, with all their parts."""
+        keys: list[Ints] = [np.arange(vocabulary_size)]
+        places: list[Any] = [table.astype(np.int64) for table in tables]
+        for level in range(1, max(table.shape[1] for table in tables)):
+            wanted = [
+                own[:, :-1] * vocabulary_size + table[:, level:] for own, table in zip(places, tables, strict=True)
+            ]
+            merged = np.sort(np.concatenate([own.ravel() for own in wanted]))
+            keys.append(merged[np.diff(merged, prepend=-1) > 0])
+            places = [find_sorted(keys[-1], own.ravel()).reshape(own.shape) for own in wanted]
+        return cls(keys)
+
+    def find(self, table: Ints) -> Ints:
+        """Where the n-gram of each row is in its level. All must be there."""
+        places: Ints = table[:, 0].astype(np.int64)
+        for level in range(1, table.shape[1]):
+            places = find_sorted(self.keys[level], places * self.vocabulary_size + table[:, level])
+        return places
 
     @property
     def order(self) -> int:

@@ -1,9 +1,10 @@
 """How well a language model predicts a text."""
 
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from kikitori.lm.corpus import CorpusReader, number_forms
 from kikitori.lm.dictionary import read_dictionary
 from kikitori.lm.folder import LanguageModel
 from kikitori.lm.ngram import END_ID, MARKERS, SENTENCE_START, START_ID, find_unknown
+from kikitori.lm.spellings import split_sentences
 from kikitori.text.token import COMMA, Token
 
 _OUT_OF_VOCABULARY = -1
@@ -43,16 +45,28 @@ def perplexity(lm: LanguageModel | PathLike, text: PathLike) -> Perplexity:
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
         reader = CorpusReader(store)
         corpus = reader.read(text)
-        token_of_form = _match_forms(reader.forms, model)
-        parts = [astuple(_predict(model, token_of_form, forms)) for forms in corpus.chunks()]
+        parts = list(map(astuple, map(_predictor(model, reader.forms), corpus.chunks())))
     return Perplexity(*map(sum, zip(*parts, strict=True)))
 
 
 def perplexities(model: LanguageModel, texts: Iterable[str]) -> list[Perplexity]:
     """Of each of some strings. Their counts add up to those of a file that has them as its lines."""
     forms, numbered = number_forms(texts)
-    token_of_form = _match_forms(forms, model)
-    return [_predict(model, token_of_form, own) for own in numbered]
+    return list(map(_predictor(model, forms), numbered))
+
+
+def _predictor(model: LanguageModel, forms: Sequence[Token]) -> Callable[[Ints], Perplexity]:
+    if (spellings := model.spellings) is None:
+        return partial(_predict, model, _match_forms(forms, model))
+    keys = [form.key for form in forms]
+
+    def sum_over_joinings(text: Ints) -> Perplexity:
+        sentences = split_sentences(text)
+        scores = [spellings.score(model.scorer, [keys[form] for form in own]) for own in sentences]
+        total, unknown = (sum(own[column] for own in scores) for column in (0, 1))
+        return Perplexity(float(total), len(sentences), sum(map(len, sentences)), int(unknown))
+
+    return sum_over_joinings
 
 
 def _predict(model: LanguageModel, token_of_form: Ints, forms: Ints) -> Perplexity:

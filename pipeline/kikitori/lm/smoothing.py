@@ -22,6 +22,16 @@ def estimate(counts: NgramCounts, vocabulary: Sequence[str], *, smoothing: str) 
     return NgramModel.from_probabilities(vocabulary, counts.index, probabilities)
 
 
+def discounted(counts: Ints, smoothing: str) -> tuple[Floats, Floats]:
+    """What each count keeps, and what it gives up to the order below."""
+    if smoothing == "witten-bell":
+        return counts.astype(float), (counts > 0) * 1.0
+    discounts = (_kneser_ney_discounts if smoothing == "kneser-ney" else _good_turing_discounts)(counts)
+    discounts = _FALLBACK_DISCOUNTS if discounts is None else discounts
+    taken = discounts[np.minimum(counts, len(discounts) - 1)]
+    return counts - taken, taken
+
+
 def _kneser_ney(index: NgramIndex, counts: Sequence[Ints]) -> list[Floats]:
     probabilities: list[Floats] = []
     too_few = []
@@ -54,7 +64,7 @@ def _kneser_ney_discounts(counts: Ints) -> Floats | None:
 def _witten_bell(index: NgramIndex, counts: Sequence[Ints]) -> list[Floats]:
     probabilities: list[Floats] = []
     for level_counts in counts:
-        probabilities.append(_interpolate(index, probabilities, level_counts.astype(float), (level_counts > 0) * 1.0))
+        probabilities.append(_interpolate(index, probabilities, *discounted(level_counts, "witten-bell")))
     return probabilities
 
 

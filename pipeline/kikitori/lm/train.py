@@ -3,8 +3,8 @@
 import logging
 import math
 import tempfile
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +12,16 @@ import numpy as np
 from kikitori.arrays import Floats, Ints
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, explain_write_errors, open_input
+from kikitori.lm.classes.recipe import ClassRecipe
+from kikitori.lm.classes.table import Member, read_class_table
 from kikitori.lm.corpus import Corpus, CorpusReader
 from kikitori.lm.counts import count_ngrams
-from kikitori.lm.folder import LanguageModel, check_can_save, save_folder
+from kikitori.lm.folder import KINDS, LanguageModel, check_can_save, save_folder
 from kikitori.lm.mixing import mix, tune_weights
-from kikitori.lm.ngram import END_ID, MARKERS, START_ID, NgramModel
+from kikitori.lm.ngram import END_ID, START_ID, NgramModel
 from kikitori.lm.pruning import apply_cutoffs, prune_by_entropy
 from kikitori.lm.smoothing import SMOOTHERS, estimate
+from kikitori.lm.sources import Sources, whole
 from kikitori.lm.vocabulary import Vocabulary, build_dictionary
 
 _log = logging.getLogger(__name__)
@@ -49,8 +52,10 @@ def train_lm(
     texts: PathLike | Sequence[PathLike],
     folder: PathLike,
     *,
-    order: int = 3,
+    kind: str = "word",
+    order: int | None = None,
     vocab: int = 60_000,
+    vocab_from: PathLike | None = None,
     smoothing: str = "kneser-ney",
     cutoffs: Sequence[int] = (),
     prune: float = 0.0,
@@ -58,106 +63,148 @@ def train_lm(
     weights: Sequence[float] | None = None,
     mix_by_history: bool = False,
     spell_unknown: bool = False,
+    classes: int | None = None,
+    to_classes: int | None = None,
+    from_classes: int | None = None,
+    clustering: str = "exchange",
+    class_table: PathLike | None = None,
+    join_count: int = 20,
+    interpolate: int | None = None,
+    seed: int = 0,
     jobs: int = 1,
 ) -> LanguageModel:
-    """Train a word n-gram on raw Japanese text, and save it in `folder`.
+    """Train an n-gram on raw Japanese text, and save it in `folder`.
 
     Several texts count as one, unless they are mixed by `weights`, or by weights tuned on a `dev` text. `cutoffs` drop
     the bigrams, trigrams and so on that are seen at most so often; `prune` is a threshold of relative entropy, such as
     1e-8. With `mix_by_history`, a text weighs more after words that are typical of it. With `spell_unknown`, the model
     can write a word that it lacks in katakana. With more than one job, call this under `if __name__ == "__main__":`,
-    as it starts processes.
+    as it starts processes. With `vocab_from`, the words are the commonest of that text, seen in training or not.
+
+    The kinds "class", "multiclass" and "composite" take the options from `classes` to `seed`, and their `order` is 2
+    unless it is given, where that of "word" is 3. `interpolate` is the order of a word n-gram to mix them with, by a
+    weight that is tuned on `dev`, or else on a tenth of the text.
 
     >>> train_lm(["news.txt", "chat.txt.gz"], "my-lm", dev="calls.txt")  # doctest: +SKIP
     """
     paths = list(texts) if isinstance(texts, Sequence) and not isinstance(texts, str) else [texts]
+    order = (3 if kind == "word" else 2) if order is None else order
     recipe = _Recipe(order, vocab, smoothing, list(cutoffs), float(prune), mix_by_history, spell_unknown)
-    _check_inputs(paths, dev, weights)
+    of_classes = ClassRecipe(
+        kind, order, smoothing, classes, to_classes, from_classes, clustering, join_count, interpolate, seed
+    )
+    _check_kind(recipe, of_classes, has_weights=weights is not None, has_table=class_table is not None)
+    _check_inputs(paths, dev, weights, vocab_from)
+    if dev is not None and not (len(paths) > 1 if kind == "word" else interpolate):
+        _log.warning("The dev text is not used: it tunes a mix, and there is nothing to mix.")
+        dev = None
     check_can_save(folder)
+    table = [] if class_table is None else read_class_table(class_table)
 
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
-        reader = CorpusReader(store, jobs=jobs)
-        corpora = []
-        for path in paths:
-            _log.info("Reading %s", path)
-            corpora.append(reader.read(path))
-        dev_text = reader.read(dev) if dev is not None and len(paths) > 1 else None
-        forms = reader.forms
-        counts = np.array([np.pad(corpus.counts, (0, len(forms) - len(corpus.counts))) for corpus in corpora])
-        shares = _first_shares(counts, dev_text, weights)
-        frequencies_by_text = counts / counts.sum(axis=1, keepdims=True)
-        frequencies = shares @ frequencies_by_text
-        seen_once = counts.sum(axis=0) == 1 if spell_unknown else None
-        vocabulary = Vocabulary.select(forms, frequencies, size=vocab, seen_once=seen_once)
-        if not vocabulary.word_count:
-            raise KikitoriError("no word of the text can be pronounced.", "Give Japanese text.", paths[0])
-
-        _log.info("Counting n-grams of %d words", vocabulary.word_count)
-        if dev_text is None and weights is None:
-            model = _train(corpora, vocabulary, recipe)
+        sources = Sources.read(
+            CorpusReader(store, jobs=jobs),
+            paths,
+            dev=dev,
+            weights=weights,
+            size=vocab,
+            words_from=vocab_from,
+            required=(form for member in table for form in member.forms),
+            spell_unknown=spell_unknown,
+        )
+        _log.info("Counting n-grams of %d words", sources.vocabulary.word_count)
+        if kind == "word":
+            _save_words(folder, sources, recipe, is_mixed=dev is not None or weights is not None)
         else:
-            model, shares = _train_mix(corpora, vocabulary, recipe, dev_text, shares, frequencies_by_text)
-    if prune:
-        model = prune_by_entropy(model, vocabulary.token_frequencies(frequencies), threshold=prune)
-
-    _log.info("Writing %s", folder)
-    described = [
-        {"name": Path(path).name, "words": int(own[len(MARKERS) :].sum()), "weight": round(float(share), 6)}
-        for path, own, share in zip(paths, counts, shares, strict=True)
-    ]
-    settings = {"settings": asdict(recipe), "ngrams": [len(keys) for keys in model.index.keys], "texts": described}
-    save_folder(folder, model, build_dictionary(vocabulary, forms, frequencies), settings)
+            _save_classes(folder, sources, recipe, of_classes, table)
     return LanguageModel(folder)
 
 
-def _check_inputs(paths: Sequence[PathLike], dev: PathLike | None, weights: Sequence[float] | None) -> None:
+def _save_words(folder: PathLike, sources: Sources, recipe: _Recipe, *, is_mixed: bool) -> None:
+    vocabulary = sources.vocabulary
+    if is_mixed:
+        model, shares = _train_mix(sources, recipe)
+    else:
+        model, shares = _train(sources.corpora, vocabulary, recipe), sources.shares
+    entries = build_dictionary(vocabulary, sources.forms, sources.frequencies)
+    about = {"settings": asdict(recipe), "texts": sources.describe(shares)}
+    save_folder(folder, _pruned(model, sources, recipe), entries, about)
+
+
+def _save_classes(
+    folder: PathLike, sources: Sources, recipe: _Recipe, of_classes: ClassRecipe, table: Sequence[Member]
+) -> None:
+    from kikitori.lm.classes.train import ClassTrainer  # which brings SciPy
+
+    def train_words(text: Ints) -> NgramModel:
+        own = replace(recipe, order=of_classes.interpolate or recipe.order)
+        return _pruned(_estimate(lambda: [text], sources.vocabulary, own), sources, recipe)
+
+    trained = ClassTrainer(of_classes, sources, table, train_words).train()
+    settings = asdict(recipe) | {name: value for name, value in asdict(of_classes).items() if value is not None}
+    texts = sources.describe(sources.counts.sum(axis=1) / sources.counts.sum())
+    about = {"kind": of_classes.kind, "settings": settings, "classes": trained.about, "texts": texts}
+    save_folder(folder, trained.exported, trained.entries, about, trained.model)
+
+
+def _check_kind(recipe: _Recipe, of_classes: ClassRecipe, *, has_weights: bool, has_table: bool) -> None:
+    """An option that would do nothing is refused."""
+    kind, counts = of_classes.kind, (of_classes.classes, of_classes.to_classes, of_classes.from_classes)
+    if kind not in KINDS:
+        raise KikitoriError(f'there is no kind of model called "{kind}".', f"Choose from: {', '.join(KINDS)}.")
+    if kind == "word":
+        if any(counts) or has_table or of_classes.interpolate:
+            raise KikitoriError("a word n-gram has no classes.", "Choose the kind class, multiclass or composite.")
+        return
+    if has_weights or recipe.mix_by_history or recipe.spell_unknown:
+        raise KikitoriError("only a word n-gram mixes texts by weights, or spells unknown words.", "Leave that out.")
+    if (recipe.prune or any(recipe.cutoffs)) and not of_classes.interpolate:
+        raise KikitoriError("cut-offs and pruning apply to a word n-gram.", "To make this smaller, use fewer classes.")
+    if has_table and (kind != "class" or any(counts)):
+        raise KikitoriError("a table gives each word one class.", "Use the kind class, with no number of classes.")
+
+
+def _check_inputs(
+    paths: Sequence[PathLike], dev: PathLike | None, weights: Sequence[float] | None, vocab_from: PathLike | None
+) -> None:
     if not paths:
         raise KikitoriError("no text was given.", "Name at least one text file.")
     if weights is not None and dev is not None:
         raise KikitoriError("weights were given, and a dev text to tune them on.", "Give one or the other.")
     if weights is not None and (len(weights) != len(paths) or not all(0 < weight < math.inf for weight in weights)):
         raise KikitoriError(f"the weights do not fit the {len(paths)} text(s).", "Give one positive weight for each.")
-    if dev is not None and len(paths) == 1:
-        _log.warning("The dev text is not used: it tunes a mix, and there is only one text.")
-    for path in [*paths, *([dev] if dev is not None else [])]:
+    for path in [*paths, *filter(None, [dev, vocab_from])]:
         if not Path(path).is_fifo():  # which can be read only once
             with open_input(path):
                 pass
-
-
-def _first_shares(counts: Ints, dev_text: Corpus | None, weights: Sequence[float] | None) -> Floats:
-    """How much each text weighs in the choice of words, before there are n-grams to tune."""
-    if dev_text is not None:
-        forms = np.concatenate(list(dev_text.chunks()))
-        known = counts.take(forms[(forms >= END_ID) & (counts.sum(axis=0)[forms] > 0)], axis=1)
-        # A text that the unigrams have no use for may still have n-grams to offer.
-        return 0.9 * tune_weights(known / counts.sum(axis=1, keepdims=True)) + 0.1 / len(counts)
-    shares = counts.sum(axis=1) if weights is None else np.array(weights)
-    return shares / shares.sum()
 
 
 def _train(corpora: Sequence[Corpus], vocabulary: Vocabulary, recipe: _Recipe) -> NgramModel:
     def read() -> Iterator[Ints]:
         return (vocabulary.encode(chunk) for corpus in corpora for chunk in corpus.chunks())
 
+    return _estimate(read, vocabulary, recipe)
+
+
+def _estimate(read: Callable[[], Iterable[Ints]], vocabulary: Vocabulary, recipe: _Recipe) -> NgramModel:
     counts = count_ngrams(read, vocabulary_size=len(vocabulary.tokens), order=recipe.order)
     return apply_cutoffs(estimate(counts, vocabulary.tokens, smoothing=recipe.smoothing), counts, recipe.cutoffs)
 
 
-def _train_mix(
-    corpora: Sequence[Corpus],
-    vocabulary: Vocabulary,
-    recipe: _Recipe,
-    dev_text: Corpus | None,
-    weights: Floats,
-    frequencies_by_text: Floats,
-) -> tuple[NgramModel, Floats]:
-    models = [_train([corpus], vocabulary, recipe) for corpus in corpora]
-    if dev_text is not None:
-        tokens = vocabulary.token_of_form[np.concatenate(list(dev_text.chunks()))].astype(np.uint32)
+def _pruned(model: NgramModel, sources: Sources, recipe: _Recipe) -> NgramModel:
+    if not recipe.prune:
+        return model
+    return prune_by_entropy(model, sources.vocabulary.token_frequencies(sources.frequencies), threshold=recipe.prune)
+
+
+def _train_mix(sources: Sources, recipe: _Recipe) -> tuple[NgramModel, Floats]:
+    vocabulary, weights = sources.vocabulary, sources.shares
+    models = [_train([corpus], vocabulary, recipe) for corpus in sources.corpora]
+    if sources.dev is not None:
+        tokens = vocabulary.token_of_form[whole([sources.dev])].astype(np.uint32)
         scores = np.array([model.to_native().score_sequence(tokens, START_ID) for model in models], np.float64)
         weights = tune_weights(10 ** scores[:, tokens >= END_ID])
-        for corpus, weight in zip(corpora, weights, strict=True):
+        for corpus, weight in zip(sources.corpora, weights, strict=True):
             _log.info("Weight %.3f for %s", weight, corpus.path)
-    frequencies = np.array([vocabulary.token_frequencies(own) for own in frequencies_by_text])
+    frequencies = np.array([vocabulary.token_frequencies(own / own.sum()) for own in sources.counts])
     return mix(models, weights.tolist(), frequencies if recipe.mix_by_history else None), weights

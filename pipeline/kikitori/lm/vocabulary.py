@@ -93,8 +93,12 @@ def _syllables(word: Token) -> list[Token]:
     return [Token(kana, SPELT, kana) for kana in _SYLLABLE.findall(word.reading) if kana_to_phones(kana)]
 
 
-def build_dictionary(vocabulary: Vocabulary, forms: Sequence[Token], frequencies: Floats) -> list[Entry]:
-    """Every word with its readings. While the words alone fit Julius, the least likely extra readings make way."""
+def build_dictionary(
+    vocabulary: Vocabulary, forms: Sequence[Token], frequencies: Floats, *, reserved: int = 0
+) -> list[Entry]:
+    """Every word with its readings. While the words and `reserved` lines fit Julius, the least likely extra readings
+    make way.
+    """
     seen: dict[int, dict[tuple[str, ...], float]] = defaultdict(lambda: defaultdict(float))
     words: dict[int, Token] = {}
     for form, token, frequency in zip(forms, vocabulary.token_of_form.tolist(), frequencies.tolist(), strict=True):
@@ -107,7 +111,7 @@ def build_dictionary(vocabulary: Vocabulary, forms: Sequence[Token], frequencies
     entries += [Entry(token.key, token.text, kana_to_phones(token.reading)) for token in vocabulary.syllables]
     if vocabulary.word_count <= JULIUS_MAX_VOCABULARY:
         extras = [(-weight, token, phones) for token, own in readings.items() for phones, weight in [*own.items()][1:]]
-        for _, token, phones in sorted(extras)[JULIUS_MAX_ENTRIES - len(entries) - len(readings) :]:
+        for _, token, phones in sorted(extras)[max(JULIUS_MAX_ENTRIES - reserved - len(entries) - len(readings), 0) :]:
             del readings[token][phones]
     for token, own in readings.items():
         total = sum(own.values())

@@ -31,6 +31,8 @@ _EVERYDAY_READINGS = {
     ("何時", "イツ"): "ナンジ",
     ("何分", "ナニブン"): "ナンプン",
 }
+_WORD_FIELDS = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[9]\t%f[11]\t%f[12]\n"
+_TAG_FIELDS = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[3]\t%f[5]\t%f[4]\n"
 _per_thread = threading.local()
 
 
@@ -78,16 +80,23 @@ def dictionary_readings(text: str, pos: str) -> list[str]:
     return list(dict.fromkeys(filter(is_kana, readings)))
 
 
-def _tagger() -> Any:
-    if not hasattr(_per_thread, "tagger"):
+def full_part_of_speech(text: str, pos: str) -> str:
+    """With its subtypes and its inflection, as the dictionary has them for the word alone: 名詞-固有名詞-地名."""
+    analyses = (line.split("\t") for line in _tagger(_TAG_FIELDS).nbest(text, 10).split("\n"))
+    details = next((fields[2:] for fields in analyses if fields[:2] == [text, pos]), list[str]())
+    return "-".join([pos, *(own.partition("-")[0] for own in details if own.strip("*"))])
+
+
+def _tagger(known: str = _WORD_FIELDS) -> Any:
+    if known not in vars(_per_thread):
         import fugashi
         import unidic_lite
 
         folder = Path(unidic_lite.DICDIR)
-        known, unknown = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[9]\t%f[11]\t%f[12]\n", r"%m\t%f[0]\t%f[1]\t\t\t\t\n"
+        unknown = r"%m\t%f[0]\t%f[1]\t\t\t\t\n"
         options = ["-r", str(folder / "mecabrc"), "-d", str(folder), "-O", "", "-F", known, "-U", unknown, "-E", ""]
-        _per_thread.tagger = fugashi.GenericTagger(shlex.join(options))
-    return _per_thread.tagger
+        vars(_per_thread)[known] = fugashi.GenericTagger(shlex.join(options))
+    return vars(_per_thread)[known]
 
 
 @lru_cache(maxsize=1 << 18)

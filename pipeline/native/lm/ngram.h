@@ -25,11 +25,13 @@ class Ngram : public LanguageModel {
   bool depends_on_time() const override { return false; }
   Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override;
 
+  State empty_history() const { return static_cast<State>(arrays_.backoffs.size); }
+  Index vocabulary_size() const { return arrays_.vocabulary_size; }
+
   // Works out `suffixes` from the other arrays.
   static std::vector<State> link_suffixes(NgramArrays arrays);
 
  private:
-  State empty_history() const { return static_cast<State>(arrays_.backoffs.size); }
   Index find(State context, TokenId token) const;
   Index find_longest(State context, TokenId token) const;
 

@@ -122,7 +122,8 @@ void bind_lm(nb::module_& module) {
           },
           "state"_a, "token"_a, "frame"_a = 0)
       .def("score_sequence", score_sequence, "tokens"_a, "separator"_a);
-  nb::class_<HeldNgram, LanguageModel>(module, "Ngram")
+  nb::class_<Ngram, LanguageModel>(module, "BackoffModel");
+  nb::class_<HeldNgram, Ngram>(module, "Ngram")
       .def(nb::init<nb::handle, Index, TokenId>(), "arrays"_a, "vocabulary_size"_a, "sentence_start"_a);
   nb::class_<PythonModel, LanguageModel>(module, "PythonModel").def(nb::init<nb::object>(), "model"_a);
   module.def("link_suffixes", [](nb::handle arrays, Index vocabulary_size) {

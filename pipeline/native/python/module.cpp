@@ -5,6 +5,7 @@ NB_MODULE(_native, module) {
   nanobind::set_leak_warnings(false);
   kikitori::bind_acoustic(module);
   kikitori::bind_lm(module);
+  kikitori::bind_classes(module);
   kikitori::bind_neural(module);
   kikitori::bind_search(module);
 }

@@ -1,0 +1,1 @@
+"""Class, multi-class and composite n-grams (Yamamoto and Sagisaka)."""

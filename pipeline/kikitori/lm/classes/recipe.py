@@ -1,0 +1,39 @@
+"""The options of a class model."""
+
+from dataclasses import dataclass
+
+from kikitori.errors import KikitoriError
+
+CLUSTERINGS = ("exchange", "merge", "pos")
+MOST_CLASSES = 4000
+_COUNTS = ("classes", "to_classes", "from_classes")
+
+
+@dataclass(frozen=True, slots=True)
+class ClassRecipe:
+    kind: str
+    order: int
+    smoothing: str
+    classes: int | None
+    to_classes: int | None
+    from_classes: int | None
+    clustering: str
+    join_count: int
+    interpolate: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.clustering not in CLUSTERINGS:
+            cure = f"Choose from: {', '.join(CLUSTERINGS)}."
+            raise KikitoriError(f'there is no clustering called "{self.clustering}".', cure)
+        if self.kind != "word" and self.order not in (2, 3):
+            raise KikitoriError(f"a {self.kind} model cannot have order {self.order}.", "Use 2 or 3.")
+        if any(count is not None and count < 1 for count in (getattr(self, name) for name in _COUNTS)):
+            raise KikitoriError("there must be at least one class.", "Try 400.")
+        if self.kind == "class" and (self.to_classes or self.from_classes):
+            raise KikitoriError("a class model has one set of classes.", "Give only classes, or use kind multiclass.")
+        if self.join_count < 2 or self.seed < 0 or (self.interpolate is not None and self.interpolate < 1):
+            cause = (
+                "the count for joining must be at least 2, the order to interpolate at least 1, and a seed 0 or more."
+            )
+            raise KikitoriError(cause, "Leave them out to use the defaults.")
