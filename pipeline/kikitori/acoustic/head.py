@@ -44,7 +44,7 @@ class Head:
             smoothed = np.einsum("tck,kc->tc", sliding_window_view(padded, len(filters), axis=0), filters)
             rows += self._linear(f"blocks.{block}.narrow", self._linear(f"blocks.{block}.widen", smoothed).clip(0))
         logits = self._linear("output", standardise(rows))
-        return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)) * np.float32(np.log10(np.e))
+        return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)) * np.float32(np.log10(np.exp(1.0)))
 
     def _linear(self, name: str, rows: Floats) -> Floats:
         return rows @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
