@@ -36,6 +36,7 @@ KINDS = {
     "multiclass+word": {"kind": "multiclass", "interpolate": 2},
     "composite+word": {"kind": "composite", "join_count": 3, "interpolate": 3, "dev": DEMO / "calls-tune.txt"},
 }
+INTERPOLATED_GAP = 0.02  # in log10 for each word, on likely text: the export of an interpolation is not exact
 SAID = "京都駅へ行くバスはどこから出ますか"
 
 
@@ -104,7 +105,7 @@ def test_perplexity_is_kenlms_score_with_the_dictionary_summed_over_all_joinings
     model.export(tmp_path / "export")
     for folder, tolerance in (
         (tmp_path / "export", 1e-3),
-        (model.folder, 0.15 if "weight" in model.about.get("classes", {}) else 1e-3),
+        (model.folder, 10 * INTERPOLATED_GAP if "weight" in model.about.get("classes", {}) else 1e-3),
     ):
         result = kikitori.perplexity(folder, tmp_path / "text")
         assert (result.log10_probability, result.words) == (pytest.approx(math.log10(total), abs=tolerance), 9)
