@@ -5,6 +5,7 @@ INSTALLED := .venv/.installed
 DEMO := build/demo
 CALLS := $(DEMO)/calls-tune/manifest.tsv $(DEMO)/calls-test/manifest.tsv
 TRAVEL := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/travel/dev/manifest.tsv build/travel/test/manifest.tsv)
+NAMES := $(if $(wildcard $(KIKITORI_DATA)/names),build/names/bus-stops/manifest.tsv build/names/kyoto-places/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
@@ -12,7 +13,7 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
   --dev $(MODELS)/tuning.tsv --work $(MODELS)/work
 NATIVE := $(shell find pipeline/native -type f)
 
-.PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm models clean
+.PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm benchmark-names models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
@@ -39,6 +40,10 @@ $(DEMO)/%/manifest.tsv: corpora/demo/%.txt | $(INSTALLED)
 build/travel/%/manifest.tsv: | $(INSTALLED)
 	$(BIN)/kikitori corpus synthesize "$(KIKITORI_DATA)/text/travel/$*.tsv.xz" --sample $(if $(filter dev,$*),30,100) -o $(@D)
 
+build/names/%/manifest.tsv: corpora/names/%-test.tsv corpora/names/carriers.txt | $(INSTALLED)
+	$(BIN)/python evaluation/name_calls.py "$(KIKITORI_DATA)/names/$*.tsv" $< $(@D).tsv
+	$(BIN)/kikitori corpus synthesize $(@D).tsv -o $(@D)
+
 $(DEMO)/lm/model.toml: corpora/demo/train.txt $(INSTALLED)
 	$(BIN)/kikitori lm train $< -o $(@D)
 
@@ -54,7 +59,7 @@ demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic
 experiment: $(INSTALLED) $(CALLS)  ## Compare language models on the demo task, and write a report
 	$(BIN)/kikitori run configs/demo.toml $(ARGS)
 
-experiments: $(INSTALLED) $(CALLS) $(TRAVEL)  ## Run every config whose data is present
+experiments: $(INSTALLED) $(CALLS) $(TRAVEL) $(NAMES)  ## Run every config whose data is present
 	@status=0; for config in configs/*.toml; do \
 	  echo "$$config"; $(BIN)/kikitori run "$$config" --skip-missing $(ARGS) || status=1; \
 	done; exit $$status
@@ -81,8 +86,14 @@ benchmark-lm: $(INSTALLED)  ## Time the training of language models
 	$(BIN)/python evaluation/lm_training.py
 	$(BIN)/python evaluation/class_models.py
 
+benchmark-names: $(NAMES) .venv/.with-benchmark  ## Measure lists of names, from KIKITORI_DATA
+	PYTHONPATH=models $(BIN)/python evaluation/abbreviations.py
+	$(BIN)/python evaluation/name_lists.py
+	$(BIN)/python evaluation/hotwords.py $(NAMES)
+
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
+	$(BIN)/python models/name_models.py "$(KIKITORI_DATA)"
 	$(BIN)/python models/split.py "$(KIKITORI_DATA)/speech/train-commonvoice/manifest.tsv" $(MODELS)
 	$(TRAIN_HEAD) --encoder whisper-small -o $(BUNDLED)/whisper-small
 	$(TRAIN_HEAD) --encoder whisper-base --copies 3 -o $(BUNDLED)/whisper-base

@@ -17,15 +17,17 @@ def convert(size: str, folder: Path) -> Path:
 
 
 def transcribe(model_folder: str, file_list: str) -> None:
+    """A line of the list may have hotwords after a tab."""
     # CTranslate2 imports these for its converters if it finds them, which costs seconds that its users do not pay.
     sys.modules.update(dict.fromkeys(["torch", "transformers"]))  # type: ignore[arg-type]
     import soundfile
     from faster_whisper import WhisperModel
 
     model = WhisperModel(model_folder, device="cpu", compute_type="int8", cpu_threads=1)
-    for path in Path(file_list).read_text().splitlines():
+    for line in Path(file_list).read_text().splitlines():
+        path, _, hotwords = line.partition("\t")
         samples, _ = soundfile.read(path, dtype="float32")
-        segments, _ = model.transcribe(samples, language="ja", beam_size=1, temperature=0)
+        segments, _ = model.transcribe(samples, language="ja", beam_size=1, temperature=0, hotwords=hotwords or None)
         print("".join(segment.text for segment in segments).replace("\n", " "), flush=True)
 
 

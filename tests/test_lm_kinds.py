@@ -18,6 +18,7 @@ from kikitori.audio.reading import read_audio
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.lm.dictionary import read_dictionary
+from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
 from kikitori.lm.ngram import MARKERS
 from kikitori.text.tokenizer import tokenize
@@ -102,7 +103,7 @@ def test_perplexity_is_kenlms_score_with_the_dictionary_summed_over_all_joinings
     ways = list(joinings([token.key for token in tokenize(sentence)]))
     total = sum(10 ** peer.score(" ".join(t for t, _ in way)) * math.prod(share for _, share in way) for way in ways)
     assert (len(ways) > 1) == (model.about["kind"] == "composite")
-    model.export(tmp_path / "export")
+    ExpandedModel(model).export(tmp_path / "export")
     for folder, tolerance in (
         (tmp_path / "export", 1e-3),
         (model.folder, 10 * INTERPOLATED_GAP if "weight" in model.about.get("classes", {}) else 1e-3),

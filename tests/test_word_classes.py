@@ -18,6 +18,7 @@ from kikitori.lm.classes.exchange import exchange_apart, exchange_leaders, excha
 from kikitori.lm.classes.joining import JoinedText
 from kikitori.lm.classes.model import ClassModel
 from kikitori.lm.dictionary import read_dictionary
+from kikitori.lm.expanded import ExpandedModel
 
 TRAIN = DEMO / "train.txt"
 
@@ -211,7 +212,7 @@ def travel(data, tmp_path_factory):
     def measure(*, exported=False, **options):
         model = kikitori.train_lm(folder / "train", folder / "lm", **options)
         if exported:
-            model.export(folder / "export")
+            ExpandedModel(model).export(folder / "export")
         return kikitori.perplexity(folder / "export" if exported else model, folder / "test").perplexity
 
     return measure

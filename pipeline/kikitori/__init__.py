@@ -9,17 +9,30 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
     from kikitori.errors import KikitoriError
+    from kikitori.lm.names import Names
     from kikitori.lm.perplexity import perplexity
     from kikitori.lm.train import train_lm
     from kikitori.recognizer import Aligner, Recognizer
     from kikitori.scoring.accuracy import score
 
-__all__ = ["Aligner", "Hypothesis", "KikitoriError", "Phone", "Recognizer", "Word", "perplexity", "score", "train_lm"]
+__all__ = [
+    "Aligner",
+    "Hypothesis",
+    "KikitoriError",
+    "Names",
+    "Phone",
+    "Recognizer",
+    "Word",
+    "perplexity",
+    "score",
+    "train_lm",
+]
 
 _HOMES = {
     "Aligner": "recognizer",
     "Hypothesis": "decoder.hypothesis",
     "KikitoriError": "errors",
+    "Names": "lm.names",
     "Phone": "decoder.hypothesis",
     "Recognizer": "recognizer",
     "Word": "decoder.hypothesis",

@@ -22,7 +22,7 @@ from kikitori.files import atomic_file, open_input
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
 # Raise this whenever any compiled form changes its layout or meaning.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ALIGNMENT = 64
 _QUICK_TO_READ_BYTES = 32 << 20
 _log = logging.getLogger(__name__)

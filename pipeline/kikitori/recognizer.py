@@ -1,8 +1,10 @@
 """The whole flow, from a recording to its words, behind one class."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Self, TypeAlias
 
 from kikitori.acoustic.gaussian_model import GaussianModel
@@ -13,17 +15,21 @@ from kikitori.audio.reading import read_audio, stream_audio, to_model_rate
 from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import Decoder
 from kikitori.decoder.lattice import Lattice
+from kikitori.decoder.marking import mark_names
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.punctuation import punctuate
 from kikitori.decoder.recordings import decode_recording
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike
+from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
+from kikitori.lm.names import Names, Words, as_lists
 
 Audio: TypeAlias = PathLike | Floats
 Progress: TypeAlias = Callable[[float], object]
 DECODERS = ("native", "julius")
+_log = logging.getLogger(__name__)
 
 
 class Recognizer:
@@ -31,7 +37,8 @@ class Recognizer:
 
     `am` is a folder, a model file or a name, and `lm` an LM folder; without them, the bundled models are used. `julius`
     names the binary for `decoder="julius"`. `punctuation` is on for neural models and off for Gaussian ones, unless it
-    is given. The last four options override single values of the `preset`; scores and beams are in log10.
+    is given. `words` are names to listen for: `Names`, several of those, or a source as `Names` takes it.
+    The last four options override single values of the `preset`; scores and beams are in log10.
 
     >>> Recognizer().transcribe("talk.mp3").text  # doctest: +SKIP
     '京都駅まで行きたいです。'
@@ -42,6 +49,7 @@ class Recognizer:
         *,
         am: PathLike | None = None,
         lm: PathLike | None = None,
+        words: Words | None = None,
         decoder: str = "native",
         julius: PathLike | None = None,
         preset: str = "default",
@@ -54,54 +62,87 @@ class Recognizer:
         for kind, name, choices in (("decoder", decoder, DECODERS), ("preset", preset, PRESETS)):
             if name not in choices:
                 raise KikitoriError(f'there is no {kind} called "{name}".', f"Choose from: {', '.join(choices)}.")
-        language_model = LanguageModel(lm)
+        self._lm = ExpandedModel(LanguageModel(lm), as_lists(words))
+        for slot in self._lm.empty_slots:
+            _log.warning("The slot {%s} has no names yet. Give it a list, as in --words %s=names.tsv.", slot, slot)
         self._am = _gaussian_model(am) if decoder == "julius" else load_acoustic_model(am, preset=preset)
         self._punctuates = not isinstance(self._am, GaussianModel) if punctuation is None else punctuation
         given = {"lm_weight": lm_weight, "word_penalty": word_penalty, "beam": beam, "max_states": max_states}
         overrides = {name: value for name, value in given.items() if value is not None}
         settings = SearchSettings.from_preset(self._am.search_settings(preset), overrides)
+        model = self._am
         self._decoder: Decoder
-        if decoder == "julius" and isinstance(self._am, GaussianModel):
+        self._make: Callable[[ExpandedModel], Decoder]
+        if decoder == "julius" and isinstance(model, GaussianModel):
             from kikitori.decoder.julius import JuliusDecoder
 
-            self._decoder = JuliusDecoder(self._am, language_model, binary=julius, preset=preset, overrides=overrides)
+            self._make = partial(JuliusDecoder, model, binary=julius, preset=preset, overrides=overrides)
+            self._decoder = self._make(self._lm)
         else:
-            self._decoder = NativeDecoder(self._am, language_model, settings)
+            self._decoder = native = NativeDecoder(model, self._lm, settings)
+            self._make = native.with_model
+        self._other: tuple[tuple[Names, ...], ExpandedModel, Decoder] | None = None
 
     def transcribe(
-        self, audio: Audio, *, rate: int | None = None, jobs: int = 1, progress: Progress | None = None
+        self,
+        audio: Audio,
+        *,
+        rate: int | None = None,
+        words: Words | None = None,
+        jobs: int = 1,
+        progress: Progress | None = None,
     ) -> Hypothesis:
         """The best transcript of a file, or of an array of samples at `rate` Hz.
 
-        The pieces of a long recording are shared among `jobs` threads. `progress` is told, now and then, how much of a
-        file has been read, from 0 to 1.
+        `words` take the place of the recogniser's own, for this once. The pieces of a long recording are shared among
+        `jobs` threads. `progress` is told, now and then, how much of a file has been read, from 0 to 1.
         """
-        return self.nbest(audio, 1, rate=rate, jobs=jobs, progress=progress)[0]
+        return self.nbest(audio, 1, rate=rate, words=words, jobs=jobs, progress=progress)[0]
 
     def nbest(
-        self, audio: Audio, n: int, *, rate: int | None = None, jobs: int = 1, progress: Progress | None = None
+        self,
+        audio: Audio,
+        n: int,
+        *,
+        rate: int | None = None,
+        words: Words | None = None,
+        jobs: int = 1,
+        progress: Progress | None = None,
     ) -> list[Hypothesis]:
         """From one to `n` different transcripts, the best first."""
         if n < 1 or jobs < 1:
             raise KikitoriError(f"{n} transcripts were asked for, from {jobs} jobs.", "Ask for at least 1 of each.")
-        model_rate = self._am.sample_rate
+        (lm, decoder), model_rate = self._listening_for(words), self._am.sample_rate
         blocks: Iterable[Floats]
         if isinstance(audio, str | os.PathLike):
             blocks = stream_audio(audio, rate=model_rate, progress=progress)
         else:
             blocks = [_samples(audio, rate, model_rate)]
-        hypotheses = decode_recording(self._decoder, blocks, rate=model_rate, nbest=n, jobs=jobs)
+        hypotheses = decode_recording(decoder, blocks, rate=model_rate, nbest=n, jobs=jobs)
+        if lm.has_names:
+            hypotheses = [replace(own, words=mark_names(own.words, lm)) for own in hypotheses]
         return [replace(own, words=punctuate(own.words)) for own in hypotheses] if self._punctuates else hypotheses
 
-    def lattice(self, audio: Audio, *, rate: int | None = None) -> Lattice:
+    def lattice(self, audio: Audio, *, rate: int | None = None, words: Words | None = None) -> Lattice:
         """All the word sequences that came close to the best, with the whole recording as one utterance."""
-        if not isinstance(self._decoder, NativeDecoder):
+        if not isinstance(decoder := self._listening_for(words)[1], NativeDecoder):
             raise KikitoriError("only the native decoder gives lattices.", "Use that one.")
-        return self._decoder.lattice(_samples(audio, rate, self._am.sample_rate))
+        return decoder.lattice(_samples(audio, rate, self._am.sample_rate))
+
+    def _listening_for(self, words: Words | None) -> tuple[ExpandedModel, Decoder]:
+        if words is None:
+            return self._lm, self._decoder
+        lists, other = as_lists(words), self._other
+        if other is None or other[0] != lists:
+            lm = ExpandedModel(self._lm.model, lists)
+            self._other = other = lists, lm, self._make(lm)
+        return other[1:]
 
     def close(self) -> None:
         """End Julius's processes now. Otherwise they end with this object, or with the program."""
         self._decoder.close()
+        if self._other:
+            self._other[2].close()
 
     def __enter__(self) -> Self:
         return self

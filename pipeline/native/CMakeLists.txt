@@ -17,6 +17,7 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   lm/exchange.cpp
   lm/interpolation.cpp
   lm/ngram.cpp
+  lm/open_class.cpp
   neural/layers.cpp
   search/lattice.cpp
   search/lookahead.cpp

@@ -4,12 +4,14 @@ from typing import Annotated
 
 import typer
 
-from kikitori.cli import align, am, corpus, lm, run, score, transcribe
+from kikitori.cli import align, am, corpus, lm, names, run, score, transcribe
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(transcribe.transcribe)
 app.command()(align.align)
 app.command()(score.score)
+app.command()(names.abbreviate)
+app.command()(names.readings)
 app.command()(run.run)
 app.add_typer(lm.app, name="lm")
 app.add_typer(am.app, name="am")

@@ -124,6 +124,7 @@ def _hypothesis_record(hypothesis: Hypothesis) -> dict[str, Any]:
             "pos": word.pos,
             **_timed(word),
             "confidence": round(word.confidence, 3),
+            **({"slot": word.slot, "full_forms": word.full_forms} if word.slot else {}),
         }
         for word in hypothesis.words
     ]

@@ -4,13 +4,15 @@ import json
 import logging
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
 from kikitori.cli import options
 from kikitori.cli.console import open_output
+from kikitori.cli.names import load_lists, reporting_rows
 from kikitori.errors import KikitoriError
+from kikitori.text.token import check_slot
 
 Number = TypeVar("Number", int, float)
 app = typer.Typer(no_args_is_help=True, help="Train and measure language models.")
@@ -55,6 +57,11 @@ def train(
     interpolate: Annotated[
         int | None, typer.Option(min=1, metavar="ORDER", help="Mix a class model with a word n-gram of this order.")
     ] = None,
+    slot: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SLOT[=NAMES.tsv]", help="{SLOT} in the text stands for any name of a list. Repeatable."),
+    ] = None,
+    abbreviations: options.Abbreviations = "learned",
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="For clustering.")] = 0,
     jobs: options.Jobs = None,
 ) -> None:
@@ -83,6 +90,7 @@ def train(
         join_count=join_count,
         interpolate=interpolate,
         seed=seed,
+        slots=_slots(slot or [], abbreviations),
         jobs=options.job_count(jobs),
     )
     if model.has_classes:
@@ -128,11 +136,24 @@ def info(
 def export(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="general is the bundled model.")] = Path("general"),
+    words: options.Words = None,
+    abbreviations: options.Abbreviations = "learned",
+    words_weight: options.WordsWeight = 1.0,
 ) -> None:
     """Write a model as an ARPA file and a dictionary, to be read, edited or given to other tools."""
+    from kikitori.lm.expanded import ExpandedModel
     from kikitori.lm.folder import LanguageModel
 
-    LanguageModel(folder).export(output)
+    with reporting_rows() as on_error:
+        ExpandedModel(LanguageModel(folder), load_lists(words, abbreviations, words_weight, on_error)).export(output)
+
+
+def _slots(arguments: list[str], abbreviations: str) -> dict[str, Any]:
+    tables = [own for own in arguments if "=" in own]
+    for own in arguments:
+        check_slot(own.partition("=")[0])
+    lists = load_lists(tables, abbreviations, 1.0, None)
+    return dict.fromkeys(own.partition("=")[0] for own in arguments) | {own.slot: own for own in lists}
 
 
 def _numbers(text: str, kind: type[Number], example: str) -> list[Number]:

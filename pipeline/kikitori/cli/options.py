@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import typer
 
@@ -13,6 +13,16 @@ AcousticModel: TypeAlias = Annotated[
         metavar="NAME|DIR",
         help="A model's folder, whisper-small (the default), whisper-base, julius-ptm or julius-mono.",
     ),
+]
+Words: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option("--words", metavar="[SLOT=]NAMES.tsv", help="Names to listen for. This may be given several times."),
+]
+Abbreviations: TypeAlias = Annotated[
+    Literal["learned", "none", "m1", "m2", "m3", "m4"], typer.Option(help="How the names may be shortened.")
+]
+WordsWeight: TypeAlias = Annotated[
+    float, typer.Option(metavar="X", help="Makes the names X times as likely in free dictation.")
 ]
 Jobs: TypeAlias = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use.  [default: all, up to 8]")]
 Output: TypeAlias = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write here.")]

@@ -9,6 +9,7 @@ import typer
 
 from kikitori.cli import options
 from kikitori.cli.console import open_output
+from kikitori.cli.names import by_slot, load_lists
 from kikitori.errors import KikitoriError
 
 _log = logging.getLogger(__name__)
@@ -20,6 +21,9 @@ def transcribe(
     lm: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A language model's folder.  [default: general]")
     ] = None,
+    words: options.Words = None,
+    abbreviations: options.Abbreviations = "learned",
+    words_weight: options.WordsWeight = 1.0,
     decoder: Literal["native", "julius"] = "native",
     julius: Annotated[str | None, typer.Option(metavar="PATH", help="The binary for --decoder julius.")] = None,
     format_name: Annotated[
@@ -64,6 +68,7 @@ def transcribe(
     recognizer = Recognizer(
         am=am,
         lm=lm,
+        words=load_lists(words, abbreviations, words_weight, batch.fail),
         decoder=decoder,
         julius=julius,
         preset=preset,
@@ -93,7 +98,8 @@ def transcribe(
         if output and batch.has_failed and not succeeded:
             raise typer.Exit(1)  # and leave an earlier output as it is
 
-    with recognizer, open_output(output, inputs=[*inputs, *(item.audio for item in batch.utterances)]) as write:
+    lists = [path for paths in by_slot(words or ()).values() for path in paths]
+    with recognizer, open_output(output, inputs=[*inputs, *lists, *(own.audio for own in batch.utterances)]) as write:
         for text in TRANSCRIPT_FORMATS[chosen](results(), ranked=nbest > 1):
             write(text)
     if batch.has_failed:

@@ -33,13 +33,14 @@ def synthesize_corpus(text: Path, folder: Path, *, sample: int | None = None, on
         raise KikitoriError("synthetic speech needs Open JTalk.", cure) from None
     sentences = _sentences(text, on_error)
     for sentence in sentences[:: max(len(sentences) // sample, 1)][:sample] if sample else sentences:
-        if problem := _problem(sentence) or (not pyopenjtalk.g2p(sentence.text) and "nothing here can be spoken."):
+        spoken = sentence.reading or sentence.text
+        if problem := _problem(sentence) or (not pyopenjtalk.g2p(spoken) and "nothing here can be spoken."):
             on_error(KikitoriError(problem, "Mend the line, or remove it.", text, sentence.line))
             continue
-        samples, rate = pyopenjtalk.tts(sentence.text)
+        samples, rate = pyopenjtalk.tts(spoken)
         with atomic_file(audio := folder / f"{sentence.id}.wav") as file:
             soundfile.write(file, 0.5 * samples / np.abs(samples).max(), rate, format="WAV")
-        made.append(Utterance(sentence.id, audio, sentence.text, SPEAKER))
+        made.append(Utterance(sentence.id, audio, sentence.text, SPEAKER, names=sentence.names))
     if not made:
         raise KikitoriError("there is no sentence to speak.", "Give Japanese text, a sentence to a line.", text)
     write_manifest(manifest, made)
@@ -58,6 +59,6 @@ def _sentences(path: Path, on_error: OnError) -> list[Utterance]:
 def _problem(sentence: Utterance) -> str | None:
     if not re.fullmatch(r"\w[\w. -]{0,60}", sentence.id):
         return f'the id "{sentence.id}" cannot name a file.'
-    if not 0 < len(letters_and_digits(sentence.text)) <= len(sentence.text) <= _LONGEST_TEXT:
+    if not letters_and_digits(sentence.text) or max(len(sentence.text), len(sentence.reading)) > _LONGEST_TEXT:
         return f"a sentence must have from 1 to {_LONGEST_TEXT} letters."
     return None

@@ -39,6 +39,10 @@ class Word:
     confidence: float
     """From 0 to 1."""
     pos: str = ""
+    slot: str = ""
+    """For a name from a list, the slot that it fills, or "name" where its list has none."""
+    full_forms: tuple[str, ...] = ()
+    """The names of that list that it may stand for, as the list writes them, the likeliest first."""
 
     @property
     def end(self) -> Seconds:
@@ -80,7 +84,7 @@ def words_of_entry(entry: Entry, start: Seconds, end: Seconds, confidence: float
     for token, size in entry.words():
         duration = (end - start) * size / len(entry.phones)
         if token.text:
-            yield Word(token.text, token.reading, start, duration, confidence, token.pos)
+            yield Word(token.text, token.reading, start, duration, confidence, token.pos, entry.slot)
         start, end = start + duration, end + duration
 
 

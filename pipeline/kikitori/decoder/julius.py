@@ -19,6 +19,7 @@ from kikitori.decoder.julius_files import model_options
 from kikitori.decoder.julius_process import JuliusProcess, find_julius
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_file
+from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
 
 DICTATION_KIT_OPTIONS = "-b 1500 -b2 100 -s 500 -m 10000 -n 30 -lmp 10 0 -lmp2 10 0".split()
@@ -35,16 +36,20 @@ class JuliusDecoder:
     def __init__(
         self,
         am: GaussianModel,
-        lm: LanguageModel,
+        expanded: ExpandedModel,
         *,
         binary: PathLike | None = None,
         preset: str = "default",
         overrides: Mapping[str, float] | None = None,
     ) -> None:
-        self._am, self._lm = am, lm
+        self._am, self._lm = am, expanded.model
         program = str(find_julius(binary))
         self._scratch = tempfile.TemporaryDirectory(prefix="kikitori-")
-        files = model_options(am, lm, Path(self._scratch.name))
+        scratch = Path(self._scratch.name)
+        if expanded.is_changed:
+            expanded.export(scratch / "lm")
+            self._lm = LanguageModel(scratch / "lm", is_temporary=True)
+        files = model_options(am, self._lm, scratch)
         search = [*_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
         self._command = [program, *files, *_FIXED_OPTIONS, *search]
         self._fewest_candidates = 30 if preset == "accurate" else 1

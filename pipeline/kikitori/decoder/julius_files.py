@@ -14,10 +14,10 @@ from kikitori.files import write_text
 from kikitori.lm.arpa import write_arpa
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.folder import LanguageModel
+from kikitori.lm.julius_limit import likeliest, restricted, unigrams_of
 from kikitori.lm.lexicon import ADDED_TOKENS
-from kikitori.lm.ngram import LOG_OF_ZERO, MARKERS, SENTENCE_END, SENTENCE_START, NgramModel
+from kikitori.lm.ngram import LOG_OF_ZERO, SENTENCE_END, SENTENCE_START
 
-_ROOM_FOR_MARKERS = 4
 _log = logging.getLogger(__name__)
 
 
@@ -35,7 +35,10 @@ def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[s
     rewrites_arpa = is_too_large or not lm.is_arpa_as_saved()
 
     sources = [lm.ngram_path, lm.dictionary_path, *am.files.paths]
-    folder, stamp = cache_path("julius", sources), fingerprint(sources) + str(rewrites_arpa)
+    folder, stamp = (
+        scratch if lm.is_temporary else cache_path("julius", sources),
+        fingerprint(sources) + str(rewrites_arpa),
+    )
     wanted = ["words.dic", "hmmlist", "stamp", *["lm.arpa"] * rewrites_arpa]
     if not all((folder / name).is_file() for name in wanted) or (folder / "stamp").read_bytes() != stamp.encode():
         try:
@@ -60,8 +63,9 @@ def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large:
     if rewrites_arpa:
         model = lm.read_ngram()
         if is_too_large:
-            entries = _likeliest(entries, model, lm.token_ids)
-            model = _restrict(model, {*MARKERS, "<UNK>", *(entry.token for entry in entries.values())})
+            pairs = list(entries.items())
+            entries = dict(pairs[place] for place in likeliest(list(entries.values()), unigrams_of(model)))
+            model = restricted(model, {entry.token for entry in entries.values()})
         # With any other value Julius's second pass often fails.
         model.log_probabilities[0][model.vocabulary.index(SENTENCE_START)] = LOG_OF_ZERO
         write_arpa(model, folder / "lm.arpa")
@@ -76,29 +80,6 @@ def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large:
         lines.append(Entry(entry.token, str(number), phones, entry.log_probability, entry.transparent))
     write_text(folder / "words.dic", "".join(entry.to_line() + "\n" for entry in lines))
     write_text(folder / "hmmlist", "".join(_complete_hmm_list(am.logical_names(), lines)))
-
-
-def _likeliest(entries: dict[int, Entry], model: NgramModel, token_ids: dict[str, int]) -> dict[int, Entry]:
-    def log_probability(number: int) -> float:
-        token = token_ids.get(entries[number].token)
-        return LOG_OF_ZERO if token is None else model.log_probabilities[0][token] + entries[number].log_probability
-
-    kept = sorted(entries, key=log_probability, reverse=True)[: JULIUS_MAX_ENTRIES - _ROOM_FOR_MARKERS]
-    return {number: entries[number] for number in sorted(kept)}
-
-
-def _restrict(model: NgramModel, tokens: set[str]) -> NgramModel:
-    """Sentences of these tokens score as they did."""
-    index = model.index
-    keep = [np.array([token in tokens for token in model.vocabulary])]
-    for level in range(1, index.order):
-        keep.append(keep[-1][index.contexts(level)] & keep[0][index.last_tokens(level)])
-    return NgramModel(
-        [token for token in model.vocabulary if token in tokens],
-        index.select(keep),
-        [values[flags] for values, flags in zip(model.log_probabilities, keep, strict=True)],
-        [values[flags] for values, flags in zip(model.log_backoffs, keep, strict=False)],
-    )
 
 
 def _complete_hmm_list(names: dict[str, str], entries: Sequence[Entry]) -> Iterator[str]:

@@ -1,7 +1,9 @@
 """Our own decoder."""
 
+import copy
 from dataclasses import replace
 
+from kikitori import _native
 from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.arrays import Floats
 from kikitori.decoder.hypothesis import Hypothesis
@@ -9,14 +11,29 @@ from kikitori.decoder.interface import Pool
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.expanded import ExpandedModel
 from kikitori.text.token import COMMA
 
 
 class NativeDecoder:
-    def __init__(self, am: AcousticModel, lm: LanguageModel, settings: SearchSettings) -> None:
+    def __init__(self, am: AcousticModel, lm: ExpandedModel, settings: SearchSettings) -> None:
         self._am, self._settings = am, settings
-        self._searches = Pool(lambda: Search(am.topology, lm.scorer, [lm.lexicon], settings))
+        self._pools: dict[_native.LanguageModel, Pool[Search]] = {}
+        self._use(lm)
+
+    def with_model(self, lm: ExpandedModel) -> "NativeDecoder":
+        """For other lists of names. The two decoders share their searches, so this costs next to nothing."""
+        other = copy.copy(self)
+        other._use(lm)
+        return other
+
+    def _use(self, lm: ExpandedModel) -> None:
+        topology, settings, scorer, first = self._am.topology, self._settings, lm.scorer, lm.lexicons[:1]
+        for lexicon in lm.lexicons:
+            lexicon.for_topology(topology)  # to refuse a phone that the model lacks, before any audio is read
+        if scorer not in self._pools:
+            self._pools[scorer] = Pool(lambda: Search(topology, scorer, first, settings))
+        self._lm, self._searches = lm, self._pools[scorer]
 
     def lattice(self, samples: Floats) -> Lattice:
         return self._search(self._am.score(samples), self._settings)
@@ -46,5 +63,7 @@ class NativeDecoder:
 
     def _search(self, scores: FrameScores, weights: SearchSettings) -> Lattice:
         with self._searches.borrow() as search:
+            if search.lexicons is not self._lm.lexicons:
+                search.set_lexicons(self._lm.lexicons)
             search.reweigh(weights)
             return search.run(scores)

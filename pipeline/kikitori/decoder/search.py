@@ -30,7 +30,7 @@ class Search:
     def set_lexicons(self, lexicons: Sequence[Lexicon]) -> None:
         """Words of any of these may follow one another. This begins a new utterance."""
         self._search.set_lexicons([lexicon.for_topology(self._topology) for lexicon in lexicons])
-        self._words = Words(lexicons)
+        self.lexicons, self._words = lexicons, Words(lexicons)
 
     def begin(self) -> None:
         self._search.begin()

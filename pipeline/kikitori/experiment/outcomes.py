@@ -12,6 +12,7 @@ from kikitori.errors import KikitoriError
 from kikitori.experiment.plan import Trial, Tuning
 from kikitori.experiment.settings import WEIGHTS
 from kikitori.scoring.accuracy import Score, ScoredUtterance, Transcript
+from kikitori.scoring.names import ScoredName, find_mentions, score_names
 from kikitori.scoring.significance import rate
 from kikitori.text.manifest import Utterance
 
@@ -50,8 +51,18 @@ class Outcome:
             )
         )
 
+    @cached_property
+    def names(self) -> list[list[ScoredName]]:
+        """Of each utterance."""
+        return [
+            list(score_names(own.text, find_mentions(own.text, own.names), row.get("text", ""), row.get("names", ())))
+            for own, row in zip(self.utterances, self.rows, strict=True)
+        ]
+
     def table(self, measure: str) -> Floats:
         """For `scoring.significance`. The rate of "perplexity" is its log10."""
+        if measure == "names":
+            return np.array([(sum(n.errors for n in own), sum(n.letters for n in own)) for own in self.names], float)
         if measure not in ("perplexity", "oov"):
             return self.score.table(measure)  # type: ignore[arg-type]
         log10p, sentences, words, oov = np.array([row for own in self.predictions for row in own["rows"]]).T

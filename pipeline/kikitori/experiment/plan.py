@@ -13,12 +13,14 @@ from kikitori.cache import digest
 from kikitori.decoder.julius_process import find_julius
 from kikitori.errors import KikitoriError
 from kikitori.experiment.config import Config, MissingDataError
+from kikitori.experiment.lists import Listed
 from kikitori.experiment.sets import File, Fold, has_audio, read_set, shards
-from kikitori.experiment.settings import Acoustic, Cell, Decoder, Frontend, Lm
+from kikitori.experiment.settings import Acoustic, Cell, Decoder, Frontend, Lm, NameList
 from kikitori.experiment.speech_stages import Analyse, Decode, DecodeWithJulius, Ear, Shard
 from kikitori.experiment.stage import Stage
 from kikitori.experiment.text_stages import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
 from kikitori.lm.folder import LanguageModel
+from kikitori.names import boundaries, dropping
 from kikitori.text.manifest import Utterance
 from kikitori.text.normalize import letters_and_digits
 
@@ -81,7 +83,7 @@ class Plan:
         if self._is_spoken(cell):
             return cell
         corpora = cell.corpora.model_copy(update={"tune": None})
-        plain = replace(cell, corpora=corpora, frontend=Frontend(), acoustic=Acoustic(), decoder=Decoder())
+        plain = Cell(cell.seed, corpora, Frontend(), Acoustic(), cell.lm, NameList(), Decoder(), cell.scoring)
         warning = f"{cell.corpora.test.name} is measured as text, so the settings for speech do not apply to it."
         if plain != cell and warning not in self.warnings:
             self.warnings.append(warning)
@@ -112,12 +114,17 @@ class Plan:
         if not model.needs:
             self._check_dictionary(model.folder)
         analyses = self._analyses(ear, path, cell.frontend, cell.seed, tuple(part.utterances))
+        if cell.scoring.measure == "names" and not any(own.names for own in part.utterances):
+            raise KikitoriError("this set marks no names to measure.", 'Add a column "names".', path)
+        how = model, self._listed(cell.names), cell.decoder
         if cell.decoder.name == "native":
-            return replace(part, decodes=[Decode(self._cache, own, model, cell.decoder) for own in analyses])
+            return replace(part, decodes=[Decode(self._cache, own, *how) for own in analyses])
         binary = self.file(find_julius(cell.decoder.julius))
-        return replace(
-            part, decodes=[DecodeWithJulius(self._cache, ear, a.shard, model, cell.decoder, binary) for a in analyses]
-        )
+        return replace(part, decodes=[DecodeWithJulius(self._cache, ear, own.shard, *how, binary) for own in analyses])
+
+    def _listed(self, names: NameList) -> Listed:
+        files = [*names.words, boundaries.BUNDLED, dropping.BUNDLED] if names.words else []
+        return Listed(names, " ".join(self.file(path).digest for path in files))
 
     def _text_part_of(self, lm: Lm, path: Path, fold: Fold | None, seed: int) -> Part:
         utterances = self._set(path)

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kikitori.experiment.names import describe, show
+from kikitori.experiment.labels import describe, show
 from kikitori.experiment.results import Json
 from kikitori.experiment.settings import WEIGHTS
 

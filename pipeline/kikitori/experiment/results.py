@@ -6,40 +6,45 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from kikitori.arrays import Floats
 from kikitori.corpora.synthetic import SPEAKER
 from kikitori.experiment.config import Config
-from kikitori.experiment.names import Names, show
+from kikitori.experiment.labels import Labels, show
 from kikitori.experiment.outcomes import Choice, Outcome
-from kikitori.experiment.settings import WEIGHTS
+from kikitori.experiment.settings import WEIGHTS, Cell
 from kikitori.experiment.versions import source_version, versions
 from kikitori.scoring import significance
 from kikitori.scoring.edits import paired
 
 Json: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
-ERROR_RATES = {"characters": "cer", "words": "wer", "readings": "reading_error_rate"}
+ERROR_RATES = {"characters": "cer", "words": "wer", "readings": "reading_error_rate", "names": "name_error_rate"}
+_NAME_GROUPS = {"abbreviated": [True], "full": [False], "all": [True, False]}
 _MOST_CONFUSIONS = 12
 
 
 def summarise(config: Config, choices: Sequence[Choice], outcomes: Sequence[Outcome], warnings: Sequence[str]) -> Json:
     """There is an outcome for each choice. Systems are numbered from 1 in that order."""
     tried = [own for choice in choices for own in choice.tried]
-    names = Names([own.cell.values() for own in [*outcomes, *tried]])
-    systems = [_system(number, *pair, names) for number, pair in enumerate(zip(outcomes, choices, strict=True), 1)]
+    labels = Labels([own.cell.values() for own in [*outcomes, *tried]])
+    systems = [_system(number, *pair, labels) for number, pair in enumerate(zip(outcomes, choices, strict=True), 1)]
     groups: dict[object, dict[int, Outcome]] = {}
     for number, outcome in enumerate(outcomes, 1):
         groups.setdefault(outcome.cell.condition, {})[number] = outcome
-    conditions = [_condition(group, systems, names) for group in groups.values()]
+    conditions = [_condition(group, systems, labels) for group in groups.values()]
 
     finished = [own for own in [*outcomes, *tried] if not own.failure]
     errors = [own.failure for own in outcomes if own.failure]
     errors += [f"{error} It counts as deleted." for own in finished for _, error in own.unreadable()]
+    bad_rows = [warning for own in finished for result in own.decodes for warning in result["warnings"]]
     edges = [edge for choice in choices for edge in choice.edges()]
     return {
         "format": FORMAT_VERSION,
         "title": config.title,
         "errors": list(dict.fromkeys(errors)),
-        "warnings": list(dict.fromkeys([*warnings, *_leaks(finished), *edges])),
+        "warnings": list(dict.fromkeys([*warnings, *bad_rows, *_leaks(finished), *edges])),
         "conditions": conditions,
         "systems": systems,
         "config": {"name": config.path.name, "text": config.text},
@@ -63,10 +68,10 @@ def _leaks(outcomes: Sequence[Outcome]) -> Iterator[str]:
             )
 
 
-def _system(number: int, outcome: Outcome, choice: Choice, names: Names) -> Json:
+def _system(number: int, outcome: Outcome, choice: Choice, labels: Labels) -> Json:
     settings = outcome.cell.values()
-    system = {"system": number, "name": names.system(settings), "condition": names.condition(settings)}
-    system |= {"swept": names.swept(settings), "settings": settings}
+    system = {"system": number, "name": labels.system(settings), "condition": labels.condition(settings)}
+    system |= {"swept": labels.swept(settings), "settings": settings}
     if outcome.failure:
         return system | {"error": outcome.failure}
     system |= {
@@ -81,7 +86,9 @@ def _system(number: int, outcome: Outcome, choice: Choice, names: Names) -> Json
     }
     if outcome.is_spoken:
         for measure, name in ERROR_RATES.items():
-            system |= _estimate(outcome, measure, name)
+            if measure != "names" or any(outcome.names):
+                system |= _estimate(outcome, measure, name)
+        system |= _name_figures(outcome)
         seconds, duration = (sum(row.get(key, 0) for row in outcome.rows) for key in ("seconds", "duration"))
         system["real_time_factor"] = seconds / duration if duration else None
     if choice.tried:
@@ -93,16 +100,30 @@ def _system(number: int, outcome: Outcome, choice: Choice, names: Names) -> Json
 
 
 def _estimate(outcome: Outcome, measure: str, name: str) -> Json:
-    table, cell = outcome.table(measure), outcome.cell
-    values = [significance.rate(table), *significance.interval(table, level=cell.scoring.level, seed=cell.seed)]
+    values = _with_interval(outcome.table(measure), outcome.cell)
     value, *interval = [10**value for value in values] if measure == "perplexity" else values
     return {name: value, f"{name}_interval": interval}
 
 
-def _condition(group: Mapping[int, Outcome], systems: list[Json], names: Names) -> Json:
+def _with_interval(table: Floats, cell: Cell) -> list[float]:
+    return [significance.rate(table), *significance.interval(table, level=cell.scoring.level, seed=cell.seed)]
+
+
+def _name_figures(outcome: Outcome) -> Json:
+    figures: Json = {}
+    for group, kinds in _NAME_GROUPS.items():
+        if names := [own for some in outcome.names for own in some if own.is_abbreviated in kinds]:
+            right = [(own.letters - own.errors, own.letters) for own in names]
+            for key, rows in (("accuracy", right), ("resolved", [(own.is_resolved, 1) for own in names])):
+                value, *interval = _with_interval(np.array(rows, np.float64), outcome.cell)
+                figures |= {f"{group}_names_{key}": value, f"{group}_names_{key}_interval": interval}
+    return figures
+
+
+def _condition(group: Mapping[int, Outcome], systems: list[Json], labels: Labels) -> Json:
     first = next(iter(group.values()))
     condition = {
-        "name": names.condition(first.cell.values()),
+        "name": labels.condition(first.cell.values()),
         "utterances": len(first.utterances),
         "speech": first.is_spoken,
         "synthetic": first.is_spoken and any(own.speaker == SPEAKER for own in first.utterances),

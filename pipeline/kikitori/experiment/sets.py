@@ -8,6 +8,7 @@ import xxhash
 
 from kikitori.errors import KikitoriError
 from kikitori.lm.corpus import text_blocks
+from kikitori.scoring.names import find_mentions
 from kikitori.text.decoding import read_blocks
 from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.normalize import letters_and_digits
@@ -52,6 +53,11 @@ def read_set(path: Path) -> list[Utterance]:
     """A manifest, or a text whose lines are numbered from 1."""
     if has_audio(path):
         utterances = read_manifest(path, required=("id", "audio", "text"))
+        for own in utterances:
+            try:
+                find_mentions(own.text, own.names)
+            except KikitoriError as error:
+                raise error.at(path, own.line) from None
     else:
         utterances = [Utterance(str(number), path, line) for number, line in enumerate(text_lines(path), 1)]
     if not any(letters_and_digits(utterance.text) for utterance in utterances):

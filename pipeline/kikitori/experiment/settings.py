@@ -120,6 +120,7 @@ class Lm(Table):
     class_table: Existing | None = None
     join_count: Annotated[int, Field(ge=2)] = 20
     interpolate: Annotated[int, Field(ge=1, le=20)] | None = None
+    slots: Annotated[tuple[str, ...], _SEVERAL] = ()
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -141,6 +142,20 @@ class Lm(Table):
         return self.name or Path(self.folder or self.texts[0]).name.partition(".")[0]
 
 
+class NameList(Table):
+    words: Annotated[tuple[Existing, ...], _SEVERAL] = ()
+    slot: str = ""
+    words_weight: Annotated[float, Field(gt=0, le=1e6)] = 1.0
+    abbreviations: Literal["none", "m1", "m2", "m3", "m4", "learned"] = "learned"
+    abbreviation_share: Annotated[float, Field(gt=0, lt=1)] = 0.2
+
+    @model_validator(mode="after")
+    def _has_words(self) -> Self:
+        if self.model_fields_set and not self.words:
+            raise _problem("there is no list of names for these settings.", 'Add words = "names.tsv".')
+        return self
+
+
 class Decoder(Table):
     name: Literal["native", "julius"] = "native"
     julius: Existing | None = None
@@ -159,7 +174,7 @@ class Decoder(Table):
 
 
 class Scoring(Table):
-    measure: Literal["characters", "words", "readings"] = "characters"
+    measure: Literal["characters", "words", "readings", "names"] = "characters"
     baseline: Annotated[tuple[tuple[str, str | float | bool], ...], _PAIRS] = ()
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
     worst: Annotated[int, Field(ge=0, le=200)] = 8
@@ -170,10 +185,11 @@ TABLES: dict[str, type[Table]] = {
     "frontend": Frontend,
     "acoustic": Acoustic,
     "lm": Lm,
+    "names": NameList,
     "decoder": Decoder,
     "scoring": Scoring,
 }
-TAKE_LISTS = ("texts", "cutoffs", "weights")
+TAKE_LISTS = ("texts", "cutoffs", "weights", "slots", "words")
 """Only a list of lists sweeps these."""
 
 
@@ -186,6 +202,7 @@ class Cell:
     frontend: Frontend
     acoustic: Acoustic
     lm: Lm
+    names: NameList
     decoder: Decoder
     scoring: Scoring
 
@@ -205,5 +222,7 @@ class Cell:
             own = getattr(self, table).model_dump(mode="json", exclude={"baseline", "worst"})
             if table == "lm":
                 own = (own if self.lm.texts else {"folder": own["folder"]}) | {"name": self.lm.label}
+            elif table == "names" and not self.names.words:
+                own = {"words": []}
             values |= {_FULL_NAMES.get((table, key), key): value for key, value in own.items()}
         return values

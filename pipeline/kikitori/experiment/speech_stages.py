@@ -18,19 +18,22 @@ from kikitori.audio.pauses import split_at_pauses
 from kikitori.audio.reading import read_audio
 from kikitori.cache import Arrays, load_arrays, save_arrays
 from kikitori.decoder.hypothesis import Hypothesis, join_words
+from kikitori.decoder.marking import mark_names
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
+from kikitori.experiment.lists import Listed, resolved
 from kikitori.experiment.sets import File
 from kikitori.experiment.settings import Decoder, Frontend
 from kikitori.experiment.stage import Stage
 from kikitori.experiment.text_stages import Model
+from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
 from kikitori.recognizer import Recognizer
 
 Loaded = TypeVar("Loaded")
 _LISTENING_CODE = ("audio/", "frontend/", "acoustic/", "experiment/speech_stages.py")
-_SEARCHING_CODE = (*_LISTENING_CODE, "text/", "lm/", "decoder/", "recognizer.py")
+_SEARCHING_CODE = (*_LISTENING_CODE, "text/", "names/", "lm/", "decoder/", "recognizer.py", "experiment/lists.py")
 _per_thread = threading.local()
 
 
@@ -112,15 +115,22 @@ class Analyse(Stage):
 
 @dataclass(frozen=True, eq=False)
 class Decode(Stage):
-    """Each row of the result has an `error`, or a `text` with the recording's `duration` and the `seconds` it took."""
+    """Each row of the result has an `error`, or a `text`, its `names`, its `duration` and the `seconds` it took."""
 
     kind, code = "decode", _SEARCHING_CODE
     scores: Analyse
     model: Model
+    names: Listed
     settings: Decoder
 
     def identity(self) -> object:
-        return [self.scores.key, self.model.digest, self.settings.preset, self.settings.overrides]
+        return [
+            self.scores.key,
+            self.model.digest,
+            self.names.identity(),
+            self.settings.preset,
+            self.settings.overrides,
+        ]
 
     @property
     def title(self) -> str:
@@ -133,18 +143,20 @@ class Decode(Stage):
     @property
     def batch(self) -> Hashable:
         """Most of a search goes on its look-ahead, which holds for any weights."""
-        return self.scores.key, self.model.digest, self.settings.without_weights()
+        return self.scores.key, self.model.digest, self.names, self.settings.without_weights()
 
     @classmethod
     def make_all(cls, stages: Sequence[Self]) -> None:
-        scores, model, settings = stages[0].scores, stages[0].model, stages[0].settings
+        scores, model, names, settings = stages[0].scores, stages[0].model, stages[0].names, stages[0].settings
         am = scores.ear.load()
         sweep = [SearchSettings.from_preset(am.search_settings(settings.preset), s.settings.overrides) for s in stages]
-        decoder = _kept(
-            "decoder",
-            (scores.ear, model.digest, settings.without_weights()),
-            lambda: NativeDecoder(am, LanguageModel(model.folder), sweep[0]),
-        )
+
+        def load() -> tuple[NativeDecoder, ExpandedModel, list[str]]:
+            lists, warnings = names.load()
+            lm = ExpandedModel(LanguageModel(model.folder), lists)
+            return NativeDecoder(am, lm, sweep[0]), lm, warnings
+
+        decoder, lm, warnings = _kept("decoder", (scores.ear, model.digest, names, settings.without_weights()), load)
         tables: list[list[dict[str, Any]]] = [[] for _ in stages]
         for row, pieces in zip(scores.result()["rows"], scores.pieces(), strict=True):
             heard: list[list[Hypothesis]] = [[] for _ in stages]
@@ -156,11 +168,13 @@ class Decode(Stage):
                     if own is heard[0]:  # the others ride on its work, and so take its time for theirs
                         seconds += time.thread_time() - start
             for table, own in zip(tables, heard, strict=True):
-                text = join_words(word.text for hypothesis in own for word in hypothesis.words)
-                table.append(row if "error" in row else row | {"text": text, "seconds": seconds})
+                words = [word for hypothesis in own for word in hypothesis.words]
+                found = resolved(mark_names(words, lm)) if lm.has_names else []
+                text = join_words(word.text for word in words)
+                table.append(row if "error" in row else row | {"text": text, "names": found, "seconds": seconds})
         for stage, table in zip(stages, tables, strict=True):
             with stage.draft() as (_, result):
-                result["rows"] = table
+                result |= {"rows": table, "warnings": warnings}
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,12 +185,13 @@ class DecodeWithJulius(Stage):
     ear: Ear
     shard: Shard
     model: Model
+    names: Listed
     settings: Decoder
     binary: File
 
     def identity(self) -> object:
         inputs = [self.binary.digest, self.ear.digest, self.shard.identity(), self.model.digest]
-        return [*inputs, self.settings.preset, self.settings.overrides]
+        return [*inputs, self.names.identity(), self.settings.preset, self.settings.overrides]
 
     @property
     def title(self) -> str:
@@ -188,11 +203,14 @@ class DecodeWithJulius(Stage):
 
     def make(self, folder: Path) -> dict[str, Any]:
         options = {"julius": self.binary.path, "preset": self.settings.preset, **self.settings.overrides}
-        recognizer = _kept(
-            "decoder",
-            (self.ear, self.model.digest, self.settings),
-            lambda: Recognizer(am=self.ear.path, lm=self.model.folder, decoder="julius", **options),
-        )
+
+        def load() -> tuple[Recognizer, list[str]]:
+            lists, warnings = self.names.load()
+            return Recognizer(
+                am=self.ear.path, lm=self.model.folder, words=lists, decoder="julius", **options
+            ), warnings
+
+        recognizer, warnings = _kept("decoder", (self.ear, self.model.digest, self.names, self.settings), load)
         rows, rate = list[dict[str, Any]](), self.ear.load().sample_rate
         for recording in self.shard.recordings:
             start = time.perf_counter()
@@ -201,9 +219,10 @@ class DecodeWithJulius(Stage):
             except KikitoriError as error:
                 rows.append({"error": [error.cause, error.cure]})
                 continue
-            text = recognizer.transcribe(samples, rate=rate).text
-            rows.append({"text": text, "duration": len(samples) / rate, "seconds": time.perf_counter() - start})
-        return {"rows": rows}
+            heard = recognizer.transcribe(samples, rate=rate)
+            times = {"duration": len(samples) / rate, "seconds": time.perf_counter() - start}
+            rows.append({"text": heard.text, "names": resolved(heard.words), **times})
+        return {"rows": rows, "warnings": warnings}
 
 
 def _kept(slot: str, key: object, load: Callable[[], Loaded]) -> Loaded:

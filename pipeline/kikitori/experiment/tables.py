@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from kikitori.experiment.names import show
+from kikitori.experiment.labels import show
 from kikitori.experiment.outcomes import Outcome
 from kikitori.experiment.results import Json
 from kikitori.scoring.render import aligned_table

@@ -97,6 +97,7 @@ class Train(Stage):
             others: dict[str, Any] = {
                 option: text.as_file(Path(scratch, option)) for option, text in self.files.items()
             }
+            others["slots"] = dict.fromkeys(self.settings.slots)
             train_lm(files, folder, **(self._options | others))
         return {}
 

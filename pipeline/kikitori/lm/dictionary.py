@@ -10,7 +10,7 @@ from kikitori.errors import KikitoriError
 from kikitori.files import write_text
 from kikitori.text.decoding import read_lines
 from kikitori.text.phones import kana_to_phones, phones_to_kana
-from kikitori.text.token import Token
+from kikitori.text.token import Token, slot_of
 
 JULIUS_MAX_ENTRIES = 65_535
 
@@ -46,11 +46,19 @@ class Entry:
     def key(self) -> str:
         return self.name or self.token
 
+    @property
+    def slot(self) -> str:
+        return slot_of(self.key)
+
+    @property
+    def part_of_speech(self) -> str:
+        """Empty for several words."""
+        return "" if self.parts else _part_of_speech(self.token) or _part_of_speech(self.name)
+
     def words(self) -> list[tuple[Token, int]]:
         """The words that the entry stands for, each with its number of phones."""
         if not self.parts:
-            pos = _part_of_speech(self.token) or _part_of_speech(self.name)
-            return [(Token(self.text, pos, phones_to_kana(self.phones)), len(self.phones))]
+            return [(Token(self.text, self.part_of_speech, phones_to_kana(self.phones)), len(self.phones))]
         words, first = [], 0
         for token, size in zip(self.key.split("|"), self.parts, strict=True):
             reading = phones_to_kana(self.phones[first : first + size])

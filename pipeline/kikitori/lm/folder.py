@@ -7,9 +7,9 @@ what we score with.
 import logging
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +22,15 @@ from kikitori.files import PathLike, atomic_folder, check_can_write_folder, open
 from kikitori.lm.arpa import read_arpa, write_arpa
 from kikitori.lm.classes.model import CLASSES, MEMBERS, WORDS, ClassModel, class_scorer
 from kikitori.lm.dictionary import Entry, read_dictionary, write_dictionary
+from kikitori.lm.full_forms import FullForms
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_START, NgramModel
+from kikitori.lm.open_class import class_arrays, open_class
 from kikitori.lm.packed import read_packed
+from kikitori.lm.slots import FULL_FORMS, Slot, read_full_forms, read_slots, write_full_forms
 from kikitori.lm.spellings import Spellings
 from kikitori.text.decoding import read_blocks
-from kikitori.text.token import SPELT
+from kikitori.text.token import SPELT, slot_token
 
 FORMAT_VERSION = 1
 KINDS = ("word", "class", "multiclass", "composite")
@@ -45,8 +48,12 @@ _log = logging.getLogger(__name__)
 class LanguageModel:
     """A language model in a folder. It is compiled on first use, and is safe to share between threads."""
 
-    def __init__(self, folder: PathLike | None = None) -> None:
-        """Without a folder, or with the name `general` where there is no such folder, this is the bundled model."""
+    def __init__(self, folder: PathLike | None = None, *, is_temporary: bool = False) -> None:
+        """Without a folder, or with the name `general` where there is no such folder, this is the bundled model.
+
+        A temporary one leaves nothing in the cache.
+        """
+        self.is_temporary = is_temporary
         is_bundled = folder is None or (str(folder) == GENERAL and not Path(folder).exists())
         self.folder = _BUNDLED if is_bundled else Path(folder or "")
         if not self.folder.is_dir():
@@ -54,6 +61,8 @@ class LanguageModel:
             cure = f"Give the folder that holds {_ARPA} and {_DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
         self.about = _read_about(self.folder / _ABOUT)
+        self.slots: dict[str, Slot] = read_slots(self.about, self.folder / _ABOUT)
+        self.lexicon_of_slot, self.full_forms = cache(self._lexicon_of_slot), cache(self._full_forms)
         self.has_classes = self.about.get("kind", "word") != "word"
         self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
         self.is_packed = (self.folder / PACKED).exists() and not (self.folder / _ARPA).exists()
@@ -69,7 +78,7 @@ class LanguageModel:
 
     @cached_property
     def _ngram_arrays(self) -> Arrays:
-        return cached_arrays("ngram", self._sources, self._compile_ngram)
+        return self._cached("ngram", self._sources, self._compile_ngram)
 
     @property
     def _sources(self) -> list[Path]:
@@ -88,17 +97,46 @@ class LanguageModel:
         return _native.Ngram(self._ngram_arrays, *unpack_json(self._ngram_arrays["size_and_start"]))
 
     @cached_property
+    def scorer_with_open_class(self) -> _native.LanguageModel:
+        arrays = self.lexicon_of_slot("").arrays
+        return open_class(self.scorer, arrays["class shares"], arrays["class followers"])[0]
+
+    @cached_property
     def lexicon(self) -> Lexicon:
+        """The whole dictionary."""
+        return self._compile_lexicon(None)
+
+    def _lexicon_of_slot(self, slot: str) -> Lexicon:
+        """Each slot has its own, so that a list can take its place. That of "" has all the other words."""
+        return self._compile_lexicon(slot) if self.slots else self.lexicon
+
+    def _full_forms(self, slot: str) -> FullForms:
+        def read() -> Arrays:
+            return read_full_forms(self.folder, slot).arrays
+
+        return FullForms(self._cached(f"full-forms-{_number(slot)}", [self.folder / FULL_FORMS], read))
+
+    def _cached(self, kind: str, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:
+        return build() if self.is_temporary else cached_arrays(kind, sources, build)
+
+    def _compile_lexicon(self, slot: str | None) -> Lexicon:
         path = self.dictionary_path
 
-        def compile_lexicon() -> Arrays:
+        def build() -> Arrays:
             entries = list(map(_favouring_syllables, read_dictionary(path)))
+            if slot is not None:
+                entries = [own for own in entries if (own.slot if own.slot in self.slots else "") == slot]
             if strangers := {entry.token for entry in entries} - self.token_ids.keys():
                 message = "%s: %d words, such as %s, are not in the n-gram. They share the probability of <unk>."
                 _log.warning(message, path, len(strangers), min(strangers))
-            return Lexicon.from_entries(entries, self.token_ids, source=path).arrays
+            is_main = not slot
+            lexicon = Lexicon.from_entries(
+                entries, self.token_ids, source=path, ends_sentences=is_main, allows_pauses=is_main
+            )
+            return {**lexicon.arrays, **(class_arrays(entries, self.token_ids) if is_main else {})}
 
-        return Lexicon(cached_arrays("lexicon", [*self._sources, path], compile_lexicon), path)
+        kind = "lexicon" if slot is None else f"lexicon-{_number(slot, *self.slots)}"
+        return Lexicon(self._cached(kind, [*self._sources, path], build), path)
 
     @cached_property
     def spellings(self) -> Spellings | None:
@@ -106,7 +144,9 @@ class LanguageModel:
         if "classes" not in self.about:
             return None
         entries = read_dictionary(self.dictionary_path)
-        return Spellings(((entry.key, entry.token, entry.log_probability) for entry in entries), self.token_ids)
+        members = [(entry.key, entry.token, entry.log_probability) for entry in entries if not entry.slot]
+        members += [(slot_token(name).key, own.token, own.log10p) for name, own in self.slots.items()]
+        return Spellings(members, self.token_ids)
 
     @property
     def compiled_bytes(self) -> int:
@@ -120,11 +160,6 @@ class LanguageModel:
     def is_arpa_as_saved(self) -> bool:
         """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
         return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.ngram_path)
-
-    def export(self, folder: PathLike) -> None:
-        check_can_save(folder)
-        settings = {name: value for name, value in self.about.items() if name not in ("arpa_xxh3", "kind")}
-        save_folder(folder, self.read_ngram(), read_dictionary(self.dictionary_path), settings)
 
     def read_ngram(self) -> NgramModel:
         return read_packed(self.ngram_path) if self.is_packed else read_arpa(self.ngram_path)
@@ -149,6 +184,7 @@ def save_folder(
     entries: Sequence[Entry],
     settings: Mapping[str, Any],
     classes: ClassModel | None = None,
+    full_forms: Iterable[tuple[str, str, str]] = (),
 ) -> None:
     import tomli_w
 
@@ -158,6 +194,8 @@ def save_folder(
         write_dictionary(entries, draft / _DICTIONARY)
         if classes:
             classes.save(draft)
+        if "slots" in settings:
+            write_full_forms(draft, full_forms)
         about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": _checksum(draft / _ARPA), **settings}
         about["ngrams"] = [len(keys) for keys in model.index.keys]
         write_text(draft / _ABOUT, tomli_w.dumps(about))
@@ -177,6 +215,10 @@ def _favouring_syllables(entry: Entry) -> Entry:
     if not entry.token.endswith(f"+{SPELT}"):
         return entry
     return replace(entry, log_probability=entry.log_probability + _SYLLABLE_BONUS)
+
+
+def _number(*names: str) -> str:
+    return xxhash.xxh3_64_hexdigest(" ".join(names).encode())
 
 
 def _checksum(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
@@ -9,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from kikitori.acoustic.topology import Topology
-from kikitori.arrays import Ints
+from kikitori.arrays import Floats, Ints
 from kikitori.cache import Arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.ngram import SENTENCE_END, SENTENCE_START, UNKNOWN, find_unknown
 from kikitori.text.phones import END_SILENCE, PAUSE
+from kikitori.text.token import slot_token
 
 # These three mirror `native/search/lexicon.h`.
 _NODE = np.dtype([(name, "u4") for name in "phone first_child child_count first_entry ending_count end_entry".split()])
@@ -104,6 +106,22 @@ class Lexicon:
                 )
             numbers.append(number)
         return {**self.arrays, "model_phones": np.array(numbers, np.uint32)}
+
+
+class ClassLexicon(Lexicon):
+    """A compiled lexicon with all its entries under one token, and their log probabilities shifted."""
+
+    def __init__(self, arrays: Arrays, token: str, token_id: int, slot: str, shifts: Floats | float) -> None:
+        self._token, self._name, self._table = token, slot_token(slot).key, arrays["entries"].view(_ENTRY).copy()
+        self._table["token"] = token_id
+        self._table["log_probability"] += shifts
+        self.log_probabilities = self._table["log_probability"]
+        firsts = np.append(np.zeros(token_id + 1, np.uint32), np.uint32(len(self._table)))
+        super().__init__({**arrays, "entries": self._table.view(np.uint8), "first_of_token": firsts})
+
+    def __getitem__(self, index: int) -> Entry:
+        name, log_probability = "" if self._name == self._token else self._name, self.log_probabilities[index]
+        return replace(super().__getitem__(index), token=self._token, name=name, log_probability=float(log_probability))
 
 
 def _entry_table(rows: Sequence[tuple[Entry, _Kind]], token_ids: Mapping[str, int], source: Path | None) -> np.ndarray:

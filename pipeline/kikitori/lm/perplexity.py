@@ -43,7 +43,7 @@ def perplexity(lm: LanguageModel | PathLike, text: PathLike) -> Perplexity:
     """The perplexity of a file of raw Japanese text under a model, or under the model in a folder."""
     model = lm if isinstance(lm, LanguageModel) else LanguageModel(lm)
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
-        reader = CorpusReader(store)
+        reader = CorpusReader(store, slots=list(model.slots))
         corpus = reader.read(text)
         parts = list(map(astuple, map(_predictor(model, reader.forms), corpus.chunks())))
     return Perplexity(*map(sum, zip(*parts, strict=True)))
@@ -51,7 +51,7 @@ def perplexity(lm: LanguageModel | PathLike, text: PathLike) -> Perplexity:
 
 def perplexities(model: LanguageModel, texts: Iterable[str]) -> list[Perplexity]:
     """Of each of some strings. Their counts add up to those of a file that has them as its lines."""
-    forms, numbered = number_forms(texts)
+    forms, numbered = number_forms(texts, list(model.slots))
     return list(map(_predictor(model, forms), numbered))
 
 

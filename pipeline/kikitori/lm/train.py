@@ -3,7 +3,7 @@
 import logging
 import math
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -16,13 +16,17 @@ from kikitori.lm.classes.recipe import ClassRecipe
 from kikitori.lm.classes.table import Member, read_class_table
 from kikitori.lm.corpus import Corpus, CorpusReader
 from kikitori.lm.counts import count_ngrams
+from kikitori.lm.filling import FilledSlots, Lists
 from kikitori.lm.folder import KINDS, LanguageModel, check_can_save, save_folder
 from kikitori.lm.mixing import mix, tune_weights
+from kikitori.lm.names import Words, as_lists
 from kikitori.lm.ngram import END_ID, START_ID, NgramModel
 from kikitori.lm.pruning import apply_cutoffs, prune_by_entropy
 from kikitori.lm.smoothing import SMOOTHERS, estimate
 from kikitori.lm.sources import Sources, whole
 from kikitori.lm.vocabulary import Vocabulary, build_dictionary
+from kikitori.text.normalize import normalize
+from kikitori.text.token import check_slot, slot_token
 
 _log = logging.getLogger(__name__)
 
@@ -71,6 +75,7 @@ def train_lm(
     join_count: int = 20,
     interpolate: int | None = None,
     seed: int = 0,
+    slots: Mapping[str, Words | None] | None = None,
     jobs: int = 1,
 ) -> LanguageModel:
     """Train an n-gram on raw Japanese text, and save it in `folder`.
@@ -84,6 +89,8 @@ def train_lm(
     The kinds "class", "multiclass" and "composite" take the options from `classes` to `seed`, and their `order` is 2
     unless it is given, where that of "word" is 3. `interpolate` is the order of a word n-gram to mix them with, by a
     weight that is tuned on `dev`, or else on a tenth of the text.
+
+    For each key of `slots`, {key} in the text stands for any name of its list, which may be None and be given later.
 
     >>> train_lm(["news.txt", "chat.txt.gz"], "my-lm", dev="calls.txt")  # doctest: +SKIP
     """
@@ -99,28 +106,32 @@ def train_lm(
         _log.warning("The dev text is not used: it tunes a mix, and there is nothing to mix.")
         dev = None
     check_can_save(folder)
+    lists = {check_slot(normalize(slot)): as_lists(words) for slot, words in (slots or {}).items()}
     table = [] if class_table is None else read_class_table(class_table)
 
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
         sources = Sources.read(
-            CorpusReader(store, jobs=jobs),
+            CorpusReader(store, jobs=jobs, slots=list(lists)),
             paths,
             dev=dev,
             weights=weights,
             size=vocab,
             words_from=vocab_from,
-            required=(form for member in table for form in member.forms),
+            required=[*(form for member in table for form in member.forms), *map(slot_token, lists)],
             spell_unknown=spell_unknown,
         )
+        for slot in lists:
+            if not sources.counts[:, sources.forms.index(slot_token(slot))].any():
+                raise KikitoriError(f"no sentence holds {{{slot}}}.", "Write it where a name is said.", paths[0])
         _log.info("Counting n-grams of %d words", sources.vocabulary.word_count)
         if kind == "word":
-            _save_words(folder, sources, recipe, is_mixed=dev is not None or weights is not None)
+            _save_words(folder, sources, recipe, lists, is_mixed=dev is not None or weights is not None)
         else:
-            _save_classes(folder, sources, recipe, of_classes, table)
+            _save_classes(folder, sources, recipe, of_classes, table, lists)
     return LanguageModel(folder)
 
 
-def _save_words(folder: PathLike, sources: Sources, recipe: _Recipe, *, is_mixed: bool) -> None:
+def _save_words(folder: PathLike, sources: Sources, recipe: _Recipe, lists: Lists, *, is_mixed: bool) -> None:
     vocabulary = sources.vocabulary
     if is_mixed:
         model, shares = _train_mix(sources, recipe)
@@ -128,11 +139,13 @@ def _save_words(folder: PathLike, sources: Sources, recipe: _Recipe, *, is_mixed
         model, shares = _train(sources.corpora, vocabulary, recipe), sources.shares
     entries = build_dictionary(vocabulary, sources.forms, sources.frequencies)
     about = {"settings": asdict(recipe), "texts": sources.describe(shares)}
-    save_folder(folder, _pruned(model, sources, recipe), entries, about)
+    filled = FilledSlots(lists, {})
+    model = _pruned(model, sources, recipe)
+    save_folder(folder, model, entries + filled.entries, about | filled.about, full_forms=filled.full_forms)
 
 
 def _save_classes(
-    folder: PathLike, sources: Sources, recipe: _Recipe, of_classes: ClassRecipe, table: Sequence[Member]
+    folder: PathLike, sources: Sources, recipe: _Recipe, of_classes: ClassRecipe, table: Sequence[Member], lists: Lists
 ) -> None:
     from kikitori.lm.classes.train import ClassTrainer  # which brings SciPy
 
@@ -144,7 +157,9 @@ def _save_classes(
     settings = asdict(recipe) | {name: value for name, value in asdict(of_classes).items() if value is not None}
     texts = sources.describe(sources.counts.sum(axis=1) / sources.counts.sum())
     about = {"kind": of_classes.kind, "settings": settings, "classes": trained.about, "texts": texts}
-    save_folder(folder, trained.exported, trained.entries, about, trained.model)
+    filled = FilledSlots(lists, trained.places)
+    entries = trained.entries + filled.entries
+    save_folder(folder, trained.exported, entries, about | filled.about, trained.model, filled.full_forms)
 
 
 def _check_kind(recipe: _Recipe, of_classes: ClassRecipe, *, has_weights: bool, has_table: bool) -> None:

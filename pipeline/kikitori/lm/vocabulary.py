@@ -12,7 +12,7 @@ from kikitori.arrays import Flags, Floats, Ints
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.ngram import MARKERS, SENTENCE_END, SENTENCE_START, UNKNOWN_ID
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE, kana_to_phones
-from kikitori.text.token import COMMA, SPELT, Token
+from kikitori.text.token import COMMA, SPELT, Token, slot_of
 from kikitori.text.tokenizer import dictionary_readings
 
 JULIUS_MAX_VOCABULARY = 65_000
@@ -86,7 +86,7 @@ class Vocabulary:
 
 
 def _can_be_listed(form: Token) -> bool:
-    return len(form.text) <= _LONGEST_WORD and bool(kana_to_phones(form.reading))
+    return len(form.text) <= _LONGEST_WORD and bool(kana_to_phones(form.reading) or slot_of(form.key))
 
 
 def _syllables(word: Token) -> list[Token]:

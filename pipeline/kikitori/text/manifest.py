@@ -25,6 +25,7 @@ class Utterance:
     speaker: str = ""
     reading: str = ""
     line: int | None = None
+    names: str = ""
 
 
 def read_manifest(
@@ -44,7 +45,7 @@ def read_manifest(
             problem = KikitoriError(cause, "Give each row its own id.", path, row.line)
         else:
             audio = _audio_path(Path(path).parent, row["audio"])
-            utterances[key] = Utterance(key, audio, row["text"], speaker, row["reading"], row.line)
+            utterances[key] = Utterance(key, audio, row["text"], speaker, row["reading"], row.line, row["names"])
             continue
         if on_error is None:
             raise problem
@@ -54,11 +55,12 @@ def read_manifest(
 
 def write_manifest(path: Path, utterances: Iterable[Utterance]) -> None:
     """Audio is named relative to the table, so that the two can move together."""
-    folder, rows = path.resolve().parent, [["id", "audio", "speaker", "text"]]
+    folder, rows = path.resolve().parent, [["id", "audio", "speaker", "text", "names"]]
     for own in utterances:
         audio = os.path.relpath(own.audio.parent.resolve() / own.audio.name, folder)
-        rows.append([own.id, audio, own.speaker, own.text])
-    write_text(path, "".join(map(format_row, rows)))
+        rows.append([own.id, audio, own.speaker, own.text, own.names])
+    has_names = any(row[-1] for row in rows[1:])
+    write_text(path, "".join(format_row(row if has_names else row[:-1]) for row in rows))
 
 
 def check_can_replace(path: Path) -> None:

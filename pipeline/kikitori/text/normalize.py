@@ -10,6 +10,7 @@ _THOUSANDS = re.compile(r"(?<![0-9,.])[0-9]{1,3}(?:,[0-9]{3})+(?![0-9])")
 # A full stop between two letters or digits ends nothing.
 _SENTENCE_END = re.compile(r"[。!?\n.](?!(?<=[0-9A-Za-z]\.)[0-9A-Za-z])")
 _TO_KATAKANA = {code: code + 0x60 for code in [*range(ord("ぁ"), ord("ゖ") + 1), ord("ゝ"), ord("ゞ")]}
+_TO_HIRAGANA = {katakana: hiragana for hiragana, katakana in _TO_KATAKANA.items()}
 
 
 def normalize(text: str) -> str:
@@ -19,10 +20,14 @@ def normalize(text: str) -> str:
     'バスは1200円、です'
     """
     # Line by line, since most lines need no change and that is quick to see.
-    text = _INVISIBLE.sub("", "\n".join([unicodedata.normalize("NFKC", line) for line in text.split("\n")]))
+    text = without_invisibles("\n".join([unicodedata.normalize("NFKC", line) for line in text.split("\n")]))
     if "," in text:
         text = _THOUSANDS.sub(lambda number: number[0].replace(",", ""), text).replace(",", "、")
     return text
+
+
+def without_invisibles(text: str) -> str:
+    return _INVISIBLE.sub("", text)
 
 
 def split_sentences(text: str) -> list[str]:
@@ -37,3 +42,7 @@ def letters_and_digits(text: str) -> str:
 
 def to_katakana(text: str) -> str:
     return text.translate(_TO_KATAKANA)
+
+
+def to_hiragana(text: str) -> str:
+    return text.translate(_TO_HIRAGANA)

@@ -65,10 +65,27 @@ _NOT_KANA = re.compile("[^ァ-ヺーヽヾㇰ-ㇿ]")
 # Julius refuses to start on a word with a triphone that its model lacks, and its models know ッ only in these places.
 _AFTER_GEMINATE = {"b", "by", "ch", "d", "f", "h", "k", "ky", "p", "py", "s", "sh", "t", "ts"}
 _VOICED_GEMINATES = {"a g u", "u g u", "e g u", "a j i", "i j i", "o j i", "u z u"}
+_LONG_VOWEL = re.compile(
+    "(?<=[オコソトノホモヨロゴゾドボポョォ])[ウオ]|(?<=[ウクスツヌフムユルグズヅブプュ])ウ"
+    "|(?<=[エケセテネヘメレゲゼデベペェ])イ|(?<=[イキシチニヒミリギジビピィ])イ"
+)
 
 
 def is_kana(text: str) -> bool:
     return bool(text) and not _NOT_KANA.search(to_katakana(text))
+
+
+def lengthen_vowels(kana: str) -> str:
+    """How a word in katakana spelling is most likely said.
+
+    >>> lengthen_vowels("キョウト"), lengthen_vowels("オオウチ")
+    ('キョート', 'オーウチ')
+    """
+    said, last = "", 0
+    for found in _LONG_VOWEL.finditer(kana):
+        if (not last or found.start() > last) and kana[found.end() : found.end() + 1] not in _FULL_SIZE:
+            said, last = said + kana[last : found.start()] + "ー", found.end()
+    return said + kana[last:]
 
 
 @lru_cache(maxsize=1 << 16)

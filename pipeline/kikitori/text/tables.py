@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -42,7 +42,16 @@ def read_table(path: PathLike, *, required: Sequence[str], blocks: Iterable[str]
     A caller that has begun to read the file, which may be a pipe, hands over its `blocks`.
     """
     lines = "".join(read_blocks(path) if blocks is None else blocks).split("\n")
-    header_line, delimiter, columns = _find_header(lines, required, path)
+    if header := find_header(lines, required):
+        return read_rows(lines, *header, path)
+    cause = "no header row names the columns" if any(lines) else "the file is empty, but should have the columns"
+    cure = f"Start the table with the line: {'<tab>'.join(required)}"
+    raise KikitoriError(f"{cause} {' and '.join(required)}.", cure, path)
+
+
+def read_rows(lines: list[str], header_line: int, delimiter: str, columns: list[str], path: PathLike) -> list[Row]:
+    """Those below a header, which is line 0 for a table that has none."""
+    titles = _titles(_split_line(lines[header_line - 1], delimiter)) if header_line else []
     if repeated := next((name for name in columns if name and columns.count(name) > 1), None):
         raise KikitoriError(f'two columns are called "{repeated}".', "Rename or remove one.", path, header_line)
     rows = []
@@ -54,18 +63,15 @@ def read_table(path: PathLike, *, required: Sequence[str], blocks: Iterable[str]
                 path,
                 line,
             )
-        if any(cells) and _column_names(cells) != columns:  # joined files repeat their header
+        if any(cells) and _titles(cells) != titles:  # joined files repeat their header
             rows.append(Row(line, {name: _unguard(cell) for name, cell in zip(columns, cells, strict=False)}))
     return rows
 
 
 def has_column(text: str, column: str) -> bool:
     """Whether a file that starts with this text is a table with that column, and not prose."""
-    try:
-        _, _, columns = _find_header(text.split("\n", 10 * _HEADER_WITHIN)[:-1], [column], "")
-    except KikitoriError:
-        return False
-    return len(columns) > 1
+    header = find_header(text.split("\n", 10 * _HEADER_WITHIN)[:-1], [column])
+    return header is not None and len(header[2]) > 1
 
 
 def format_row(cells: Iterable[object]) -> str:
@@ -84,21 +90,25 @@ def _unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _column_names(cells: list[str]) -> list[str]:
-    titles = (unicodedata.normalize("NFKC", cell).strip().lower() for cell in cells)
+def _titles(cells: list[str]) -> list[str]:
+    return [unicodedata.normalize("NFKC", cell).strip().lower() for cell in cells]
+
+
+def _column_names(titles: list[str]) -> list[str]:
     return [_COLUMN_OF_TITLE.get(title, title) for title in titles]
 
 
-def _find_header(lines: list[str], required: Sequence[str], path: PathLike) -> tuple[int, str, list[str]]:
+def find_header(
+    lines: list[str], required: Sequence[str], naming: Callable[[list[str]], list[str]] = _column_names
+) -> tuple[int, str, list[str]] | None:
+    """Its line, its delimiter and its columns. `naming` gives the columns that a row of titles stands for."""
     filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;"))
     for number, line in islice(filled, _HEADER_WITHIN):
         for delimiter in "\t,;|":
-            columns = _column_names(_split_line(line, delimiter))
+            columns = naming(_titles(_split_line(line, delimiter)))
             if set(required) <= set(columns):
                 return number, delimiter, columns
-    cause = "no header row names the columns" if any(lines) else "the file is empty, but should have the columns"
-    cure = f"Start the table with the line: {'<tab>'.join(required)}"
-    raise KikitoriError(f"{cause} {' and '.join(required)}.", cure, path)
+    return None
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:

@@ -1,15 +1,13 @@
 """Japanese text as words with readings, by MeCab and UniDic."""
 
 import re
-import shlex
-import threading
 from collections.abc import Iterator
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from kikitori.text.counters import is_known_counter, join_counter
 from kikitori.text.latin import UNITS, read_letters
+from kikitori.text.mecab import tagger
 from kikitori.text.normalize import normalize, split_sentences, to_katakana
 from kikitori.text.numbers import read_digits, read_number
 from kikitori.text.phones import is_kana
@@ -33,7 +31,6 @@ _EVERYDAY_READINGS = {
 }
 _WORD_FIELDS = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[9]\t%f[11]\t%f[12]\n"
 _TAG_FIELDS = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[3]\t%f[5]\t%f[4]\n"
-_per_thread = threading.local()
 
 
 class _Morpheme(NamedTuple):
@@ -88,15 +85,7 @@ def full_part_of_speech(text: str, pos: str) -> str:
 
 
 def _tagger(known: str = _WORD_FIELDS) -> Any:
-    if known not in vars(_per_thread):
-        import fugashi
-        import unidic_lite
-
-        folder = Path(unidic_lite.DICDIR)
-        unknown = r"%m\t%f[0]\t%f[1]\t\t\t\t\n"
-        options = ["-r", str(folder / "mecabrc"), "-d", str(folder), "-O", "", "-F", known, "-U", unknown, "-E", ""]
-        vars(_per_thread)[known] = fugashi.GenericTagger(shlex.join(options))
-    return vars(_per_thread)[known]
+    return tagger(known, r"%m\t%f[0]\t%f[1]\t\t\t\t\n")
 
 
 @lru_cache(maxsize=1 << 18)

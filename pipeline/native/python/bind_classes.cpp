@@ -2,6 +2,7 @@
 
 #include "lm/exchange.h"
 #include "lm/interpolation.h"
+#include "lm/open_class.h"
 #include "python/bindings.h"
 
 namespace kikitori {
@@ -71,6 +72,14 @@ void bind_classes(nb::module_& module) {
       .def(nb::init<const HeldClassNgram&, const Ngram&, nb::handle, float>(), "classes"_a, "words"_a, "arrays"_a,
            "class_weight"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
       .def("empty_history", [](const HeldInterpolation& model) { return model.empty_history(); });
+  nb::class_<OpenClass, LanguageModel>(module, "OpenClass")
+      .def(
+          "__init__",
+          [](OpenClass* self, const LanguageModel& base, Array<float> shares, State after) {
+            new (self) OpenClass(base, {shares.data(), shares.size()}, after);
+          },
+          nb::keep_alive<1, 2>());
+  module.def("shortest_history", shortest_history);
   module.def("score_rows", score_rows);
   nb::class_<HeldExchange>(module, "Exchange")
       .def(nb::init<nb::handle, nb::handle, Array<Index>, Index>())

@@ -50,11 +50,21 @@ class Language {
   void set_lexicons(std::vector<Lexicon> lexicons) {
     lexicons_ = std::move(lexicons);
     first_words_.assign(1, 0);
-    for (const Lexicon& lexicon : lexicons_) first_words_.push_back(first_words_.back() + lexicon.entries.size);
+    shared_tokens_.clear();
+    for (const Lexicon& lexicon : lexicons_) {
+      first_words_.push_back(first_words_.back() + lexicon.entries.size);
+      const TokenId first = lexicon.entries.size ? lexicon.entries[0].token : kNone;
+      const auto is_alike = [first](auto& entry) { return entry.token == first && entry.kind == EntryKind::kWord; };
+      const bool is_class = std::all_of(lexicon.entries.begin(), lexicon.entries.end(), is_alike);
+      shared_tokens_.push_back(is_class && !model_.depends_on_time() ? first : kNone);
+    }
   }
 
   const LanguageModel& model() const { return model_; }
   const std::vector<Lexicon>& lexicons() const { return lexicons_; }
+  // Unless it is kNone, the token of every entry. A path then pays for it as it enters the lexicon, and walks the tree
+  // in the state that follows, so that a long list of names costs little.
+  TokenId shared_token(Index lexicon) const { return shared_tokens_[lexicon]; }
   WordId word(Index lexicon, Index entry) const { return first_words_[lexicon] + entry; }
 
   const LexiconEntry& entry(WordId word) const {
@@ -76,6 +86,7 @@ class Language {
   float pause_;
   std::vector<Lexicon> lexicons_;
   std::vector<WordId> first_words_;
+  std::vector<TokenId> shared_tokens_;
 };
 
 // How language scores are weighed against acoustic ones.

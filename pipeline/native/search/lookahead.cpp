@@ -19,13 +19,15 @@ void Lookahead::clear() {
   listed_.clear();
   listing_ids_.clear();
   branch_ids_.clear();
+  entrances_.clear();
+  entrance_ids_.clear();
   (*this)[allocate({kNone, kNone, kNone, kNone, 1, 0, 0, kImpossible, kNone, {}})].bounds()[0] = 0;
 }
 
 std::size_t Lookahead::bytes() const {
   constexpr std::size_t kPerMapEntry = 48;
   return memory_.size() + branch_count_ * kPerMapEntry + listings_.size() * (sizeof(Listing) + kPerMapEntry) +
-         listed_.size() * sizeof(Bound);
+         listed_.size() * sizeof(Bound) + entrances_.size() * (sizeof(Step) + kPerMapEntry);
 }
 
 Index Lookahead::allocate(const Branch& model) {
@@ -36,6 +38,18 @@ Index Lookahead::allocate(const Branch& model) {
   std::uninitialized_fill_n(branch->steps(), model.slot_count(), Step{});
   ++branch_count_;
   return offset / kAlignment;
+}
+
+Step Lookahead::enter(State state, Index lexicon) {
+  const TokenId token = language_.shared_token(lexicon);
+  if (token == kNone) return {find(state, lexicon, 0), 0};
+  Index& id = entrance_ids_[pair_key(state, lexicon)];
+  if (id == kNone) {
+    id = entrances_.size();
+    const Scored scored = language_.model().score(state, token, 0);
+    entrances_.push_back({find(scored.next, lexicon, 0), scored.log_probability});
+  }
+  return entrances_[id];
 }
 
 Index Lookahead::find(State state, Index lexicon, Index node) {
@@ -52,7 +66,8 @@ Index Lookahead::find_listing(State state, Index lexicon_index) {
 
   const Lexicon& lexicon = language_.lexicons()[lexicon_index];
   continuations_.clear();
-  const Fallback fallback = language_.model().look_ahead(state, continuations_);
+  const bool is_paid = language_.shared_token(lexicon_index) != kNone;
+  const Fallback fallback = is_paid ? Fallback{} : language_.model().look_ahead(state, continuations_);
   const Index first = listed_.size();
   for (const auto [token, bound] : continuations_) {
     if (token + std::size_t{1} >= lexicon.first_of_token.size) continue;
@@ -120,6 +135,7 @@ Index Lookahead::build_branch(State state, Index lexicon, Index node_index, List
     for (Index slot = 0; slot < branch.slot_count(); ++slot) bounds[slot] = inherited[slot] + listing.fallback.weight;
   }
 
+  if (language_.shared_token(lexicon) != kNone) bound_members(branch);
   const Bound* const end = listed_.data() + listing.end;
   Index child = 0;
   for (const Bound* it = first_listed(listing, node.first_entry); it != end && it->entry < node.end_entry; ++it) {
@@ -135,6 +151,18 @@ Index Lookahead::build_branch(State state, Index lexicon, Index node_index, List
   branch.best_child = std::accumulate(bounds, bounds + node.child_count, kImpossible, larger);
   branch.best_ending = std::accumulate(bounds + node.child_count, bounds + branch.slot_count(), kImpossible, larger);
   return index;
+}
+
+void Lookahead::bound_members(Branch& branch) const {
+  const Lexicon& lexicon = language_.lexicons()[branch.lexicon];
+  const TreeNode* const children = lexicon.nodes.data + lexicon.nodes[branch.node].first_child;
+  for (Index slot = 0; slot < branch.child_count; ++slot)
+    for (Index entry = children[slot].first_entry; entry < children[slot].end_entry; ++entry)
+      branch.bounds()[slot] = std::max(branch.bounds()[slot], lexicon.entries[entry].log_probability);
+  for (Index slot = branch.child_count; slot < branch.slot_count(); ++slot) {
+    branch.bounds()[slot] = lexicon.entries[branch.first_entry + slot - branch.child_count].log_probability;
+    branch.steps()[slot] = {branch.state, branch.bounds()[slot]};
+  }
 }
 
 Step Lookahead::build_descent(Index parent_index, Index child) {

@@ -38,7 +38,8 @@ class Lookahead {
 
   Lookahead(const Language& language, std::size_t expected_bytes);
 
-  // These two may move every branch in memory.
+  // These three may move every branch in memory.
+  Step enter(State state, Index lexicon);
   Index find(State state, Index lexicon, Index node);
   Step descend(Index parent, Index child) {
     const Step known = (*this)[parent].steps()[child];
@@ -69,6 +70,7 @@ class Lookahead {
   const Bound* first_listed(const Listing& listing, Index entry) const;
   Index allocate(const Branch& branch);
   Index build_branch(State state, Index lexicon, Index node, Listing listing);
+  void bound_members(Branch& branch) const;
   Step build_descent(Index parent, Index child);
 
   const Language& language_;
@@ -76,7 +78,8 @@ class Lookahead {
   std::size_t branch_count_ = 0;
   LargeVector<Listing> listings_;
   LargeVector<Bound> listed_;
-  IndexMap listing_ids_, branch_ids_;
+  LargeVector<Step> entrances_;
+  IndexMap listing_ids_, branch_ids_, entrance_ids_;
 
   std::vector<Continuation> continuations_;
   std::vector<std::uint64_t> present_;

@@ -190,9 +190,10 @@ void Search::start_next_words() {
 void Search::enter_roots(Token token, State state, Index left, Index phone) {
   const float score = token.score;
   for (Index lexicon = 0; lexicon < language_.lexicons().size(); ++lexicon) {
-    token.branch = lookahead_.find(state, lexicon, 0);
+    const Step entrance = lookahead_.enter(state, lexicon);
+    token.branch = entrance.target;
     token.credit = settings_.weights.language * lookahead_[token.branch].best_child;
-    token.score = score + token.credit;
+    token.score = score + settings_.weights.language * entrance.log_probability + token.credit;
     follow(token, graph(lookahead_[token.branch], left, phone));
   }
 }

@@ -12,6 +12,7 @@ from kikitori.lm.ngram import MARKERS
 Unit: TypeAlias = tuple[int, ...]
 # Julius reads lines of 800 bytes, and 65,535 of them.
 _MOST_LETTERS, _MOST_JOINED = 24, 20_000
+TOO_LONG_TO_JOIN = _MOST_LETTERS + 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +40,7 @@ class JoinedText:
         numbers = {unit: number for number, unit in enumerate(self.units)}
         units, text, starts = list(self.units), self.text.copy(), self.starts
         lengths = [sum(letters[word] for word in unit) for unit in units]
-        lengths[: len(MARKERS)] = [_MOST_LETTERS + 1] * len(MARKERS)
+        lengths[: len(MARKERS)] = [TOO_LONG_TO_JOIN] * len(MARKERS)
         while room := len(self.units) + _MOST_JOINED - len(units):
             size, sizes = len(units), np.array(lengths, np.int32)[text]
             keys = text[:-1].astype(np.int64) * size + text[1:]

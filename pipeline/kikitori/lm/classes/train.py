@@ -14,7 +14,7 @@ from kikitori.lm.classes.assignment import assign_classes, positions_with_histor
 from kikitori.lm.classes.entries import as_members, unit_entries
 from kikitori.lm.classes.estimation import ClassNgram, shares, token_weights
 from kikitori.lm.classes.export import export_ngram
-from kikitori.lm.classes.joining import JoinedText
+from kikitori.lm.classes.joining import TOO_LONG_TO_JOIN, JoinedText
 from kikitori.lm.classes.model import ClassModel, class_scorer
 from kikitori.lm.classes.recipe import ClassRecipe
 from kikitori.lm.classes.roles import Classes
@@ -23,6 +23,7 @@ from kikitori.lm.dictionary import Entry
 from kikitori.lm.ngram import END_ID, MARKERS, START_ID, NgramModel
 from kikitori.lm.sources import Sources, whole
 from kikitori.lm.spellings import Spellings, split_sentences
+from kikitori.text.token import slot_of
 from kikitori.text.tokenizer import full_part_of_speech
 
 _ONE_SENTENCE_IN, _MOST_TUNING_WORDS = 10, 30_000
@@ -35,6 +36,8 @@ class Trained:
     exported: NgramModel
     entries: list[Entry]
     about: dict[str, Any]
+    places: dict[str, tuple[str, float]]
+    """The token of each word, and the log10 of its share there."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +79,7 @@ class ClassTrainer:
         exported, is_exact = export_ngram(fit.model, fit.ngram, weights, weight, _ngrams_of_words(fit))
         entries = as_members(unit_entries(fit.joined, spoken, self._sources), fit.places)
         about = self._sizes(fit) | {"export_is_exact": is_exact} | ({} if weight is None else {"weight": weight})
-        return Trained(fit.model, exported, entries, about)
+        return Trained(fit.model, exported, entries, about, fit.places)
 
     def _fit(self, text: Ints) -> _Fit:
         recipe = self._recipe
@@ -104,7 +107,8 @@ class ClassTrainer:
             raise KikitoriError("no word of the text is in the vocabulary.", "Take the vocabulary from a text like it.")
         joined, classes = JoinedText.of_words(text, len(self._words)), assign_classes(text, self._tags, self._recipe)
         if self._recipe.kind == "composite":
-            joined = joined.with_pairs_joined(self._recipe.join_count, [word.find("+") for word in self._words])
+            letters = [TOO_LONG_TO_JOIN if slot_of(word) else word.find("+") for word in self._words]
+            joined = joined.with_pairs_joined(self._recipe.join_count, letters)
         return joined, classes.of(*np.array([(unit[0], unit[-1]) for unit in joined.units]).T)
 
     def _class_names(self, classes: Classes) -> list[str]:

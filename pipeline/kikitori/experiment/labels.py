@@ -19,7 +19,7 @@ def show(value: object) -> str:
     return "default" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
-class Names:
+class Labels:
     def __init__(self, all_settings: Sequence[Mapping[str, Any]]) -> None:
         """Each is what `Cell.values` gives."""
         by_lm: dict[str, list[Mapping[str, Any]]] = {}

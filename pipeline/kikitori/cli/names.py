@@ -1,0 +1,124 @@
+"""`kikitori abbreviate` and `kikitori readings`, and the lists that other commands take."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import open_output, report_error
+from kikitori.errors import KikitoriError
+
+if TYPE_CHECKING:
+    from kikitori.lm.names import Names
+    from kikitori.text.manifest import OnError
+
+Table = Annotated[Path, typer.Argument(metavar="NAMES.tsv", help="Columns name and reading, or a name on each line.")]
+
+
+def _switch(names: str, text: str) -> Any:
+    return typer.Option(names, help=text, show_default=False)
+
+
+def abbreviate(
+    table: Table,
+    method: Annotated[
+        Literal["learned", "m1", "m2", "m3", "m4"],
+        typer.Option(help="Sets all the switches below. The paper's four each add a step, and learned takes all."),
+    ] = "learned",
+    adapt: Annotated[bool | None, _switch("--adapt/--no-adapt", "M2: learn readings from the list.")] = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="M3: ways to cut each name: 16, or 0.")] = None,
+    drop_similar: Annotated[
+        bool | None, _switch("--drop-similar/--keep-similar", "M4: drop what sounds like another name.")
+    ] = None,
+    learned: Annotated[bool | None, _switch("--learned/--flat", "Which words go: a model, or one chance.")] = None,
+    deletion: Annotated[float | None, typer.Option(metavar="P", help="That chance.  [default: 0.25]")] = None,
+    swaps: Annotated[bool | None, _switch("--swaps/--no-swaps", "Offer 烏丸四条 for 四条烏丸.")] = None,
+    drop_short: Annotated[
+        bool | None, _switch("--drop-short/--keep-short", "Drop what is short enough to be another word.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the samples.")] = 0,
+    output: options.Output = None,
+) -> None:
+    """List the ways in which people may shorten names."""
+    from kikitori.names.abbreviations import Steps, expand
+    from kikitori.names.table import read_names
+    from kikitori.text.normalize import to_hiragana
+    from kikitori.text.tables import format_row
+
+    given: dict[str, Any] = {"adapt": adapt, "samples": samples, "drop_similar": drop_similar, "learned": learned}
+    given |= {"deletion": deletion, "swaps": swaps, "drop_short": drop_short, "seed": seed}
+    steps = replace(Steps.of(method), **{name: value for name, value in given.items() if value is not None})
+    if deletion is not None and steps.learned:
+        raise KikitoriError("the learned model has no one chance of deletion.", "Add --flat.")
+    with reporting_rows() as on_error:
+        names = [name for name in _not_empty(read_names(table, on_error=on_error), table) if not name.is_short]
+        with open_output(output, inputs=[table]) as write:
+            write(format_row(["name", "abbreviation", "reading", "probability"]))
+            for full, forms in expand(names, steps, on_error=on_error).items():
+                rows = ([full, own.text, to_hiragana(own.kana), f"{own.probability:.6g}"] for own in forms.short)
+                write("".join(map(format_row, rows)))
+
+
+def readings(table: Table, output: options.Output = None) -> None:
+    """Show how each name of a list will be read, to check those that are estimated."""
+    from kikitori.names.abbreviations import expand
+    from kikitori.names.table import read_names
+    from kikitori.text.normalize import to_hiragana
+    from kikitori.text.tables import format_row
+
+    with reporting_rows() as on_error:
+        names = [name for name in _not_empty(read_names(table, on_error=on_error), table) if not name.is_short]
+        given = {(name.full, name.kana) for name in names}
+        with open_output(output, inputs=[table]) as write:
+            write(format_row(["name", "reading", "pronunciation", "source"]))
+            for full, forms in expand(names, None, on_error=on_error).items():
+                for own in forms.full:
+                    source = "given" if (full, own.kana) in given else "estimated"
+                    write(format_row([full, to_hiragana(own.kana), own.sound, source]))
+
+
+@contextmanager
+def reporting_rows() -> Iterator["OnError"]:
+    """Bad rows are reported as they come, and make the exit status 1 once the rest are done."""
+    failures = []
+
+    def on_error(error: KikitoriError) -> None:
+        report_error(error)
+        failures.append(error)
+
+    yield on_error
+    if failures:
+        raise typer.Exit(1)
+
+
+def by_slot(arguments: Sequence[str]) -> dict[str, list[Path]]:
+    """Each is FILE or SLOT=FILE."""
+    tables: dict[str, list[Path]] = {}
+    for argument in arguments:
+        slot, sign, path = argument.partition("=")
+        has_slot = bool(sign) and slot.isidentifier() and not Path(argument).exists()
+        tables.setdefault(slot if has_slot else "", []).append(Path(path if has_slot else argument))
+    return tables
+
+
+def load_lists(
+    arguments: Sequence[str] | None, abbreviations: str, weight: float, on_error: "OnError | None"
+) -> "list[Names]":
+    if not arguments:
+        return []
+    from kikitori.lm.names import Names
+
+    return [
+        Names(*paths, slot=slot, weight=weight, abbreviations=abbreviations, on_error=on_error)
+        for slot, paths in by_slot(arguments).items()
+    ]
+
+
+def _not_empty(names: list[Any], table: Path) -> list[Any]:
+    if not names:
+        raise KikitoriError("there is no usable name in this list.", "Write a name on each line.", table)
+    return names

@@ -1,0 +1,34 @@
+"""Cutting a model down to the number of words that Julius takes."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
+from kikitori.lm.ngram import LOG_OF_ZERO, MARKERS, NgramModel
+
+_ROOM_FOR_MARKERS = 5
+
+
+def likeliest(entries: Sequence[Entry], unigrams: Mapping[str, float]) -> list[int]:
+    """The places of the entries to keep, in order. `unigrams` are the log probabilities of the tokens."""
+    scores = [0 if e.token in MARKERS else unigrams.get(e.token, LOG_OF_ZERO) + e.log_probability for e in entries]
+    return np.sort(np.argsort(-np.array(scores), kind="stable")[: JULIUS_MAX_ENTRIES - _ROOM_FOR_MARKERS]).tolist()
+
+
+def unigrams_of(model: NgramModel) -> dict[str, float]:
+    return dict(zip(model.vocabulary, model.log_probabilities[0].tolist(), strict=True))
+
+
+def restricted(model: NgramModel, tokens: Collection[str]) -> NgramModel:
+    """To these tokens and the markers. Sentences of them score as they did."""
+    index, tokens = model.index, {*tokens, *MARKERS, "<UNK>"}
+    keep = [np.array([token in tokens for token in model.vocabulary])]
+    for level in range(1, index.order):
+        keep.append(keep[-1][index.contexts(level)] & keep[0][index.last_tokens(level)])
+    return NgramModel(
+        [token for token in model.vocabulary if token in tokens],
+        index.select(keep),
+        [values[flags] for values, flags in zip(model.log_probabilities, keep, strict=True)],
+        [values[flags] for values, flags in zip(model.log_backoffs, keep, strict=False)],
+    )
