@@ -18,6 +18,8 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   lm/interpolation.cpp
   lm/ngram.cpp
   lm/open_class.cpp
+  names/similar_names.cpp
+  names/subsequences.cpp
   neural/layers.cpp
   search/lattice.cpp
   search/lookahead.cpp
@@ -27,6 +29,7 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   python/bind_acoustic.cpp
   python/bind_classes.cpp
   python/bind_lm.cpp
+  python/bind_names.cpp
   python/bind_neural.cpp
   python/bind_search.cpp
   python/module.cpp)

@@ -97,9 +97,9 @@ def _compile(sources: Iterable[Source], steps: Steps | None, share: float) -> Ar
     is_distinct: dict[str, bool] = {}
     lengths: dict[tuple[str, ...], int] = {}
     wholes = set()
-    for full, form, is_whole in _forms(names, steps, share, errors.append):
+    for full, form, probability, is_whole in _forms(names, steps, share, errors.append):
         if phones := kana_to_phones(form.sound):
-            text, mass = form.text.translate(_NO_BRACKETS), weights[full] * form.probability
+            text, mass = form.text.translate(_NO_BRACKETS), weights[full] * probability
             masses[text, phones] += mass
             if is_whole:
                 wholes.add(text)
@@ -132,7 +132,7 @@ def _weights(names: Sequence[Name]) -> dict[str, float]:
 
 def _forms(
     names: Sequence[Name], steps: Steps | None, share: float, on_error: OnError
-) -> Iterator[tuple[str, Form, bool]]:
+) -> Iterator[tuple[str, Form, float, bool]]:
     """With their probabilities given the name, and whether each is whole.
 
     A name whose abbreviations are listed gets no others.
@@ -146,10 +146,8 @@ def _forms(
             (forms.full, 1 - share * bool(steps or listed)),
             (forms.short, share * (full not in listed)),
         ):
-            yield from (
-                (full, form._replace(probability=scale * form.probability), own is forms.full) for form in own if scale
-            )
+            yield from ((full, form, scale * form.probability, own is forms.full) for form in own if scale)
     numbered = [name._replace(full=str(number)) for number, name in enumerate(shorts)]
     for number, forms in expand(numbered, None, on_error=on_error).items():
         row = shorts[int(number)]
-        yield row.full, forms.full[0]._replace(probability=share * min(row.weight, 1)), False
+        yield row.full, forms.full[0], share * min(row.weight, 1), False

@@ -3,22 +3,24 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xxhash
 
+from kikitori import _native
 from kikitori.errors import KikitoriError
 from kikitori.names.adaptation import Analysis, Estimators, adapt, cuts_of
 from kikitori.names.alignment import align, recut
-from kikitori.names.dropping import Commonness, DropModel, FlatDropping, LearnedDropping, likeliest
-from kikitori.names.neighbours import Neighbours
+from kikitori.names.dropping import Commonness, DropModel, FlatDropping, LearnedDropping
 from kikitori.names.pieces import Piece, kana_of, pronounce, text_of
 from kikitori.names.table import Name, OnError, raise_error
 from kikitori.progress import progress
 
+Kept: TypeAlias = Sequence[int]
+"""The numbers of the words that stay."""
 _MOST_CHOICES, _FEWEST_CHOICES = 1022, 64
 # In the paper's table 1, people swapped words 24 times, and dropped them 242 times.
 _SHARE_OF_SWAPS = 24 / 266
@@ -101,67 +103,78 @@ def expand(
             on_error(name.error(f'the reading of "{unread}" is not known.', "Give the name a reading in kana."))
         else:
             rows[name.full].append(number)
-    generator = steps and _Generator(steps, analysis, [(full, sounds[n]) for full, own in rows.items() for n in own])
+    generator = steps and _Generator(steps, analysis, [(own[0], sounds[n]) for own in rows.values() for n in own])
     found = {}
     with progress("Expanding names", len(rows)) as advance:
         for full, numbers in rows.items():
             forms = [Form(texts[n], kana_of(said[n]), sounds[n], 1 / len(numbers)) for n in numbers]
-            found[full] = Forms(forms, generator.forms(full, numbers, least) if generator else [])
+            found[full] = Forms(forms, generator.forms(numbers, least) if generator else [])
             advance(1)
     return found
 
 
 class _Generator:
-    def __init__(self, steps: Steps, analysis: Analysis, sounds: Sequence[tuple[str, str]]) -> None:
+    def __init__(self, steps: Steps, analysis: Analysis, sounds: Sequence[tuple[int, str]]) -> None:
+        """A name goes by the first of its rows, and has a sound for each."""
         self._steps, self._words = steps, analysis.words
         self._model: DropModel = (
             LearnedDropping(Commonness(analysis.words)) if steps.learned else FlatDropping(steps.deletion)
         )
-        self._neighbours = Neighbours(sounds if steps.drop_similar else ())
+        self._similar = _native.SimilarNames()
+        for name, sound in sounds if steps.drop_similar else ():
+            self._similar.add(name, sound)
         self._samples = _sample_cuts(analysis, steps) if steps.samples else [[cuts_of(own) for own in analysis.words]]
 
-    def forms(self, name: str, rows: Sequence[int], least: float) -> list[Form]:
-        found: dict[tuple[str, str], Form] = {}
+    def forms(self, rows: Sequence[int], least: float) -> list[Form]:
+        chances: dict[tuple[str, str], float] = {}
+        makings: dict[tuple[str, str], tuple[list[Piece], Kept]] = {}
         for row in rows:
             counts, base = Counter([cuts[row] for cuts in self._samples]), self._words[row]
             most = _FEWEST_CHOICES if least else max(_MOST_CHOICES // len(counts), _FEWEST_CHOICES)
             for cuts, count in counts.items():
-                words = base if cuts == cuts_of(base) else recut(base, cuts)
-                for form in self._choices(words, most, count / len(self._samples), least / 10):
-                    known = found.get(key := (form.text, form.kana))
-                    found[key] = known._replace(probability=known.probability + form.probability) if known else form
+                words, share = base if cuts == cuts_of(base) else recut(base, cuts), count / len(self._samples)
+                for kept, probability in self._choices(words, most, least / 10 / share):
+                    key = _spelling(words, kept)
+                    chances[key] = chances.get(key, 0.0) + share * probability
+                    makings.setdefault(key, (words, kept))
         wholes = {text_of(self._words[row]) for row in rows}
-        kept = [f for f in found.values() if f.probability > least / 4 and f.text not in wholes and self._fits(f, name)]
-        total = math.fsum([form.probability for form in kept])
-        forms = [form._replace(probability=form.probability / total) for form in kept]
-        return sorted([own for own in forms if own.probability >= least], key=lambda own: (-own.probability, own.text))
+        fitting = []
+        for (text, kana), chance in chances.items():
+            if chance > least / 4 and text not in wholes:
+                whole, kept = makings[text, kana]
+                words = [whole[index] for index in kept]
+                sound, is_ordinary = _sound(words), len(words) == 1 and not words[0].is_proper
+                if self._fits(rows[0], text, sound, is_ordinary):
+                    fitting.append((text, kana, sound, chance, is_ordinary))
+        total = math.fsum([own[3] for own in fitting])
+        forms = [Form(text, kana, sound, p / total, o) for text, kana, sound, p, o in fitting if p >= least * total]
+        return sorted(forms, key=lambda own: (-own.probability, own.text))
 
-    def _choices(self, words: list[Piece], most: int, share: float, least: float) -> Iterator[Form]:
-        if len(words) < 2 or not all(word.kana for word in words):
-            return
-        orders = list(_swaps(words)) if self._steps.swaps else []
-        choices = [
-            (kept, p * (1 - _SHARE_OF_SWAPS * bool(orders)))
-            for kept, p in likeliest(words, self._model.scores(words), most)
-        ]
-        sounds = [pronounce(word.text, word.kana) for word in words]
-        for kept, probability in choices + [(order, _SHARE_OF_SWAPS / len(orders)) for order in orders]:
-            if share * probability >= least:
-                text = "".join(
-                    [
-                        words[i].gap * (i - 1 == before) + words[i].text
-                        for before, i in zip((-2, *kept), kept, strict=False)
-                    ]
-                )
-                kana, sound = "".join([words[i].kana for i in kept]), "".join([sounds[i] for i in kept])
-                yield Form(text, kana, sound, share * probability, len(kept) == 1 and not words[kept[0]].is_proper)
+    def _choices(self, words: list[Piece], most: int, least: float) -> Sequence[tuple[Kept, float]]:
+        if len(words) < 2 or not all([word.kana for word in words]):
+            return []
+        choices = _native.likeliest_subsequences([len(w.text) for w in words], self._model.scores(words), most, least)
+        if not (orders := _swaps(words) if self._steps.swaps else []):
+            return choices
+        swapped: list[tuple[Kept, float]] = [(order, _SHARE_OF_SWAPS / len(orders)) for order in orders]
+        return [*((kept, probability * (1 - _SHARE_OF_SWAPS)) for kept, probability in choices), *swapped]
 
-    def _fits(self, form: Form, name: str) -> bool:
+    def _fits(self, name: int, text: str, sound: str, is_ordinary: bool) -> bool:
         if self._steps.drop_short:
-            fewest = _FEWEST_MORAE_OF_AN_ORDINARY_WORD if form.is_ordinary else _FEWEST_MORAE
-            if morae(form.sound) < fewest or len(form.text) == 1 or form.sound.endswith("ッ"):
+            fewest = _FEWEST_MORAE_OF_AN_ORDINARY_WORD if is_ordinary else _FEWEST_MORAE
+            if len(text) == 1 or sound.endswith("ッ") or (len(sound) < 2 * fewest and morae(sound) < fewest):
                 return False
-        return not self._neighbours.has_other_than(name, form.sound)
+        return not self._similar.has_other_than(name, sound)
+
+
+def _spelling(words: Sequence[Piece], kept: Kept) -> tuple[str, str]:
+    """The text and the kana. A space or a mark stays only between the words that it stood between."""
+    text, kana, following = "", "", -1
+    for index in kept:
+        own_text, own_kana, _, gap = words[index]
+        text += gap + own_text if index == following else own_text
+        kana, following = kana + own_kana, index + 1
+    return text, kana
 
 
 def morae(sound: str) -> int:
@@ -172,11 +185,10 @@ def _sound(words: Sequence[Piece]) -> str:
     return "".join([pronounce(word.text, word.kana) for word in words])
 
 
-def _swaps(words: Sequence[Piece]) -> Iterator[tuple[int, ...]]:
+def _swaps(words: Sequence[Piece]) -> list[Kept]:
     """Of two proper nouns side by side, as in the streets of a crossing."""
-    for index in range(len(words) - 1):
-        if all(word.kind.startswith("名詞-固有名詞") for word in words[index : index + 2]):
-            yield *range(index), index + 1, index, *range(index + 2, len(words))
+    proper = [index for index, word in enumerate(words) if word.kind.startswith("名詞-固有名詞")]
+    return [(*range(index), index + 1, index, *range(index + 2, len(words))) for index in proper if index + 1 in proper]
 
 
 def _sample_cuts(analysis: Analysis, steps: Steps) -> list[list[tuple[int, ...]]]:

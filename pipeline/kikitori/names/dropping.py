@@ -1,6 +1,5 @@
 """Which words of a name are dropped: each by the same chance (section 4.1), or by a learned model."""
 
-import heapq
 import json
 import math
 from collections import Counter
@@ -9,13 +8,11 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 from kikitori.names.pieces import Piece
 
 BUNDLED = Path(__file__).parents[1] / "bundled/names/dropping.json"
-Kept: TypeAlias = tuple[int, ...]
-"""The numbers of the words that stay."""
 LONGEST_COUNTED = 8
 
 
@@ -30,7 +27,7 @@ class Scores:
     resume: Sequence[float]
     """For each word that stays after one that is dropped."""
     length: Sequence[float]
-    """By the number of letters that stay."""
+    """By the number of letters that stay. The last stands for any more."""
 
 
 class DropModel(Protocol):
@@ -42,7 +39,7 @@ class FlatDropping:
     deletion: float
 
     def scores(self, words: Sequence[Piece]) -> Scores:
-        nothing = [0.0] * max(len(words), LONGEST_COUNTED + 1)
+        nothing = [0.0] * len(words)
         return Scores([math.log((1 - self.deletion) / self.deletion)] * len(words), nothing, nothing, nothing)
 
 
@@ -65,12 +62,14 @@ class LearnedDropping:
         self._commonness, self._weights = commonness, _bundled_weights() if weights is None else weights
         self._length = [self._sum([name]) for name in LENGTH_FEATURES]
         self._of_word = lru_cache(maxsize=1 << 16)(lambda *key: self._sum(word_features(*key)))
-        self._of_joint = lru_cache(maxsize=None)(lambda *key: self._sum(joint_features(*key)))
+        self._of_joint = lru_cache(maxsize=None)(
+            lambda *key: [self._sum(joint_features(turn, *key)) for turn in ("stop", "resume")]
+        )
 
     def scores(self, words: Sequence[Piece]) -> Scores:
         keep = [self._of_word(own, place(i, len(words)), self._commonness.grade(own)) for i, own in enumerate(words)]
-        joints = [(before.kind, after.kind, bool(after.gap)) for before, after in pairwise(words)]
-        stop, resume = ([0.0, *(self._of_joint(turn, *joint) for joint in joints)] for turn in ("stop", "resume"))
+        joints = [self._of_joint(before.kind, after.kind, bool(after.gap)) for before, after in pairwise(words)]
+        stop, resume = zip((0.0, 0.0), *joints, strict=True)
         return Scores(keep, stop, resume, self._length)
 
     def _sum(self, features: Iterable[str]) -> float:
@@ -95,24 +94,6 @@ def word_features(word: Piece, where: str, grade: int) -> list[str]:
 
 def joint_features(turn: str, before: str, after: str, has_gap: bool) -> list[str]:
     return [f"{turn} gap {has_gap}", f"{turn} after {before}", f"{turn} at {after}"]
-
-
-def likeliest(words: Sequence[Piece], scores: Scores, most: int) -> list[tuple[Kept, float]]:
-    """Proper subsequences, with probabilities that sum to 1. Of more than `most`, a beam finds the best."""
-    paths: list[tuple[float, Kept, int]] = [(scores.keep[0], (0,), len(words[0].text)), (0.0, (), 0)]
-    for index in range(1, len(words)):
-        keep, stop, resume, size = scores.keep[index], scores.stop[index], scores.resume[index], len(words[index].text)
-        longer = []
-        for score, kept, letters in paths:
-            was_kept = bool(kept) and kept[-1] == index - 1
-            longer.append((score + keep + (0 if was_kept else resume), (*kept, index), letters + size))
-            longer.append((score + (stop if was_kept else 0), kept, letters))
-        paths = heapq.nlargest(most + 2, longer) if len(longer) > most + 2 else longer
-    ends = [(kept, s + scores.length[min(n, LONGEST_COUNTED)]) for s, kept, n in paths if 0 < len(kept) < len(words)]
-    top = max([score for _, score in ends], default=0)
-    weights = [math.exp(score - top) for _, score in ends]
-    total = sum(weights)
-    return [(kept, weight / total) for (kept, _), weight in zip(ends, weights, strict=True)]
 
 
 @cache

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import chain
 
 from kikitori.errors import KikitoriError
 from kikitori.text.normalize import to_katakana
@@ -61,6 +62,10 @@ _SOUNDS_LIKE = dict(
 _RESPELL = re.compile("|".join(_SOUNDS_LIKE))
 _FULL_SIZE = dict(zip("ァィゥェォャュョ", "アイウエオヤユヨ", strict=True))
 _NOT_KANA = re.compile("[^ァ-ヺーヽヾㇰ-ㇿ]")
+# Most readings hold only these, each of which sounds the same anywhere.
+_PLAIN = {kana: phones for kana, phones in _SYLLABLES.items() if kana != "ッ"}
+_PLAIN |= {f"{kana}ー": (*phones[:-1], f"{phones[-1]}:") for kana, phones in _PLAIN.items() if kana != "ン"}
+_MORA = re.compile(".[ァィゥェォャュョヮ]?ー?", re.DOTALL)
 
 # Julius refuses to start on a word with a triphone that its model lacks, and its models know ッ only in these places.
 _AFTER_GEMINATE = {"b", "by", "ch", "d", "f", "h", "k", "ky", "p", "py", "s", "sh", "t", "ts"}
@@ -95,6 +100,13 @@ def kana_to_phones(reading: str) -> tuple[str, ...]:
     >>> kana_to_phones("トーキョー")
     ('t', 'o:', 'ky', 'o:')
     """
+    morae = _MORA.findall(reading)
+    if all(map(_PLAIN.__contains__, morae)) and "ンン" not in reading:
+        return tuple(chain.from_iterable(map(_PLAIN.__getitem__, morae)))
+    return _phones_in_context(reading)
+
+
+def _phones_in_context(reading: str) -> tuple[str, ...]:
     kana = to_katakana(unicodedata.normalize("NFKC", reading))
     if stranger := _NOT_KANA.search(kana):
         raise KikitoriError(
