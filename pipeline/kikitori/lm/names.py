@@ -25,7 +25,8 @@ from kikitori.text.token import check_slot, slot_token
 
 NO_ABBREVIATIONS = "none"
 _TOKEN = slot_token("").key
-_LEAST_PROBABILITY = 0.02
+# The longer the list, the likelier an abbreviation must be to earn its time and memory.
+_LEAST_FOR_EACH_NAME, _LEAST_BOUNDS = 6e-6, (0.002, 0.04)
 _NO_BRACKETS = str.maketrans("[]{}", "［］｛｝")
 _log = logging.getLogger(__name__)
 
@@ -141,7 +142,8 @@ def _forms(
     listed = {name.full: name for name in shorts}
     for full in sorted(listed.keys() - {name.full for name in fulls}):
         fulls += [listed[full]._replace(text=text, kana="") for text, _ in spoken_forms(full, "")]
-    for full, forms in expand(fulls, steps, least=_LEAST_PROBABILITY, on_error=on_error).items():
+    least = float(np.clip(_LEAST_FOR_EACH_NAME * len(fulls), *_LEAST_BOUNDS))
+    for full, forms in expand(fulls, steps, least=least, on_error=on_error).items():
         for own, scale in (
             (forms.full, 1 - share * bool(steps or listed)),
             (forms.short, share * (full not in listed)),

@@ -14,6 +14,8 @@ from kikitori.names.pieces import Piece
 
 BUNDLED = Path(__file__).parents[1] / "bundled/names/dropping.json"
 LONGEST_COUNTED = 8
+# The model learned mostly from firms, and is too sure of itself on other names. Chosen on `bus-stops-tune.tsv`.
+_TEMPERATURE = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +75,7 @@ class LearnedDropping:
         return Scores(keep, stop, resume, self._length)
 
     def _sum(self, features: Iterable[str]) -> float:
-        return sum([self._weights.get(name, 0.0) for name in features])
+        return sum([self._weights.get(name, 0.0) for name in features]) / _TEMPERATURE
 
 
 LENGTH_FEATURES = [f"letters {count}" for count in range(LONGEST_COUNTED + 1)]
