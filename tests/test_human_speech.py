@@ -3,9 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from kikitori import Aligner, Recognizer, score, train_lm
+from kikitori import Aligner, Names, Recognizer, score, train_lm
 from kikitori.audio.reading import read_audio
 from kikitori.text.manifest import read_manifest
+from name_lists import missed_nouns
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +61,16 @@ def test_the_presets_are_as_accurate_as_faster_whisper(run, data, tmp_path, pres
     manifest = data / "speech" / name / "manifest.tsv"
     run("transcribe", manifest, "--preset", preset, "-o", tmp_path / "heard.tsv")
     assert json.loads(run("score", manifest, tmp_path / "heard.tsv", "--json").stdout)["cer"] < peer_cer
+
+
+def test_nouns_that_were_missed_are_recognised_once_they_join_the_bus_stops(data, default):
+    utterances = read_manifest(data / "speech/dev-jsut/manifest.tsv")
+    missed = {
+        own.audio: nouns for own in utterances if (nouns := missed_nouns(own, default.transcribe(own.audio).text))
+    }
+    names = Names(data / "names/bus-stops.tsv", sorted(set().union(*missed.values())))
+    found = [noun in default.transcribe(audio, words=names).text for audio, nouns in missed.items() for noun in nouns]
+    assert np.mean(found) >= 0.6
 
 
 def test_the_default_model_times_words_near_the_jsut_labels(data, default):

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
-from kikitori.lm.ngram import LOG_OF_ZERO, MARKERS, NgramModel
+from kikitori.lm.ngram import LOG_OF_ZERO, MARKERS, SENTENCE_END, SENTENCE_START, NgramModel
 
-_ROOM_FOR_MARKERS = 5
+_ROOM_FOR_MARKERS, _STEPS = 5, 6
 
 
 def likeliest(entries: Sequence[Entry], unigrams: Mapping[str, float]) -> list[int]:
@@ -17,7 +17,20 @@ def likeliest(entries: Sequence[Entry], unigrams: Mapping[str, float]) -> list[i
 
 
 def unigrams_of(model: NgramModel) -> dict[str, float]:
-    return dict(zip(model.vocabulary, model.log_probabilities[0].tolist(), strict=True))
+    """The log10 of how often each token comes, by a short walk over the bigrams. Kneser-Ney's own unigrams are low for
+    a common word that always follows the same one, as a particle does a slot.
+    """
+    shares = lowest = 10 ** model.log_probabilities[0].astype(float)
+    if model.index.order > 1:
+        before, after, backoffs = model.index.contexts(1), model.index.last_tokens(1), 10 ** model.log_backoffs[0]
+        beyond_backoff = 10 ** model.log_probabilities[1] - backoffs[before] * lowest[after]
+        start, end = (model.vocabulary.index(own) for own in (SENTENCE_START, SENTENCE_END))
+        for _ in range(_STEPS):
+            histories = shares.copy()
+            histories[[start, end]] = shares[end], 0
+            listed = np.bincount(after, histories[before] * beyond_backoff, len(shares))
+            shares = (shares + listed + (histories @ backoffs) * lowest) / 2
+    return dict(zip(model.vocabulary, np.log10(shares.clip(1e-30)).tolist(), strict=True))
 
 
 def restricted(model: NgramModel, tokens: Collection[str]) -> NgramModel:

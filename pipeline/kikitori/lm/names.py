@@ -118,7 +118,7 @@ def _compile(sources: Iterable[Source], steps: Steps | None, share: float) -> Ar
         "is_ordinary": np.array([not is_distinct[text] for text, _ in keys], bool),
         "is_abbreviation": np.array([text not in wholes for text, _ in keys], bool),
         "wholes": pack_json([[number, text] for number, (text, _) in enumerate(keys) if text in wholes]),
-        "totals": np.array([len(weights), sum(masses.values())], np.float64),
+        "totals": np.array([len({full for own in ranked.values() for full in own}), sum(masses.values())], np.float64),
         "errors": pack_json([[own.cause, own.cure, own.path and os.fspath(own.path), own.line] for own in errors]),
     }
 
