@@ -151,7 +151,7 @@ class _Generator:
         return sorted(forms, key=lambda own: (-own.probability, own.text))
 
     def _choices(self, words: list[Piece], most: int, least: float) -> Sequence[tuple[Kept, float]]:
-        if len(words) < 2 or not all([word.kana for word in words]):
+        if len(words) < 2 or not all(word.kana for word in words):
             return []
         choices = _native.likeliest_subsequences([len(w.text) for w in words], self._model.scores(words), most, least)
         if not (orders := _swaps(words) if self._steps.swaps else []):
