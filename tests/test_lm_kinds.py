@@ -131,7 +131,7 @@ def test_it_recognises_speech_as_the_original_words(model, decoder, models, clip
     assert [word.start for word in words] == sorted({word.start for word in words})
 
 
-def test_the_julius_binary_loads_the_folder_as_it_is(model, julius, clip, tmp_path):
+def heard_by_julius(julius, model, clip, tmp_path):
     import soundfile
 
     soundfile.write(tmp_path / "a.wav", read_audio(clip, rate=16000), 16000)
@@ -139,7 +139,18 @@ def test_the_julius_binary_loads_the_folder_as_it_is(model, julius, clip, tmp_pa
     output = subprocess.run(
         command, input=f"{tmp_path}/a.wav\n", capture_output=True, text=True, errors="replace"
     ).stdout
-    assert SAID in output.partition("sentence1:")[2].replace(" ", "")
+    return output.partition("sentence1:")[2].replace(" ", "")
+
+
+def test_the_julius_binary_loads_the_folder_as_it_is(model, julius, clip, tmp_path):
+    assert SAID in heard_by_julius(julius, model, clip, tmp_path)
+
+
+def test_the_julius_binary_loads_a_composite_of_a_text_with_commas_and_clashing_words(julius, clip, tmp_path):
+    (tmp_path / "text").write_text("すみません、駅はどこですか\nあっありがとう\nうんんんと\n" * 3 + SAID)
+    model = kikitori.train_lm(tmp_path / "text", tmp_path / "lm", kind="composite", join_count=2)
+    assert "あっありがとう" in [entry.text for entry in read_dictionary(model.dictionary_path)]
+    assert SAID in heard_by_julius(julius, model, clip, tmp_path)
 
 
 def test_the_look_ahead_loses_no_path(model, clip):

@@ -9,7 +9,7 @@ from kikitori.acoustic.triphones import Triphones
 from kikitori.decoder.hypothesis import Word, as_written
 from kikitori.scoring.edits import ErrorCounts
 from kikitori.text.numbers import read_number
-from kikitori.text.phones import SPEECH_PHONES, kana_to_phones, phones_to_kana
+from kikitori.text.phones import SPEECH_PHONES, kana_to_phones, phones_to_kana, said_as_one
 from kikitori.text.readings import with_reading
 from kikitori.text.tables import read_table
 from kikitori.text.tokenizer import tokenize, tokenize_sentences
@@ -95,6 +95,14 @@ def test_any_reading_uses_only_triphones_that_julius_has(triphones, kana):
     phones = kana_to_phones(kana)
     assert all(phones[i : i + 3] in triphones for i in range(len(phones) - 2))
     assert kana_to_phones(phones_to_kana(phones)) == phones
+
+
+@given(st.lists(st.text(st.sampled_from(ALL_KANA) | st.sampled_from("ッッンーグジャ"), max_size=3), max_size=5))
+def test_words_that_are_said_as_one_use_only_triphones_that_julius_has(triphones, words):
+    apart = list(map(kana_to_phones, words))
+    phones = sum(said_as_one(apart), ())
+    assert all(phones[i : i + 3] in triphones for i in range(len(phones) - 2))
+    assert [own for own in phones if own not in "Nq"] == [own for own in sum(apart, ()) if own not in "Nq"]
 
 
 def test_a_reading_that_is_not_kana_names_the_character():

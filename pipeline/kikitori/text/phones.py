@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, zip_longest
 
 from kikitori.errors import KikitoriError
 from kikitori.text.normalize import to_katakana
@@ -125,8 +125,23 @@ def _phones_in_context(reading: str) -> tuple[str, ...]:
             phones[-1] = vowel + ":"
         elif not (sounds in (("N",), ("q",)) and phones[-1:] == list(sounds)):
             phones += sounds
-    phones = [phone for index, phone in enumerate(phones) if phone != "q" or _can_geminate(phones, index)]
-    return tuple(phone for index, phone in enumerate(phones) if phones[index : index + 2] != ["N", "N"])
+    return tuple(phones[place] for place in _sayable(phones))
+
+
+def said_as_one(words: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
+    """The phones of each word, less those that cannot stand where two of them meet inside one dictionary entry.
+
+    >>> said_as_one([("a", "q"), ("a", "N"), ("N",)])
+    (('a',), ('a',), ('N',))
+    """
+    phones, owners = [*chain(*words)], [number for number, own in enumerate(words) for _ in own]
+    kept = _sayable(phones)
+    return tuple(tuple(phones[place] for place in kept if owners[place] == number) for number in range(len(words)))
+
+
+def _sayable(phones: list[str]) -> list[int]:
+    places = [place for place, phone in enumerate(phones) if phone != "q" or _can_geminate(phones, place)]
+    return [a for a, b in zip_longest(places, places[1:]) if b is None or not phones[a] == phones[b] == "N"]
 
 
 def phones_to_kana(phones: Iterable[str]) -> str:

@@ -13,8 +13,7 @@ from kikitori.lm.dictionary import Entry
 from kikitori.lm.ngram import MARKERS
 from kikitori.lm.sources import Sources
 from kikitori.lm.vocabulary import build_dictionary
-from kikitori.text.phones import PAUSE, kana_to_phones
-from kikitori.text.token import COMMA
+from kikitori.text.phones import kana_to_phones, said_as_one
 
 _OCCURRENCES_TO_HEAR, _MOST_READINGS = 30, 2
 
@@ -22,7 +21,7 @@ _OCCURRENCES_TO_HEAR, _MOST_READINGS = 30, 2
 def unit_entries(joined: JoinedText, spoken: Ints, sources: Sources) -> list[Entry]:
     """With a token for each unit. `spoken` is the text as forms, where 3 and 本 are read as they are side by side."""
     vocabulary, forms, frequencies = sources.vocabulary, sources.forms, sources.frequencies
-    phones = [(PAUSE,) if form == COMMA else kana_to_phones(form.reading) for form in forms]
+    phones = [kana_to_phones(form.reading) for form in forms]
     usual: dict[int, int] = {}
     for form in np.argsort(frequencies, kind="stable").tolist():
         if phones[form]:
@@ -44,7 +43,8 @@ def _joined_entries(
         token, text = "|".join(words[word] for word in unit), "".join(words[word].partition("+")[0] for word in unit)
         for parts, count in readings or [(tuple(phones[usual[word]] for word in unit), 1)]:
             share = math.log10(count / (sum(own for _, own in readings) or 1))
-            yield Entry(token, text, sum(parts, ()), share, parts=tuple(map(len, parts)))
+            said = said_as_one(parts)
+            yield Entry(token, text, sum(said, ()), share, parts=tuple(map(len, said)))
 
 
 def as_members(entries: Sequence[Entry], places: dict[str, tuple[str, float]]) -> list[Entry]:

@@ -23,7 +23,7 @@ from kikitori.lm.dictionary import Entry
 from kikitori.lm.ngram import END_ID, MARKERS, START_ID, NgramModel
 from kikitori.lm.sources import Sources, whole
 from kikitori.lm.spellings import Spellings, split_sentences
-from kikitori.text.token import slot_of
+from kikitori.text.token import COMMA, slot_of
 from kikitori.text.tokenizer import full_part_of_speech
 
 _ONE_SENTENCE_IN, _MOST_TUNING_WORDS = 10, 30_000
@@ -107,7 +107,8 @@ class ClassTrainer:
             raise KikitoriError("no word of the text is in the vocabulary.", "Take the vocabulary from a text like it.")
         joined, classes = JoinedText.of_words(text, len(self._words)), assign_classes(text, self._tags, self._recipe)
         if self._recipe.kind == "composite":
-            letters = [TOO_LONG_TO_JOIN if slot_of(word) else word.find("+") for word in self._words]
+            # Julius's models have no triphones for a pause inside a word.
+            letters = [TOO_LONG_TO_JOIN if slot_of(w) or w == COMMA.key else w.find("+") for w in self._words]
             joined = joined.with_pairs_joined(self._recipe.join_count, letters)
         return joined, classes.of(*np.array([(unit[0], unit[-1]) for unit in joined.units]).T)
 
