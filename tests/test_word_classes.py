@@ -101,7 +101,7 @@ def test_each_role_groups_words_by_its_own_neighbours(tmp_path):
 @given(st.lists(st.lists(st.integers(3, 6), min_size=1, max_size=12), min_size=1, max_size=25), st.integers(2, 5))
 def test_joining_keeps_the_text_and_leaves_no_common_pair(sentences, least):
     text = np.array([word for sentence in sentences for word in (1, *sentence, 2)], np.int32)
-    joined = JoinedText.of_words(text, 7).with_pairs_joined(least, [1] * 7)
+    joined = JoinedText.of_words(text, 7).with_pairs_joined(least, [1] * 7, 1000)
     units = [joined.units[unit] for unit in joined.text]
     assert [word for unit in units for word in unit] == text.tolist()
     assert joined.starts.tolist() == np.cumsum([0, *map(len, units)])[:-1].tolist()
@@ -120,6 +120,13 @@ def test_a_joined_word_takes_its_classes_and_its_reading_from_its_parts(tmp_path
     assert all((to[name], source[name]) == (to[name.split("|")[0]], source[name.split("|")[-1]]) for name in joined)
     [entry] = (own for own in read_dictionary(model.dictionary_path) if own.text == "3本")
     assert [word.reading for word, _ in entry.words()] == ["サン", "ボン"]
+
+
+def test_joined_words_take_only_the_room_that_julius_leaves(tmp_path, monkeypatch):
+    free = kikitori.train_lm(TRAIN, tmp_path / "free", kind="composite", join_count=2).about["classes"]
+    monkeypatch.setattr("kikitori.lm.classes.entries.JULIUS_MAX_VOCABULARY", free["words"] + 10)
+    tight = kikitori.train_lm(TRAIN, tmp_path / "tight", kind="composite", join_count=2).about["classes"]
+    assert 0 < tight["joined"] <= 5 < free["joined"]
 
 
 def test_a_word_that_was_never_seen_gets_a_class_from_its_part_of_speech(tmp_path):

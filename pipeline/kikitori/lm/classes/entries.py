@@ -12,10 +12,16 @@ from kikitori.lm.classes.joining import JoinedText
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.ngram import MARKERS
 from kikitori.lm.sources import Sources
-from kikitori.lm.vocabulary import build_dictionary
+from kikitori.lm.vocabulary import JULIUS_MAX_VOCABULARY, build_dictionary
 from kikitori.text.phones import kana_to_phones, said_as_one
 
-_OCCURRENCES_TO_HEAR, _MOST_READINGS = 30, 2
+_OCCURRENCES_TO_HEAR, _MOST_READINGS, _MOST_JOINED = 30, 2, 20_000
+
+
+def room_for_joined(word_count: int) -> int:
+    """A vocabulary that fits Julius's dictionary still does with so many joined words."""
+    room = (JULIUS_MAX_VOCABULARY - word_count) // _MOST_READINGS
+    return _MOST_JOINED if room < 0 else min(room, _MOST_JOINED)
 
 
 def unit_entries(joined: JoinedText, spoken: Ints, sources: Sources) -> list[Entry]:

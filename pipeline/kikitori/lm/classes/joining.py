@@ -10,8 +10,7 @@ from kikitori.arrays import Flags, Ints
 from kikitori.lm.ngram import MARKERS
 
 Unit: TypeAlias = tuple[int, ...]
-# Julius reads lines of 800 bytes, and 65,535 of them.
-_MOST_LETTERS, _MOST_JOINED = 24, 20_000
+_MOST_LETTERS = 24  # Julius reads lines of 800 bytes
 TOO_LONG_TO_JOIN = _MOST_LETTERS + 1
 
 
@@ -35,13 +34,15 @@ class JoinedText:
                 joined[start], keep[start + 1 : start + len(name)] = numbers[name], False
         return cls([*((word,) for word in range(word_count)), *names], joined[keep], np.flatnonzero(keep))
 
-    def with_pairs_joined(self, least_count: int, letters: Sequence[int]) -> "JoinedText":
-        """Until no pair is so common. The commonest go first, so that a rarer pair does not take a word from them."""
+    def with_pairs_joined(self, least_count: int, letters: Sequence[int], most: int) -> "JoinedText":
+        """Until no pair is so common, or `most` are made. The commonest go first, so that a rarer pair does not take a
+        word from them.
+        """
         numbers = {unit: number for number, unit in enumerate(self.units)}
         units, text, starts = list(self.units), self.text.copy(), self.starts
         lengths = [sum(letters[word] for word in unit) for unit in units]
         lengths[: len(MARKERS)] = [TOO_LONG_TO_JOIN] * len(MARKERS)
-        while room := len(self.units) + _MOST_JOINED - len(units):
+        while room := len(self.units) + most - len(units):
             size, sizes = len(units), np.array(lengths, np.int32)[text]
             keys = text[:-1].astype(np.int64) * size + text[1:]
             chosen = _pairs_to_join(keys[sizes[:-1] + sizes[1:] <= _MOST_LETTERS], size, least_count)[:room]

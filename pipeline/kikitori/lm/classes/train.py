@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from kikitori.arrays import Floats, Ints
 from kikitori.errors import KikitoriError
 from kikitori.lm.classes.assignment import assign_classes, positions_with_history
-from kikitori.lm.classes.entries import as_members, unit_entries
+from kikitori.lm.classes.entries import as_members, room_for_joined, unit_entries
 from kikitori.lm.classes.estimation import ClassNgram, shares, token_weights
 from kikitori.lm.classes.export import export_ngram
 from kikitori.lm.classes.joining import TOO_LONG_TO_JOIN, JoinedText
@@ -109,7 +109,8 @@ class ClassTrainer:
         if self._recipe.kind == "composite":
             # Julius's models have no triphones for a pause inside a word.
             letters = [TOO_LONG_TO_JOIN if slot_of(w) or w == COMMA.key else w.find("+") for w in self._words]
-            joined = joined.with_pairs_joined(self._recipe.join_count, letters)
+            most = room_for_joined(self._vocabulary.word_count)
+            joined = joined.with_pairs_joined(self._recipe.join_count, letters, most)
         return joined, classes.of(*np.array([(unit[0], unit[-1]) for unit in joined.units]).T)
 
     def _class_names(self, classes: Classes) -> list[str]:
