@@ -17,6 +17,7 @@ DEMO = Path(__file__).parents[1] / "corpora/demo"
 BUNDLED = Path(kikitori.__file__).with_name("bundled")
 
 os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # as in the command, since tests share the cores
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
