@@ -20,16 +20,19 @@ help:  ## List the targets
 
 install: $(INSTALLED)  ## Set up .venv, and build the native core
 
-$(INSTALLED): pyproject.toml $(NATIVE)
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml $(NATIVE) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
 # The extras that bring torch, which nothing else needs. TORCH may name a build, such as one for the CPU alone.
-.venv/.with-%: $(INSTALLED)
+# Every install compiles the core again, so this one stands for the smaller ones too.
+.venv/.with-%: pyproject.toml $(NATIVE) | $(BIN)/pip
 	$(BIN)/pip install --quiet '$(TORCH)'
-	$(BIN)/pip install --quiet --editable '.[$*]'
-	touch $@
+	$(BIN)/pip install --quiet --editable '.[dev,$*]'
+	touch $(INSTALLED) .venv/.with-train $@
 
 $(DEMO)/speech/manifest.tsv: corpora/demo/test.tsv | $(INSTALLED)
 	$(BIN)/kikitori corpus synthesize $< -o $(@D)
