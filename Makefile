@@ -6,6 +6,7 @@ DEMO := build/demo
 CALLS := $(DEMO)/calls-tune/manifest.tsv $(DEMO)/calls-test/manifest.tsv
 TRAVEL := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/travel/dev/manifest.tsv build/travel/test/manifest.tsv)
 NAMES := $(if $(wildcard $(KIKITORI_DATA)/names),build/names/bus-stops/manifest.tsv build/names/kyoto-places/manifest.tsv)
+PROSODY := $(if $(wildcard $(KIKITORI_DATA)/speech),build/prosody/both-dev/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
@@ -13,10 +14,11 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
   --dev $(MODELS)/tuning.tsv --work $(MODELS)/work
 NATIVE := $(shell find pipeline/native -type f)
 
-.PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm benchmark-names models clean
+.PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm benchmark-names \
+  benchmark-prosody models clean
 
 help:  ## List the targets
-	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
+	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
 
 install: $(INSTALLED)  ## Set up .venv, and build the native core
 
@@ -47,6 +49,9 @@ build/names/%/manifest.tsv: corpora/names/%-test.tsv corpora/names/carriers.txt 
 	$(BIN)/python evaluation/name_calls.py "$(KIKITORI_DATA)/names/$*.tsv" $< $(@D).tsv
 	$(BIN)/kikitori corpus synthesize $(@D).tsv -o $(@D)
 
+build/prosody/both-dev/manifest.tsv: | $(INSTALLED)
+	$(BIN)/python evaluation/prosody_sets.py "$(KIKITORI_DATA)" build/prosody
+
 $(DEMO)/lm/model.toml: corpora/demo/train.txt $(INSTALLED)
 	$(BIN)/kikitori lm train $< -o $(@D)
 
@@ -62,7 +67,7 @@ demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic
 experiment: $(INSTALLED) $(CALLS)  ## Compare language models on the demo task, and write a report
 	$(BIN)/kikitori run configs/demo.toml $(ARGS)
 
-experiments: $(INSTALLED) $(CALLS) $(TRAVEL) $(NAMES)  ## Run every config whose data is present
+experiments: $(INSTALLED) $(CALLS) $(TRAVEL) $(NAMES) $(PROSODY)  ## Run every config whose data is present
 	@status=0; for config in configs/*.toml; do \
 	  echo "$$config"; $(BIN)/kikitori run "$$config" --skip-missing $(ARGS) || status=1; \
 	done; exit $$status
@@ -94,12 +99,17 @@ benchmark-names: $(NAMES) .venv/.with-benchmark  ## Measure lists of names, from
 	$(BIN)/python evaluation/name_lists.py
 	$(BIN)/python evaluation/hotwords.py $(NAMES)
 
+benchmark-prosody: $(INSTALLED) $(PROSODY)  ## Measure accent phrases and the boundary switch, from KIKITORI_DATA
+	$(BIN)/python evaluation/prosody_cost.py "$(KIKITORI_DATA)"
+	for config in configs/prosody-*.toml; do $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; done
+
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
 	$(BIN)/python models/name_models.py "$(KIKITORI_DATA)"
 	$(BIN)/python models/split.py "$(KIKITORI_DATA)/speech/train-commonvoice/manifest.tsv" $(MODELS)
 	$(TRAIN_HEAD) --encoder whisper-small -o $(BUNDLED)/whisper-small
 	$(TRAIN_HEAD) --encoder whisper-base --copies 3 -o $(BUNDLED)/whisper-base
+	$(BIN)/python models/prosody_models.py "$(KIKITORI_DATA)"
 
 clean:  ## Remove all that was built
 	rm -rf .venv build

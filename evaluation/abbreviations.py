@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from name_models import abbreviation_pairs, boundary_examples, compounds, treebank_sentences
 
 from comparison import markdown
 from kikitori.names.abbreviations import METHODS, Steps, expand
@@ -17,6 +16,7 @@ from kikitori.names.pieces import kana_of
 from kikitori.names.table import Name, read_names
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.phones import lengthen_vowels
+from name_models import abbreviation_pairs, boundary_examples, compounds, treebank_sentences
 
 _LISTS = ("bus-stops.tsv", "kyoto-places.tsv", "japan-towns.tsv.xz")
 _ONE_NAME_IN = 10

@@ -8,7 +8,6 @@ from itertools import product
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from name_models import abbreviation_pairs
 from rapidfuzz.distance import Levenshtein
 
 from abbreviations import adapted_to, ranks, recall, share_read_rightly
@@ -20,6 +19,7 @@ from kikitori.names.dropping import Scores
 from kikitori.names.pieces import analyse, kana_of, text_of
 from kikitori.names.table import read_names
 from kikitori.text import phones
+from name_models import abbreviation_pairs
 
 MAKIE = {"吉祥院蒔絵町": "きっしょういんまきえちょう"}
 KARASUMA = {"烏丸御池": "からすまおいけ", "烏丸下立売": "からすましもだちうり", "烏丸丸太町": ""}

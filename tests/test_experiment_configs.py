@@ -115,13 +115,15 @@ def test_skip_missing_skips_absent_data_but_no_mistake(folder, run):
 
 
 @pytest.mark.parametrize("config", sorted(DEMO.parents[1].glob("configs/*.toml")), ids=lambda path: path.stem)
-def test_our_own_configs_are_sound(config, clip, tmp_path):
+def test_our_own_configs_are_sound(config, clip, models, tmp_path):
     """One clip stands in for whatever `make experiments` would synthesize."""
     (tmp_path / "corpora").symlink_to(DEMO.parent)
     configs = shutil.copytree(config.parent, tmp_path / "configs")
     for built in set(re.findall(r'"\.\./(build/[^"]+)/manifest\.tsv"', config.read_text())):
         (tmp_path / built).mkdir(parents=True)
-        write(tmp_path / built, f"id\taudio\ttext\tnames\na\t{clip}\t京都駅へ行くバス\t京都駅\n", "manifest.tsv")
+        rows = (f"{number}\t{clip}\t京都駅へ行く{number}番のバス\t京都駅\n" for number in range(10))
+        write(tmp_path / built, "id\taudio\ttext\tnames\n" + "".join(rows), "manifest.tsv")
+    shutil.copytree(models, tmp_path / "build/prosody/ptm")
     try:
         assert "would" in list(Experiment(configs / config.name, tmp_path / "results").preview())[1]
     except MissingDataError as error:

@@ -27,6 +27,7 @@ from peers import julius_command
 TEXTS, UNSEEN = [DEMO / "train.txt", DEMO / "routes.txt"], DEMO / "calls-test.txt"
 KINDS = {
     "word": {},
+    "prosody": {"kind": "prosody"},
     "class": {"kind": "class"},
     "class-3": {"kind": "class", "order": 3, "clustering": "merge", "smoothing": "good-turing"},
     "pos": {"kind": "class", "clustering": "pos", "vocab": 150},

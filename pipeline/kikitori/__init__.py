@@ -12,17 +12,22 @@ if TYPE_CHECKING:
     from kikitori.lm.names import Names
     from kikitori.lm.perplexity import perplexity
     from kikitori.lm.train import train_lm
+    from kikitori.prosody.listener import Boundary
+    from kikitori.prosody.phrasing import PhraseDetector, count_transitions
     from kikitori.recognizer import Aligner, Recognizer
     from kikitori.scoring.accuracy import score
 
 __all__ = [
     "Aligner",
+    "Boundary",
     "Hypothesis",
     "KikitoriError",
     "Names",
     "Phone",
+    "PhraseDetector",
     "Recognizer",
     "Word",
+    "count_transitions",
     "perplexity",
     "score",
     "train_lm",
@@ -30,12 +35,15 @@ __all__ = [
 
 _HOMES = {
     "Aligner": "recognizer",
+    "Boundary": "prosody.listener",
     "Hypothesis": "decoder.hypothesis",
     "KikitoriError": "errors",
     "Names": "lm.names",
     "Phone": "decoder.hypothesis",
+    "PhraseDetector": "prosody.phrasing",
     "Recognizer": "recognizer",
     "Word": "decoder.hypothesis",
+    "count_transitions": "prosody.phrasing",
     "perplexity": "lm.perplexity",
     "score": "scoring.accuracy",
     "train_lm": "lm.train",

@@ -1,8 +1,7 @@
 """The whole flow, from a recording to its words, behind one class."""
 
 import logging
-import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Self, TypeAlias
@@ -10,10 +9,10 @@ from typing import Self, TypeAlias
 from kikitori.acoustic.gaussian_model import GaussianModel
 from kikitori.acoustic.loading import BUNDLED, load_acoustic_model
 from kikitori.acoustic.model import PRESETS
-from kikitori.arrays import Floats
-from kikitori.audio.reading import read_audio, stream_audio, to_model_rate
+from kikitori.audio.reading import Audio, blocks_of, samples_of
 from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import Decoder
+from kikitori.decoder.julius import JuliusDecoder
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.marking import mark_names
 from kikitori.decoder.native import NativeDecoder
@@ -25,8 +24,8 @@ from kikitori.files import PathLike
 from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
 from kikitori.lm.names import Names, Words, as_lists
+from kikitori.prosody.switching import SwitchedJulius, SwitchedSearch, Switching
 
-Audio: TypeAlias = PathLike | Floats
 Progress: TypeAlias = Callable[[float], object]
 DECODERS = ("native", "julius")
 _log = logging.getLogger(__name__)
@@ -38,6 +37,7 @@ class Recognizer:
     `am` is a folder, a model file or a name, and `lm` an LM folder; without them, the bundled models are used. `julius`
     names the binary for `decoder="julius"`. `punctuation` is on for neural models and off for Gaussian ones, unless it
     is given. `words` are names to listen for: `Names`, several of those, or a source as `Names` takes it.
+    `switch` is "off", "hard" or "soft", for a language model of the kind "prosody".
     The last four options override single values of the `preset`; scores and beams are in log10.
 
     >>> Recognizer().transcribe("talk.mp3").text  # doctest: +SKIP
@@ -54,6 +54,7 @@ class Recognizer:
         julius: PathLike | None = None,
         preset: str = "default",
         punctuation: bool | None = None,
+        switch: str | None = None,
         lm_weight: float | None = None,
         word_penalty: float | None = None,
         beam: float | None = None,
@@ -70,17 +71,15 @@ class Recognizer:
         given = {"lm_weight": lm_weight, "word_penalty": word_penalty, "beam": beam, "max_states": max_states}
         overrides = {name: value for name, value in given.items() if value is not None}
         settings = SearchSettings.from_preset(self._am.search_settings(preset), overrides)
-        model = self._am
-        self._decoder: Decoder
+        model, switching = self._am, Switching.of(self._am, self._lm.model, switch)
         self._make: Callable[[ExpandedModel], Decoder]
         if decoder == "julius" and isinstance(model, GaussianModel):
-            from kikitori.decoder.julius import JuliusDecoder
-
-            self._make = partial(JuliusDecoder, model, binary=julius, preset=preset, overrides=overrides)
-            self._decoder = self._make(self._lm)
+            start = partial(JuliusDecoder, model, binary=julius, preset=preset, overrides=overrides)
+            self._make = lambda lm: SwitchedJulius(start(lm), lm, switching) if switching else start(lm)
         else:
-            self._decoder = native = NativeDecoder(model, self._lm, settings)
-            self._make = native.with_model
+            use = NativeDecoder(model, self._lm, settings, switches=bool(switching)).with_model
+            self._make = lambda lm: SwitchedSearch(use(lm), switching) if switching else use(lm)
+        self._decoder = self._make(self._lm)
         self._other: tuple[tuple[Names, ...], ExpandedModel, Decoder] | None = None
 
     def transcribe(
@@ -113,11 +112,7 @@ class Recognizer:
         if n < 1 or jobs < 1:
             raise KikitoriError(f"{n} transcripts were asked for, from {jobs} jobs.", "Ask for at least 1 of each.")
         (lm, decoder), model_rate = self._listening_for(words), self._am.sample_rate
-        blocks: Iterable[Floats]
-        if isinstance(audio, str | os.PathLike):
-            blocks = stream_audio(audio, rate=model_rate, progress=progress)
-        else:
-            blocks = [_samples(audio, rate, model_rate)]
+        blocks = blocks_of(audio, rate, model_rate, progress)
         hypotheses = decode_recording(decoder, blocks, rate=model_rate, nbest=n, jobs=jobs)
         if lm.has_names:
             hypotheses = [replace(own, words=mark_names(own.words, lm)) for own in hypotheses]
@@ -125,9 +120,9 @@ class Recognizer:
 
     def lattice(self, audio: Audio, *, rate: int | None = None, words: Words | None = None) -> Lattice:
         """All the word sequences that came close to the best, with the whole recording as one utterance."""
-        if not isinstance(decoder := self._listening_for(words)[1], NativeDecoder):
+        if not isinstance(decoder := self._listening_for(words)[1], NativeDecoder | SwitchedSearch):
             raise KikitoriError("only the native decoder gives lattices.", "Use that one.")
-        return decoder.lattice(_samples(audio, rate, self._am.sample_rate))
+        return decoder.lattice(samples_of(audio, rate, self._am.sample_rate))
 
     def _listening_for(self, words: Words | None) -> tuple[ExpandedModel, Decoder]:
         if words is None:
@@ -161,7 +156,7 @@ class Aligner:
         """Without a `reading` of the whole text in kana, the audio chooses among the readings of each word."""
         from kikitori.decoder.alignment import align
 
-        return align(self._am, _samples(audio, rate, self._am.sample_rate), text, reading=reading)
+        return align(self._am, samples_of(audio, rate, self._am.sample_rate), text, reading=reading)
 
 
 def _gaussian_model(name: PathLike | None) -> GaussianModel:
@@ -169,11 +164,3 @@ def _gaussian_model(name: PathLike | None) -> GaussianModel:
         return model
     cure = "Give --am the folder of a Julius model, or julius-ptm to download the Julius project's own."
     raise KikitoriError("Julius needs a Gaussian acoustic model.", cure)
-
-
-def _samples(audio: Audio, rate: int | None, model_rate: int) -> Floats:
-    if isinstance(audio, str | os.PathLike):
-        return read_audio(audio, rate=model_rate)
-    if rate is None:
-        raise KikitoriError("an array of samples came without its rate.", "Add rate=16000, or whatever it is.")
-    return to_model_rate(audio, source_rate=rate, rate=model_rate)

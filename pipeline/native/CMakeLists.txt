@@ -18,6 +18,7 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   lm/interpolation.cpp
   lm/ngram.cpp
   lm/open_class.cpp
+  lm/switch.cpp
   names/similar_names.cpp
   names/subsequences.cpp
   neural/layers.cpp

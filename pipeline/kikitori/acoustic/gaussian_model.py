@@ -62,6 +62,10 @@ class GaussianModel:
     def sample_rate(self) -> int:
         return self.features.sample_rate
 
+    @property
+    def frame_duration(self) -> Seconds:
+        return self.features.shift / self.features.sample_rate
+
     def search_settings(self, preset: str) -> Mapping[str, float]:
         return _BEAMS[preset] | (_TRIPHONE_WEIGHTS if self.has_context else _MONOPHONE_WEIGHTS)
 

@@ -1,7 +1,7 @@
 """What a decoder needs of an acoustic model."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from kikitori.acoustic.topology import Topology
@@ -21,10 +21,17 @@ class FrameScores:
     judge: Callable[[Sequence[str]], Floats] | None = None
     """A second opinion: the log10 probability of each of some texts, given the recording."""
 
+    def kept(self) -> "FrameScores":
+        """The same, computed once, to be searched several times."""
+        return replace(self, chunks=list(self.chunks))
+
 
 class AcousticModel(Protocol):
     @property
     def sample_rate(self) -> int: ...
+
+    @property
+    def frame_duration(self) -> Seconds: ...
 
     @property
     def topology(self) -> Topology: ...

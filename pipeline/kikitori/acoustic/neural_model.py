@@ -37,7 +37,7 @@ _PHONE_BONUS = 0.8
 class NeuralModel:
     """Safe to share between threads."""
 
-    sample_rate = RATE
+    sample_rate, frame_duration = RATE, FRAME
 
     def __init__(self, folder: Path, *, rescoring: bool = False) -> None:
         """With `rescoring`, Whisper's decoder is loaded too, as the judge of transcripts."""

@@ -10,7 +10,7 @@ from kikitori.audio.silence import find_runs
 
 _FRAMES_PER_SECOND = 100
 # Julius dies at 150 words, and a cepstral mean suits one speaker in one place.
-_LONGEST_PIECE: Seconds = 15
+LONGEST_PIECE: Seconds = 15
 _SHORTEST_PAUSE: Seconds = 0.5
 _MARGIN: Seconds = 0.5
 _QUIET_SHARE_OF_RANGE = 0.4
@@ -32,7 +32,7 @@ def split_at_pauses(blocks: Iterable[Floats], *, rate: int) -> Iterator[Piece]:
 
     Long pauses, and pieces that can hold no speech, are left out.
     """
-    longest, start = int(_LONGEST_PIECE * rate), 0
+    longest, start = int(LONGEST_PIECE * rate), 0
     pending: Floats = np.zeros(0, np.float32)
 
     def cut(end: int, resume: int) -> Iterator[Piece]:

@@ -1,10 +1,12 @@
 """Any recording as mono samples at the rate that a model wants."""
 
 import io
+import os
 import shutil
 import subprocess
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import soundfile
@@ -14,6 +16,7 @@ from kikitori.arrays import Floats, Seconds
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, open_input
 
+Audio: TypeAlias = PathLike | Floats
 _BLOCK_FRAMES = 1 << 18
 _MOST_CHANNELS = 64
 _RATES = range(1_000, 768_001)
@@ -135,3 +138,20 @@ def _ask_ffprobe(path: PathLike) -> Seconds:
 def _ffmpeg_input(path: PathLike) -> list[str]:
     # The whitelist stops a playlist in disguise from reaching the network.
     return ["-protocol_whitelist", "file", "-i", f"file:{Path(path).resolve()}"]
+
+
+def samples_of(audio: Audio, rate: int | None, model_rate: int) -> Floats:
+    if isinstance(audio, str | os.PathLike):
+        return read_audio(audio, rate=model_rate)
+    if rate is None:
+        raise KikitoriError("an array of samples came without its rate.", "Add rate=16000, or whatever it is.")
+    return to_model_rate(audio, source_rate=rate, rate=model_rate)
+
+
+def blocks_of(
+    audio: Audio, rate: int | None, model_rate: int, progress: Callable[[float], object] | None = None
+) -> Iterable[Floats]:
+    """As `samples_of`, but a file is read a block at a time."""
+    if isinstance(audio, str | os.PathLike):
+        return stream_audio(audio, rate=model_rate, progress=progress)
+    return [samples_of(audio, rate, model_rate)]

@@ -1,17 +1,14 @@
 """`kikitori align`."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from kikitori.cli import options
-from kikitori.cli.console import open_output
+from kikitori.cli.console import file_for, open_output
 from kikitori.errors import KikitoriError
 from kikitori.files import write_text
-
-_UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f%/\\:*?"<>|]|^\.')
 
 
 def align(
@@ -50,9 +47,8 @@ def align(
     render, suffix = (to_lab, ".lab") if format_name == "lab" else (to_textgrid, ".TextGrid")
     if format_name != "json" and output:
         for utterance, alignment in results:
-            name = _UNSAFE_IN_FILE_NAMES.sub(lambda match: f"%{ord(match[0]):02X}", utterance.id)
             try:
-                write_text(output / (name + suffix), render(alignment))
+                write_text(file_for(output, utterance.id, suffix), render(alignment))
             except KikitoriError as error:
                 batch.fail(error)
     else:

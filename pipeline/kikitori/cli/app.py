@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from kikitori.cli import align, am, corpus, lm, names, run, score, transcribe
+from kikitori.cli import align, am, corpus, lm, names, phrases, run, score, transcribe
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(transcribe.transcribe)
 app.command()(align.align)
+app.command()(phrases.phrases)
 app.command()(score.score)
 app.command()(names.abbreviate)
 app.command()(names.readings)

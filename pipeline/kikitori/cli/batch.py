@@ -10,7 +10,7 @@ from kikitori.errors import KikitoriError
 from kikitori.files import guess_kind, open_input
 from kikitori.progress import progress
 from kikitori.text.decoding import read_blocks
-from kikitori.text.manifest import Utterance, read_manifest
+from kikitori.text.manifest import Utterance, composed, read_manifest
 from kikitori.text.tables import has_column
 from kikitori.threads import in_threads
 
@@ -44,6 +44,14 @@ class Batch:
     def fail(self, error: KikitoriError) -> None:
         report_error(error)
         self.has_failed = True
+
+    def add_inputs(self, paths: Sequence[Path], *, needs_own_ids: bool = True) -> None:
+        """Recordings and manifests."""
+        for path in paths:
+            if is_manifest(path):
+                self.add_manifest(path)
+            else:
+                self.add(Utterance(composed(path.stem), path), path, needs_own_id=needs_own_ids)
 
     def add_manifest(self, path: Path, *, required: Sequence[str] = ("id", "audio")) -> None:
         try:

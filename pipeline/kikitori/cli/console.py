@@ -1,6 +1,7 @@
 """Results go to standard output or a file. Everything else goes to standard error."""
 
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +9,8 @@ from pathlib import Path
 
 from kikitori.errors import KikitoriError
 from kikitori.files import atomic_file, explain_write_errors
+
+_UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f%/\\:*?"<>|]|^\.')
 
 
 class _Handler(logging.Handler):
@@ -36,6 +39,11 @@ def open_output(path: Path | None, *, inputs: Sequence[Path] = ()) -> Iterator[C
         raise KikitoriError("this is also an input, which would be lost.", "Choose another name for the output.", path)
     with atomic_file(path) as file:
         yield lambda text: file.write(text.encode(errors="backslashreplace"))
+
+
+def file_for(folder: Path, name: str, suffix: str) -> Path:
+    """Inside the folder, whatever an id holds."""
+    return folder / (_UNSAFE_IN_FILE_NAMES.sub(lambda match: f"%{ord(match[0]):02X}", name) + suffix)
 
 
 def _print(text: str) -> None:

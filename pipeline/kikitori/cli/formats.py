@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from kikitori.arrays import Seconds
 from kikitori.cli.subtitles import cues
+from kikitori.cli.textgrid import textgrid
 from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
 from kikitori.text.tables import format_row
 
@@ -70,46 +71,11 @@ def to_lab(alignment: Hypothesis) -> str:
 
 
 def to_textgrid(alignment: Hypothesis) -> str:
-    """Praat's long format, with a tier of words and one of phones."""
-    end = alignment.phones[-1].end
     tiers = {
         "words": [(word.start, word.end, word.text) for word in alignment.words],
         "phones": [(phone.start, phone.end, phone.name) for phone in alignment.phones],
     }
-    extent = ["xmin = 0", f"xmax = {end:.4f}"]
-    lines = [
-        'File type = "ooTextFile"',
-        'Object class = "TextGrid"',
-        "",
-        *extent,
-        "tiers? <exists>",
-        "size = 2",
-        "item []:",
-    ]
-    for number, (name, labelled) in enumerate(tiers.items(), 1):
-        intervals = list(_without_gaps(labelled, end))
-        tier = ['class = "IntervalTier"', f'name = "{name}"', *extent, f"intervals: size = {len(intervals)}"]
-        for index, (start, stop, label) in enumerate(intervals, 1):
-            quoted = label.replace('"', '""')
-            tier += [
-                f"intervals [{index}]:",
-                f"    xmin = {start:.4f}",
-                f"    xmax = {stop:.4f}",
-                f'    text = "{quoted}"',
-            ]
-        lines += [f"    item [{number}]:", *(" " * 8 + line for line in tier)]
-    return "\n".join(lines) + "\n"
-
-
-def _without_gaps(
-    intervals: Iterable[tuple[Seconds, Seconds, str]], end: Seconds
-) -> Iterator[tuple[Seconds, Seconds, str]]:
-    reached = 0.0
-    for start, stop, label in [*intervals, (end, end, "")]:
-        for interval in ((reached, round(start, 4), ""), (round(start, 4), round(stop, 4), label)):
-            if interval[1] > interval[0]:
-                yield interval
-        reached = round(stop, 4)
+    return textgrid(alignment.phones[-1].end, tiers)
 
 
 def _timed(item: Word | Phone) -> dict[str, float]:

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 def train(
     texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="Raw Japanese, plain or compressed.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
-    kind: Literal["word", "class", "multiclass", "composite"] = "word",
+    kind: Literal["word", "class", "multiclass", "composite", "prosody"] = "word",
     order: Annotated[int | None, typer.Option(min=1, metavar="N", help="[default: 3 for word, or else 2]")] = None,
     vocab: Annotated[int, typer.Option(min=1, metavar="N", help="Keep the N commonest words.")] = 60_000,
     vocab_from: Annotated[Path | None, typer.Option(metavar="TEXT", help="Choose the words from this text.")] = None,
@@ -57,6 +57,13 @@ def train(
     interpolate: Annotated[
         int | None, typer.Option(min=1, metavar="ORDER", help="Mix a class model with a word n-gram of this order.")
     ] = None,
+    boundaries: Annotated[
+        Path | None,
+        typer.Option(metavar="TABLE", help="For prosody: a manifest, text with accent phrases, or a transitions.tsv."),
+    ] = None,
+    detector: Annotated[options.Detector | None, typer.Option(help="For that manifest.  [default: network]")] = None,
+    tolerance: options.Tolerance = 0.04,
+    am: options.AcousticModel = None,
     slot: Annotated[
         list[str] | None,
         typer.Option(metavar="SLOT[=NAMES.tsv]", help="{SLOT} in the text stands for any name of a list. Repeatable."),
@@ -66,8 +73,12 @@ def train(
     jobs: options.Jobs = None,
 ) -> None:
     """Train a language model on raw text."""
-    from kikitori.lm.train import train_lm
+    from kikitori.cli.boundaries import transitions_from
+    from kikitori.lm.train import check_texts, train_lm
 
+    failures: list[KikitoriError] = []
+    check_texts(texts, output)
+    counted = transitions_from(boundaries, kind, detector, tolerance, am, options.job_count(jobs), failures)
     model = train_lm(
         texts,
         output,
@@ -91,22 +102,36 @@ def train(
         interpolate=interpolate,
         seed=seed,
         slots=_slots(slot or [], abbreviations),
+        boundaries=counted,
         jobs=options.job_count(jobs),
     )
     if model.has_classes:
         return _log.info("Done. `kikitori lm info %s` shows its size and its classes.", output)
     _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.about["ngrams"], 1)))
+    if failures:
+        raise typer.Exit(1)
 
 
 @app.command()
 def perplexity(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     text: Annotated[Path, typer.Argument(metavar="TEXT")],
+    switch: Annotated[
+        Literal["off", "hard", "soft"],
+        typer.Option(help="Tell a prosody model the boundaries of TEXT, which has an accent or an audio column."),
+    ] = "off",
+    tolerance: options.Tolerance = 0.04,
+    am: options.AcousticModel = None,
+    jobs: options.Jobs = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure how well a language model predicts a text."""
     from kikitori.lm.perplexity import perplexity as measure
 
+    if switch != "off":
+        from kikitori.cli.boundaries import print_switched_perplexity
+
+        return print_switched_perplexity(folder, text, switch, tolerance, am, options.job_count(jobs), as_json=as_json)
     result = measure(folder, text)
     with open_output(None) as write:
         if as_json:

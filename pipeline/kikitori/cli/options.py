@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 
 import typer
 
+Recordings: TypeAlias = Annotated[list[Path], typer.Argument(metavar="AUDIO...|MANIFEST.tsv", readable=False)]
 AcousticModel: TypeAlias = Annotated[
     str | None,
     typer.Option(
@@ -23,6 +24,10 @@ Abbreviations: TypeAlias = Annotated[
 ]
 WordsWeight: TypeAlias = Annotated[
     float, typer.Option(metavar="X", help="Makes the names X times as likely in free dictation.")
+]
+Detector: TypeAlias = Literal["combined", "network", "hmm", "pauses"]
+Tolerance: TypeAlias = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How far a detected boundary may lie from a joint of two words.")
 ]
 Jobs: TypeAlias = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use.  [default: all, up to 8]")]
 Output: TypeAlias = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write here.")]

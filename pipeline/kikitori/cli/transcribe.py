@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 
 def transcribe(
-    inputs: Annotated[list[Path], typer.Argument(metavar="AUDIO...|MANIFEST.tsv", readable=False)],
+    inputs: options.Recordings,
     am: options.AcousticModel = None,
     lm: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A language model's folder.  [default: general]")
@@ -35,6 +35,10 @@ def transcribe(
     punctuation: Annotated[
         bool | None, typer.Option(help="Add 。、？  [default: yes, but not with a Julius model]", show_default=False)
     ] = None,
+    switch: Annotated[
+        Literal["off", "hard", "soft"] | None,
+        typer.Option(help="Let accent-phrase boundaries steer a prosody model.  [default: off]", show_default=False),
+    ] = None,
     lm_weight: Annotated[float | None, typer.Option(help="The weight of the language model.")] = None,
     word_penalty: Annotated[float | None, typer.Option(help="Added for each word; above 0 gives more words.")] = None,
     beam: Annotated[float | None, typer.Option(help="Drop paths this far below the best, in log10.")] = None,
@@ -47,17 +51,12 @@ def transcribe(
     from kikitori.cli.formats import TRANSCRIPT_FORMATS
     from kikitori.decoder.hypothesis import Hypothesis
     from kikitori.recognizer import Recognizer
-    from kikitori.text.manifest import Utterance, composed
 
-    manifests = set(filter(is_manifest, inputs))
+    has_manifest = any(map(is_manifest, inputs))
     suffix = output.suffix[1:].lower() if output else ""
-    chosen = format_name or (suffix if suffix in TRANSCRIPT_FORMATS else "tsv" if manifests else "txt")
+    chosen = format_name or (suffix if suffix in TRANSCRIPT_FORMATS else "tsv" if has_manifest else "txt")
     batch = Batch()
-    for path in inputs:
-        if path in manifests:
-            batch.add_manifest(path)
-        else:
-            batch.add(Utterance(composed(path.stem), path), path, needs_own_id=chosen != "txt")
+    batch.add_inputs(inputs, needs_own_ids=chosen != "txt")
     if nbest > 1 and chosen in ("srt", "vtt", "ctm"):
         raise KikitoriError(f"{chosen} holds one transcript of a recording.", "Use --nbest with txt, tsv or json.")
     if len(batch.utterances) > 1 and chosen in ("srt", "vtt"):
@@ -73,6 +72,7 @@ def transcribe(
         julius=julius,
         preset=preset,
         punctuation=punctuation,
+        switch=switch,
         lm_weight=lm_weight,
         word_penalty=word_penalty,
         beam=beam,

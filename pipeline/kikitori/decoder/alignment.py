@@ -41,6 +41,15 @@ class _Step:
     log_probability: float = 0.0
 
 
+@dataclass(frozen=True, slots=True)
+class TimedPhone:
+    name: str
+    word: int
+    first: int
+    end: int
+    """The frame after its last."""
+
+
 class _Sentence:
     """An automaton whose tokens are its own steps. State i lies before word i."""
 
@@ -93,6 +102,14 @@ def choose_phones(
     path = _best_path(sentence, topology, lambda: scores, lm_weight)
     steps = (sentence.steps[int(timed.text)] for timed in path.words)
     return [step.phone for step in steps if step.word is not None], path.acoustic_score
+
+
+def time_phones(pronunciations: Sequence[Pronunciations], am: AcousticModel, scores: FrameScores) -> list[TimedPhone]:
+    """In frames of `scores`, whose chunks may be read more than once. Pauses are left out."""
+    sentence, in_frames = _Sentence(pronunciations), replace(scores, span=lambda first, end: (first, end))
+    path = _best_path(sentence, am.topology, lambda: in_frames, am.search_settings("default")["lm_weight"])
+    steps = ((sentence.steps[int(timed.text)], int(timed.start), int(timed.end)) for timed in path.words)
+    return [TimedPhone(step.phone, step.word, first, end) for step, first, end in steps if step.word is not None]
 
 
 def spoken_words(text: str, reading: str = "") -> list[tuple[Token, Pronunciations]]:

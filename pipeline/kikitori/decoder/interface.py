@@ -1,14 +1,18 @@
 """What the native decoder and Julius have in common."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
-from kikitori.arrays import Floats
+from kikitori.arrays import Floats, Seconds
 from kikitori.decoder.hypothesis import Hypothesis
 
 Worker = TypeVar("Worker")
+Boundaries: TypeAlias = Sequence[tuple[int, float]]
+"""Where accent phrases may begin: frames of the acoustic scores, in order, each with a probability."""
+SLACK: Seconds = 0.04
+"""A word may start so long before its boundary."""
 
 
 class Decoder(Protocol):

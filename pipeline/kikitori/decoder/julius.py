@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import soundfile
@@ -19,9 +20,13 @@ from kikitori.decoder.julius_files import model_options
 from kikitori.decoder.julius_process import JuliusProcess, find_julius
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_file
+from kikitori.lm.dictionary import Entry
 from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
 
+TimedPath: TypeAlias = tuple[Hypothesis, list[tuple[Entry, int, int]]]
+"""A transcript, and its entries, each with its first frame and the one after its last."""
+CANDIDATES = 30
 DICTATION_KIT_OPTIONS = "-b 1500 -b2 100 -s 500 -m 10000 -n 30 -lmp 10 0 -lmp2 10 0".split()
 _PRESET_OPTIONS = {"fast": ["-b", "300"], "default": [], "accurate": DICTATION_KIT_OPTIONS}
 # We cut out digital silence ourselves, since we can put the times right afterwards.
@@ -52,18 +57,23 @@ class JuliusDecoder:
         files = model_options(am, self._lm, scratch)
         search = [*_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
         self._command = [program, *files, *_FIXED_OPTIONS, *search]
-        self._fewest_candidates = 30 if preset == "accurate" else 1
+        # Julius searches harder for a longer list, which must not pass for the work of a switch.
+        self._fewest_candidates = CANDIDATES if preset == "accurate" or expanded.model.has_switch else 1
+        self.lm_weight = (overrides or {}).get("lm_weight", _usual_weights(preset, am)[0])
         self._processes = Pool(JuliusProcess)
         with self._processes.borrow() as process:
             process.start(self._command_for(1))  # now, so that a bad model is not blamed on some audio
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
+        return [hypothesis for hypothesis, _ in self.paths(samples, nbest=nbest)]
+
+    def paths(self, samples: Floats, *, nbest: int) -> list[TimedPath]:
         rate = self._am.sample_rate
         sound = without_digital_silence(samples, rate=rate)
         if len(sound.samples) < _SHORTEST_AUDIO * rate:
-            return [Hypothesis()]
+            return [(Hypothesis(), [])]
         span = partial(self._am.span_of_frames, sound)
-        return list(self._parse(self._run(sound.samples, nbest), span)) or [Hypothesis(complete=False)]
+        return list(self._parse(self._run(sound.samples, nbest), span)) or [(Hypothesis(complete=False), [])]
 
     def close(self) -> None:
         for process in self._processes:
@@ -82,7 +92,7 @@ class JuliusDecoder:
             process.start(self._command_for(nbest))
             return process.recognize(wav, timeout=120 + 20 * len(samples) / rate)
 
-    def _parse(self, lines: Sequence[str], span: Callable[[int, int], tuple[Seconds, Seconds]]) -> Iterator[Hypothesis]:
+    def _parse(self, lines: Sequence[str], span: Callable[[int, int], tuple[Seconds, Seconds]]) -> Iterator[TimedPath]:
         starts = [index for index, line in enumerate(lines) if re.match(r"sentence\d+:", line)]
         if not starts and (errors := [line for line in lines if line.lower().startswith("error")]):
             raise KikitoriError(f"Julius could not read the audio: {errors[0]}", "Try --decoder native.")
@@ -90,13 +100,14 @@ class JuliusDecoder:
         for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
             block = lines[start:end]
             confidences = next((line.split()[1:] for line in block if line.startswith("cmscore")), [])
-            words: list[Word] = []
+            words, entries = list[Word](), list[tuple[Entry, int, int]]()
             for index, timed in enumerate(filter(None, map(_TIMED_WORD.match, block))):
                 if timed[3]:
                     confidence = float(confidences[index]) if index < len(confidences) and not fell_back else 0.0
-                    times = span(int(timed[1]), int(timed[2]) + 1)
-                    words += words_of_entry(self._lm.lexicon[int(timed[3])], *times, min(max(0.0, confidence), 1.0))
-            yield Hypothesis(as_written(words), *_scores("\n".join(block), fell_back=fell_back), not fell_back)
+                    entry, first, stop = self._lm.lexicon[int(timed[3])], int(timed[1]), int(timed[2]) + 1
+                    words += words_of_entry(entry, *span(first, stop), min(max(0.0, confidence), 1.0))
+                    entries.append((entry, first, stop))
+            yield Hypothesis(as_written(words), *_scores("\n".join(block), fell_back=fell_back), not fell_back), entries
 
 
 def _scores(block: str, *, fell_back: bool) -> tuple[float, float]:
@@ -108,10 +119,14 @@ def _scores(block: str, *, fell_back: bool) -> tuple[float, float]:
     return acoustic, float(scores[1]) - acoustic
 
 
+def _usual_weights(preset: str, am: GaussianModel) -> tuple[float, float]:
+    return (10, 0) if preset == "accurate" else (8, -2) if am.has_context else (6, 0)
+
+
 def _search_options(overrides: Mapping[str, float], preset: str, am: GaussianModel) -> list[str]:
     options: list[object] = []
     if overrides.keys() & {"lm_weight", "word_penalty"}:  # Julius takes the two together
-        weight, penalty = (10, 0) if preset == "accurate" else (8, -2) if am.has_context else (6, 0)
+        weight, penalty = _usual_weights(preset, am)
         pair = [overrides.get("lm_weight", weight), overrides.get("word_penalty", penalty)]
         options += ["-lmp", *pair, "-lmp2", *pair]
     for name, option in (("beam", "-bs"), ("max_states", "-b")):

@@ -7,7 +7,7 @@ from kikitori import _native
 from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.arrays import Floats
 from kikitori.decoder.hypothesis import Hypothesis
-from kikitori.decoder.interface import Pool
+from kikitori.decoder.interface import SLACK, Boundaries, Pool
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
@@ -16,9 +16,13 @@ from kikitori.text.token import COMMA
 
 
 class NativeDecoder:
-    def __init__(self, am: AcousticModel, lm: ExpandedModel, settings: SearchSettings) -> None:
-        self._am, self._settings = am, settings
+    def __init__(
+        self, am: AcousticModel, lm: ExpandedModel, settings: SearchSettings, *, switches: bool = False
+    ) -> None:
+        """Only one that `switches` takes boundaries."""
+        self._am, self._settings, self._switches = am, settings, switches
         self._pools: dict[_native.LanguageModel, Pool[Search]] = {}
+        self._switched_pools: dict[_native.LanguageModel, Pool[tuple[Search, _native.Switch]]] = {}
         self._use(lm)
 
     def with_model(self, lm: ExpandedModel) -> "NativeDecoder":
@@ -33,19 +37,26 @@ class NativeDecoder:
             lexicon.for_topology(topology)  # to refuse a phone that the model lacks, before any audio is read
         if scorer not in self._pools:
             self._pools[scorer] = Pool(lambda: Search(topology, scorer, first, settings))
-        self._lm, self._searches = lm, self._pools[scorer]
+        if self._switches and scorer not in self._switched_pools:
+            sides, slack = lm.sides, round(SLACK / self._am.frame_duration)
+
+            def switched() -> tuple[Search, _native.Switch]:
+                switch = sides.new_switch(slack)
+                return Search(topology, switch, first, settings), switch
+
+            self._switched_pools[scorer] = Pool(switched)
+        self._lm = lm
 
     def lattice(self, samples: Floats) -> Lattice:
-        return self._search(self._am.score(samples), self._settings)
+        return self.search(self._am.score(samples))
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
         return self.decode_scores(self._am.score(samples), nbest=nbest)
 
     def decode_scores(
-        self, scores: FrameScores, *, nbest: int = 1, weights: SearchSettings | None = None
+        self, scores: FrameScores, *, nbest: int = 1, weights: SearchSettings | None = None, boundaries: Boundaries = ()
     ) -> list[Hypothesis]:
-        """`weights` give another LM weight and word penalty, for this once."""
-        lattice = self._search(scores, weights or self._settings)
+        lattice = self.search(scores, weights, boundaries)
         if scores.judge is None:
             return lattice.nbest(nbest)
         hypotheses = lattice.nbest(max(nbest, self._settings.rescored))
@@ -61,9 +72,19 @@ class NativeDecoder:
     def close(self) -> None:
         """There is nothing to release but memory."""
 
-    def _search(self, scores: FrameScores, weights: SearchSettings) -> Lattice:
-        with self._searches.borrow() as search:
-            if search.lexicons is not self._lm.lexicons:
-                search.set_lexicons(self._lm.lexicons)
-            search.reweigh(weights)
-            return search.run(scores)
+    def search(
+        self, scores: FrameScores, weights: SearchSettings | None = None, boundaries: Boundaries = ()
+    ) -> Lattice:
+        """`weights` give another LM weight and word penalty, for this once. With no boundaries, there is no switch."""
+        if not boundaries:
+            with self._pools[self._lm.scorer].borrow() as search:
+                return self._run(search, scores, weights)
+        with self._switched_pools[self._lm.scorer].borrow() as (search, switch):
+            switch.set_boundaries(boundaries)
+            return self._run(search, scores, weights)
+
+    def _run(self, search: Search, scores: FrameScores, weights: SearchSettings | None) -> Lattice:
+        if search.lexicons is not self._lm.lexicons:
+            search.set_lexicons(self._lm.lexicons)
+        search.reweigh(weights or self._settings)
+        return search.run(scores)

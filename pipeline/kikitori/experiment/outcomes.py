@@ -80,7 +80,7 @@ class Outcome:
     def leaks(self) -> dict[str, list[str]]:
         """The test sentences that each training text holds."""
         leaked: dict[str, list[str]] = {}
-        for stage in (stage for part in self.trial.parts for stage in part.leaks):
+        for stage in {stage.key: stage for part in self.trial.parts for stage in part.leaks}.values():
             name = "the other folds" if stage.text.held_out else stage.text.path.name
             leaked.setdefault(name, []).extend(stage.result()["leaked"])
         return leaked

@@ -25,7 +25,7 @@ _LONGEST_EXCERPT: Seconds = 30
 class Page(Stage):
     """A stage, because drawing takes longer than all else in a run that finds its figures in the cache."""
 
-    kind, code = "page", ("experiment/", "audio/")
+    kind, code = "page", ("experiment/", "audio/", "plotting.py")
     results: Json
     sounds: Mapping[tuple[int, str], Shard]
     """One recording each, by the number of a system and an id."""

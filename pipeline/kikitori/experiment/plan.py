@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import compress
+from itertools import compress, islice
 from pathlib import Path
 
 from kikitori.acoustic.gaussian_model import ModelFiles
@@ -14,13 +14,17 @@ from kikitori.decoder.julius_process import find_julius
 from kikitori.errors import KikitoriError
 from kikitori.experiment.config import Config, MissingDataError
 from kikitori.experiment.lists import Listed
-from kikitori.experiment.sets import File, Fold, has_audio, read_set, shards
+from kikitori.experiment.prosody_stages import Detect, Marks, PredictSwitched, Split
+from kikitori.experiment.sets import File, Fold, has_accents, has_audio, read_set, shards
 from kikitori.experiment.settings import Acoustic, Cell, Decoder, Frontend, Lm, NameList
 from kikitori.experiment.speech_stages import Analyse, Decode, DecodeWithJulius, Ear, Shard
 from kikitori.experiment.stage import Stage
 from kikitori.experiment.text_stages import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.folder import GENERAL, LanguageModel
+from kikitori.lm.switch.transitions import BUNDLED, DETECTORS, LABELS, Transitions
 from kikitori.names import boundaries, dropping
+from kikitori.prosody.labels import read_joints
+from kikitori.text.accent import read_labelled
 from kikitori.text.manifest import Utterance
 from kikitori.text.normalize import letters_and_digits
 
@@ -30,7 +34,7 @@ class Part:
     """A set, or one fold of it, under the model that it is measured with."""
 
     utterances: list[Utterance]
-    prediction: Predict
+    prediction: Predict | PredictSwitched
     leaks: list[FindLeaks]
     decodes: list[Stage]
     """Their rows, joined, are those of the utterances."""
@@ -64,6 +68,8 @@ class Plan:
         self.file, self._set, self._has_audio = cache(self._file_of), cache(read_set), cache(has_audio)
         self._ear, self._text_part = cache(self._ear_of), cache(self._text_part_of)
         self._analyses, self._line_count = cache(self._analyses_of), cache(Text.line_count)
+        self._detections, self._transitions = cache(self._detections_of), cache(Transitions.read)
+        self._check_labels = cache(lambda path: sum(1 for _ in read_labelled(path)))
         self._check_dictionary = cache(lambda folder: LanguageModel(folder).dictionary_path)
         self.inputs: set[Path] = set()
         self.warnings: list[str] = []
@@ -108,6 +114,8 @@ class Plan:
 
     def _part(self, cell: Cell, path: Path, fold: Fold | None) -> Part:
         part = self._text_part(cell.lm, path, fold, cell.seed)
+        if cell.lm.switch != "off":
+            part = replace(part, prediction=self._switched(cell, part.prediction.model, path, fold))
         if not self._is_spoken(cell):
             return part
         ear, model = self._ear(cell.acoustic.model, cell.decoder.preset), part.prediction.model
@@ -116,11 +124,51 @@ class Plan:
         analyses = self._analyses(ear, path, cell.frontend, cell.seed, tuple(part.utterances))
         if cell.scoring.measure == "names" and not any(own.names for own in part.utterances):
             raise KikitoriError("this set marks no names to measure.", 'Add a column "names".', path)
-        how = model, self._listed(cell.names), cell.decoder
+        how = model, self._listed(cell.names), cell.decoder, cell.lm.switch
         if cell.decoder.name == "native":
             return replace(part, decodes=[Decode(self._cache, own, *how) for own in analyses])
         binary = self.file(find_julius(cell.decoder.julius))
         return replace(part, decodes=[DecodeWithJulius(self._cache, ear, own.shard, *how, binary) for own in analyses])
+
+    def _switched(self, cell: Cell, model: Model, path: Path, fold: Fold | None) -> PredictSwitched:
+        lm, source = cell.lm, cell.lm.boundaries
+        if source and self._has_audio(source) and (lm.detector or not has_accents(source)):
+            detector = lm.detector or DETECTORS[0]
+            heard = self._detections(self._ear(None, "default"), source, Frontend(), 0, detector, lm.tolerance)
+        elif lm.detector:
+            raise KikitoriError(
+                "detector has no speech to listen to.", "Give boundaries a manifest.", self._config.path
+            )
+        else:
+            counted = self._transitions(source or BUNDLED) if model.needs else LanguageModel(model.folder).transitions
+            detector, heard = DETECTORS[0] if counted.detector == LABELS else counted.detector, ()
+        if source:
+            marks = Marks(self.file(source), heard, fold if source.samefile(path) else None, is_held_out=True)
+            model = Split(self._cache, model, marks).model
+        return PredictSwitched(self._cache, model, self._marks(cell, path, fold, detector), lm.switch)
+
+    def _marks(self, cell: Cell, path: Path, fold: Fold | None, detector: str) -> Marks:
+        source = cell.corpora.phrases if path == cell.corpora.test else None
+        if source == "labelled" or not (source or self._has_audio(path)):
+            self._check_labels(path)
+            return Marks(self.file(path), (), fold)
+        if not self._has_audio(path):
+            raise KikitoriError("a text has no audio to detect boundaries in.", 'Write phrases = "labelled".', path)
+        for own in self._set(path) if cell.corpora.labels and path == cell.corpora.test else ():
+            read_joints(Path(cell.corpora.labels or "", f"{own.id}.lab"))
+        ear = self._ear(cell.acoustic.model, cell.decoder.preset)
+        heard = self._detections(ear, path, cell.frontend, cell.seed, detector, cell.lm.tolerance)
+        return Marks(self.file(path), heard, fold)
+
+    def _detections_of(
+        self, ear: Ear, path: Path, frontend: Frontend, seed: int, detector: str, tolerance: float
+    ) -> tuple[Detect, ...]:
+        utterances, general = self._set(path), self._finished_model(Lm.model_construct(folder=GENERAL))
+        texts, stages = (own.text for own in utterances), []
+        for scores in self._analyses(ear, path, frontend, seed, tuple(utterances)):
+            own = tuple(islice(texts, len(scores.shard.recordings)))
+            stages.append(Detect(self._cache, scores, own, detector, tolerance, general))
+        return tuple(stages)
 
     def _listed(self, names: NameList) -> Listed:
         files = [*names.words, boundaries.BUNDLED, dropping.BUNDLED] if names.words else []
@@ -147,7 +195,9 @@ class Plan:
             self._check_sample(texts[0], lm.sentences)
             texts[0] = replace(texts[0], sample=(lm.sentences, seed))
         model = Train(self._cache, lm, tuple(texts), files, seed).model
-        leaks = [FindLeaks(self._cache, text, sentences) for text in [*texts, files.get("dev")] if text]
+        # A text that is the same in every fold is searched once, for the sentences of them all.
+        whole, searched = tuple(own.text for own in self._set(path)), filter(None, [*texts, files.get("dev")])
+        leaks = [FindLeaks(self._cache, text, sentences if text.held_out else whole) for text in searched]
         return Part(utterances, Predict(self._cache, model, sentences), leaks, [])
 
     def _check_sample(self, text: Text, wanted: int) -> None:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
-import matplotlib_fontja  # noqa: F401 (which registers the font)
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,19 +15,10 @@ from matplotlib.figure import Figure
 from kikitori.experiment.labels import describe, show
 from kikitori.experiment.results import Json
 from kikitori.experiment.settings import WEIGHTS
+from kikitori.plotting import STYLE
 
-_STYLE: Any = {
-    "font.family": ["DejaVu Sans", "IPAexGothic"],
-    "font.size": 9,
-    "text.parse_math": False,
-    "svg.fonttype": "path",
-    "svg.hashsalt": "kikitori",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "grid.alpha": 0.3,
-}
 _TITLES = {"cer": "CER %", "wer": "WER %", "reading_error_rate": "reading errors %", "oov_rate": "OOV rate %"}
-_NOT_AXES = ("lm", "test", "tune", "measure", "level", "decode", "folder")
+_NOT_AXES = ("lm", "test", "tune", "measure", "level", "decode", "folder", "labels", "phrases")
 _MOST_LINES, _MOST_MAPS, _MOST_LABELS, _MOST_NUMBERS = 10, 6, 8, 150
 
 
@@ -39,7 +29,7 @@ class Plot:
 
 
 def sweep_plots(results: Json) -> list[Plot]:
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         return [*_curves(results), *_weight_maps(results)]
 
 
@@ -50,7 +40,7 @@ def speed_plot(results: Json, condition: Json) -> Plot | None:
     points = sorted((min(own, key=lambda s: s[measure]) for own in groups.values()), key=lambda own: own[measure])
     if not points:
         return None
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         axes = _axes("real-time factor on one core (left is faster)", "accuracy %")
         handles = []
         for rank, own in enumerate(points):

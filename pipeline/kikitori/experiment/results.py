@@ -13,6 +13,7 @@ from kikitori.corpora.synthetic import SPEAKER
 from kikitori.experiment.config import Config
 from kikitori.experiment.labels import Labels, show
 from kikitori.experiment.outcomes import Choice, Outcome
+from kikitori.experiment.prosody_figures import prosody_figures
 from kikitori.experiment.settings import WEIGHTS, Cell
 from kikitori.experiment.versions import source_version, versions
 from kikitori.scoring import significance
@@ -84,6 +85,7 @@ def _system(number: int, outcome: Outcome, choice: Choice, labels: Labels) -> Js
         "megabytes": statistics.mean(own["bytes"] for own in outcome.predictions) / 1e6,
         "lm_folders": list(dict.fromkeys(str(part.prediction.model.folder) for part in outcome.trial.parts)),
     }
+    system |= prosody_figures(outcome)
     if outcome.is_spoken:
         for measure, name in ERROR_RATES.items():
             if measure != "names" or any(outcome.names):

@@ -44,6 +44,10 @@ def has_audio(path: Path) -> bool:
     return has_column(next(read_blocks(path), ""), "audio")
 
 
+def has_accents(path: Path) -> bool:
+    return has_column(next(read_blocks(path), ""), "accent")
+
+
 def text_lines(path: Path) -> Iterator[str]:
     """The lines of a text, or the `text` column of a table, that hold any words."""
     return (line for block in text_blocks(path) for line in block.split("\n") if any(map(str.isalnum, line)))

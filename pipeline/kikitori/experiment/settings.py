@@ -18,10 +18,14 @@ FORMAT_VERSION = 1
 MISSING, REFUSED = "missing_data", "refused"
 WEIGHTS = ("lm_weight", "word_penalty")
 _DATA = re.compile(r"(\$\{KIKITORI_DATA\}|\$?KIKITORI_DATA)(/|$)")
+SWITCH_OPTIONS = ("boundaries", "detector", "tolerance", "switch")
+_CLASS_OPTIONS = ("classes", "to_classes", "from_classes", "clustering", "class_table", "join_count", "interpolate")
 _UNUSED_BY_KIND = {
-    "word": ("classes", "to_classes", "from_classes", "clustering", "class_table", "join_count", "interpolate"),
-    "class": ("to_classes", "from_classes", "join_count"),
-    "multiclass": ("join_count",),
+    "word": (*_CLASS_OPTIONS, *SWITCH_OPTIONS),
+    "class": ("to_classes", "from_classes", "join_count", *SWITCH_OPTIONS),
+    "multiclass": ("join_count", *SWITCH_OPTIONS),
+    "composite": SWITCH_OPTIONS,
+    "prosody": _CLASS_OPTIONS,
 }
 # Keys that would say nothing without the name of their table.
 _FULL_NAMES = {("acoustic", "model"): "am", ("lm", "name"): "lm", ("decoder", "name"): "decoder"}
@@ -78,6 +82,8 @@ class Corpora(Table):
     tune: Existing | None = None
     folds: Annotated[int, Field(ge=2, le=100)] | None = None
     decode: bool = True
+    phrases: Literal["detected", "labelled"] | None = None
+    labels: Existing | None = None
 
     @model_validator(mode="after")
     def _tunes_elsewhere(self) -> Self:
@@ -102,7 +108,7 @@ class Lm(Table):
     folder: Annotated[str | Path, _name_or_path(GENERAL)] | None = None
     texts: Annotated[tuple[Existing, ...], _SEVERAL] = ()
     sentences: Count | Literal["all"] = "all"
-    kind: Literal["word", "class", "multiclass", "composite"] = "word"
+    kind: Literal["word", "class", "multiclass", "composite", "prosody"] = "word"
     order: Annotated[int, Field(ge=1, le=20)] | None = None
     vocab: Count = 60_000
     vocab_from: Existing | None = None
@@ -121,10 +127,14 @@ class Lm(Table):
     join_count: Annotated[int, Field(ge=2)] = 20
     interpolate: Annotated[int, Field(ge=1, le=20)] | None = None
     slots: Annotated[tuple[str, ...], _SEVERAL] = ()
+    boundaries: Existing | None = None
+    detector: Literal["network", "hmm", "combined", "pauses"] | None = None
+    tolerance: Annotated[float, Field(ge=0, le=1)] = 0.04
+    switch: Literal["off", "hard", "soft"] = "off"
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if self.folder and (others := sorted(self.model_fields_set - {"name", "folder"})):
+        if self.folder and (others := sorted(self.model_fields_set - {"name", "folder", "switch"})):
             raise _problem(f"a finished model in a folder takes no {others[0]}.", f"Remove folder or {others[0]}.")
         if not self.folder and not self.texts:
             raise _problem("the model has no folder and no texts.", 'Add texts = ["train.txt"] or folder = "general".')
@@ -134,7 +144,10 @@ class Lm(Table):
 
     def simplified(self) -> Self:
         """Without what its kind has no use for, so that one table can sweep kinds and their options."""
-        defaults = {key: type(self).model_fields[key].default for key in _UNUSED_BY_KIND.get(self.kind, ())}
+        unused = () if self.folder else _UNUSED_BY_KIND[self.kind]
+        if self.switch == "off":
+            unused = (*unused, *SWITCH_OPTIONS)
+        defaults = {key: type(self).model_fields[key].default for key in unused}
         return self.model_copy(update=defaults | {"order": self.order or (3 if self.kind == "word" else 2)})
 
     @property
@@ -221,7 +234,9 @@ class Cell:
         for table in (field.name for field in fields(self)[1:]):
             own = getattr(self, table).model_dump(mode="json", exclude={"baseline", "worst"})
             if table == "lm":
-                own = (own if self.lm.texts else {"folder": own["folder"]}) | {"name": self.lm.label}
+                own = (own if self.lm.texts else {key: own[key] for key in ("folder", "switch")}) | {
+                    "name": self.lm.label
+                }
             elif table == "names" and not self.names.words:
                 own = {"words": []}
             values |= {_FULL_NAMES.get((table, key), key): value for key, value in own.items()}

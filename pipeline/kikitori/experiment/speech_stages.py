@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -16,7 +17,7 @@ from kikitori.arrays import Floats
 from kikitori.audio.conditions import noisy, telephone
 from kikitori.audio.pauses import split_at_pauses
 from kikitori.audio.reading import read_audio
-from kikitori.cache import Arrays, load_arrays, save_arrays
+from kikitori.cache import Arrays, digest, load_arrays, save_arrays
 from kikitori.decoder.hypothesis import Hypothesis, join_words
 from kikitori.decoder.marking import mark_names
 from kikitori.decoder.native import NativeDecoder
@@ -29,11 +30,22 @@ from kikitori.experiment.stage import Stage
 from kikitori.experiment.text_stages import Model
 from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
+from kikitori.prosody import detection
+from kikitori.prosody.switching import SwitchedSearch, Switching
 from kikitori.recognizer import Recognizer
 
 Loaded = TypeVar("Loaded")
 _LISTENING_CODE = ("audio/", "frontend/", "acoustic/", "experiment/speech_stages.py")
-_SEARCHING_CODE = (*_LISTENING_CODE, "text/", "names/", "lm/", "decoder/", "recognizer.py", "experiment/lists.py")
+SEARCHING_CODE = (
+    *_LISTENING_CODE,
+    "text/",
+    "names/",
+    "lm/",
+    "decoder/",
+    "prosody/",
+    "recognizer.py",
+    "experiment/lists.py",
+)
 _per_thread = threading.local()
 
 
@@ -71,7 +83,7 @@ class Ear:
         return "accurate" if self.rescoring else "default"
 
     def load(self) -> AcousticModel:
-        return _kept("ear", self, lambda: load_acoustic_model(self.path, preset=self.preset))
+        return kept("ear", self, lambda: load_acoustic_model(self.path, preset=self.preset))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +129,12 @@ class Analyse(Stage):
 class Decode(Stage):
     """Each row of the result has an `error`, or a `text`, its `names`, its `duration` and the `seconds` it took."""
 
-    kind, code = "decode", _SEARCHING_CODE
+    kind, code = "decode", SEARCHING_CODE
     scores: Analyse
     model: Model
     names: Listed
     settings: Decoder
+    switch: str
 
     def identity(self) -> object:
         return [
@@ -130,6 +143,7 @@ class Decode(Stage):
             self.names.identity(),
             self.settings.preset,
             self.settings.overrides,
+            _switch_identity(self.switch),
         ]
 
     @property
@@ -143,28 +157,34 @@ class Decode(Stage):
     @property
     def batch(self) -> Hashable:
         """Most of a search goes on its look-ahead, which holds for any weights."""
-        return self.scores.key, self.model.digest, self.names, self.settings.without_weights()
+        return self.scores.key, self.model.digest, self.names, self.settings.without_weights(), self.switch
 
     @classmethod
     def make_all(cls, stages: Sequence[Self]) -> None:
         scores, model, names, settings = stages[0].scores, stages[0].model, stages[0].names, stages[0].settings
-        am = scores.ear.load()
+        am, switch = scores.ear.load(), stages[0].switch
         sweep = [SearchSettings.from_preset(am.search_settings(settings.preset), s.settings.overrides) for s in stages]
 
-        def load() -> tuple[NativeDecoder, ExpandedModel, list[str]]:
+        def load() -> tuple[NativeDecoder, Switching | None, ExpandedModel, list[str]]:
             lists, warnings = names.load()
             lm = ExpandedModel(LanguageModel(model.folder), lists)
-            return NativeDecoder(am, lm, sweep[0]), lm, warnings
+            switching = Switching.of(am, lm.model, switch)
+            return NativeDecoder(am, lm, sweep[0], switches=bool(switching)), switching, lm, warnings
 
-        decoder, lm, warnings = _kept("decoder", (scores.ear, model.digest, names, settings.without_weights()), load)
+        key = scores.ear, model.digest, names, settings.without_weights(), switch
+        decoder, switching, lm, warnings = kept("decoder", key, load)
         tables: list[list[dict[str, Any]]] = [[] for _ in stages]
-        for row, pieces in zip(scores.result()["rows"], scores.pieces(), strict=True):
+        for file, row, pieces in zip(scores.shard.recordings, scores.result()["rows"], scores.pieces(), strict=True):
             heard: list[list[Hypothesis]] = [[] for _ in stages]
             seconds = row.get("seconds", 0)
-            for piece in pieces:
+            searches: list[Callable[..., list[Hypothesis]]] = [decoder.decode_scores] * len(pieces)
+            if switching and pieces:
+                sounds = split_at_pauses([scores.shard.samples(file, am.sample_rate)], rate=am.sample_rate)
+                searches = [partial(SwitchedSearch(decoder, switching).decode_scores, own.samples) for own in sounds]
+            for piece, search in zip(pieces, searches, strict=True):
                 start, frames = time.thread_time(), _reusable(am.scores_of(piece))
                 for own, weights in zip(heard, sweep, strict=True):
-                    own += decoder.decode_scores(frames, weights=weights)
+                    own += search(frames, weights=weights)
                     if own is heard[0]:  # the others ride on its work, and so take its time for theirs
                         seconds += time.thread_time() - start
             for table, own in zip(tables, heard, strict=True):
@@ -181,17 +201,24 @@ class Decode(Stage):
 class DecodeWithJulius(Stage):
     """Julius computes its own scores. The result is as that of `Decode`."""
 
-    kind, code = "julius", _SEARCHING_CODE
+    kind, code = "julius", SEARCHING_CODE
     ear: Ear
     shard: Shard
     model: Model
     names: Listed
     settings: Decoder
+    switch: str
     binary: File
 
     def identity(self) -> object:
         inputs = [self.binary.digest, self.ear.digest, self.shard.identity(), self.model.digest]
-        return [*inputs, self.names.identity(), self.settings.preset, self.settings.overrides]
+        return [
+            *inputs,
+            self.names.identity(),
+            self.settings.preset,
+            self.settings.overrides,
+            _switch_identity(self.switch),
+        ]
 
     @property
     def title(self) -> str:
@@ -203,6 +230,7 @@ class DecodeWithJulius(Stage):
 
     def make(self, folder: Path) -> dict[str, Any]:
         options = {"julius": self.binary.path, "preset": self.settings.preset, **self.settings.overrides}
+        options["switch"] = self.switch
 
         def load() -> tuple[Recognizer, list[str]]:
             lists, warnings = self.names.load()
@@ -210,7 +238,9 @@ class DecodeWithJulius(Stage):
                 am=self.ear.path, lm=self.model.folder, words=lists, decoder="julius", **options
             ), warnings
 
-        recognizer, warnings = _kept("decoder", (self.ear, self.model.digest, self.names, self.settings), load)
+        recognizer, warnings = kept(
+            "decoder", (self.ear, self.model.digest, self.names, self.settings, self.switch), load
+        )
         rows, rate = list[dict[str, Any]](), self.ear.load().sample_rate
         for recording in self.shard.recordings:
             start = time.perf_counter()
@@ -225,7 +255,11 @@ class DecodeWithJulius(Stage):
         return {"rows": rows, "warnings": warnings}
 
 
-def _kept(slot: str, key: object, load: Callable[[], Loaded]) -> Loaded:
+def _switch_identity(switch: str) -> object:
+    return switch != "off" and [switch, digest([detection.BUNDLED])]
+
+
+def kept(slot: str, key: object, load: Callable[[], Loaded]) -> Loaded:
     """A worker's next stage most often wants the models of its last."""
     if getattr(_per_thread, slot, (None,))[0] != key:
         setattr(_per_thread, slot, (None,))  # first, so that two are never in memory together
@@ -242,4 +276,4 @@ def _reusable(scores: FrameScores) -> FrameScores:
             verdicts.update(zip(new, judge(new).tolist(), strict=True))
         return np.array([verdicts[text] for text in texts])
 
-    return replace(scores, chunks=list(scores.chunks), judge=remembering if judge else None)
+    return replace(scores.kept(), judge=remembering if judge else None)

@@ -8,7 +8,7 @@ from kikitori.experiment.results import Json
 from kikitori.scoring.render import aligned_table
 from kikitori.text.tables import format_row
 
-_NESTED = ("settings", "swept", "tuning", "lm_folders")
+_NESTED = ("settings", "swept", "tuning", "lm_folders", "transitions")
 _MOST_ON_A_TERMINAL = 10
 
 
@@ -45,6 +45,8 @@ def summary(results: Json) -> str:
                 test = f"{own['p_value_holm']:.2g}" if "p_value" in own else "baseline"
                 rows.append([own["name"], format(own[measure], shape), interval, test])
         parts += [aligned_table(rows)] if ranked else []
+    if any("all_perplexity" in own for own in results["systems"]):
+        parts.append("For its perplexity, a switched model is told where the boundaries are. The others are not.\n")
     return "\n".join(parts)
 
 

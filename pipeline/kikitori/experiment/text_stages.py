@@ -7,13 +7,15 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
+from kikitori.cache import digest
 from kikitori.experiment.sets import Fold, shuffled, text_lines
-from kikitori.experiment.settings import Lm
+from kikitori.experiment.settings import SWITCH_OPTIONS, Lm
 from kikitori.experiment.stage import Stage
 from kikitori.files import write_text
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.folder import CLASS_KINDS, LanguageModel
 from kikitori.lm.info import sizes
 from kikitori.lm.perplexity import perplexities
+from kikitori.lm.switch import transitions
 from kikitori.lm.train import train_lm
 from kikitori.text.normalize import letters_and_digits, normalize, split_sentences
 
@@ -76,7 +78,8 @@ class Train(Stage):
 
     def identity(self) -> object:
         files = {option: text.identity() for option, text in self.files.items()}
-        return [self._options, [text.identity() for text in self.texts], files]
+        bundled = self.settings.kind == "prosody" and digest([transitions.BUNDLED])
+        return [self._options, [text.identity() for text in self.texts], files, bundled]
 
     @property
     def title(self) -> str:
@@ -88,8 +91,10 @@ class Train(Stage):
 
     @property
     def _options(self) -> dict[str, Any]:
-        options = self.settings.model_dump(exclude={"name", "folder", "texts", "sentences", *FILE_OPTIONS})
-        return options | {"seed": 0 if self.settings.kind == "word" else self.seed}
+        options = self.settings.model_dump(
+            exclude={"name", "folder", "texts", "sentences", *FILE_OPTIONS, *SWITCH_OPTIONS}
+        )
+        return options | {"seed": self.seed if self.settings.kind in CLASS_KINDS else 0}
 
     def make(self, folder: Path) -> dict[str, Any]:
         with tempfile.TemporaryDirectory(dir=folder) as scratch:

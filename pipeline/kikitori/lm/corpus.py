@@ -21,7 +21,7 @@ from kikitori.lm.ngram import END_ID, MARKERS, START_ID
 from kikitori.text.decoding import read_blocks
 from kikitori.text.normalize import normalize
 from kikitori.text.tables import has_column, read_table
-from kikitori.text.token import Token, slot_token
+from kikitori.text.token import COMMA, Token, slot_token
 from kikitori.text.tokenizer import tokenize_sentences
 
 _WORDS_AT_ONCE = 1 << 22
@@ -50,8 +50,8 @@ class Corpus:
 class CorpusReader:
     """Numbers the forms (a word with one of its readings) of several files alike, and keeps the text in `store`."""
 
-    def __init__(self, store: IO[bytes], *, jobs: int = 1, slots: Sequence[str] = ()) -> None:
-        self._store, self._slots = store, slots
+    def __init__(self, store: IO[bytes], *, jobs: int = 1, slots: Sequence[str] = (), commas: bool = True) -> None:
+        self._store, self._slots, self._keeps_commas = store, slots, commas
         self._jobs = jobs
         self._numbers = {token: number for number, token in enumerate(_MARKER_TOKENS)}
 
@@ -67,6 +67,8 @@ class CorpusReader:
         chunks = [(self._store.seek(0, 2), 0)]
         for forms, local_numbers in _tokenize_blocks(self._blocks(path), self._jobs, self._slots):
             words = self.number(forms)[local_numbers]
+            if not self._keeps_commas:
+                words = words[words != self._numbers.get(COMMA, -1)]
             counts = np.pad(counts, (0, len(self._numbers) - len(counts))) + np.bincount(
                 words, None, len(self._numbers)
             )

@@ -15,8 +15,10 @@ from kikitori.lm.full_forms import FullForms
 from kikitori.lm.julius_limit import likeliest, restricted, unigrams_of
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.names import Names
+from kikitori.lm.ngram import find_unknown
 from kikitori.lm.placing import Placed, in_dictation, in_slot
 from kikitori.lm.slots import Slot, describe_slots
+from kikitori.lm.switch.model import Sides
 
 UNLABELLED = "name"
 """The slot of a name whose list has none."""
@@ -44,6 +46,15 @@ class ExpandedModel:
         ]
 
     @property
+    def sides(self) -> Sides:
+        return self.model.sides_with_open_class if self._adds_class else self.model.sides
+
+    def token_id(self, token: str) -> int:
+        """As `scorer` numbers it. The open class comes after the model's own."""
+        ids = self.model.token_ids
+        return ids.get(token, len(ids) if token == open_class.TOKEN else find_unknown(ids) or 0)
+
+    @property
     def has_names(self) -> bool:
         return bool(self._placed or self._stored)
 
@@ -61,7 +72,7 @@ class ExpandedModel:
         return next((pair for pair in found if pair[1]), None)
 
     def export(self, folder: PathLike) -> None:
-        """An ordinary folder. One with names is cut down to what Julius takes."""
+        """An ordinary folder, with no switch. One with names is cut down to what Julius takes."""
         check_can_save(folder)
         model, ngram = self.model, self.model.read_ngram()
         entries = [own for own in read_dictionary(model.dictionary_path) if own.slot not in self._replaced]

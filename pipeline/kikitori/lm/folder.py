@@ -1,7 +1,7 @@
 """The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary.
 
 The bundled model has its n-grams packed, in the place of the ARPA file. A class model adds its compact form, which is
-what we score with.
+what we score with, and a switched model its two sides.
 """
 
 import logging
@@ -13,9 +13,11 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xxhash
 
 from kikitori import _native
+from kikitori.arrays import Flags, Ints
 from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_folder, check_can_write_folder, open_input, write_text
@@ -29,11 +31,14 @@ from kikitori.lm.open_class import class_arrays, open_class
 from kikitori.lm.packed import read_packed
 from kikitori.lm.slots import FULL_FORMS, Slot, read_full_forms, read_slots, write_full_forms
 from kikitori.lm.spellings import Spellings
+from kikitori.lm.switch import model as switch
+from kikitori.lm.switch.transitions import Transitions
 from kikitori.text.decoding import read_blocks
 from kikitori.text.token import SPELT, slot_token
 
 FORMAT_VERSION = 1
-KINDS = ("word", "class", "multiclass", "composite")
+CLASS_KINDS = ("class", "multiclass", "composite")
+KINDS = ("word", *CLASS_KINDS, switch.KIND)
 GENERAL = "general"
 PACKED = "ngrams.npz"
 _BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
@@ -63,7 +68,8 @@ class LanguageModel:
         self.about = _read_about(self.folder / _ABOUT)
         self.slots: dict[str, Slot] = read_slots(self.about, self.folder / _ABOUT)
         self.lexicon_of_slot, self.full_forms = cache(self._lexicon_of_slot), cache(self._full_forms)
-        self.has_classes = self.about.get("kind", "word") != "word"
+        self.has_classes = self.about.get("kind") in CLASS_KINDS
+        self.has_switch = self.about.get("kind") == switch.KIND
         self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
         self.is_packed = (self.folder / PACKED).exists() and not (self.folder / _ARPA).exists()
         self.ngram_path = self.folder / PACKED if self.is_packed else _find(self.folder, _ARPA)
@@ -98,8 +104,31 @@ class LanguageModel:
 
     @cached_property
     def scorer_with_open_class(self) -> _native.LanguageModel:
+        return self._with_open_class(self.scorer)
+
+    @cached_property
+    def sides(self) -> switch.Sides:
+        self._require_switch()
+        sources, base = [self.ngram_path, *(self.folder / name for name in switch.ARPA_FILES)], self._ngram_arrays
+        arrays = self._cached("sides", sources, lambda: switch.compile_sides(self.folder, base))
+        return switch.Sides.from_arrays(base, arrays)
+
+    @cached_property
+    def sides_with_open_class(self) -> switch.Sides:
+        return self.sides.wrapped(self._with_open_class)
+
+    @cached_property
+    def transitions(self) -> Transitions:
+        self._require_switch()
+        return Transitions.read(self.folder / switch.TRANSITIONS)
+
+    def _require_switch(self) -> None:
+        if not self.has_switch:
+            raise KikitoriError("this model has no switch.", "Train one with --kind prosody.", self.folder)
+
+    def _with_open_class(self, scorer: _native.LanguageModel) -> _native.LanguageModel:
         arrays = self.lexicon_of_slot("").arrays
-        return open_class(self.scorer, arrays["class shares"], arrays["class followers"])[0]
+        return open_class(scorer, arrays["class shares"], arrays["class followers"], base=self.scorer)[0]
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -157,6 +186,12 @@ class LanguageModel:
     def is_unigram(self) -> bool:
         return not self.has_classes and not len(self._ngram_arrays["backoffs"])
 
+    def lists_bigrams(self, firsts: Ints, seconds: Ints) -> Flags:
+        """Whether a word n-gram has each pair of tokens."""
+        tokens, first_child = self._ngram_arrays["tokens"], self._ngram_arrays["first_child"]
+        ranges = (first_child[first : first + 2] if first + 1 < len(first_child) else (0, 0) for first in firsts)
+        return np.array([second in tokens[a:b] for (a, b), second in zip(ranges, seconds, strict=True)], bool)
+
     def is_arpa_as_saved(self) -> bool:
         """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
         return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.ngram_path)
@@ -185,6 +220,7 @@ def save_folder(
     settings: Mapping[str, Any],
     classes: ClassModel | None = None,
     full_forms: Iterable[tuple[str, str, str]] = (),
+    transitions: Transitions | None = None,
 ) -> None:
     import tomli_w
 
@@ -194,6 +230,8 @@ def save_folder(
         write_dictionary(entries, draft / _DICTIONARY)
         if classes:
             classes.save(draft)
+        if transitions:
+            switch.save_sides(draft, model, transitions)
         if "slots" in settings:
             write_full_forms(draft, full_forms)
         about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": _checksum(draft / _ARPA), **settings}
@@ -246,7 +284,7 @@ def _read_about(path: Path) -> dict[str, Any]:
             cause, f"Upgrade kikitori. The kinds that this release knows are: {', '.join(KINDS)}.", path
         )
     match about.get("kind", "word"), about.get("classes"):
-        case "word", _:
+        case "word" | switch.KIND, _:
             return about
         case _, {"words": int(), "parameters": float(), "entries": int(), **rest}:
             if isinstance(weight := rest.get("weight", 0.5), float) and 0 < weight < 1:

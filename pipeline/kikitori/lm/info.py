@@ -36,6 +36,8 @@ def describe(model: LanguageModel, *, classes: int, members: int) -> dict[str, A
     files = {path.name: path.stat().st_size for path in sorted(model.folder.iterdir()) if path.is_file()}
     about = {"kind": model.about.get("kind", "word"), "settings": model.about.get("settings", {})}
     largest = _largest_classes(model, classes, members) if model.has_classes else []
+    if model.has_switch:
+        about |= {"detector": model.transitions.detector, "transitions": model.transitions.main_probabilities()}
     return {"format": FORMAT_VERSION, **about, **sizes(model), "files": files, "largest_classes": largest}
 
 
@@ -48,6 +50,11 @@ def render(found: dict[str, Any]) -> str:
     if "export_is_exact" in found:
         lines.append(f"lm.arpa is {'exact' if found['export_is_exact'] else 'an approximation'}")
     lines += [f"{name}: {size:,} bytes" for name, size in found["files"].items()]
+    if "detector" in found:
+        lines.append(f"boundaries from: {found['detector']}")
+    for side, table in found.get("transitions", {}).items():
+        for before, row in table.items():
+            lines.append(f"{side}, after {before}: {', '.join(f'{after} {own:.1%}' for after, own in row.items())}")
     for own in found["largest_classes"]:
         more = " ..." * (own["size"] > len(own["members"]))
         lines.append(f"{own['role']}-class {own['name']}, {own['size']:,} words: {' '.join(own['members'])}{more}")

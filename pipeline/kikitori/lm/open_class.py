@@ -31,14 +31,20 @@ def class_arrays(entries: Sequence[Entry], token_ids: Mapping[str, int]) -> dict
     return {"class shares": (SHARE * shares).astype(np.float32), "class followers": np.array(sorted(followers))}
 
 
-def open_class(base: _native.LanguageModel, shares: Floats, followers: Ints) -> tuple[_native.OpenClass, int]:
-    """The model, and the noun that a name stands for in the history: the one that particles follow most evenly."""
+def open_class(
+    model: _native.LanguageModel, shares: Floats, followers: Ints, *, base: _native.LanguageModel | None = None
+) -> tuple[_native.OpenClass, int]:
+    """The model, and the noun that a name stands for in the history: the one that particles follow most evenly.
+
+    A side of a switched model takes that noun from its `base`.
+    """
+    base = base or model
     empty, nouns = _native.shortest_history(base), np.flatnonzero(shares) if shares.any() else followers
     commonest = nouns[np.argsort(-_score(base, nouns[:, None], empty), kind="stable")[:_CANDIDATES]]
     followers = followers[np.argsort(-_score(base, followers[:, None], empty), kind="stable")[: len(_AFTER_A_NAME)]]
     pairs = np.column_stack([np.repeat(commonest, len(followers)), np.tile(followers, len(commonest))])
     like = int(commonest[_score(base, pairs, empty).reshape(len(commonest), -1).sum(axis=1).argmax()])
-    return _native.OpenClass(base, shares, base.score(empty, like)[1]), like
+    return _native.OpenClass(model, shares, base.score(empty, like)[1]), like
 
 
 def with_open_class(model: NgramModel, shares: Floats, followers: Ints) -> NgramModel:

@@ -23,7 +23,9 @@ _OUT_OF_VOCABULARY = -1
 
 @dataclass(frozen=True, slots=True)
 class Perplexity:
-    """Words include commas. Each sentence's end is predicted too, and a word outside the vocabulary is not."""
+    """Each sentence's end is predicted too, and a word outside the vocabulary is not. Commas count as words, except
+    under a model of the kind "prosody".
+    """
 
     log10_probability: float
     sentences: int
@@ -56,6 +58,9 @@ def perplexities(model: LanguageModel, texts: Iterable[str]) -> list[Perplexity]
 
 
 def _predictor(model: LanguageModel, forms: Sequence[Token]) -> Callable[[Ints], Perplexity]:
+    if model.has_switch:
+        matched, is_spoken = _match_forms(forms, model), np.array([form != COMMA for form in forms])
+        return lambda text: _predict(model, matched, text[is_spoken[text]])
     if (spellings := model.spellings) is None:
         return partial(_predict, model, _match_forms(forms, model))
     keys = [form.key for form in forms]

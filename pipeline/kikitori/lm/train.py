@@ -17,13 +17,16 @@ from kikitori.lm.classes.table import Member, read_class_table
 from kikitori.lm.corpus import Corpus, CorpusReader
 from kikitori.lm.counts import count_ngrams
 from kikitori.lm.filling import FilledSlots, Lists
-from kikitori.lm.folder import KINDS, LanguageModel, check_can_save, save_folder
+from kikitori.lm.folder import CLASS_KINDS, KINDS, LanguageModel, check_can_save, save_folder
 from kikitori.lm.mixing import mix, tune_weights
 from kikitori.lm.names import Words, as_lists
 from kikitori.lm.ngram import END_ID, START_ID, NgramModel
 from kikitori.lm.pruning import apply_cutoffs, prune_by_entropy
 from kikitori.lm.smoothing import SMOOTHERS, estimate
 from kikitori.lm.sources import Sources, whole
+from kikitori.lm.switch.model import KIND as PROSODY
+from kikitori.lm.switch.transitions import BUNDLED as DEFAULT_TRANSITIONS
+from kikitori.lm.switch.transitions import Transitions
 from kikitori.lm.vocabulary import Vocabulary, build_dictionary
 from kikitori.text.normalize import normalize
 from kikitori.text.token import check_slot, slot_token
@@ -76,6 +79,7 @@ def train_lm(
     interpolate: int | None = None,
     seed: int = 0,
     slots: Mapping[str, Words | None] | None = None,
+    boundaries: PathLike | Transitions | None = None,
     jobs: int = 1,
 ) -> LanguageModel:
     """Train an n-gram on raw Japanese text, and save it in `folder`.
@@ -90,6 +94,10 @@ def train_lm(
     unless it is given, where that of "word" is 3. `interpolate` is the order of a word n-gram to mix them with, by a
     weight that is tuned on `dev`, or else on a tenth of the text.
 
+    The kind "prosody" is a word n-gram without commas, which is split in two by its `boundaries`: a table of text with
+    accent phrases, another such model's transitions.tsv, or what `count_transitions` finds in speech. Without them it
+    takes the bundled counts. Its `order` is 2 unless it is given.
+
     For each key of `slots`, {key} in the text stands for any name of its list, which may be None and be given later.
 
     >>> train_lm(["news.txt", "chat.txt.gz"], "my-lm", dev="calls.txt")  # doctest: +SKIP
@@ -101,17 +109,18 @@ def train_lm(
         kind, order, smoothing, classes, to_classes, from_classes, clustering, join_count, interpolate, seed
     )
     _check_kind(recipe, of_classes, has_weights=weights is not None, has_table=class_table is not None)
-    _check_inputs(paths, dev, weights, vocab_from)
-    if dev is not None and not (len(paths) > 1 if kind == "word" else interpolate):
+    _check_inputs(paths, dev, weights)
+    check_texts([*paths, *filter(None, [dev, vocab_from])], folder)
+    transitions = _transitions(kind, order, boundaries)
+    if dev is not None and not (interpolate if kind in CLASS_KINDS else len(paths) > 1):
         _log.warning("The dev text is not used: it tunes a mix, and there is nothing to mix.")
         dev = None
-    check_can_save(folder)
     lists = {check_slot(normalize(slot)): as_lists(words) for slot, words in (slots or {}).items()}
     table = [] if class_table is None else read_class_table(class_table)
 
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
         sources = Sources.read(
-            CorpusReader(store, jobs=jobs, slots=list(lists)),
+            CorpusReader(store, jobs=jobs, slots=list(lists), commas=transitions is None),
             paths,
             dev=dev,
             weights=weights,
@@ -124,24 +133,27 @@ def train_lm(
             if not sources.counts[:, sources.forms.index(slot_token(slot))].any():
                 raise KikitoriError(f"no sentence holds {{{slot}}}.", "Write it where a name is said.", paths[0])
         _log.info("Counting n-grams of %d words", sources.vocabulary.word_count)
-        if kind == "word":
-            _save_words(folder, sources, recipe, lists, is_mixed=dev is not None or weights is not None)
-        else:
+        if kind in CLASS_KINDS:
             _save_classes(folder, sources, recipe, of_classes, table, lists)
+        else:
+            _save_words(folder, sources, recipe, lists, transitions, is_mixed=dev is not None or weights is not None)
     return LanguageModel(folder)
 
 
-def _save_words(folder: PathLike, sources: Sources, recipe: _Recipe, lists: Lists, *, is_mixed: bool) -> None:
+def _save_words(
+    folder: PathLike, sources: Sources, recipe: _Recipe, lists: Lists, split: Transitions | None, *, is_mixed: bool
+) -> None:
     vocabulary = sources.vocabulary
     if is_mixed:
         model, shares = _train_mix(sources, recipe)
     else:
         model, shares = _train(sources.corpora, vocabulary, recipe), sources.shares
     entries = build_dictionary(vocabulary, sources.forms, sources.frequencies)
-    about = {"settings": asdict(recipe), "texts": sources.describe(shares)}
+    about = {"kind": PROSODY if split else "word", "settings": asdict(recipe), "texts": sources.describe(shares)}
     filled = FilledSlots(lists, {})
     model = _pruned(model, sources, recipe)
-    save_folder(folder, model, entries + filled.entries, about | filled.about, full_forms=filled.full_forms)
+    entries += filled.entries
+    save_folder(folder, model, entries, about | filled.about, full_forms=filled.full_forms, transitions=split)
 
 
 def _save_classes(
@@ -167,7 +179,7 @@ def _check_kind(recipe: _Recipe, of_classes: ClassRecipe, *, has_weights: bool, 
     kind, counts = of_classes.kind, (of_classes.classes, of_classes.to_classes, of_classes.from_classes)
     if kind not in KINDS:
         raise KikitoriError(f'there is no kind of model called "{kind}".', f"Choose from: {', '.join(KINDS)}.")
-    if kind == "word":
+    if kind not in CLASS_KINDS:
         if any(counts) or has_table or of_classes.interpolate:
             raise KikitoriError("a word n-gram has no classes.", "Choose the kind class, multiclass or composite.")
         return
@@ -179,16 +191,29 @@ def _check_kind(recipe: _Recipe, of_classes: ClassRecipe, *, has_weights: bool, 
         raise KikitoriError("a table gives each word one class.", "Use the kind class, with no number of classes.")
 
 
-def _check_inputs(
-    paths: Sequence[PathLike], dev: PathLike | None, weights: Sequence[float] | None, vocab_from: PathLike | None
-) -> None:
+def _transitions(kind: str, order: int, boundaries: PathLike | Transitions | None) -> Transitions | None:
+    if kind != PROSODY:
+        if boundaries is not None:
+            raise KikitoriError(f"a model of the kind {kind} has no use for boundaries.", "Choose the kind prosody.")
+        return None
+    if order < 2:
+        raise KikitoriError("a unigram has no steps between words to split.", "Choose an order of 2 or more.")
+    return boundaries if isinstance(boundaries, Transitions) else Transitions.read(boundaries or DEFAULT_TRANSITIONS)
+
+
+def _check_inputs(paths: Sequence[PathLike], dev: PathLike | None, weights: Sequence[float] | None) -> None:
     if not paths:
         raise KikitoriError("no text was given.", "Name at least one text file.")
     if weights is not None and dev is not None:
         raise KikitoriError("weights were given, and a dev text to tune them on.", "Give one or the other.")
     if weights is not None and (len(weights) != len(paths) or not all(0 < weight < math.inf for weight in weights)):
         raise KikitoriError(f"the weights do not fit the {len(paths)} text(s).", "Give one positive weight for each.")
-    for path in [*paths, *filter(None, [dev, vocab_from])]:
+
+
+def check_texts(paths: Sequence[PathLike], folder: PathLike) -> None:
+    """That they can be read, and the model saved, before any long work."""
+    check_can_save(folder)
+    for path in paths:
         if not Path(path).is_fifo():  # which can be read only once
             with open_input(path):
                 pass

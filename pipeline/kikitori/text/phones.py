@@ -80,6 +80,14 @@ def is_kana(text: str) -> bool:
     return bool(text) and not _NOT_KANA.search(to_katakana(text))
 
 
+def split_morae(kana: str) -> list[str]:
+    """
+    >>> split_morae("キョート")
+    ['キョ', 'ー', 'ト']
+    """
+    return re.findall(".[ァィゥェォャュョヮ]?", kana)
+
+
 def lengthen_vowels(kana: str) -> str:
     """How a word in katakana spelling is most likely said.
 

@@ -1,16 +1,14 @@
 """Sharing out the reading of a whole sentence among its words."""
 
-import re
 import unicodedata
 from collections.abc import Sequence
 
 from rapidfuzz.distance import Levenshtein
 
 from kikitori.text.normalize import to_katakana
-from kikitori.text.phones import kana_to_phones
+from kikitori.text.phones import kana_to_phones, split_morae
 from kikitori.text.token import Token
 
-_MORA = re.compile(".[ァィゥェォャュョヮ]?")
 # A mora as it is pronounced, and how kana spelling may write it.
 _SPELLINGS = {"ー": "アイウエオ", "ワ": "ハ", "エ": "ヘ", "オ": "ヲ", "ユ": "イ"}
 _UNREAD = "?"
@@ -23,8 +21,8 @@ def with_reading(words: Sequence[Token], reading: str) -> list[Token]:
     """
     kana = "".join(filter(str.isalnum, to_katakana(unicodedata.normalize("NFKC", reading))))
     kana_to_phones(kana)  # to refuse what is not kana
-    given = _MORA.findall(kana)
-    estimated = [(index, mora) for index, word in enumerate(words) for mora in _MORA.findall(word.reading or _UNREAD)]
+    given = split_morae(kana)
+    estimated = [(index, mora) for index, word in enumerate(words) for mora in split_morae(word.reading or _UNREAD)]
     shares = [""] * len(words)
     for step in Levenshtein.opcodes([mora for _, mora in estimated], given):
         for offset, mora in enumerate(given[step.dest_start : step.dest_end]):

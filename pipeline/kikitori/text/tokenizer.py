@@ -70,6 +70,11 @@ def tokenize_sentences(text: str) -> Iterator[list[Token]]:
             yield tokens
 
 
+def spoken_sentences(text: str) -> list[list[Token]]:
+    """As `tokenize_sentences`, without the commas."""
+    return [[token for token in sentence if token != COMMA] for sentence in tokenize_sentences(text)]
+
+
 def dictionary_readings(text: str, pos: str) -> list[str]:
     """Every reading that the dictionary has for this word, the likeliest first."""
     analyses = (line.split("\t") for line in _tagger().nbest(text, 20).split("\n"))

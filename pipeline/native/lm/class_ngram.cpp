@@ -22,16 +22,16 @@ ClassNgram::ClassNgram(const Ngram& classes, View<ClassMember> members, TokenId 
 
 State ClassNgram::after(State state, const ClassMember& member) const {
   State history = classes_.empty_history();
-  if (const Index back = state % stride_) history = classes_.score(history, first_back_ + back - 1, 0).next;
-  history = classes_.score(history, member.from, 0).next;
+  if (const Index back = state % stride_) history = classes_.score(history, first_back_ + back - 1, {}).next;
+  history = classes_.score(history, member.from, {}).next;
   return history * stride_ + (member.back == kNone ? 0 : member.back - first_back_ + 1);
 }
 
 float ClassNgram::log_probability(State state, TokenId token) const {
-  return classes_.score(state / stride_, members_[token].to, 0).log_probability + members_[token].log_probability;
+  return classes_.score(state / stride_, members_[token].to, {}).log_probability + members_[token].log_probability;
 }
 
-Scored ClassNgram::score(State state, TokenId token, Frame) const {
+Scored ClassNgram::score(State state, TokenId token, Timing) const {
   if (token >= members_.size) return {kImpossible, state};
   return {log_probability(state, token), after(state, members_[token])};
 }
@@ -46,7 +46,7 @@ Fallback ClassNgram::look_ahead(State state, std::vector<Continuation>& continua
   for (const Continuation& own : listed) size += by_class_[own.token].size();
   for (const auto [to, bound] : listed) {
     if (size > kMostListed && fallback.state != kNone)
-      if (const float gain = bound - classes_.score(fallback.state, to, 0).log_probability; gain <= 0) {
+      if (const float gain = bound - classes_.score(fallback.state, to, {}).log_probability; gain <= 0) {
         fallback = {fallback.state, std::max(fallback.weight, gain), false};
         continue;
       }

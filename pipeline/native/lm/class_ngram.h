@@ -16,7 +16,7 @@ class ClassNgram : public LanguageModel {
   ClassNgram(const Ngram& classes, View<ClassMember> members, TokenId first_back, TokenId sentence_start);
 
   State start() const override { return after(empty_history(), members_[sentence_start_]); }
-  Scored score(State state, TokenId token, Frame frame) const override;
+  Scored score(State state, TokenId token, Timing timing) const override;
   bool depends_on_time() const override { return false; }
   Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override;
 

@@ -39,16 +39,16 @@ Interpolation::Pair Interpolation::pair_of(State state) const {
 float Interpolation::log_probability(Pair pair, TokenId token) const {
   double sum = class_weight_ * from_log10(classes_.log_probability(pair.classes, token));
   if (const Index first = spellings_.first[token]; spellings_.first[token + 1] == first + 1)
-    sum += (1 - class_weight_) * from_log10(words_.score(pair.words, spellings_.words[first], 0).log_probability);
+    sum += (1 - class_weight_) * from_log10(words_.score(pair.words, spellings_.words[first], {}).log_probability);
   return std::log10(sum);
 }
 
-Scored Interpolation::score(State state, TokenId token, Frame) const {
+Scored Interpolation::score(State state, TokenId token, Timing) const {
   if (token >= classes_.vocabulary_size()) return {kImpossible, state};
   const Pair pair = pair_of(state);
-  Pair next{classes_.score(pair.classes, token, 0).next, pair.words};
+  Pair next{classes_.score(pair.classes, token, {}).next, pair.words};
   for (Index i = spellings_.first[token]; i < spellings_.first[token + 1]; ++i)
-    next.words = words_.score(next.words, spellings_.words[i], 0).next;
+    next.words = words_.score(next.words, spellings_.words[i], {}).next;
   return {log_probability(pair, token), number(next)};
 }
 

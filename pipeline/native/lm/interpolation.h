@@ -20,7 +20,7 @@ class Interpolation : public LanguageModel {
   Interpolation(const ClassNgram& classes, const Ngram& words, Spellings spellings, float class_weight);
 
   State start() const override { return number({classes_.start(), words_.start()}); }
-  Scored score(State state, TokenId token, Frame frame) const override;
+  Scored score(State state, TokenId token, Timing timing) const override;
   bool depends_on_time() const override { return false; }
   Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override;
 

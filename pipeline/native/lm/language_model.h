@@ -11,6 +11,12 @@ namespace kikitori {
 using State = Index;
 using TokenId = Index;
 
+// When a word was said. It is known as its last phone begins, so the frames after `since` and up to `until` are its
+// own: every path shares out all frames among its words in this way.
+struct Timing {
+  Frame since = 0, start = 0, until = 0;
+};
+
 struct Scored {
   float log_probability;
   State next;
@@ -35,8 +41,9 @@ class LanguageModel {
   virtual ~LanguageModel() = default;
 
   virtual State start() const = 0;
-  // `frame` is where the word begins.
-  virtual Scored score(State state, TokenId token, Frame frame) const = 0;
+  virtual Scored score(State state, TokenId token, Timing timing) const = 0;
+  // What a pause, which is no token, costs beyond its fixed price. At most 0.
+  virtual float pass(Timing) const { return 0; }
   // If not, the search asks for each score only once.
   virtual bool depends_on_time() const { return true; }
   // The model's own look-ahead: appends the tokens that it can say something about in this state.

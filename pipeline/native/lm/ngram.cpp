@@ -4,7 +4,7 @@ namespace kikitori {
 
 Ngram::Ngram(const NgramArrays& arrays, TokenId sentence_start) : arrays_(arrays), sentence_start_(sentence_start) {}
 
-State Ngram::start() const { return score(empty_history(), sentence_start_, 0).next; }
+State Ngram::start() const { return score(empty_history(), sentence_start_, {}).next; }
 
 Index Ngram::find(State context, TokenId token) const {
   if (context == empty_history()) return token;
@@ -21,7 +21,7 @@ Index Ngram::find_longest(State context, TokenId token) const {
   return found;
 }
 
-Scored Ngram::score(State state, TokenId token, Frame) const {
+Scored Ngram::score(State state, TokenId token, Timing) const {
   if (token >= arrays_.vocabulary_size) return {kImpossible, state};
   float backed_off = 0;
   Index found;

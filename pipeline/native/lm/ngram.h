@@ -21,7 +21,7 @@ class Ngram : public LanguageModel {
   Ngram(const NgramArrays& arrays, TokenId sentence_start);
 
   State start() const override;
-  Scored score(State state, TokenId token, Frame frame) const override;
+  Scored score(State state, TokenId token, Timing timing) const override;
   bool depends_on_time() const override { return false; }
   Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override;
 

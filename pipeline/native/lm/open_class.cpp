@@ -18,9 +18,9 @@ OpenClass::OpenClass(const LanguageModel& base, View<float> shares, State after)
   for (const float share : shares_) log_remainders_.push_back(share > 0 ? std::log10(1 - share) : 0);
 }
 
-Scored OpenClass::score(State state, TokenId token, Frame frame) const {
+Scored OpenClass::score(State state, TokenId token, Timing timing) const {
   if (token == shares_.size()) return {std::log10(probability(state)), after_};
-  Scored scored = base_.score(state, token, frame);
+  Scored scored = base_.score(state, token, timing);
   if (token < shares_.size()) scored.log_probability += log_remainders_[token];
   return scored;
 }
@@ -57,7 +57,7 @@ float OpenClass::sum_shares(View<Continuation> listed, Fallback fallback) const 
   for (const auto [token, bound] : listed) {
     if (token >= shares_.size() || shares_[token] == 0) continue;
     own += shares_[token] * from_log10(bound);
-    if (has_shorter) shorter += shares_[token] * from_log10(base_.score(fallback.state, token, 0).log_probability);
+    if (has_shorter) shorter += shares_[token] * from_log10(base_.score(fallback.state, token, {}).log_probability);
   }
   if (has_shorter) own += from_log10(fallback.weight) * std::max(probability(fallback.state) - shorter, 0.0);
   return std::max<float>(own, kLeastProbability);

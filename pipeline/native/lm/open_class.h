@@ -16,7 +16,7 @@ class OpenClass : public LanguageModel {
   OpenClass(const LanguageModel& base, View<float> shares, State after);
 
   State start() const override { return base_.start(); }
-  Scored score(State state, TokenId token, Frame frame) const override;
+  Scored score(State state, TokenId token, Timing timing) const override;
   bool depends_on_time() const override { return base_.depends_on_time(); }
   Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override;
 

@@ -54,7 +54,7 @@ auto score_rows(const LanguageModel& model, nb::ndarray<const TokenId, nb::ndim<
     nb::gil_scoped_release release;
     for (std::size_t row = 0; row < scores.size(); ++row) {
       Scored scored{0, state};
-      for (std::size_t i = 0; i < rows.shape(1); ++i) scored = model.score(scored.next, rows(row, i), 0);
+      for (std::size_t i = 0; i < rows.shape(1); ++i) scored = model.score(scored.next, rows(row, i), {});
       scores[row] = scored.log_probability;
     }
   }

@@ -5,10 +5,12 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "lm/arpa.h"
 #include "lm/ngram.h"
+#include "lm/switch.h"
 #include "python/bindings.h"
 
 namespace kikitori {
@@ -54,9 +56,10 @@ class PythonModel final : public LanguageModel {
     return nb::cast<State>(model_.attr("start")());
   }
 
-  Scored score(State state, TokenId token, Frame frame) const override {
+  Scored score(State state, TokenId token, Timing timing) const override {
     nb::gil_scoped_acquire acquire;
-    const auto [log_probability, next] = nb::cast<std::pair<float, State>>(model_.attr("score")(state, token, frame));
+    const nb::object scored = model_.attr("score")(state, token, timing.start);
+    const auto [log_probability, next] = nb::cast<std::pair<float, State>>(scored);
     return {log_probability, next};
   }
 
@@ -79,7 +82,7 @@ auto score_sequence(const LanguageModel& model, Array<TokenId> tokens, TokenId s
     State state = model.start();
     for (std::size_t i = 0; i < scores.size(); ++i) {
       const TokenId token = tokens.data()[i];
-      const Scored scored = token == separator ? Scored{0, model.start()} : model.score(state, token, 0);
+      const Scored scored = token == separator ? Scored{0, model.start()} : model.score(state, token, {});
       scores[i] = scored.log_probability;
       state = scored.next;
     }
@@ -109,6 +112,23 @@ void bind_arpa(nb::module_& module) {
   });
 }
 
+void bind_switch(nb::module_& module) {
+  nb::class_<Switch, LanguageModel>(module, "Switch")
+      .def(nb::init<const LanguageModel&, const LanguageModel&, float, Frame>(), nb::keep_alive<1, 2>(),
+           nb::keep_alive<1, 3>())
+      .def("set_boundaries",
+           [](Switch& model, const std::vector<std::pair<Frame, float>>& pairs) {
+             require(std::is_sorted(pairs.begin(), pairs.end()), "the boundaries are out of order");
+             std::vector<Boundary> boundaries;
+             for (const auto& [frame, probability] : pairs) boundaries.push_back({frame, probability});
+             model.set_boundaries(std::move(boundaries));
+           })
+      .def("score_timed", [](const Switch& model, State state, TokenId token, Frame since, Frame start, Frame until) {
+        const Scored scored = model.score(state, token, {since, start, until});
+        return std::pair(scored.log_probability, scored.next);
+      });
+}
+
 }  // namespace
 
 void bind_lm(nb::module_& module) {
@@ -117,7 +137,7 @@ void bind_lm(nb::module_& module) {
       .def(
           "score",
           [](const LanguageModel& model, State state, TokenId token, Frame frame) {
-            const Scored scored = model.score(state, token, frame);
+            const Scored scored = model.score(state, token, {frame, frame, frame});
             return std::pair(scored.log_probability, scored.next);
           },
           "state"_a, "token"_a, "frame"_a = 0)
@@ -131,6 +151,7 @@ void bind_lm(nb::module_& module) {
     return to_numpy(Ngram::link_suffixes(ngram_arrays(held, vocabulary_size)));
   });
   bind_arpa(module);
+  bind_switch(module);
 }
 
 }  // namespace kikitori

@@ -60,7 +60,8 @@ class Expansion {
       if (std::isinf(losses[i])) continue;
       const WordRecord &record = trellis_[i], &previous = trellis_[record.previous];
       const LexiconEntry& entry = language_.entry(record.word);
-      const float language = language_.score(previous.state, entry, record.start).log_probability;
+      const Timing timing{previous.frame, record.start, record.frame};
+      const float language = language_.score(previous.state, entry, timing).log_probability;
       const float acoustic = record.score - previous.score - settings_.weights.weigh(language, entry);
       links.push_back(
           {previous.junction, record.junction, record.word, acoustic, record.start, previous.frame, record.frame});
@@ -83,7 +84,7 @@ class Expansion {
     for (const Link& link : incoming) {
       const LexiconEntry& entry = language_.entry(link.word);
       for (Index source = nodes_of_[link.from].first; source < nodes_of_[link.from].second; ++source) {
-        const Scored scored = language_.score(nodes_[source].state, entry, link.start);
+        const Scored scored = language_.score(nodes_[source].state, entry, {link.from_frame, link.start, link.to_frame});
         if (scored.log_probability == kImpossible) continue;
         const float score = link.acoustic + settings_.weights.weigh(scored.log_probability, entry);
         best = std::max(best, nodes_[source].forward + score);

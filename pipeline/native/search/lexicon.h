@@ -72,9 +72,9 @@ class Language {
     return lexicons_[lexicon].entries[word - first_words_[lexicon]];
   }
 
-  Scored score(State state, const LexiconEntry& entry, Frame frame) const {
-    if (entry.kind == EntryKind::kPause) return {pause_, state};
-    Scored scored = model_.score(state, entry.token, frame);
+  Scored score(State state, const LexiconEntry& entry, Timing timing) const {
+    if (entry.kind == EntryKind::kPause) return {pause_ + model_.pass(timing), state};
+    Scored scored = model_.score(state, entry.token, timing);
     scored.log_probability += entry.log_probability;
     if (entry.kind == EntryKind::kTransparent) scored.next = state;
     if (entry.kind == EntryKind::kRestart) scored.next = model_.start();

@@ -46,7 +46,7 @@ Step Lookahead::enter(State state, Index lexicon) {
   Index& id = entrance_ids_[pair_key(state, lexicon)];
   if (id == kNone) {
     id = entrances_.size();
-    const Scored scored = language_.model().score(state, token, 0);
+    const Scored scored = language_.model().score(state, token, {});
     entrances_.push_back({find(scored.next, lexicon, 0), scored.log_probability});
   }
   return entrances_[id];
@@ -78,7 +78,7 @@ Index Lookahead::find_listing(State state, Index lexicon_index) {
   }
   // These hand the whole history on to the next word, so every state lists them, and none forgets on their way.
   for (const Index entry : lexicon.keeping_history)
-    listed_.push_back({entry, language_.score(state, lexicon.entries[entry], 0).log_probability});
+    listed_.push_back({entry, language_.score(state, lexicon.entries[entry], {}).log_probability});
   sort_listed(first, lexicon.entries.size);
 
   listings_.push_back({first, static_cast<Index>(listed_.size()), fallback, kNone});

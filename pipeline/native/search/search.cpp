@@ -149,7 +149,7 @@ void Search::end_words(const Token& token, Branch& branch, Index left, Index pho
     const LexiconEntry& entry = language_.lexicons()[branch.lexicon].entries[entry_index];
     Step& step = branch.steps()[slot];
     if (step.target == kNone || depends_on_time_) {
-      const Scored scored = language_.score(branch.state, entry, token.start);
+      const Scored scored = language_.score(branch.state, entry, {trellis_[token.record].frame, token.start, frame_});
       step = {scored.next, scored.log_probability};
     }
     const float gain = weights.weigh(step.log_probability, entry);

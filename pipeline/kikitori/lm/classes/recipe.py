@@ -26,7 +26,7 @@ class ClassRecipe:
         if self.clustering not in CLUSTERINGS:
             cure = f"Choose from: {', '.join(CLUSTERINGS)}."
             raise KikitoriError(f'there is no clustering called "{self.clustering}".', cure)
-        if self.kind != "word" and self.order not in (2, 3):
+        if self.kind not in ("word", "prosody") and self.order not in (2, 3):
             raise KikitoriError(f"a {self.kind} model cannot have order {self.order}.", "Use 2 or 3.")
         if any(count is not None and count < 1 for count in (getattr(self, name) for name in _COUNTS)):
             raise KikitoriError("there must be at least one class.", "Try 400.")

@@ -1,0 +1,55 @@
+"""What F0 and detection cost beside a plain decode with the default models, on one core."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from kikitori.acoustic.loading import load_acoustic_model
+from kikitori.audio.reading import read_audio
+from kikitori.decoder.native import NativeDecoder
+from kikitori.decoder.settings import SearchSettings
+from kikitori.frontend.pitch import track_pitch
+from kikitori.lm.expanded import ExpandedModel
+from kikitori.lm.folder import LanguageModel
+from kikitori.prosody.detection import find_candidates
+from kikitori.text.manifest import read_manifest
+
+_DETECTORS = ("combined", "network", "hmm")
+
+
+@contextmanager
+def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    start = time.process_time()
+    yield
+    seconds[name] = seconds.get(name, 0) + time.process_time() - start
+
+
+def main(data: Path) -> None:
+    am = load_acoustic_model(None)
+    settings = SearchSettings.from_preset(am.search_settings("default"), {})
+    decoder = NativeDecoder(am, ExpandedModel(LanguageModel()), settings)
+    print(f"| speech | decode, real-time factor | F0 | {' | '.join(f'F0 and {name}' for name in _DETECTORS)} |")
+    for name in ("dev-jsut", "dev-commonvoice"):
+        seconds, duration = dict[str, float](), 0.0
+        for utterance in read_manifest(data / "speech" / name / "manifest.tsv"):
+            samples = read_audio(utterance.audio, rate=am.sample_rate)
+            duration += len(samples) / am.sample_rate
+            with timed(seconds, "decode"):
+                scores = am.score(samples)
+                words = decoder.decode_scores(scores)[0].words
+            with timed(seconds, "F0"):
+                pitch = track_pitch(samples, rate=am.sample_rate)
+            for detector in _DETECTORS:
+                with timed(seconds, detector):
+                    find_candidates(detector, words, pitch, am, scores)
+        shares = (f"{(seconds['F0'] + seconds.get(own, 0)) / seconds['decode']:.1%}" for own in ("", *_DETECTORS))
+        print(f"| {name} | {seconds['decode'] / duration:.3f} | {' | '.join(shares)} |")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
