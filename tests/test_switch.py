@@ -14,6 +14,7 @@ from kikitori import KikitoriError
 from kikitori.experiment.sets import Fold
 from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
+from kikitori.lm.switch.joint import WEIGHT
 from kikitori.lm.switch.perplexity import summarise_places, switched_scores
 from kikitori.lm.switch.transitions import Transitions
 from kikitori.text.accent import read_labelled
@@ -48,12 +49,12 @@ def histories(model):
 def test_both_sides_sum_to_one_and_load_in_kenlm(model):
     sentence = ["京都+名詞", "駅+名詞", "まで+助詞", "バス+名詞", "</s>"]
     tokens = np.array([model.token_ids[key] for key in ["<s>", *sentence]], np.uint32)
-    for name, side in (("inside", model.sides.inside), ("boundary", model.sides.boundary)):
+    for name, side in (("inside", model.sides().inside), ("boundary", model.sides().boundary)):
         for state, _ in histories(model):
             assert distribution(side, state, len(model.token_ids)).sum() == pytest.approx(1, abs=1e-4)
         peer = kenlm.Model(str(model.folder / f"{name}.arpa")).score(" ".join(sentence[:-1]))
         assert side.score_sequence(tokens, tokens[0]).sum() == pytest.approx(peer, abs=1e-4)
-    assert model.sides.ignoring < -0.1
+    assert model.sides().ignoring < -0.1
 
 
 def test_each_listed_count_is_split_as_its_groups_are(model):
@@ -61,7 +62,7 @@ def test_each_listed_count_is_split_as_its_groups_are(model):
     groups = np.array(list(map(group_of, keys)))
     for state, last in histories(model):
         base, inside, boundary = (
-            distribution(own, state, size) for own in (model.scorer, model.sides.inside, model.sides.boundary)
+            distribution(own, state, size) for own in (model.scorer, model.sides().inside, model.sides().boundary)
         )
         is_listed = model.lists_bigrams(np.full(size, model.token_ids[last]), np.arange(size))
         share = shares[group_of(last), groups]
@@ -69,6 +70,23 @@ def test_each_listed_count_is_split_as_its_groups_are(model):
             assert inside[is_listed] == pytest.approx((base * (1 - share))[is_listed] / (base @ (1 - share)), rel=1e-3)
         assert 0.2 < (boundary @ share) / ((base * share) @ share / (base @ share)) < 5
         assert boundary @ share > base @ share > inside @ share or not is_listed.any()
+
+
+def test_the_joint_sides_are_the_base_model_times_the_odds_of_the_step(model):
+    keys, shares, size = list(model.token_ids), model.transitions.boundary_shares(), len(model.token_ids)
+    groups, usual, sides = (
+        np.array(list(map(group_of, keys))),
+        model.transitions.usual_share,
+        model.sides(is_joint=True),
+    )
+    gaps = []
+    for state, last in histories(model):
+        is_listed = model.lists_bigrams(np.full(size, model.token_ids[last]), np.arange(size))
+        base, share = distribution(model.scorer, state, size)[is_listed], shares[group_of(last), groups[is_listed]]
+        for side, odds in ((sides.inside, (1 - share) / (1 - usual)), (sides.boundary, share / usual)):
+            gaps += np.log10(distribution(side, state, size)[is_listed] / (base * odds**WEIGHT)).tolist()
+    assert len(gaps) > 500
+    assert np.abs(gaps).max() < 0.02
 
 
 def test_the_papers_example_splits_nine_to_one():
@@ -85,7 +103,7 @@ def test_counts_that_say_nothing_give_the_base_model(tmp_path):
     model = kikitori.train_lm(TEXTS, tmp_path, kind="prosody", order=3, boundaries=Transitions(counts, "hmm"))
     scores = switched_scores(model, [text for _, _, text in read_labelled(LABELLED)])
     assert scores.switched == pytest.approx(scores.base, abs=1e-4)
-    assert model.sides.ignoring == pytest.approx(0, abs=1e-5)
+    assert model.sides().ignoring == pytest.approx(0, abs=1e-5)
 
 
 def test_a_comma_gives_nothing_away(tmp_path):
@@ -124,7 +142,7 @@ def test_a_side_with_other_ngrams_is_refused(model, demo_lm, tmp_path):
     folder = shutil.copytree(model.folder, tmp_path / "lm")
     shutil.copy(demo_lm / "lm.arpa", folder / "inside.arpa")
     with pytest.raises(KikitoriError, match=r"inside\.arpa: this does not list the same"):
-        _ = LanguageModel(folder).sides
+        LanguageModel(folder).sides()
 
 
 def test_an_export_is_the_base_model(model, tmp_path):

@@ -17,6 +17,7 @@ from kikitori.decoder.settings import SearchSettings
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import MARKERS, NgramIndex, NgramModel
+from kikitori.prosody.switching import SWITCHES
 from kikitori.recognizer import DECODERS
 from kikitori.text.manifest import read_manifest
 
@@ -110,15 +111,15 @@ def system(request, models):
 def test_two_base_models_give_exactly_the_plain_result(both_base, speech, system):
     clips = [own.audio for own in read_manifest(speech)][:3]
     heard = {}
-    for switch in ("off", "hard", "soft"):
+    for switch in SWITCHES:
         with Recognizer(lm=both_base, switch=switch, **system) as recognizer:
             heard[switch] = [recognizer.nbest(clip, 4) for clip in clips]
-    assert heard["hard"] == heard["soft"] == heard["off"]
+    assert heard["hard"] == heard["soft"] == heard["joint"] == heard["off"]
 
 
 def heard_by_switch(clip, **options):
     heard = {}
-    for switch in ("off", "hard", "soft"):
+    for switch in SWITCHES:
         with Recognizer(switch=switch, punctuation=False, **options) as recognizer:
             heard[switch] = recognizer.transcribe(clip)
     return heard
@@ -127,14 +128,14 @@ def heard_by_switch(clip, **options):
 def test_the_switch_changes_the_lm_score_alone(switched, clip):
     heard = heard_by_switch(clip, lm=switched)
     assert {own.text for own in heard.values()} == {SAID}
-    assert len({own.lm_score for own in heard.values()}) == 3
+    assert len({own.lm_score for own in heard.values()}) == 4
     assert heard["soft"].acoustic_score == pytest.approx(heard["off"].acoustic_score, rel=0.01)
 
 
 @pytest.mark.usefixtures("julius")
 def test_julius_is_rescored_by_the_rule_of_our_search(switched, clip, models):
     ours, theirs = (heard_by_switch(clip, lm=switched, am=models, decoder=own, lm_weight=8) for own in DECODERS)
-    for switch in ("hard", "soft"):
+    for switch in SWITCHES[1:]:
         gain = ours[switch].lm_score - ours["off"].lm_score
         assert abs(gain) > 0.1
         assert theirs[switch].lm_score - theirs["off"].lm_score == pytest.approx(gain, abs=0.05)
@@ -149,7 +150,7 @@ def test_the_second_pass_computes_no_acoustic_score(switched, clip, monkeypatch)
 
 
 def test_names_and_lattices_work_with_the_switch(switched, clip, system):
-    with Recognizer(lm=switched, switch="soft", words=["京都駅"], **system) as recognizer:
+    with Recognizer(lm=switched, switch="joint", words=["京都駅"], **system) as recognizer:
         assert recognizer.transcribe(clip).words[0].full_forms == ("京都駅",)
         if system.get("decoder") != "julius":
             assert recognizer.lattice(clip).nbest()[0].text == SAID

@@ -37,7 +37,7 @@ class Recognizer:
     `am` is a folder, a model file or a name, and `lm` an LM folder; without them, the bundled models are used. `julius`
     names the binary for `decoder="julius"`. `punctuation` is on for neural models and off for Gaussian ones, unless it
     is given. `words` are names to listen for: `Names`, several of those, or a source as `Names` takes it.
-    `switch` is "off", "hard" or "soft", for a language model of the kind "prosody".
+    `switch` is "off", "hard", "soft" or "joint", for a language model of the kind "prosody".
     The last four options override single values of the `preset`; scores and beams are in log10.
 
     >>> Recognizer().transcribe("talk.mp3").text  # doctest: +SKIP
@@ -77,7 +77,7 @@ class Recognizer:
             start = partial(JuliusDecoder, model, binary=julius, preset=preset, overrides=overrides)
             self._make = lambda lm: SwitchedJulius(start(lm), lm, switching) if switching else start(lm)
         else:
-            use = NativeDecoder(model, self._lm, settings, switches=bool(switching)).with_model
+            use = NativeDecoder(model, self._lm, settings, switch=switching.switch if switching else "off").with_model
             self._make = lambda lm: SwitchedSearch(use(lm), switching) if switching else use(lm)
         self._decoder = self._make(self._lm)
         self._other: tuple[tuple[Names, ...], ExpandedModel, Decoder] | None = None

@@ -47,7 +47,7 @@ def print_switched_perplexity(
     from kikitori.prosody.switching import detector_of
 
     model, failures = LanguageModel(folder), list[KikitoriError]()
-    model.sides  # noqa: B018 (to refuse a model that has none, before any audio is read)
+    model.sides()  # to refuse a model that has none, before any audio is read
     if _has(text, "audio") and not (_has(text, "accent") and model.transitions.detector not in DETECTORS):
         detector, on_error = detector_of(model), partial(_note, failures)
         texts = list(mark_manifest(text, am=am, detector=detector, tolerance=tolerance, jobs=jobs, on_error=on_error))

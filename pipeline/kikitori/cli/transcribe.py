@@ -36,7 +36,7 @@ def transcribe(
         bool | None, typer.Option(help="Add 。、？  [default: yes, but not with a Julius model]", show_default=False)
     ] = None,
     switch: Annotated[
-        Literal["off", "hard", "soft"] | None,
+        Literal["off", "hard", "soft", "joint"] | None,
         typer.Option(help="Let accent-phrase boundaries steer a prosody model.  [default: off]", show_default=False),
     ] = None,
     lm_weight: Annotated[float | None, typer.Option(help="The weight of the language model.")] = None,

@@ -16,11 +16,9 @@ from kikitori.text.token import COMMA
 
 
 class NativeDecoder:
-    def __init__(
-        self, am: AcousticModel, lm: ExpandedModel, settings: SearchSettings, *, switches: bool = False
-    ) -> None:
-        """Only one that `switches` takes boundaries."""
-        self._am, self._settings, self._switches = am, settings, switches
+    def __init__(self, am: AcousticModel, lm: ExpandedModel, settings: SearchSettings, *, switch: str = "off") -> None:
+        """Only one with a `switch` takes boundaries."""
+        self._am, self._settings, self._switch = am, settings, switch
         self._pools: dict[_native.LanguageModel, Pool[Search]] = {}
         self._switched_pools: dict[_native.LanguageModel, Pool[tuple[Search, _native.Switch]]] = {}
         self._use(lm)
@@ -37,8 +35,8 @@ class NativeDecoder:
             lexicon.for_topology(topology)  # to refuse a phone that the model lacks, before any audio is read
         if scorer not in self._pools:
             self._pools[scorer] = Pool(lambda: Search(topology, scorer, first, settings))
-        if self._switches and scorer not in self._switched_pools:
-            sides, slack = lm.sides, round(SLACK / self._am.frame_duration)
+        if self._switch != "off" and scorer not in self._switched_pools:
+            sides, slack = lm.sides(self._switch), round(SLACK / self._am.frame_duration)
 
             def switched() -> tuple[Search, _native.Switch]:
                 switch = sides.new_switch(slack)

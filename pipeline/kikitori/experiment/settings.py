@@ -130,7 +130,7 @@ class Lm(Table):
     boundaries: Existing | None = None
     detector: Literal["network", "hmm", "combined", "pauses"] | None = None
     tolerance: Annotated[float, Field(ge=0, le=1)] = 0.04
-    switch: Literal["off", "hard", "soft"] = "off"
+    switch: Literal["off", "hard", "soft", "joint"] = "off"
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

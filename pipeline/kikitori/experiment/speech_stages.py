@@ -169,7 +169,7 @@ class Decode(Stage):
             lists, warnings = names.load()
             lm = ExpandedModel(LanguageModel(model.folder), lists)
             switching = Switching.of(am, lm.model, switch)
-            return NativeDecoder(am, lm, sweep[0], switches=bool(switching)), switching, lm, warnings
+            return NativeDecoder(am, lm, sweep[0], switch=switch), switching, lm, warnings
 
         key = scores.ear, model.digest, names, settings.without_weights(), switch
         decoder, switching, lm, warnings = kept("decoder", key, load)

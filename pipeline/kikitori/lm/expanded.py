@@ -45,9 +45,8 @@ class ExpandedModel:
             *(lexicon for own in self._placed for lexicon in own.lexicons),
         ]
 
-    @property
-    def sides(self) -> Sides:
-        return self.model.sides_with_open_class if self._adds_class else self.model.sides
+    def sides(self, switch: str) -> Sides:
+        return self.model.sides(is_joint=switch == "joint", has_open_class=self._adds_class)
 
     def token_id(self, token: str) -> int:
         """As `scorer` numbers it. The open class comes after the model's own."""

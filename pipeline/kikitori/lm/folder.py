@@ -9,7 +9,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ from kikitori.lm.packed import read_packed
 from kikitori.lm.slots import FULL_FORMS, Slot, read_full_forms, read_slots, write_full_forms
 from kikitori.lm.spellings import Spellings
 from kikitori.lm.switch import model as switch
+from kikitori.lm.switch.joint import joint_arrays
 from kikitori.lm.switch.transitions import Transitions
 from kikitori.text.decoding import read_blocks
 from kikitori.text.token import SPELT, slot_token
@@ -68,6 +69,7 @@ class LanguageModel:
         self.about = _read_about(self.folder / _ABOUT)
         self.slots: dict[str, Slot] = read_slots(self.about, self.folder / _ABOUT)
         self.lexicon_of_slot, self.full_forms = cache(self._lexicon_of_slot), cache(self._full_forms)
+        self.sides = cache(self._sides)
         self.has_classes = self.about.get("kind") in CLASS_KINDS
         self.has_switch = self.about.get("kind") == switch.KIND
         self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
@@ -106,16 +108,17 @@ class LanguageModel:
     def scorer_with_open_class(self) -> _native.LanguageModel:
         return self._with_open_class(self.scorer)
 
-    @cached_property
-    def sides(self) -> switch.Sides:
+    def _sides(self, *, is_joint: bool = False, has_open_class: bool = False) -> switch.Sides:
         self._require_switch()
+        if has_open_class:
+            return self.sides(is_joint=is_joint).wrapped(self._with_open_class)
         sources, base = [self.ngram_path, *(self.folder / name for name in switch.ARPA_FILES)], self._ngram_arrays
         arrays = self._cached("sides", sources, lambda: switch.compile_sides(self.folder, base))
+        if is_joint:
+            start, share = self.token_ids[SENTENCE_START], self.transitions.usual_share
+            build = partial(joint_arrays, base, arrays, start=start, usual_share=share)
+            arrays = self._cached("joint-sides", [*sources, self.folder / switch.TRANSITIONS], build)
         return switch.Sides.from_arrays(base, arrays)
-
-    @cached_property
-    def sides_with_open_class(self) -> switch.Sides:
-        return self.sides.wrapped(self._with_open_class)
 
     @cached_property
     def transitions(self) -> Transitions:

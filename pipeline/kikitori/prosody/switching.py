@@ -20,7 +20,7 @@ from kikitori.lm.switch.transitions import DETECTORS, LABELS
 from kikitori.prosody.detection import LIKELY, find_candidates
 from kikitori.text.token import COMMA
 
-SWITCHES = ("off", "hard", "soft")
+SWITCHES = ("off", "hard", "soft", "joint")
 DEFAULT_SWITCH = "off"
 _NEVER = 2**30
 _log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class Switching:
 
     am: AcousticModel
     detector: str
-    is_soft: bool
+    switch: str
 
     @classmethod
     def of(cls, am: AcousticModel, lm: LanguageModel, switch: str | None) -> "Switching | None":
@@ -41,14 +41,14 @@ class Switching:
             raise KikitoriError(f'the switch cannot be "{switch}".', f"Choose from: {', '.join(SWITCHES)}.")
         if (switch := switch or (DEFAULT_SWITCH if lm.has_switch else "off")) == "off":
             return None
-        return cls(am, detector_of(lm), switch == "soft")
+        return cls(am, detector_of(lm), switch)
 
     def boundaries(self, samples: Floats, scores: FrameScores, first: Hypothesis) -> Boundaries:
         """None at all, unless one is likely."""
         pitch = track_pitch(samples, rate=self.am.sample_rate)
         candidates = find_candidates(self.detector, first.words, pitch, self.am, scores)
         likely = [(own.frame, 1.0) for own in candidates if own.probability >= LIKELY]
-        return [(own.frame, own.probability) for own in candidates] if self.is_soft and likely else likely
+        return [(own.frame, own.probability) for own in candidates] if likely and self.switch != "hard" else likely
 
 
 def detector_of(lm: LanguageModel) -> str:
@@ -87,7 +87,7 @@ class SwitchedJulius:
     """Julius cannot switch, so its N-best list is scored again, by the same model as our search uses."""
 
     def __init__(self, decoder: JuliusDecoder, lm: ExpandedModel, switching: Switching) -> None:
-        self._decoder, self._lm, self._sides, self._switching = decoder, lm, lm.sides, switching
+        self._decoder, self._lm, self._sides, self._switching = decoder, lm, lm.sides(switching.switch), switching
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
         paths = self._decoder.paths(samples, nbest=max(nbest, CANDIDATES))

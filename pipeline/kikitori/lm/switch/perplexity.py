@@ -43,7 +43,9 @@ def summarise_places(sums: Sequence[Sequence[float]]) -> dict[str, dict[str, flo
 
 
 def switched_scores(model: LanguageModel, texts: Iterable[MarkedText], *, switch: str = "hard") -> SwitchedScores:
-    """As in the search, a text with no boundary at all is left to the base model."""
+    """As in the search, a text with no boundary at all is left to the base model. Only words are predicted, so
+    "joint" counts as "soft".
+    """
     rows = [_score(model, text, switch) for text in texts]
     base, switched, counts, hits, unknown = np.array(rows, float).reshape(-1, 5, len(PLACES)).transpose(1, 0, 2)
     return SwitchedScores(base, switched, counts, hits, unknown.sum(axis=1))
@@ -62,9 +64,9 @@ def _score(model: LanguageModel, text: MarkedText, switch: str) -> Floats:
     if (places == PLACES.index("boundary")).any():
         inside, boundary = (
             10.0 ** side.score_sequence(tokens, ids[SENTENCE_START]).clip(-99).astype(float)
-            for side in (model.sides.inside, model.sides.boundary)
+            for side in (model.sides().inside, model.sides().boundary)
         )
-        shares = shares if switch == "soft" else 1.0 * (shares >= 0.5)
+        shares = 1.0 * (shares >= 0.5) if switch == "hard" else shares
         switched = np.log10(shares * boundary + (1 - shares) * inside)
     is_scored = is_known & (tokens != ids[SENTENCE_START])
     is_hit = is_scored & model.lists_bigrams(np.roll(tokens, 1), tokens)

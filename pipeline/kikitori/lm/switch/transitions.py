@@ -68,8 +68,7 @@ class Transitions:
         return cls(counts, min(detectors, default=LABELS)).checked(path)
 
     def checked(self, source: PathLike) -> "Transitions":
-        inner = np.array(GROUPS) != SENTENCE_END
-        if not self.counts[:, inner][:, :, inner].sum(axis=(1, 2)).all():
+        if not self._inner_totals.all():
             cause = "there is nothing to learn here: that takes joints of words both with and without a boundary."
             raise KikitoriError(cause, "Give some hundreds of whole sentences.", source)
         return self
@@ -80,6 +79,16 @@ class Transitions:
             for before, after in np.argwhere(self.counts.sum(axis=0))
         )
         write_text(path, "".join(map(format_row, [_COLUMNS, *rows])))
+
+    @property
+    def usual_share(self) -> float:
+        """That of boundaries among all joints of two words."""
+        return float(self._inner_totals[1] / self._inner_totals.sum())
+
+    @property
+    def _inner_totals(self) -> Floats:
+        inner = np.array(GROUPS) != SENTENCE_END
+        return self.counts[:, inner][:, :, inner].sum(axis=(1, 2))
 
     def boundary_shares(self) -> Floats:
         """For each pair of groups. A rare pair is drawn toward what its two groups do with all others."""
