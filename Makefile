@@ -79,7 +79,7 @@ docker:  ## Build the Docker image
 	docker build --file docker/Dockerfile --tag kikitori .
 
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.with-train  ## Check style, types and the order of imports
 	$(BIN)/ruff check .

@@ -22,6 +22,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Each file goes to one worker. If the slowest came last, the others would stand idle."""
+    slowest = ["test_human_speech.py", "test_am_training.py", "test_lm_training.py", "test_phrases.py"]
+    items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
+
+
 def lacking(what):
     (pytest.fail if os.environ.get("KIKITORI_NO_SKIPS") else pytest.skip)(f"needs {what}")
 
