@@ -41,7 +41,9 @@ class Labels:
 
 def describe(name: str, settings: Mapping[str, Any]) -> str:
     named = (
-        f"{key} {show(value)}" for key, value in settings.items() if key not in ("lm", "test", "labels") and value is not None
+        f"{key} {show(value)}"
+        for key, value in settings.items()
+        if key not in ("lm", "test", "labels") and value is not None
     )
     return ", ".join([name, *named])
 
