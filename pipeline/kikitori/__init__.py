@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
     from kikitori.errors import KikitoriError
+    from kikitori.grammar.perplexity import perplexity
+    from kikitori.grammar.tree import Tree
     from kikitori.lm.names import Names
-    from kikitori.lm.perplexity import perplexity
     from kikitori.lm.train import train_lm
     from kikitori.prosody.listener import Boundary
     from kikitori.prosody.phrasing import PhraseDetector, count_transitions
@@ -26,6 +27,7 @@ __all__ = [
     "Phone",
     "PhraseDetector",
     "Recognizer",
+    "Tree",
     "Word",
     "count_transitions",
     "perplexity",
@@ -42,9 +44,10 @@ _HOMES = {
     "Phone": "decoder.hypothesis",
     "PhraseDetector": "prosody.phrasing",
     "Recognizer": "recognizer",
+    "Tree": "grammar.tree",
     "Word": "decoder.hypothesis",
     "count_transitions": "prosody.phrasing",
-    "perplexity": "lm.perplexity",
+    "perplexity": "grammar.perplexity",
     "score": "scoring.accuracy",
     "train_lm": "lm.train",
 }

@@ -12,6 +12,8 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   acoustic/gaussians.cpp
+  grammar/grammar_model.cpp
+  grammar/prefix_parser.cpp
   lm/arpa.cpp
   lm/class_ngram.cpp
   lm/exchange.cpp
@@ -29,6 +31,7 @@ nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   search/trellis.cpp
   python/bind_acoustic.cpp
   python/bind_classes.cpp
+  python/bind_grammar.cpp
   python/bind_lm.cpp
   python/bind_names.cpp
   python/bind_neural.cpp

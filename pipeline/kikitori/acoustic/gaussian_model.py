@@ -66,6 +66,10 @@ class GaussianModel:
     def frame_duration(self) -> Seconds:
         return self.features.shift / self.features.sample_rate
 
+    @property
+    def most_loss_for_a_phone(self) -> float:
+        return 5.0
+
     def search_settings(self, preset: str) -> Mapping[str, float]:
         return _BEAMS[preset] | (_TRIPHONE_WEIGHTS if self.has_context else _MONOPHONE_WEIGHTS)
 

@@ -36,6 +36,10 @@ class AcousticModel(Protocol):
     @property
     def topology(self) -> Topology: ...
 
+    @property
+    def most_loss_for_a_phone(self) -> float:
+        """How much worse than free syllables, in log10, a sentence of a grammar may fit and still be believed."""
+
     def search_settings(self, preset: str) -> Mapping[str, float]:
         """The weights and beams that suit the scale of this model's scores, for one of `PRESETS`."""
 

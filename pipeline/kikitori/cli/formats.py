@@ -98,6 +98,7 @@ def _hypothesis_record(hypothesis: Hypothesis) -> dict[str, Any]:
     phones = (
         {"phones": [{"name": phone.name, **_timed(phone)} for phone in hypothesis.phones]} if hypothesis.phones else {}
     )
+    parse = {"matched": hypothesis.matched, "parse": [tree.to_dict() for tree in hypothesis.parse]}
     return {
         "text": hypothesis.text,
         "reading": hypothesis.reading,
@@ -105,6 +106,7 @@ def _hypothesis_record(hypothesis: Hypothesis) -> dict[str, Any]:
         **scores,
         "words": words,
         **phones,
+        **({} if hypothesis.matched is None else parse),
     }
 
 

@@ -126,7 +126,7 @@ def perplexity(
     as_json: options.Json = False,
 ) -> None:
     """Measure how well a language model predicts a text."""
-    from kikitori.lm.perplexity import perplexity as measure
+    from kikitori.grammar.perplexity import perplexity as measure
 
     if switch != "off":
         from kikitori.cli.boundaries import print_switched_perplexity

@@ -19,7 +19,7 @@ def transcribe(
     inputs: options.Recordings,
     am: options.AcousticModel = None,
     lm: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A language model's folder.  [default: general]")
+        Path | None, typer.Option(metavar="DIR", help="A language model's folder, or a grammar.  [default: general]")
     ] = None,
     words: options.Words = None,
     abbreviations: options.Abbreviations = "learned",
@@ -33,11 +33,16 @@ def transcribe(
     nbest: Annotated[int, typer.Option(min=1, metavar="N", help="Transcripts for each recording.")] = 1,
     preset: Annotated[Literal["fast", "default", "accurate"], typer.Option(help="Speed or accuracy.")] = "default",
     punctuation: Annotated[
-        bool | None, typer.Option(help="Add 。、？  [default: yes, but not with a Julius model]", show_default=False)
+        bool | None,
+        typer.Option(help="Add 。、？  [default: yes, but not with a Julius model or a grammar]", show_default=False),
     ] = None,
     switch: Annotated[
         Literal["off", "hard", "soft", "joint"] | None,
         typer.Option(help="Let accent-phrase boundaries steer a prosody model.  [default: off]", show_default=False),
+    ] = None,
+    strictness: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="With a grammar: above 1 rejects more speech, and 0 none.  [default: 1]"),
     ] = None,
     lm_weight: Annotated[float | None, typer.Option(help="The weight of the language model.")] = None,
     word_penalty: Annotated[float | None, typer.Option(help="Added for each word; above 0 gives more words.")] = None,
@@ -73,6 +78,7 @@ def transcribe(
         preset=preset,
         punctuation=punctuation,
         switch=switch,
+        strictness=strictness,
         lm_weight=lm_weight,
         word_penalty=word_penalty,
         beam=beam,
@@ -89,7 +95,9 @@ def transcribe(
         )
         succeeded = False
         for utterance, hypotheses in done:
-            if not hypotheses[0].complete:
+            if hypotheses[0].matched is False:
+                _log.warning("%s: no match.", utterance.audio)
+            elif not hypotheses[0].complete:
                 _log.warning(
                     "%s: the search reached no end of a sentence, so this is its best so far.", utterance.audio
                 )

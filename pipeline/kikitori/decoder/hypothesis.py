@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from kikitori.arrays import Seconds
+from kikitori.grammar.tree import Tree
 from kikitori.lm.dictionary import Entry
 from kikitori.text.numbers import as_digits, join_number
 from kikitori.text.token import COMMA, NUMERAL, SPELT
@@ -61,6 +62,10 @@ class Hypothesis:
     """False if the search reached no end of a sentence, as in speech that is cut off. The words are its best so far."""
     phones: tuple[Phone, ...] = ()
     """Only forced alignment times these. They include silences and pauses, and so cover the whole recording."""
+    matched: bool | None = None
+    """With a grammar, whether any of its sentences was heard. Where none was, there are no words."""
+    parse: tuple[Tree, ...] = ()
+    """With a grammar: a tree for each sentence, or its partial trees if only learned pairs allow it."""
 
     @property
     def text(self) -> str:

@@ -3,10 +3,11 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Generic, Protocol, TypeAlias, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 from kikitori.arrays import Floats, Seconds
 from kikitori.decoder.hypothesis import Hypothesis
+from kikitori.decoder.lattice import Lattice
 
 Worker = TypeVar("Worker")
 Boundaries: TypeAlias = Sequence[tuple[int, float]]
@@ -22,6 +23,11 @@ class Decoder(Protocol):
         """From one to `nbest` transcripts of one utterance, the best first. Samples are at the model's rate."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class LatticeMaker(Protocol):
+    def lattice(self, samples: Floats) -> Lattice: ...
 
 
 class Pool(Generic[Worker]):

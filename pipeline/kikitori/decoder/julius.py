@@ -4,6 +4,7 @@ import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -32,33 +33,50 @@ _PRESET_OPTIONS = {"fast": ["-b", "300"], "default": [], "accurate": DICTATION_K
 # We cut out digital silence ourselves, since we can put the times right afterwards.
 _FIXED_OPTIONS = "-input file -nostrip -walign -separatescore -fallback1pass".split()
 _SHORTEST_AUDIO: Seconds = 0.12
-_SCORES = re.compile(r"^score\d+: (\S+) \(AM: (\S+)", re.MULTILINE)
+_SCORES = re.compile(r"^score\d+: (\S+)(?: \(AM: (\S+))?", re.MULTILINE)
 _ALIGNED_SCORE = re.compile(r"^re-computed AM score: (\S+)", re.MULTILINE)
 _TIMED_WORD = re.compile(r"\[\s*(\d+)\s+(\d+)\]\s.*[\[{](\d*)[\]}]$")
+
+
+@dataclass(frozen=True, slots=True)
+class JuliusModel:
+    """A language model, ready for Julius."""
+
+    options: list[str]
+    entry: Callable[[int], Entry]
+    """Each word prints a number, which this turns into our entry."""
+    is_automaton: bool = False
+    is_rescored: bool = False
+
+    @classmethod
+    def from_ngram(cls, am: GaussianModel, expanded: ExpandedModel, scratch: Path) -> "JuliusModel":
+        lm = expanded.model
+        if expanded.is_changed:
+            expanded.export(scratch / "lm")
+            lm = LanguageModel(scratch / "lm", is_temporary=True)
+        return cls(model_options(am, lm, scratch), lm.lexicon.__getitem__, is_rescored=expanded.model.has_switch)
 
 
 class JuliusDecoder:
     def __init__(
         self,
         am: GaussianModel,
-        expanded: ExpandedModel,
+        prepare: Callable[[Path], JuliusModel],
         *,
         binary: PathLike | None = None,
         preset: str = "default",
         overrides: Mapping[str, float] | None = None,
     ) -> None:
-        self._am, self._lm = am, expanded.model
+        """`prepare` may write into the folder that it is given, which lasts as long as this decoder."""
         program = str(find_julius(binary))
         self._scratch = tempfile.TemporaryDirectory(prefix="kikitori-")
-        scratch = Path(self._scratch.name)
-        if expanded.is_changed:
-            expanded.export(scratch / "lm")
-            self._lm = LanguageModel(scratch / "lm", is_temporary=True)
-        files = model_options(am, self._lm, scratch)
+        self._am, self._lm = am, prepare(Path(self._scratch.name))
         search = [*_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
-        self._command = [program, *files, *_FIXED_OPTIONS, *search]
+        if self._lm.is_automaton and (penalty := (overrides or {}).get("word_penalty")):
+            search += ["-penalty1", str(penalty), "-penalty2", str(penalty)]
+        self._command = [program, *self._lm.options, *_FIXED_OPTIONS, *search]
         # Julius searches harder for a longer list, which must not pass for the work of a switch.
-        self._fewest_candidates = CANDIDATES if preset == "accurate" or expanded.model.has_switch else 1
+        self._fewest_candidates = CANDIDATES if preset == "accurate" or self._lm.is_rescored else 1
         self.lm_weight = (overrides or {}).get("lm_weight", _usual_weights(preset, am)[0])
         self._processes = Pool(JuliusProcess)
         with self._processes.borrow() as process:
@@ -104,7 +122,7 @@ class JuliusDecoder:
             for index, timed in enumerate(filter(None, map(_TIMED_WORD.match, block))):
                 if timed[3]:
                     confidence = float(confidences[index]) if index < len(confidences) and not fell_back else 0.0
-                    entry, first, stop = self._lm.lexicon[int(timed[3])], int(timed[1]), int(timed[2]) + 1
+                    entry, first, stop = self._lm.entry(int(timed[3])), int(timed[1]), int(timed[2]) + 1
                     words += words_of_entry(entry, *span(first, stop), min(max(0.0, confidence), 1.0))
                     entries.append((entry, first, stop))
             yield Hypothesis(as_written(words), *_scores("\n".join(block), fell_back=fell_back), not fell_back), entries
@@ -115,7 +133,7 @@ def _scores(block: str, *, fell_back: bool) -> tuple[float, float]:
     scores, aligned = _SCORES.search(block), _ALIGNED_SCORE.search(block)
     if not scores:
         return 0.0, 0.0
-    acoustic = float(aligned[1] if fell_back and aligned else scores[2])
+    acoustic = float(aligned[1] if fell_back and aligned else scores[2] or scores[1])
     return acoustic, float(scores[1]) - acoustic
 
 

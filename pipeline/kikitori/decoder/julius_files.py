@@ -47,13 +47,26 @@ def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[s
             folder = scratch
         _export(am, lm, folder, is_too_large=is_too_large, rewrites_arpa=rewrites_arpa)
         write_text(folder / "stamp", stamp)
-    files = {
-        "-h": am.files.definitions,
-        "-v": folder / "words.dic",
-        "-nlr": folder / "lm.arpa" if rewrites_arpa else lm.ngram_path,
-        **({"-hlist": folder / "hmmlist"} if am.has_context else {}),
-    }
-    return [text for option, path in files.items() for text in (option, str(path.resolve()))]
+    arpa = folder / "lm.arpa" if rewrites_arpa else lm.ngram_path
+    return [*acoustic_options(am, folder), "-v", str((folder / "words.dic").resolve()), "-nlr", str(arpa.resolve())]
+
+
+def acoustic_options(am: GaussianModel, folder: Path) -> list[str]:
+    """`folder` is where `write_hmm_list` wrote."""
+    return [
+        "-h",
+        str(am.files.definitions.resolve()),
+        *["-hlist", str((folder / "hmmlist").resolve())] * am.has_context,
+    ]
+
+
+def in_model_phones(am: GaussianModel, phones: Sequence[str]) -> tuple[str, ...]:
+    """A model may have its own names for silences."""
+    return tuple(am.topology.phones[am.topology.find(phone) or 0] for phone in phones)
+
+
+def write_hmm_list(am: GaussianModel, entries: Sequence[Entry], folder: Path) -> None:
+    write_text(folder / "hmmlist", "".join(_complete_hmm_list(am.logical_names(), entries)))
 
 
 def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large: bool, rewrites_arpa: bool) -> None:
@@ -76,10 +89,10 @@ def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large:
     # Julius sorts words by their phones with a quicksort that overflows its stack if they are in order already.
     for number in np.random.default_rng(0).permutation(list(entries)).tolist():
         entry = entries[number]
-        phones = tuple(topology.phones[topology.find(phone) or 0] for phone in entry.phones)
+        phones = in_model_phones(am, entry.phones)
         lines.append(Entry(entry.token, str(number), phones, entry.log_probability, entry.transparent))
     write_text(folder / "words.dic", "".join(entry.to_line() + "\n" for entry in lines))
-    write_text(folder / "hmmlist", "".join(_complete_hmm_list(am.logical_names(), lines)))
+    write_hmm_list(am, lines, folder)
 
 
 def _complete_hmm_list(names: dict[str, str], entries: Sequence[Entry]) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from kikitori.arrays import Ints, Seconds
+from kikitori.arrays import Floats, Ints, Seconds
 from kikitori.decoder.hypothesis import Hypothesis, Word, as_written, words_of_entry
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.lexicon import Lexicon
@@ -37,6 +37,19 @@ class Link:
     acoustic_score: float
     """Counted from the last phone of the word before to the last phone of this one. A whole path adds up rightly."""
     lm_log_probability: float
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """A hypothesis, with the path that gave it."""
+
+    hypothesis: Hypothesis
+    entries: list[Entry]
+    """Pauses and the last silence too."""
+    frames: Ints
+    """0, then where each entry was known, which is as its last phone began, and then the end."""
+    acoustic_sums: Floats
+    """The acoustic score up to each of those."""
 
 
 class Words:
@@ -79,6 +92,16 @@ class Lattice:
     def nbest(self, n: int = 1) -> list[Hypothesis]:
         """The best path of each different text, up to `n` of them, the best first. Commas make no difference."""
         return [self._hypothesis(path) for path in islice(self._paths(), n)] or [Hypothesis(complete=self.complete)]
+
+    def routes(self, n: int) -> list[Route]:
+        """As `nbest`, but there may be none."""
+        routes = []
+        for path in islice(self._paths(), n):
+            arcs = self._arcs[path]
+            entries = [self._words[word] for word in arcs["word"][:-1].tolist()]
+            sums = np.append(0, arcs["acoustic"].cumsum(dtype=np.float64))
+            routes.append(Route(self._hypothesis(path), entries, np.append(0, arcs["target_frame"]), sums))
+        return routes
 
     def links(self) -> list[Link]:
         """The whole graph. Node 0 is the start, the highest is the end, and every link leads to a higher node."""

@@ -55,17 +55,8 @@ class NativeDecoder:
         self, scores: FrameScores, *, nbest: int = 1, weights: SearchSettings | None = None, boundaries: Boundaries = ()
     ) -> list[Hypothesis]:
         lattice = self.search(scores, weights, boundaries)
-        if scores.judge is None:
-            return lattice.nbest(nbest)
-        hypotheses = lattice.nbest(max(nbest, self._settings.rescored))
-        if len(hypotheses) == 1:
-            return hypotheses
-        verdicts = scores.judge([hypothesis.text.replace(COMMA.text, "") for hypothesis in hypotheses])
-        rescored = [
-            replace(hypothesis, acoustic_score=hypothesis.acoustic_score + self._settings.rescoring_weight * verdict)
-            for hypothesis, verdict in zip(hypotheses, verdicts.tolist(), strict=True)
-        ]
-        return sorted(rescored, key=lambda hypothesis: -hypothesis.score)[:nbest]
+        hypotheses = lattice.nbest(max(nbest, self._settings.rescored if scores.judge else 1))
+        return rescored(hypotheses, scores, self._settings)[:nbest]
 
     def close(self) -> None:
         """There is nothing to release but memory."""
@@ -86,3 +77,15 @@ class NativeDecoder:
             search.set_lexicons(self._lm.lexicons)
         search.reweigh(weights or self._settings)
         return search.run(scores)
+
+
+def rescored(hypotheses: list[Hypothesis], scores: FrameScores, settings: SearchSettings) -> list[Hypothesis]:
+    """With the opinion of the acoustic model's judge, if it has one."""
+    if scores.judge is None or len(hypotheses) == 1:
+        return hypotheses
+    verdicts = scores.judge([hypothesis.text.replace(COMMA.text, "") for hypothesis in hypotheses])
+    judged = [
+        replace(hypothesis, acoustic_score=hypothesis.acoustic_score + settings.rescoring_weight * verdict)
+        for hypothesis, verdict in zip(hypotheses, verdicts.tolist(), strict=True)
+    ]
+    return sorted(judged, key=lambda hypothesis: -hypothesis.score)

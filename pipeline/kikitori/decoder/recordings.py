@@ -40,4 +40,6 @@ def _join(before: Hypothesis, after: Hypothesis) -> Hypothesis:
         before.acoustic_score + after.acoustic_score,
         before.lm_score + after.lm_score,
         before.complete and after.complete,
+        matched=before.matched or after.matched,
+        parse=before.parse + after.parse,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from kikitori.errors import KikitoriError
@@ -49,6 +49,11 @@ class SearchSettings:
         values["word_beam"] *= values["beam"] / preset["beam"]
         values["max_words"] = max(round(preset["max_words"] * values["max_states"] / preset["max_states"]), 5)
         return cls(**values)
+
+    def widened(self, factor: float) -> "SearchSettings":
+        beams: dict[str, Any] = {name: getattr(self, name) * factor for name in ("beam", "word_beam")}
+        limits = {name: min(round(getattr(self, name) * factor), 2**31) for name in ("max_states", "max_words")}
+        return replace(self, **beams, **limits)
 
     @property
     def posterior_scale(self) -> float:

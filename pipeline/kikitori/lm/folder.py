@@ -39,11 +39,12 @@ from kikitori.text.token import SPELT, slot_token
 
 FORMAT_VERSION = 1
 CLASS_KINDS = ("class", "multiclass", "composite")
-KINDS = ("word", *CLASS_KINDS, switch.KIND)
+GRAMMAR_KIND = "grammar"
+KINDS = ("word", *CLASS_KINDS, switch.KIND, GRAMMAR_KIND)
 GENERAL = "general"
 PACKED = "ngrams.npz"
 _BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
-_ABOUT, _ARPA, _DICTIONARY = "model.toml", "lm.arpa", "words.dic"
+ABOUT, _ARPA, _DICTIONARY = "model.toml", "lm.arpa", "words.dic"
 _COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
 _OTHER_NAMES = {_ARPA: rf".*\.(arpa|lm){_COMPRESSED}", _DICTIONARY: rf".*\.(dic|htkdic|dict){_COMPRESSED}"}
 _WORTH_A_MESSAGE_BYTES = 20_000_000
@@ -66,8 +67,8 @@ class LanguageModel:
             cause = "this is a file, not a folder." if self.folder.exists() else "there is no such folder."
             cure = f"Give the folder that holds {_ARPA} and {_DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
-        self.about = _read_about(self.folder / _ABOUT)
-        self.slots: dict[str, Slot] = read_slots(self.about, self.folder / _ABOUT)
+        self.about = read_about(self.folder / ABOUT)
+        self.slots: dict[str, Slot] = read_slots(self.about, self.folder / ABOUT)
         self.lexicon_of_slot, self.full_forms = cache(self._lexicon_of_slot), cache(self._full_forms)
         self.sides = cache(self._sides)
         self.has_classes = self.about.get("kind") in CLASS_KINDS
@@ -224,6 +225,7 @@ def save_folder(
     classes: ClassModel | None = None,
     full_forms: Iterable[tuple[str, str, str]] = (),
     transitions: Transitions | None = None,
+    write_more: Callable[[Path], None] | None = None,
 ) -> None:
     import tomli_w
 
@@ -235,18 +237,20 @@ def save_folder(
             classes.save(draft)
         if transitions:
             switch.save_sides(draft, model, transitions)
+        if write_more:
+            write_more(draft)
         if "slots" in settings:
             write_full_forms(draft, full_forms)
         about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": _checksum(draft / _ARPA), **settings}
         about["ngrams"] = [len(keys) for keys in model.index.keys]
-        write_text(draft / _ABOUT, tomli_w.dumps(about))
+        write_text(draft / ABOUT, tomli_w.dumps(about))
 
 
 def check_can_save(folder: PathLike) -> None:
     """Find out before the work, not after it, that a folder is unusable or holds files that we did not write."""
     path = Path(folder)
     check_can_write_folder(path)
-    if not (path / _ABOUT).exists() and any((path / name).exists() for name in (_ARPA, _DICTIONARY)):
+    if not (path / ABOUT).exists() and any((path / name).exists() for name in (_ARPA, _DICTIONARY)):
         cause = "this folder holds a language model that kikitori did not train, which would be lost."
         raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
 
@@ -270,7 +274,7 @@ def _checksum(path: Path) -> str:
     return checksum.hexdigest()
 
 
-def _read_about(path: Path) -> dict[str, Any]:
+def read_about(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
     try:
@@ -287,7 +291,7 @@ def _read_about(path: Path) -> dict[str, Any]:
             cause, f"Upgrade kikitori. The kinds that this release knows are: {', '.join(KINDS)}.", path
         )
     match about.get("kind", "word"), about.get("classes"):
-        case "word" | switch.KIND, _:
+        case kind, _ if kind not in CLASS_KINDS:
             return about
         case _, {"words": int(), "parameters": float(), "entries": int(), **rest}:
             if isinstance(weight := rest.get("weight", 0.5), float) and 0 < weight < 1:

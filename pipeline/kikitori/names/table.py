@@ -57,11 +57,14 @@ def raise_error(error: KikitoriError) -> None:
     raise error
 
 
-def read_names(source: Source, *, on_error: OnError = raise_error) -> list[Name]:
-    """Repeats count once. `on_error` hears of each bad row, and the rest are returned."""
+def read_names(source: Source, *, on_error: OnError = raise_error, other_titles: str = "name") -> list[Name]:
+    """Repeats count once. `on_error` hears of each bad row, and the rest are returned.
+
+    `other_titles` is a pattern for what else the column of names may be called.
+    """
     path = source if isinstance(source, str | os.PathLike) else None
     found: dict[tuple[str, str, str], Name] = {}
-    for row in _given_rows(source) if path is None else _file_rows(path):
+    for row in _given_rows(source) if path is None else _file_rows(path, other_titles):
         try:
             for name in _names(row, path):
                 found.setdefault((name.full, name.text, name.kana), name)
@@ -108,9 +111,13 @@ def _given_rows(source: Source) -> Iterator[Row]:
         yield Row(number, {c: "" if cell is None else str(cell) for c, cell in zip(_COLUMNS, cells, strict=False)})
 
 
-def _file_rows(path: PathLike) -> list[Row]:
+def _file_rows(path: PathLike, other_titles: str) -> list[Row]:
+    def naming(titles: list[str]) -> list[str]:
+        other = next((title for title in titles if re.fullmatch(other_titles, title) and "name" not in titles), None)
+        return _column_names(["name" if title == other else title for title in titles])
+
     lines = "".join(read_blocks(path)).split("\n")
-    line, delimiter, columns = find_header(lines, ["name"], _column_names) or (0, "", [])
+    line, delimiter, columns = find_header(lines, ["name"], naming) or (0, "", [])
     above = [own for own in lines[: max(line - 1, 0)] if own.strip(" \t,;")]
     # In a plain list, 名前 or 単語 may well be one of the names.
     if len(columns) == 1 and len(above) > 2:

@@ -48,6 +48,7 @@ _SYLLABLES: dict[str, tuple[str, ...]] = {
     if kana != "-"
 } | {"ン": ("N",), "ッ": ("q",)}
 _KANA_OF = {phones: kana for kana, phones in _SYLLABLES.items()}
+SYLLABLES = (*_KANA_OF, *((*own[:-1], own[-1] + ":") for own in _KANA_OF if own[-1] in VOWELS))
 SPEECH_PHONES = tuple(sorted({*(p for phones in _SYLLABLES.values() for p in phones), *(v + ":" for v in VOWELS)}))
 
 # Spellings that have no phones of their own take those of the nearest sound.

@@ -6,6 +6,7 @@ NB_MODULE(_native, module) {
   kikitori::bind_acoustic(module);
   kikitori::bind_lm(module);
   kikitori::bind_classes(module);
+  kikitori::bind_grammar(module);
   kikitori::bind_names(module);
   kikitori::bind_neural(module);
   kikitori::bind_search(module);

@@ -1,0 +1,149 @@
+"""`kikitori grammar`."""
+
+import json
+import logging
+import random
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import open_output, report_error
+from kikitori.errors import KikitoriError
+from kikitori.grammar.recipe import BigramKind, Method, Pairing, Recipe
+
+Grammar: TypeAlias = Annotated[
+    Path, typer.Argument(metavar="GRAMMAR", help="JSGF, Julius's grammar, a list of commands, or a folder with one.")
+]
+app = typer.Typer(no_args_is_help=True, help="Compile, try out and teach grammars.")
+_log = logging.getLogger(__name__)
+
+
+@app.command("compile")
+def compile_grammar(
+    grammar: Grammar,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.  [default: the grammar's own]"),
+    ] = None,
+) -> None:
+    """Write the .dfa, .dict and .term files that Julius loads."""
+    from kikitori.grammar.compiling import Compiled
+    from kikitori.grammar.finding import find_grammar
+    from kikitori.grammar.folder import RULES, load_grammar
+
+    loaded = load_grammar(grammar)
+    source = loaded.learned_folder / RULES if loaded.learned_folder else find_grammar(grammar) or grammar
+    prefix = (output or source.parent) / source.stem
+    if source.suffix.lower() == ".dfa" and prefix.parent.exists() and prefix.parent.samefile(source.parent):
+        raise KikitoriError("this is compiled already, and would be lost.", "Name another folder with -o.", source)
+    compiled = Compiled.from_model(loaded.model) if loaded.learned_folder else Compiled.from_grammar(loaded.written)
+    compiled.save(prefix)
+    states, categories = len(compiled.automaton.arcs), len(compiled.categories)
+    _log.info("Done: %d states and %d categories. Give Julius: -gram %s", states, categories, prefix)
+
+
+@app.command()
+def generate(
+    grammar: Grammar,
+    count: Annotated[int, typer.Option("-n", "--count", min=1, metavar="N", help="Sentences to print.")] = 10,
+    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
+    output: options.Output = None,
+) -> None:
+    """Print sample sentences, by their probabilities."""
+    from kikitori.decoder.hypothesis import join_words
+    from kikitori.grammar.finding import files_of
+    from kikitori.grammar.folder import load_grammar
+
+    model, chance = load_grammar(grammar).model, random.Random(seed)
+    with open_output(output, inputs=files_of(grammar)) as write:
+        for _ in range(count):
+            write(join_words(word.text for word in model.sample(chance)) + "\n")
+
+
+@app.command()
+def parse(
+    grammar: Grammar,
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="A file of sentences, or a sentence itself.")],
+    next_words: Annotated[
+        bool, typer.Option("--next", help="Take each as a beginning, and print the words that may follow.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Say whether each sentence is accepted, and print its tree or its fewest partial trees."""
+    from kikitori.cli.parses import continuation_record, parse_record, render, sentences_in
+    from kikitori.grammar.folder import load_grammar
+
+    model, sentences = load_grammar(grammar).model, sentences_in(text)
+    records = []
+    with open_output(None) as write:
+        for sentence in sentences:
+            try:
+                records.append(record := (continuation_record if next_words else parse_record)(model, sentence.text))
+            except KikitoriError as error:
+                report_error(sentence.placed(error))
+                continue
+            write(json.dumps(record, ensure_ascii=False) + "\n" if as_json else render(record))
+    if len(sentences) > 1 and not next_words:
+        _log.info("%d of %d sentences are accepted.", sum(own["accepted"] for own in records), len(sentences))
+    if len(records) < len(sentences):
+        raise typer.Exit(1)
+
+
+@app.command()
+def learn(
+    grammar: Grammar,
+    texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="What users said, as raw Japanese.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
+    method: Annotated[
+        Method | None, typer.Option(help="What to learn from a rejected sentence.  [default: class-pairs]")
+    ] = None,
+    pairs: Annotated[
+        Pairing, typer.Option(help="Word or class pairs join partial trees, predict beside the rules, or replace them.")
+    ] = "joints",
+    unknown_words: Annotated[bool, typer.Option(help="Register the words that the grammar lacks.")] = True,
+    scfg: Annotated[bool, typer.Option(help="Give the rules probabilities from their counts.")] = True,
+    bigram: Annotated[BigramKind, typer.Option(help="What to mix the grammar with.")] = "word",
+    weight: Annotated[
+        float | None, typer.Option(metavar="X", help="The grammar's share of the mix.  [default: tuned]")
+    ] = None,
+    dev: Annotated[
+        Path | None, typer.Option(metavar="TEXT", help="Tune the weight on this, and not on folds of the text.")
+    ] = None,
+    interactive: Annotated[bool, typer.Option("--interactive", help="Choose each new rule by its examples.")] = False,
+) -> None:
+    """Teach a grammar the sentences that it rejects. Its own files stay as they are."""
+    from kikitori.cli.rule_choice import RuleChoice
+    from kikitori.grammar import learning
+    from kikitori.grammar.finding import files_of
+    from kikitori.grammar.folder import check_can_save_grammar, load_grammar, save_grammar
+    from kikitori.grammar.parser import Sentence, read_sentences
+
+    if interactive and method not in (None, "rules"):
+        raise KikitoriError("only new rules are chosen by hand.", "Leave out --method, or --interactive.")
+    recipe = Recipe(method or ("rules" if interactive else "class-pairs"), pairs, unknown_words, scfg, bigram, weight)
+    if recipe.simplified().pairs != pairs:
+        raise KikitoriError(f"--pairs {pairs} is for pairs of words or classes.", "Leave it out, or change --method.")
+    first, failures = load_grammar(grammar).model, list[KikitoriError]()
+    check_can_save_grammar(output, [*files_of(grammar), *texts])
+
+    def fail(error: KikitoriError) -> None:
+        failures.append(error)
+        report_error(error)
+
+    sentences: list[Sentence] = []
+    for path in texts:
+        try:
+            sentences += read_sentences(path)
+        except KikitoriError as error:
+            fail(error)
+    if not sentences:
+        raise KikitoriError("there is no sentence to learn from.", "Give Japanese text, a sentence or a few to a line.")
+
+    held_out, choose = read_sentences(dev) if dev else None, RuleChoice() if interactive else None
+    learned = learning.learn(first, sentences, recipe, on_error=fail, dev=held_out, choose=choose)
+    save_grammar(learned, output)
+    _log.info("%s", learned.summary())
+    if failures:
+        raise typer.Exit(1)

@@ -1,0 +1,73 @@
+"""Telling speech that a grammar covers from noise and from other speech.
+
+A grammar always has a nearest sentence. That is believed only if every stretch of it fits the sound almost as well as
+syllables in any order do.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kikitori.acoustic.model import AcousticModel, FrameScores
+from kikitori.decoder.interface import Pool
+from kikitori.decoder.lattice import Route
+from kikitori.decoder.search import Search
+from kikitori.decoder.settings import SearchSettings
+from kikitori.errors import KikitoriError
+from kikitori.lm.dictionary import Entry
+from kikitori.lm.lexicon import Lexicon
+from kikitori.lm.ngram import MARKERS, NgramIndex, NgramModel
+from kikitori.text.phones import SYLLABLES
+
+_SYLLABLE = "syllable"
+# A stretch is judged as if it had so many more phones, all well said, or one unclear particle would undo a sentence.
+_SPARE_PHONES = 6
+
+
+class Rejection:
+    """Safe to share between threads. A `strictness` of 2 allows half the usual loss, and 0 allows any."""
+
+    def __init__(self, am: AcousticModel, strictness: float) -> None:
+        if not 0 <= strictness < math.inf:
+            raise KikitoriError(f"the strictness cannot be {strictness}.", "Give a number from 0 up. 1 is usual.")
+        self.is_on = strictness > 0
+        self.most_loss = am.most_loss_for_a_phone / strictness if strictness else math.inf
+        topology, vocabulary = am.topology, [*MARKERS, _SYLLABLE]
+        entries = [Entry(_SYLLABLE, "", own) for own in SYLLABLES if None not in map(topology.find, own)]
+        lexicon = Lexicon.from_entries(entries, {token: number for number, token in enumerate(vocabulary)})
+        # Every syllable is free.
+        loop = NgramModel(vocabulary, NgramIndex([np.arange(len(vocabulary))]), [np.zeros(len(vocabulary))], [])
+        usual = SearchSettings.from_preset(am.search_settings("fast"), {})
+        scorer, settings = loop.to_native(), replace(usual.widened(0.5), word_penalty=0, lattice_beam=0)
+        self._searches = Pool(lambda: Search(topology, scorer, [lexicon], settings))
+
+    def believed(self, routes: Sequence[Route], scores: FrameScores) -> list[Route]:
+        """`scores` are levelled, and are those that gave the routes."""
+        routes = [own for own in routes if own.hypothesis.complete and own.hypothesis.words]
+        if not routes or not self.is_on:
+            return routes
+        free = self.free_route(scores)
+        return [own for own in routes if free is None or loss_for_a_phone(own, free) <= self.most_loss]
+
+    def free_route(self, scores: FrameScores) -> Route | None:
+        with self._searches.borrow() as search:
+            return next(iter(search.run(scores).routes(1)), None)
+
+
+def levelled(scores: FrameScores) -> tuple[FrameScores, float]:
+    """The scores with each frame's best at 0, so that stretches of two paths compare, and all that was taken off."""
+    chunks, total = [], 0.0
+    for chunk in scores.chunks:
+        chunks.append(chunk - (best := chunk.max(axis=1, keepdims=True)))
+        total += float(best.sum(dtype=np.float64))
+    return replace(scores, chunks=chunks), total
+
+
+def loss_for_a_phone(route: Route, free: Route, spare: float = _SPARE_PHONES) -> float:
+    """In log10, over the run of words where that is worst."""
+    losses = np.interp(route.frames, free.frames, free.acoustic_sums) - route.acoustic_sums
+    phones = np.cumsum([0, *(len(entry.phones) for entry in route.entries), 0])
+    firsts, lasts = np.triu_indices(len(phones), 1)
+    return float(((losses[lasts] - losses[firsts]) / (phones[lasts] - phones[firsts] + spare)).max())

@@ -1,0 +1,1 @@
+"""Context-free grammars: their files, parsing, probabilities, and learning from sentences."""

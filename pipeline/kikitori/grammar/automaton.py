@@ -1,0 +1,145 @@
+"""Finite automata over the classes of a grammar."""
+
+import graphlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from scipy.sparse.csgraph import connected_components
+
+from kikitori.errors import KikitoriError
+from kikitori.grammar.matrices import matrix
+from kikitori.grammar.rules import Grammar, Rule, reachable
+
+MOST_STATES = 20_000
+
+
+@dataclass(frozen=True, slots=True)
+class Automaton:
+    """Deterministic. State 0 is the start, and the labels are classes."""
+
+    arcs: list[dict[str, int]]
+    accepting: frozenset[int]
+
+
+class Network:
+    """An automaton in the making. Several arcs may share a label, and an arc may have none."""
+
+    def __init__(self) -> None:
+        self._arcs: dict[int, list[tuple[str, int]]] = defaultdict(list)
+        self._silent: dict[int, list[int]] = defaultdict(list)
+        self._states = count()
+
+    def state(self) -> int:
+        return next(self._states)
+
+    def link(self, source: int, target: int, label: str | None = None) -> None:
+        if label is None:
+            self._silent[source].append(target)
+        else:
+            self._arcs[source].append((label, target))
+
+    def insert(self, automaton: Automaton, source: int, target: int) -> None:
+        states = [self.state() for _ in automaton.arcs]
+        self.link(source, states[0])
+        for state, arcs in zip(states, automaton.arcs, strict=True):
+            self._arcs[state] += [(label, states[own]) for label, own in arcs.items()]
+        for own in automaton.accepting:
+            self.link(states[own], target)
+
+    def finished(self, start: int, end: int) -> Automaton:
+        """The smallest deterministic automaton of the paths from one state to another."""
+        subsets = [self._reach([start], end)]
+        numbers, arcs = {subsets[0]: 0}, list[dict[str, int]]()
+        for subset in subsets:
+            targets = defaultdict(list)
+            for label, target in (arc for state in subset for arc in self._arcs.get(state, ())):
+                targets[label].append(target)
+            arcs.append({})
+            for label in sorted(targets):
+                if (following := self._reach(targets[label], end)) not in numbers:
+                    numbers[following] = len(subsets)
+                    subsets.append(following)
+                arcs[-1][label] = numbers[following]
+            if len(subsets) > MOST_STATES:
+                cause = f"the automaton would have over {MOST_STATES:,} states, which is the limit."
+                raise KikitoriError(cause, "Simplify the rules, or use the native decoder, which needs none.")
+        return _minimal(arcs, [end in subset for subset in subsets])
+
+    def _reach(self, states: Iterable[int], end: int) -> frozenset[int]:
+        found = set(waiting := list(states))
+        for state in waiting:
+            waiting += (new := [own for own in self._silent.get(state, ()) if own not in found])
+            found.update(new)
+        return frozenset(state for state in found if state in self._arcs or state == end)
+
+
+def _minimal(arcs: list[dict[str, int]], accepts: list[bool]) -> Automaton:
+    """Moore's method: states part when their arcs lead to different groups."""
+    groups, size = list(map(int, accepts)), 0
+    while True:
+        numbers: dict[object, int] = {}
+        marks = [
+            (group, *((label, groups[to]) for label, to in own.items()))
+            for group, own in zip(groups, arcs, strict=True)
+        ]
+        groups = [numbers.setdefault(mark, len(numbers)) for mark in marks]
+        if len(numbers) == size:
+            break
+        size = len(numbers)
+    merged = {group: {label: groups[to] for label, to in own.items()} for group, own in zip(groups, arcs, strict=True)}
+    return Automaton(list(merged.values()), frozenset(g for g, own in zip(groups, accepts, strict=True) if own))
+
+
+def backward_automaton(grammar: Grammar) -> tuple[Automaton, list[str]]:
+    """It takes the last word first, as Julius does. With it come the symbols for which it may accept too much.
+
+    Inside a group of symbols that use one another, it forgets which rule it came from. That loses nothing where the
+    group recurs only on the left, or only on the right. Otherwise it accepts every sentence, and perhaps others.
+    """
+    done: dict[str, Automaton] = {}
+    inexact: list[str] = []
+    for group in _groups(grammar):
+        network, rules = Network(), [rule for symbol in group for rule in grammar.rules_of[symbol]]
+        ends = {symbol: (network.state(), network.state()) for symbol in group}
+        for rule in rules:
+            state = ends[rule.left][0]
+            for symbol in reversed(rule.right):
+                following = network.state()
+                if symbol in ends:
+                    network.link(state, ends[symbol][0])
+                    network.link(ends[symbol][1], following)
+                elif symbol in done:
+                    network.insert(done[symbol], state, following)
+                else:
+                    network.link(state, following, symbol)
+                state = following
+            network.link(state, ends[rule.left][1])
+        if not _is_linear(rules, ends):
+            inexact += group
+        others = (rule for rule in grammar.rules if rule.left not in ends) if len(group) > 1 else ()
+        needed = {grammar.start, *(symbol for rule in others for symbol in rule.right)}
+        done |= {own: network.finished(*ends[own]) for own in group if len(group) == 1 or own in needed}
+    return done[grammar.start], inexact
+
+
+def _groups(grammar: Grammar) -> list[list[str]]:
+    """The symbols that use one another, each group after those that it uses."""
+    symbols = [own for own in reachable(grammar.rules_of, grammar.start) if own in grammar.rules_of]
+    numbers = {symbol: number for number, symbol in enumerate(symbols)}
+    uses = [(numbers[a], numbers[b]) for a in symbols for r in grammar.rules_of[a] for b in r.right if b in numbers]
+    graph = matrix([a for a, _ in uses], [b for _, b in uses], 1, (len(symbols),) * 2)
+    labels, groups = connected_components(graph, connection="strong")[1].tolist(), defaultdict(list)
+    order = graphlib.TopologicalSorter[int]()
+    for symbol, label in zip(symbols, labels, strict=True):
+        groups[label].append(symbol)
+        order.add(label)
+    for a, b in uses:
+        order.add(labels[a], *{labels[b]} - {labels[a]})
+    return [groups[label] for label in order.static_order()]
+
+
+def _is_linear(rules: Sequence[Rule], group: Iterable[str]) -> bool:
+    group = set(group)
+    return any(all(group.isdisjoint(rule.right[part]) for rule in rules) for part in (slice(1, None), slice(-1)))
