@@ -7,6 +7,7 @@ CALLS := $(DEMO)/calls-tune/manifest.tsv $(DEMO)/calls-test/manifest.tsv
 TRAVEL := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/travel/dev/manifest.tsv build/travel/test/manifest.tsv)
 NAMES := $(if $(wildcard $(KIKITORI_DATA)/names),build/names/bus-stops/manifest.tsv build/names/kyoto-places/manifest.tsv)
 PROSODY := $(if $(wildcard $(KIKITORI_DATA)/speech),build/prosody/both-dev/manifest.tsv)
+GUIDE := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/guide/speech/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
@@ -15,7 +16,7 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
 NATIVE := $(shell find pipeline/native -type f)
 
 .PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm benchmark-names \
-  benchmark-prosody models clean
+  benchmark-prosody benchmark-grammars models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -52,6 +53,10 @@ build/names/%/manifest.tsv: corpora/names/%-test.tsv corpora/names/carriers.txt 
 build/prosody/both-dev/manifest.tsv: | $(INSTALLED)
 	$(BIN)/python evaluation/prosody_sets.py "$(KIKITORI_DATA)" build/prosody
 
+build/guide/speech/manifest.tsv: | $(INSTALLED)
+	$(BIN)/python evaluation/guide_sets.py "$(KIKITORI_DATA)" build/guide
+	$(BIN)/kikitori corpus synthesize build/guide/test.txt --sample 240 -o $(@D)
+
 $(DEMO)/lm/model.toml: corpora/demo/train.txt $(INSTALLED)
 	$(BIN)/kikitori lm train $< -o $(@D)
 
@@ -67,7 +72,7 @@ demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic
 experiment: $(INSTALLED) $(CALLS)  ## Compare language models on the demo task, and write a report
 	$(BIN)/kikitori run configs/demo.toml $(ARGS)
 
-experiments: $(INSTALLED) $(CALLS) $(TRAVEL) $(NAMES) $(PROSODY)  ## Run every config whose data is present
+experiments: $(INSTALLED) $(CALLS) $(TRAVEL) $(NAMES) $(PROSODY) $(GUIDE)  ## Run every config whose data is present
 	@status=0; for config in configs/*.toml; do \
 	  echo "$$config"; $(BIN)/kikitori run "$$config" --skip-missing $(ARGS) || status=1; \
 	done; exit $$status
@@ -102,6 +107,10 @@ benchmark-names: $(NAMES) .venv/.with-benchmark  ## Measure lists of names, from
 benchmark-prosody: $(INSTALLED) $(PROSODY)  ## Measure accent phrases and the boundary switch, from KIKITORI_DATA
 	$(BIN)/python evaluation/prosody_cost.py "$(KIKITORI_DATA)"
 	for config in configs/prosody-*.toml; do $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; done
+
+benchmark-grammars: $(INSTALLED) $(GUIDE)  ## Measure grammars that learn, and rejection, from KIKITORI_DATA
+	$(BIN)/python evaluation/grammars.py "$(KIKITORI_DATA)" build/guide
+	for config in configs/grammar-*.toml; do $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; done
 
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general

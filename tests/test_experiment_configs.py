@@ -124,6 +124,9 @@ def test_our_own_configs_are_sound(config, clip, models, tmp_path):
         rows = (f"{number}\t{clip}\t京都駅へ行く{number}番のバス\t京都駅\n" for number in range(10))
         write(tmp_path / built, "id\taudio\ttext\tnames\n" + "".join(rows), "manifest.tsv")
     shutil.copytree(models, tmp_path / "build/prosody/ptm")
+    (tmp_path / "build/guide").mkdir(exist_ok=True)
+    for name in ("train.txt", "test.txt"):
+        write(tmp_path / "build/guide", "".join(f"{number}番のバス\n" for number in range(900)), name)
     try:
         assert "would" in list(Experiment(configs / config.name, tmp_path / "results").preview())[1]
     except MissingDataError as error:

@@ -68,7 +68,7 @@ class GaussianModel:
 
     @property
     def most_loss_for_a_phone(self) -> float:
-        return 5.0
+        return 5.5
 
     def search_settings(self, preset: str) -> Mapping[str, float]:
         return _BEAMS[preset] | (_TRIPHONE_WEIGHTS if self.has_context else _MONOPHONE_WEIGHTS)

@@ -38,7 +38,7 @@ class NeuralModel:
     """Safe to share between threads."""
 
     sample_rate, frame_duration = RATE, FRAME
-    most_loss_for_a_phone = 1.0
+    most_loss_for_a_phone = 0.85
 
     def __init__(self, folder: Path, *, rescoring: bool = False) -> None:
         """With `rescoring`, Whisper's decoder is loaded too, as the judge of transcripts."""

@@ -9,7 +9,7 @@ from kikitori.grammar.examples import examples_of
 from kikitori.grammar.parser import Parser, Sentence
 from kikitori.grammar.rules import UNNAMED, Rule
 
-_MOST_SHOWN = 8
+_MOST_SHOWN = 6
 
 
 class RuleChoice:
@@ -18,14 +18,14 @@ class RuleChoice:
     def __init__(self) -> None:
         self._rest = ""
 
-    def __call__(self, sentence: Sentence, candidates: Sequence[Rule], parser: Parser) -> Rule | None:
+    def __call__(self, sentence: Sentence, candidates: Sequence[Rule], usual: Rule, parser: Parser) -> Rule | None:
         if self._rest:
-            return candidates[0] if self._rest == "a" else None
+            return usual if self._rest == "a" else None
         # The last is the most cautious, and is always on offer.
-        shown = [*candidates[:-1][: _MOST_SHOWN - 1], candidates[-1]]
+        shown = list(dict.fromkeys([*candidates[:_MOST_SHOWN], usual, candidates[-1]]))
         _show(sentence, shown, parser)
-        answers = {"": shown[0], "a": shown[0], "s": None, "q": None} | {str(n): r for n, r in enumerate(shown, 1)}
-        while (answer := _ask(len(shown))) not in answers:
+        answers = {"": usual, "a": usual, "s": None, "q": None} | {str(n): r for n, r in enumerate(shown, 1)}
+        while (answer := _ask(len(shown), shown.index(usual) + 1)) not in answers:
             pass
         self._rest = answer if answer in ("a", "q") else ""
         return answers[answer]
@@ -46,9 +46,12 @@ def _show(sentence: Sentence, rules: Sequence[Rule], parser: Parser) -> None:
     print("\n".join(lines), file=sys.stderr)
 
 
-def _ask(count: int) -> str:
+def _ask(count: int, usual: int) -> str:
     print(
-        f"Rule 1 to {count} [1], (s)kip, (a)lways the first, or (q)uit and save: ", end="", file=sys.stderr, flush=True
+        f"Rule 1 to {count} [{usual}], (s)kip, (a)utomatic from here, or (q)uit and save: ",
+        end="",
+        file=sys.stderr,
+        flush=True,
     )
     try:
         line = sys.stdin.readline()

@@ -20,7 +20,7 @@ from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_END
 
 NO_MATCH = Hypothesis(matched=False)
-# A grammar leaves few ways on, so a beam that suits dictation can lose every path that reaches an end.
+# Speech far from the grammar loses every path that reaches an end. Where that is no answer, the beam grows.
 _WIDER = (3, 30)
 
 
@@ -63,7 +63,7 @@ class GrammarDecoder:
     def __init__(self, am: AcousticModel, model: GrammarModel, settings: SearchSettings, *, strictness: float) -> None:
         self._am, self._settings = am, settings
         self._vocabulary, self._rejection = Vocabulary(model, am), Rejection(am, strictness)
-        self._widths = (1, *_WIDER[: 1 if strictness else None])
+        self._widths = (1,) if strictness else (1, *_WIDER)
         self._workers = Pool(lambda: _Worker(am, self._vocabulary, settings))
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:

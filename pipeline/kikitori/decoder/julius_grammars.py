@@ -75,7 +75,7 @@ class JuliusGrammarDecoder:
 
     def _as_bigram(self, scratch: Path) -> JuliusModel:
         """Made afresh, since the rules and pairs may have been edited."""
-        save_folder(scratch / "lm", *as_ngram(self._loaded.model), {})
+        save_folder(scratch / "lm", *as_ngram(self._loaded.model), {}, is_temporary=True)
         lm = LanguageModel(scratch / "lm", is_temporary=True)
         return JuliusModel(model_options(self._am, lm, scratch), lm.lexicon.__getitem__)
 

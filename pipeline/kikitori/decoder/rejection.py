@@ -1,7 +1,7 @@
 """Telling speech that a grammar covers from noise and from other speech.
 
 A grammar always has a nearest sentence. That is believed only if every stretch of it fits the sound almost as well as
-syllables in any order do.
+syllables in any order do, and if the whole fits better than silence.
 """
 
 import math
@@ -19,11 +19,11 @@ from kikitori.errors import KikitoriError
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import MARKERS, NgramIndex, NgramModel
-from kikitori.text.phones import SYLLABLES
+from kikitori.text.phones import SILENCES, SYLLABLES
 
-_SYLLABLE = "syllable"
+_SOUND = "sound"
 # A stretch is judged as if it had so many more phones, all well said, or one unclear particle would undo a sentence.
-_SPARE_PHONES = 6
+_SPARE_PHONES = 12
 
 
 class Rejection:
@@ -34,24 +34,33 @@ class Rejection:
             raise KikitoriError(f"the strictness cannot be {strictness}.", "Give a number from 0 up. 1 is usual.")
         self.is_on = strictness > 0
         self.most_loss = am.most_loss_for_a_phone / strictness if strictness else math.inf
-        topology, vocabulary = am.topology, [*MARKERS, _SYLLABLE]
-        entries = [Entry(_SYLLABLE, "", own) for own in SYLLABLES if None not in map(topology.find, own)]
-        lexicon = Lexicon.from_entries(entries, {token: number for number, token in enumerate(vocabulary)})
-        # Every syllable is free.
-        loop = NgramModel(vocabulary, NgramIndex([np.arange(len(vocabulary))]), [np.zeros(len(vocabulary))], [])
-        usual = SearchSettings.from_preset(am.search_settings("fast"), {})
-        scorer, settings = loop.to_native(), replace(usual.widened(0.5), word_penalty=0, lattice_beam=0)
-        self._searches = Pool(lambda: Search(topology, scorer, [lexicon], settings))
+        self._syllables, self._silence = _Loop(am, SYLLABLES), _Loop(am, ())
 
     def believed(self, routes: Sequence[Route], scores: FrameScores) -> list[Route]:
         """`scores` are levelled, and are those that gave the routes."""
         routes = [own for own in routes if own.hypothesis.complete and own.hypothesis.words]
         if not routes or not self.is_on:
             return routes
-        free = self.free_route(scores)
-        return [own for own in routes if free is None or loss_for_a_phone(own, free) <= self.most_loss]
+        free, silent = self._syllables.best(scores), self._silence.best(scores)
+        fitting = (own for own in routes if free is None or loss_for_a_phone(own, free) <= self.most_loss)
+        return [own for own in fitting if silent is None or own.acoustic_sums[-1] > silent.acoustic_sums[-1]]
 
-    def free_route(self, scores: FrameScores) -> Route | None:
+
+class _Loop:
+    """A search for any run of some sounds and silences, none of which costs anything."""
+
+    def __init__(self, am: AcousticModel, sounds: Sequence[tuple[str, ...]]) -> None:
+        topology, vocabulary = am.topology, [*MARKERS, _SOUND]
+        sayable = (own for own in (*sounds, *zip(SILENCES)) if None not in map(topology.find, own))
+        # With an end of the sentence, a long silence at the start could close it and leave the speech unheard.
+        entries, ids = [Entry(_SOUND, "", own) for own in sayable], {t: n for n, t in enumerate(vocabulary)}
+        lexicon = Lexicon.from_entries(entries, ids, ends_sentences=False, allows_pauses=False)
+        loop = NgramModel(vocabulary, NgramIndex([np.arange(len(vocabulary))]), [np.zeros(len(vocabulary))], [])
+        usual = SearchSettings.from_preset(am.search_settings("fast"), {})
+        scorer, settings = loop.to_native(), replace(usual.widened(0.5), word_penalty=0, lattice_beam=0)
+        self._searches = Pool(lambda: Search(topology, scorer, [lexicon], settings))
+
+    def best(self, scores: FrameScores) -> Route | None:
         with self._searches.borrow() as search:
             return next(iter(search.run(scores).routes(1)), None)
 

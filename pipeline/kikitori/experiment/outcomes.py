@@ -65,6 +65,8 @@ class Outcome:
             return np.array([(sum(n.errors for n in own), sum(n.letters for n in own)) for own in self.names], float)
         if measure not in ("perplexity", "oov"):
             return self.score.table(measure)  # type: ignore[arg-type]
+        if measure == "oov" and "unknown" in self.predictions[0]:
+            return np.array([row for own in self.predictions for row in own["unknown"]], float)
         log10p, sentences, words, oov = np.array([row for own in self.predictions for row in own["rows"]]).T
         return np.column_stack([oov, words] if measure == "oov" else [-log10p, words - oov + sentences])
 

@@ -13,6 +13,7 @@ from kikitori.cache import digest
 from kikitori.decoder.julius_process import find_julius
 from kikitori.errors import KikitoriError
 from kikitori.experiment.config import Config, MissingDataError
+from kikitori.experiment.grammar_stages import Cover, Learn
 from kikitori.experiment.lists import Listed
 from kikitori.experiment.prosody_stages import Detect, Marks, PredictSwitched, Split
 from kikitori.experiment.sets import File, Fold, has_accents, has_audio, read_set, shards
@@ -20,6 +21,7 @@ from kikitori.experiment.settings import Acoustic, Cell, Decoder, Frontend, Lm, 
 from kikitori.experiment.speech_stages import Analyse, Decode, DecodeWithJulius, Ear, Shard
 from kikitori.experiment.stage import Stage
 from kikitori.experiment.text_stages import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
+from kikitori.grammar.finding import files_of, is_grammar
 from kikitori.lm.folder import GENERAL, LanguageModel
 from kikitori.lm.switch.transitions import BUNDLED, DETECTORS, LABELS, Transitions
 from kikitori.names import boundaries, dropping
@@ -34,7 +36,7 @@ class Part:
     """A set, or one fold of it, under the model that it is measured with."""
 
     utterances: list[Utterance]
-    prediction: Predict | PredictSwitched
+    prediction: Predict | PredictSwitched | Cover
     leaks: list[FindLeaks]
     decodes: list[Stage]
     """Their rows, joined, are those of the utterances."""
@@ -61,6 +63,12 @@ class Tuning:
     tests: list[Trial]
 
 
+def _check_grammar(source: Path) -> None:
+    from kikitori.grammar.folder import load_grammar  # which brings SciPy, and most runs do without
+
+    load_grammar(source)
+
+
 class Plan:
     def __init__(self, config: Config, cache_folder: Path) -> None:
         self._cache, self._config = cache_folder, config
@@ -71,6 +79,7 @@ class Plan:
         self._detections, self._transitions = cache(self._detections_of), cache(Transitions.read)
         self._check_labels = cache(lambda path: sum(1 for _ in read_labelled(path)))
         self._check_dictionary = cache(lambda folder: LanguageModel(folder).dictionary_path)
+        self._check_grammar = cache(_check_grammar)
         self.inputs: set[Path] = set()
         self.warnings: list[str] = []
 
@@ -114,12 +123,15 @@ class Plan:
 
     def _part(self, cell: Cell, path: Path, fold: Fold | None) -> Part:
         part = self._text_part(cell.lm, path, fold, cell.seed)
+        if part.prediction.model.is_grammar and (cell.names.words or cell.lm.switch != "off"):
+            cure = "Measure the grammar in a config of its own."
+            raise KikitoriError("a grammar takes no list of names, and has no switch.", cure, self._config.path)
         if cell.lm.switch != "off":
             part = replace(part, prediction=self._switched(cell, part.prediction.model, path, fold))
         if not self._is_spoken(cell):
             return part
         ear, model = self._ear(cell.acoustic.model, cell.decoder.preset), part.prediction.model
-        if not model.needs:
+        if not model.needs and not model.is_grammar:
             self._check_dictionary(model.folder)
         analyses = self._analyses(ear, path, cell.frontend, cell.seed, tuple(part.utterances))
         if cell.scoring.measure == "names" and not any(own.names for own in part.utterances):
@@ -183,6 +195,10 @@ class Plan:
                     f"there are too few different sentences for {fold.count} folds.", "Use fewer.", path
                 )
         sentences = tuple(utterance.text for utterance in utterances)
+        source = lm.grammar or (lm.folder if isinstance(lm.folder, Path) and is_grammar(lm.folder) else None)
+        grammar = self._grammar(lm.label, source) if source else None
+        if grammar and not lm.texts:
+            return Part(utterances, Cover(self._cache, grammar, grammar, sentences), [], [])
         if lm.folder:
             return Part(utterances, Predict(self._cache, self._finished_model(lm), sentences), [], [])
 
@@ -194,11 +210,18 @@ class Plan:
         if lm.sentences != "all":
             self._check_sample(texts[0], lm.sentences)
             texts[0] = replace(texts[0], sample=(lm.sentences, seed))
-        model = Train(self._cache, lm, tuple(texts), files, seed).model
         # A text that is the same in every fold is searched once, for the sentences of them all.
         whole, searched = tuple(own.text for own in self._set(path)), filter(None, [*texts, files.get("dev")])
         leaks = [FindLeaks(self._cache, text, sentences if text.held_out else whole) for text in searched]
+        if grammar:
+            learned = Learn(self._cache, grammar, lm.recipe, tuple(texts), files.get("dev")).model
+            return Part(utterances, Cover(self._cache, learned, grammar, sentences), leaks, [])
+        model = Train(self._cache, lm, tuple(texts), files, seed).model
         return Part(utterances, Predict(self._cache, model, sentences), leaks, [])
+
+    def _grammar(self, name: str, source: Path) -> Model:
+        self._check_grammar(source)
+        return Model(name, source, " ".join(self.file(path).digest for path in files_of(source)), is_grammar=True)
 
     def _check_sample(self, text: Text, wanted: int) -> None:
         if (count := self._line_count(text)) < wanted:

@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 
 from kikitori.experiment.labels import describe, show
 from kikitori.experiment.results import Json
-from kikitori.experiment.settings import WEIGHTS
+from kikitori.experiment.settings import GRAMMAR_OPTIONS, WEIGHTS
 from kikitori.plotting import STYLE
 
 _TITLES = {"cer": "CER %", "wer": "WER %", "reading_error_rate": "reading errors %", "oov_rate": "OOV rate %"}
-_NOT_AXES = ("lm", "test", "tune", "measure", "level", "decode", "folder", "labels", "phrases")
+_TITLES |= {"coverage": "sentences accepted %", "grammar_share": "weight of the grammar %"}
+_NOT_AXES = (*GRAMMAR_OPTIONS, "lm", "test", "tune", "measure", "level", "decode", "folder", "labels", "phrases")
 _MOST_LINES, _MOST_MAPS, _MOST_LABELS, _MOST_NUMBERS = 10, 6, 8, 150
 
 
@@ -78,10 +79,26 @@ def _curves(results: Json) -> Iterator[Plot]:
         for key in dict.fromkeys(key for own in systems for key in own["swept"] if key not in _NOT_AXES):
             along = [own for own in systems if key in own["swept"] and not (key in WEIGHTS and "tuning" in own)]
             lines = {name: _best_at(key, own, measure) for name, own in _grouped(along, [key, *WEIGHTS]).items()}
-            if lines := {name: own for name, own in lines.items() if len(own) > 1}:
+            lines = {name: own for name, own in lines.items() if len(own) > 1}
+            if lines and key == "sentences" and all("coverage" in own for own in along):
+                yield from _grammar_curves(lines, measure, show(test))
+            elif lines:
                 yield _curve(lines, key, measure, f"{show(test)}: by {key}")
                 if key in ("sentences", "vocab"):
                     yield _curve(lines, key, "oov_rate", f"{show(test)}: unknown words by {key}")
+
+
+def _grammar_curves(lines: dict[str, dict[str, Json]], measure: str, test: str) -> Iterator[Plot]:
+    """Registered words change what there is to predict, so those who register them are drawn apart."""
+    for registers in (False, True):
+        for figure, title in ((measure, measure), ("coverage", "coverage"), ("grammar_share", "tuned weight")):
+            firsts = {name: next(iter(line.values()))["settings"] for name, line in lines.items()}
+            names = [name for name, own in firsts.items() if own["unknown_words"] == registers]
+            if figure == "grammar_share":
+                names = [n for n in names if firsts[n]["grammar_weight"] == "tuned" and firsts[n]["bigram"] != "none"]
+            if names:
+                caption = f"{test}: {title}, unknown words {'registered' if registers else 'left out'}"
+                yield _curve({name: lines[name] for name in names}, "sentences", figure, caption)
 
 
 def _best_at(key: str, systems: Sequence[Json], measure: str) -> dict[str, Json]:

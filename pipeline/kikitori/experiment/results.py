@@ -11,6 +11,7 @@ import numpy as np
 from kikitori.arrays import Floats
 from kikitori.corpora.synthetic import SPEAKER
 from kikitori.experiment.config import Config
+from kikitori.experiment.grammar_figures import grammar_figures, shares
 from kikitori.experiment.labels import Labels, show
 from kikitori.experiment.outcomes import Choice, Outcome
 from kikitori.experiment.prosody_figures import prosody_figures
@@ -85,7 +86,10 @@ def _system(number: int, outcome: Outcome, choice: Choice, labels: Labels) -> Js
         "megabytes": statistics.mean(own["bytes"] for own in outcome.predictions) / 1e6,
         "lm_folders": list(dict.fromkeys(str(part.prediction.model.folder) for part in outcome.trial.parts)),
     }
-    system |= prosody_figures(outcome)
+    system |= prosody_figures(outcome) | grammar_figures(outcome)
+    for name, table in shares(outcome).items():
+        value, *interval = _with_interval(table, outcome.cell)
+        system |= {name: value, f"{name}_interval": interval}
     if outcome.is_spoken:
         for measure, name in ERROR_RATES.items():
             if measure != "names" or any(outcome.names):

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -12,6 +12,7 @@ from pydantic_core import PydanticCustomError
 
 from kikitori.acoustic.download import PUBLISHED
 from kikitori.acoustic.loading import BUNDLED
+from kikitori.grammar.recipe import BigramKind, Method, Pairing, Recipe
 from kikitori.lm.folder import GENERAL
 
 FORMAT_VERSION = 1
@@ -19,6 +20,8 @@ MISSING, REFUSED = "missing_data", "refused"
 WEIGHTS = ("lm_weight", "word_penalty")
 _DATA = re.compile(r"(\$\{KIKITORI_DATA\}|\$?KIKITORI_DATA)(/|$)")
 SWITCH_OPTIONS = ("boundaries", "detector", "tolerance", "switch")
+_RECIPE = ("method", "pairs", "unknown_words", "scfg", "bigram", "grammar_weight")
+GRAMMAR_OPTIONS = ("grammar", *_RECIPE)
 _CLASS_OPTIONS = ("classes", "to_classes", "from_classes", "clustering", "class_table", "join_count", "interpolate")
 _UNUSED_BY_KIND = {
     "word": (*_CLASS_OPTIONS, *SWITCH_OPTIONS),
@@ -102,7 +105,7 @@ class Acoustic(Table):
 
 
 class Lm(Table):
-    """A finished model's `folder`, or `texts` with the options of `train_lm`."""
+    """A finished model's `folder`, `texts` with the options of `train_lm`, or a `grammar` that may learn from them."""
 
     name: str = ""
     folder: Annotated[str | Path, _name_or_path(GENERAL)] | None = None
@@ -131,12 +134,25 @@ class Lm(Table):
     detector: Literal["network", "hmm", "combined", "pauses"] | None = None
     tolerance: Annotated[float, Field(ge=0, le=1)] = 0.04
     switch: Literal["off", "hard", "soft", "joint"] = "off"
+    grammar: Existing | None = None
+    method: Method = "class-pairs"
+    pairs: Pairing = "joints"
+    unknown_words: bool = True
+    scfg: bool = True
+    bigram: BigramKind = "word"
+    grammar_weight: Annotated[float, Field(ge=0, lt=1)] | Literal["tuned"] = "tuned"
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if self.folder and (others := sorted(self.model_fields_set - {"name", "folder", "switch"})):
             raise _problem(f"a finished model in a folder takes no {others[0]}.", f"Remove folder or {others[0]}.")
-        if not self.folder and not self.texts:
+        learning = {"texts", "sentences", "dev", *_RECIPE} if self.texts else set()
+        if self.grammar and (others := sorted(self.model_fields_set - {"name", "grammar", *learning})):
+            cure = "Add texts for it to learn from." if others[0] in _RECIPE else f"Remove grammar or {others[0]}."
+            raise _problem(f"this grammar has no use for {others[0]}.", cure)
+        if not self.grammar and (others := sorted(self.model_fields_set & set(_RECIPE))):
+            raise _problem(f"{others[0]} is for a grammar.", 'Add grammar = "task.jsgf", or remove it.')
+        if not self.folder and not self.texts and not self.grammar:
             raise _problem("the model has no folder and no texts.", 'Add texts = ["train.txt"] or folder = "general".')
         if self.weights and (self.dev or len(self.weights) != len(self.texts)):
             raise _problem("the weights do not fit the texts.", "Give a weight for each text, or else a dev text.")
@@ -144,6 +160,11 @@ class Lm(Table):
 
     def simplified(self) -> Self:
         """Without what its kind has no use for, so that one table can sweep kinds and their options."""
+        if self.grammar:
+            *values, weight = astuple(self.recipe)
+            return self.model_copy(
+                update=dict(zip(_RECIPE, [*values, "tuned" if weight is None else weight], strict=True))
+            )
         unused = () if self.folder else _UNUSED_BY_KIND[self.kind]
         if self.switch == "off":
             unused = (*unused, *SWITCH_OPTIONS)
@@ -151,8 +172,23 @@ class Lm(Table):
         return self.model_copy(update=defaults | {"order": self.order or (3 if self.kind == "word" else 2)})
 
     @property
+    def recipe(self) -> Recipe:
+        weight = None if self.grammar_weight == "tuned" else self.grammar_weight
+        return Recipe(self.method, self.pairs, self.unknown_words, self.scfg, self.bigram, weight).simplified()
+
+    @property
+    def used_keys(self) -> list[str]:
+        if self.grammar:
+            return ["grammar", *(["texts", "sentences", "dev", *_RECIPE] if self.texts else [])]
+        return (
+            [key for key in type(self).model_fields if key not in GRAMMAR_OPTIONS]
+            if self.texts
+            else ["folder", "switch"]
+        )
+
+    @property
     def label(self) -> str:
-        return self.name or Path(self.folder or self.texts[0]).name.partition(".")[0]
+        return self.name or Path(self.folder or self.grammar or self.texts[0]).name.partition(".")[0]
 
 
 class NameList(Table):
@@ -177,10 +213,11 @@ class Decoder(Table):
     word_penalty: Annotated[float, Field(gt=-1e4, lt=1e4)] | None = None
     beam: Annotated[float, Field(gt=0)] | None = None
     max_states: Count | None = None
+    strictness: Annotated[float, Field(ge=0)] = 1.0
 
     @property
     def overrides(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"name", "julius", "preset"}, exclude_none=True)
+        return self.model_dump(exclude={"name", "julius", "preset", "strictness"}, exclude_none=True)
 
     def without_weights(self) -> Self:
         return self.model_copy(update=dict.fromkeys(WEIGHTS))
@@ -234,9 +271,7 @@ class Cell:
         for table in (field.name for field in fields(self)[1:]):
             own = getattr(self, table).model_dump(mode="json", exclude={"baseline", "worst"})
             if table == "lm":
-                own = (own if self.lm.texts else {key: own[key] for key in ("folder", "switch")}) | {
-                    "name": self.lm.label
-                }
+                own = {key: own[key] for key in self.lm.used_keys} | {"name": self.lm.label}
             elif table == "names" and not self.names.words:
                 own = {"words": []}
             values |= {_FULL_NAMES.get((table, key), key): value for key, value in own.items()}

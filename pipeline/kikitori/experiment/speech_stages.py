@@ -41,6 +41,7 @@ SEARCHING_CODE = (
     "text/",
     "names/",
     "lm/",
+    "grammar/",
     "decoder/",
     "prosody/",
     "recognizer.py",
@@ -143,6 +144,7 @@ class Decode(Stage):
             self.names.identity(),
             self.settings.preset,
             self.settings.overrides,
+            self.settings.strictness,
             _switch_identity(self.switch),
         ]
 
@@ -165,7 +167,13 @@ class Decode(Stage):
         am, switch = scores.ear.load(), stages[0].switch
         sweep = [SearchSettings.from_preset(am.search_settings(settings.preset), s.settings.overrides) for s in stages]
 
-        def load() -> tuple[NativeDecoder, Switching | None, ExpandedModel, list[str]]:
+        def load() -> tuple[Any, Switching | None, ExpandedModel | None, list[str]]:
+            if model.is_grammar:
+                from kikitori.decoder.grammars import GrammarDecoder
+                from kikitori.grammar.folder import load_grammar
+
+                grammar = load_grammar(model.folder).model
+                return GrammarDecoder(am, grammar, sweep[0], strictness=settings.strictness), None, None, []
             lists, warnings = names.load()
             lm = ExpandedModel(LanguageModel(model.folder), lists)
             switching = Switching.of(am, lm.model, switch)
@@ -189,7 +197,7 @@ class Decode(Stage):
                         seconds += time.thread_time() - start
             for table, own in zip(tables, heard, strict=True):
                 words = [word for hypothesis in own for word in hypothesis.words]
-                found = resolved(mark_names(words, lm)) if lm.has_names else []
+                found = resolved(mark_names(words, lm)) if lm and lm.has_names else []
                 text = join_words(word.text for word in words)
                 table.append(row if "error" in row else row | {"text": text, "names": found, "seconds": seconds})
         for stage, table in zip(stages, tables, strict=True):
@@ -217,6 +225,7 @@ class DecodeWithJulius(Stage):
             self.names.identity(),
             self.settings.preset,
             self.settings.overrides,
+            self.settings.strictness,
             _switch_identity(self.switch),
         ]
 
@@ -230,7 +239,7 @@ class DecodeWithJulius(Stage):
 
     def make(self, folder: Path) -> dict[str, Any]:
         options = {"julius": self.binary.path, "preset": self.settings.preset, **self.settings.overrides}
-        options["switch"] = self.switch
+        options |= {"switch": self.switch, "strictness": self.settings.strictness if self.model.is_grammar else None}
 
         def load() -> tuple[Recognizer, list[str]]:
             lists, warnings = self.names.load()

@@ -43,7 +43,8 @@ def summary(results: Json) -> str:
             if rank < _MOST_ON_A_TERMINAL or own["system"] == condition["baseline"]:
                 interval = " to ".join(format(end, shape) for end in own[f"{measure}_interval"])
                 test = f"{own['p_value_holm']:.2g}" if "p_value" in own else "baseline"
-                rows.append([own["name"], format(own[measure], shape), interval, test])
+                coverage = f" (accepts {own['coverage']:.0%})" if "coverage" in own else ""
+                rows.append([own["name"] + coverage, format(own[measure], shape), interval, test])
         parts += [aligned_table(rows)] if ranked else []
     if any("all_perplexity" in own for own in results["systems"]):
         parts.append("For its perplexity, a switched model is told where the boundaries are. The others are not.\n")

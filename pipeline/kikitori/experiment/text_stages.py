@@ -9,7 +9,7 @@ from typing import Any
 
 from kikitori.cache import digest
 from kikitori.experiment.sets import Fold, shuffled, text_lines
-from kikitori.experiment.settings import SWITCH_OPTIONS, Lm
+from kikitori.experiment.settings import GRAMMAR_OPTIONS, SWITCH_OPTIONS, Lm
 from kikitori.experiment.stage import Stage
 from kikitori.files import write_text
 from kikitori.lm.folder import CLASS_KINDS, LanguageModel
@@ -65,6 +65,8 @@ class Model:
     folder: Path
     digest: str
     needs: tuple[Stage, ...] = ()
+    is_grammar: bool = False
+    """Then `folder` may be a file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,7 @@ class Train(Stage):
     @property
     def _options(self) -> dict[str, Any]:
         options = self.settings.model_dump(
-            exclude={"name", "folder", "texts", "sentences", *FILE_OPTIONS, *SWITCH_OPTIONS}
+            exclude={"name", "folder", "texts", "sentences", *FILE_OPTIONS, *SWITCH_OPTIONS, *GRAMMAR_OPTIONS}
         )
         return options | {"seed": self.seed if self.settings.kind in CLASS_KINDS else 0}
 

@@ -58,25 +58,30 @@ def counted(model: GrammarModel, sentences: Sequence[Parsed]) -> GrammarModel:
 
 
 def tuned_weight(model: GrammarModel, sentences: Sequence[Parsed], dev: Sequence[Sequence[Token]] | None) -> float:
-    """The one that best predicts the dev sentences, or else each fold of the sentences from the counts of the rest."""
+    """The one that best predicts the dev sentences, or else each fold of the sentences from the counts of the rest.
+
+    Only those that the model accepts count, since it will never be asked to tell the others apart.
+    """
     if dev is not None:
-        rows = _predictions(counted(model, sentences), dev)
+        rows = _predictions(counted(model, sentences), filter(model.accepts, dev))
     else:
         rows = []
         for fold in range(min(FOLDS, len(sentences))):
             rest = [own for number, own in enumerate(sentences) if number % FOLDS != fold]
-            rows += _predictions(counted(model, rest), [own.words for own in sentences[fold::FOLDS]])
+            rows += _predictions(
+                counted(model, rest), filter(model.accepts, (own.words for own in sentences[fold::FOLDS]))
+            )
     if not rows:
         return 0.5
     by_grammar, by_bigram = np.array(rows).T
     return float(max(_WEIGHTS, key=lambda weight: np.log(weight * by_grammar + (1 - weight) * by_bigram).sum()))
 
 
-def _predictions(model: GrammarModel, sentences: Sequence[Sequence[Token]]) -> list[tuple[float, float]]:
+def _predictions(model: GrammarModel, sentences: Iterable[Sequence[Token]]) -> list[tuple[float, float]]:
     """What the grammar and the bigram each give a word, up to the first that the grammar cannot take."""
-    assert model.bigram
-    rules, rows = model.matrices.parser_arrays(model.numbers, is_weighted=model.recipe.scfg), []
-    scorers = [_native.GrammarModel(rules, bigram, 0, None) for bigram in (None, model.bigram.arrays())]
+    (rules, bigram, language), rows = model.arrays, []
+    language = None if model.recipe.has_pairs else language
+    scorers = [_native.GrammarModel(rules, None, 0, None), _native.GrammarModel(rules, bigram, 0, language)]
     for words in sentences:
         by_grammar, by_bigram = ([0.0, *model.word_scores(scorer, words)] for scorer in scorers)
         for (a, b), (c, d) in zip(pairwise(by_grammar), pairwise(by_bigram), strict=True):

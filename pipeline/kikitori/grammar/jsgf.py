@@ -4,12 +4,13 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.rules import UNNAMED, Grammar, Place, Rule, Word, members_of
-from kikitori.grammar.sounds import phones_of
+from kikitori.grammar.sounds import phones_in_context, phones_of
 from kikitori.text.decoding import read_blocks
 
 DEEPEST_BRACKETS = 100
@@ -62,6 +63,7 @@ class _Reader:
         self._next = next(self._lexemes)
         self._choices: dict[str, _Choice] = {}
         self._places: dict[str | Word | Rule, Place] = {}
+        self._estimated: dict[Word, set[tuple[str, ...]]] = {}
         self._rule = ""
 
     def read(self) -> Grammar:
@@ -116,7 +118,22 @@ class _Reader:
             while self._next.kind in ("*", "+"):
                 item = self._repeated(item, is_optional=self._take().kind == "*")
             items += item
+        self._read_in_context(items)
         return _Alternative(items, weight, line)
+
+    def _read_in_context(self, items: list[str | Word]) -> None:
+        for is_word, run in groupby(items, lambda item: isinstance(item, Word)):
+            if is_word and len(words := [own for own in run if isinstance(own, Word)]) > 1:
+                estimated = {own.text: self._estimated[own] for own in words if own in self._estimated}
+                for text, phones in phones_in_context([own.text for own in words]):
+                    estimated.get(text, set()).add(phones)
+
+    def _with_all_sounds(self, item: str | Word) -> str | Word:
+        if not isinstance(item, Word) or item not in self._estimated:
+            return item
+        word = Word(item.text, tuple(sorted(self._estimated[item])))
+        self._places.setdefault(word, self._places[item])
+        return word
 
     def _weight(self) -> float:
         try:
@@ -153,6 +170,8 @@ class _Reader:
         except KikitoriError as error:
             raise error.at(self._path, lexeme.line) from None
         self._places.setdefault(word := Word(lexeme.text, tuple(sorted(sounds))), Place(self._path, lexeme.line))
+        if not lexeme.reading:
+            self._estimated.setdefault(word, sounds)
         return [word]
 
     def _repeated(self, items: list[str | Word], *, is_optional: bool) -> list[str | Word]:
@@ -178,7 +197,8 @@ class _Reader:
 
     def _grammar(self, start: str) -> Grammar:
         classes, rules, lone = dict[str, dict[Word, float]](), list[Rule](), dict[Word, str]()
-        for name, choice in list(self._choices.items()):
+        for name, written in list(self._choices.items()):
+            choice = [own._replace(items=list(map(self._with_all_sounds, own.items))) for own in written]
             if _is_class(choice):
                 words = [(item, own.weight) for own in choice for item in own.items if isinstance(item, Word)]
                 classes[name] = members_of((word.text, word.sounds, weight) for word, weight in words)

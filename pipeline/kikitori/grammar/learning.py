@@ -7,7 +7,7 @@ from typing import TypeAlias, TypeVar
 from kikitori.grammar.chart import LimitError
 from kikitori.grammar.estimation import Parsed, counted, tuned_weight
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.new_rules import candidate_rules
+from kikitori.grammar.new_rules import candidate_rules, sensible_rule
 from kikitori.grammar.pairs import Pair, pairs_in
 from kikitori.grammar.parser import Parser, Sentence
 from kikitori.grammar.recipe import Recipe
@@ -17,8 +17,8 @@ from kikitori.text.manifest import OnError
 from kikitori.text.token import Token
 
 Result = TypeVar("Result")
-Choose: TypeAlias = Callable[[Sentence, Sequence[Rule], Parser], Rule | None]
-"""Picks one of the rules that would let the parser accept a sentence, or none."""
+Choose: TypeAlias = Callable[[Sentence, Sequence[Rule], Rule, Parser], Rule | None]
+"""Picks one of the rules that would let the parser accept a sentence, or none. It is told the usual choice."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +75,8 @@ def learn(
         nonlocal parser
         if parser.knows(words[sentence]) and not (chart := parser.chart(words[sentence])).whole:
             candidates = candidate_rules(chart)
-            if rule := choose(sentence, candidates, parser) if choose else candidates[0]:
+            usual = sensible_rule(chart, candidates)
+            if rule := choose(sentence, candidates, usual, parser) if choose else usual:
                 parser = Parser(parser.grammar.with_rule(replace(rule, note=f"({rule.note}) for {sentence.text}")))
 
     if recipe.method == "rules":

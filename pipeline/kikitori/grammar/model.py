@@ -85,9 +85,10 @@ class GrammarModel:
         return rules, self.bigram.arrays(), language
 
     def new_scorer(self, *, is_open: bool = False) -> _native.GrammarModel:
-        """In an open one, the bigram lets any word follow any."""
+        """In an open one, the bigram lets any word follow any, whatever the pairs say."""
         rules, bigram, language = self.arrays
-        return _native.GrammarModel(rules, bigram, self.recipe.weight or 0.0, None if is_open else language)
+        language = None if is_open and self.recipe.has_pairs else language
+        return _native.GrammarModel(rules, bigram, self.recipe.weight or 0.0, language)
 
     @cached_property
     def _scorer(self) -> _native.GrammarModel:
@@ -101,7 +102,7 @@ class GrammarModel:
         return self._log_probability(self._scorer, words) > -math.inf
 
     def log_probability(self, words: Sequence[Token | Word]) -> float:
-        """In log10, with the end of the sentence. With a bigram, any sentence of known words has some."""
+        """In log10, with the end of the sentence. With pairs and a bigram, any sentence of known words has some."""
         return self._log_probability(self._open_scorer, words)
 
     def next_words(self, words: Sequence[Token | Word]) -> dict[str, float]:

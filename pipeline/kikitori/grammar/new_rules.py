@@ -1,6 +1,6 @@
 """The rules that would let a grammar accept a sentence that it rejects."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from kikitori.grammar.chart import Chart
@@ -18,6 +18,20 @@ def candidate_rules(chart: Chart) -> list[Rule]:
     units = grouped(rule for rule in grammar.rules if len(rule.right) == 1)
     rules = dict.fromkeys([*found, whole])
     return [own for own in rules if len(own.right) > 1 or own.left not in reachable(units, own.right[0])] or [whole]
+
+
+def sensible_rule(chart: Chart, candidates: Sequence[Rule]) -> Rule:
+    """Where there is no user to ask: the first whose phrase ends as its symbol already can, or else the last.
+
+    A Japanese phrase has its head at the end. Without this test, a few rules soon let almost any phrase be any other.
+    """
+    grammar = chart.grammar.grammar
+    endings = grouped(Rule(rule.left, rule.right[-1:]) for rule in grammar.rules)
+
+    def last_classes(symbol: str) -> set[str]:
+        return reachable(endings, symbol).keys() & grammar.classes.keys()
+
+    return next((own for own in candidates if last_classes(own.right[-1]) <= last_classes(own.left)), candidates[-1])
 
 
 def _over(chart: Chart, size: int) -> Iterator[tuple[float, Rule]]:

@@ -35,8 +35,11 @@ def read_sentences(path: PathLike) -> list[Sentence]:
         lines = [(row.line, row["text"]) for row in read_table(path, required=["text"], blocks=blocks)]
     else:
         lines = list(enumerate("".join(blocks).split("\n"), 1))
-    found = (Sentence(own, path, line) for line, text in lines for own in split_sentences(normalize(text)))
-    return [sentence for sentence in found if tokens_of(sentence.text)]
+    return [sentence for line, text in lines for sentence in sentences_of(text, path, line)]
+
+
+def sentences_of(text: str, path: PathLike, line: int | None = None) -> list[Sentence]:
+    return [Sentence(own, path, line) for own in split_sentences(normalize(text)) if tokens_of(own)]
 
 
 class Parser:

@@ -1,7 +1,9 @@
 """How the words of a grammar are said."""
 
 import re
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import accumulate
 
 from kikitori.errors import KikitoriError
 from kikitori.names.pieces import pronounce
@@ -34,6 +36,17 @@ def phones_of(text: str, reading: str = "") -> tuple[str, ...]:
         cause = f'the reading "{reading}" has no sound.' if reading else f'the reading of "{text}" is not known.'
         raise KikitoriError(cause, "Give its reading in kana, as in 京都:きょうと.")
     return phones
+
+
+def phones_in_context(texts: Sequence[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """How words are said in a row, where the tokeniser finds the same words: 場 is ジョー after 駐車."""
+    found, start = {}, 0
+    for token in tokens_of("".join(texts)):
+        found[start, token.text] = token.reading
+        start += len(token.text)
+    for start, text in zip(accumulate(map(len, texts), initial=0), texts, strict=False):
+        if phones := kana_to_phones(found.get((start, text), "")):
+            yield text, phones
 
 
 def reading_of(text: str, phones: tuple[str, ...]) -> str:

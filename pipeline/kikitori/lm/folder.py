@@ -226,10 +226,11 @@ def save_folder(
     full_forms: Iterable[tuple[str, str, str]] = (),
     transitions: Transitions | None = None,
     write_more: Callable[[Path], None] | None = None,
+    is_temporary: bool = False,
 ) -> None:
     import tomli_w
 
-    _log.info("Writing %s", folder)
+    _log.log(logging.DEBUG if is_temporary else logging.INFO, "Writing %s", folder)
     with atomic_folder(folder) as draft:
         write_arpa(model, draft / _ARPA)
         write_dictionary(entries, draft / _DICTIONARY)

@@ -18,17 +18,27 @@ GrammarModel::GrammarModel(const ParserArrays& grammar, const std::optional<Bigr
   places_.push_back({bigram && weight == 0 ? kNone : PrefixParser::kStart, PrefixParser::kStart, grammar_.end_word()});
 }
 
+GrammarModel::Place GrammarModel::visit(State state) const {
+  Place& place = places_.at(state);
+  if (bigram_ && language_ && place.allowed == 0) {
+    std::vector<Index> words;
+    language_->list(place.language, words);
+    for (const Index word : words) place.allowed += bigram_->probability(place.previous, word);
+  }
+  return place;
+}
+
 double GrammarModel::probability(Place place, TokenId token) const {
   if (token > grammar_.end_word() || (language_ && language_->probability(place.language, token) == 0)) return 0;
   if (!bigram_) return grammar_.probability(place.grammar, token);
-  const double counted = bigram_->probability(place.previous, token);
+  const double counted = bigram_->probability(place.previous, token) / (language_ ? place.allowed : 1);
   if (place.grammar == kNone) return counted;
   return weight_ * grammar_.probability(place.grammar, token) + (1 - weight_) * counted;
 }
 
 Scored GrammarModel::score(State state, TokenId token, Timing) const {
   const std::lock_guard lock(mutex_);
-  const Place place = places_.at(state);
+  const Place place = visit(state);
   const double p = probability(place, token);
   if (p == 0) return {kImpossible, state};
   if (token == grammar_.end_word()) return {static_cast<float>(std::log10(p)), start()};
@@ -47,7 +57,7 @@ Scored GrammarModel::score(State state, TokenId token, Timing) const {
 
 Fallback GrammarModel::look_ahead(State state, std::vector<Continuation>& continuations) const {
   const std::lock_guard lock(mutex_);
-  const Place place = places_.at(state);
+  const Place place = visit(state);
   std::vector<Index> words;
   if (language_) {
     language_->list(place.language, words);

@@ -22,7 +22,7 @@ struct BigramArrays {
 
 // Tokens are the parsers' words. While the grammar can still finish the sentence, a word has `weight` of its
 // probability from the grammar and the rest from the bigram. After that, the bigram has it all.
-// With a `language`, a word that this parser does not allow is impossible, and the others keep their probabilities.
+// With a `language`, a word that this parser does not allow is impossible, and the bigram's part goes to the others.
 class GrammarModel : public LanguageModel {
  public:
   GrammarModel(const ParserArrays& grammar, const std::optional<BigramArrays>& bigram, double weight,
@@ -41,8 +41,10 @@ class GrammarModel : public LanguageModel {
  private:
   struct Place {
     Index grammar, language, previous;
+    double allowed = 0;  // how much of the bigram the language allows; 0 until it is needed
   };
 
+  Place visit(State state) const;
   double probability(Place place, TokenId token) const;
 
   mutable PrefixParser grammar_;
