@@ -109,7 +109,7 @@ benchmark-prosody: $(INSTALLED) $(PROSODY)  ## Measure accent phrases and the bo
 	for config in configs/prosody-*.toml; do $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; done
 
 benchmark-grammars: $(INSTALLED) $(GUIDE)  ## Measure grammars that learn, and rejection, from KIKITORI_DATA
-	$(BIN)/python evaluation/grammars.py "$(KIKITORI_DATA)" build/guide
+	$(BIN)/python evaluation/grammar_use.py "$(KIKITORI_DATA)" build/guide
 	for config in configs/grammar-*.toml; do $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; done
 
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA

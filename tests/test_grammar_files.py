@@ -18,9 +18,8 @@ from kikitori.grammar.reading import read_grammar
 
 KIT = ["fruit", "price", "railroad", "datetime", "yesno", "vfr"]
 RULES = "S : NS_B DRINK PLEASE NS_E  # a comment\nS : NS_B DRINK NS_E\n"
-WORDS = (
-    "% DRINK\nお茶 o ch a\n水 みず\n牛乳\n% PLEASE # 丁寧\nください k u d a s a i\n%NS_B\n<s> silB\n%NS_E\n</s> silE\n"
-)
+WORDS = "% DRINK\nお茶 o ch a\n水 みず\n牛乳\n% PLEASE # 丁寧\nください k u d a s a i\n"
+WORDS += "%NS_B\n<s> silB\n%NS_E\n</s> silE\n"
 
 
 def julius_grammar(folder, rules=RULES, words=WORDS, encoding="utf-8"):

@@ -185,6 +185,15 @@ def test_the_command_changes_no_file_of_the_users(tmp_path, run):
     assert measured["perplexity"] == kikitori.perplexity(tmp_path / "out", text).perplexity
 
 
+def test_a_grammar_is_exported_as_the_bigram_that_it_expects(tmp_path, run):
+    source, text = written(tmp_path, SHOP), written(tmp_path, "りんご3個です\n蜜柑をください\n", "text.txt")
+    run("lm", "export", source, "-o", tmp_path / "arpa")
+    # Here each word alone decides what may follow it, so a bigram loses nothing.
+    exact, exported = (kikitori.perplexity(own, text).perplexity for own in (source, tmp_path / "arpa"))
+    assert exported == pytest.approx(exact, 1e-3)
+    assert "would be hidden" in run("lm", "export", source, "-o", tmp_path, status=1).stderr
+
+
 def test_the_user_picks_rules_by_their_examples(tmp_path):
     text = written(tmp_path, "ぶどうください\n3個ぶどうです\nくださいぶどうを\n", "said.txt")
     command = ["grammar", "learn", written(tmp_path, SHOP), text, "-o", tmp_path / "out", "--interactive"]

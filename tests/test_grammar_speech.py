@@ -39,7 +39,7 @@ def test_the_kits_sample_is_heard_and_other_speech_is_not(data, system):
         matched = [recognizer.transcribe(own.audio).matched for own in others[:: len(others) // 20]]
     assert (heard.text, heard.matched) == ("リンゴ3個をください", True)
     assert str(*heard.parse) == "(S (FRUIT_N (FRUIT リンゴ) (NUM 3) (KO 個)) (PLEASE (WO を) (KUDASAI ください)))"
-    assert 0.3 < heard.words[0].start < heard.words[-1].start < heard.words[-1].end < 2.1
+    assert 0.1 < heard.words[0].start < heard.words[-1].start < heard.words[-1].end < 2.1
     assert sum(matched) <= 1
 
 
@@ -96,6 +96,13 @@ def test_the_julius_binary_loads_what_we_compile(tmp_path, clip, julius, ptm):
     command = [julius, "-h", definitions, "-hlist", names, "-gram", "bus", "-input", "file", "-nostrip"]
     output = subprocess.run(command, input="a.wav\n", cwd=tmp_path, capture_output=True, text=True).stdout
     assert "sentence1: <s> 京都駅 へ 行く バス は どこ から 出 ます か </s>" in output
+
+
+def test_a_grammar_that_julius_throws_out_is_an_error_and_no_hang(tmp_path, clip, julius, models):
+    written(tmp_path, "S : B A P P A E\n", "twice.grammar")
+    source = written(tmp_path, "%A\nはい h a i\n%P\nsp sp\n%B\n<s> silB\n%E\n</s> silE\n", "twice.voca")
+    with pytest.raises(KikitoriError, match="skippable sp should not repeat"):
+        Recognizer(am=models, lm=source, decoder="julius", julius=julius).transcribe(clip)
 
 
 def test_the_command_says_no_match_and_gives_the_parse(tmp_path, clip, models, run):

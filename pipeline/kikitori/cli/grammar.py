@@ -85,7 +85,7 @@ def parse(
                 report_error(sentence.placed(error))
                 continue
             write(json.dumps(record, ensure_ascii=False) + "\n" if as_json else render(record))
-    if len(sentences) > 1 and not next_words:
+    if len(sentences) != 1 and not next_words:
         _log.info("%d of %d sentences are accepted.", sum(own["accepted"] for own in records), len(sentences))
     if len(records) < len(sentences):
         raise typer.Exit(1)

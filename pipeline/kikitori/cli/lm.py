@@ -166,9 +166,16 @@ def export(
     words_weight: options.WordsWeight = 1.0,
 ) -> None:
     """Write a model as an ARPA file and a dictionary, to be read, edited or given to other tools."""
+    from kikitori.grammar.finding import is_grammar
     from kikitori.lm.expanded import ExpandedModel
     from kikitori.lm.folder import LanguageModel
 
+    if is_grammar(folder):
+        from kikitori.grammar.folder import export_grammar
+
+        if words:
+            raise KikitoriError("a list of names cannot join a grammar.", "Export it first, and add the names to that.")
+        return export_grammar(folder, output)
     with reporting_rows() as on_error:
         ExpandedModel(LanguageModel(folder), load_lists(words, abbreviations, words_weight, on_error)).export(output)
 

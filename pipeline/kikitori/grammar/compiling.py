@@ -8,7 +8,7 @@ from kikitori.errors import KikitoriError
 from kikitori.files import write_text
 from kikitori.grammar.automaton import Automaton, Network, backward_automaton
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.rules import UNNAMED, Grammar, Word, reachable
+from kikitori.grammar.rules import UNNAMED, Grammar, Word
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE
 
@@ -23,6 +23,11 @@ class Compiled:
     categories: dict[str, list[Word]]
     is_exact: bool = False
 
+    def __post_init__(self) -> None:
+        # Julius may throw out a grammar that has words in a category which its automaton lacks.
+        used = {label for arcs in self.automaton.arcs for label in arcs}
+        object.__setattr__(self, "categories", {name: own for name, own in self.categories.items() if name in used})
+
     @classmethod
     def from_grammar(cls, grammar: Grammar, *, pauses: bool = False) -> "Compiled":
         """One that is written without silences gets them at both ends, and with `pauses` between its words too."""
@@ -36,12 +41,12 @@ class Compiled:
                 "automaton can follow. This one accepts every sentence of the grammar, and may accept others."
             )
             _log.warning("%s", KikitoriError(cause, "", *grammar.place_of(inexact[0])))
-        used = reachable(grammar.rules_of, grammar.start)
-        own = cls(
-            automaton, {name: list(members) for name, members in grammar.classes.items() if name in used}, not inexact
-        )
+        own = cls(automaton, {name: list(members) for name, members in grammar.classes.items()}, not inexact)
         sounds = {
-            phone for name in grammar.silences & used.keys() for w in own.categories[name] for phone in w.sounds[0]
+            phone
+            for name in grammar.silences & own.categories.keys()
+            for w in own.categories[name]
+            for phone in w.sounds[0]
         }
         return own if sounds - {PAUSE} else own._between_silences(pauses=pauses and not sounds)
 
@@ -59,8 +64,7 @@ class Compiled:
             else:
                 network.link(states[after], states[-1])
         automaton = network.finished(states[len(names)], states[-1])
-        used = {label for arcs in automaton.arcs for label in arcs}
-        return cls(automaton, {name: list(classes[name]) for name in names if name in used})._between_silences()
+        return cls(automaton, {name: list(classes[name]) for name in names})._between_silences()
 
     def pronunciations(self) -> list[tuple[int, Word, tuple[str, ...]]]:
         """Each with the number of its category."""
@@ -72,10 +76,12 @@ class Compiled:
 
     def to_dfa(self) -> str:
         numbers = {name: number for number, name in enumerate(self.categories)}
-        lines = []
-        for state, arcs in enumerate(self.automaton.arcs):
-            status = int(state in self.automaton.accepting)
-            own = sorted((numbers[label], target) for label, target in arcs.items()) or [(-1, -1)]
+        lines, states = [], self.automaton.arcs
+        # Julius drops an arc of category 0 into state 0, so any that lead back there go to a copy of it.
+        copies = states[:1] if any(0 in arcs.values() for arcs in states) else []
+        for state, arcs in enumerate([*states, *copies]):
+            status = int(state % len(states) in self.automaton.accepting)
+            own = sorted((numbers[label], target or len(states)) for label, target in arcs.items()) or [(-1, -1)]
             lines += [f"{state} {category} {target} {status} 0\n" for category, target in own]
         return "".join(lines)
 

@@ -10,7 +10,7 @@ from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, write_text
 from kikitori.grammar.bigram import EDGE, Counts, Member
 from kikitori.grammar.checks import check
-from kikitori.grammar.finding import find_grammar, is_learned
+from kikitori.grammar.finding import find_grammar, is_grammar, is_learned
 from kikitori.grammar.jsgf import read_jsgf
 from kikitori.grammar.jsgf_writing import to_jsgf
 from kikitori.grammar.learning import Learned
@@ -66,6 +66,15 @@ def save_grammar(learned: Learned, folder: PathLike) -> None:
     recipe = {key: value for key, value in asdict(learned.model.recipe).items() if value is not None}
     settings = {"kind": GRAMMAR_KIND, GRAMMAR_KIND: recipe}
     save_folder(folder, *as_ngram(learned.model), settings, write_more=partial(_write_grammar, learned))
+
+
+def export_grammar(name: PathLike, folder: PathLike) -> None:
+    """As an ordinary LM folder, in which any word may follow any."""
+    model = load_grammar(name).model
+    check_can_save(folder)
+    if is_grammar(folder):
+        raise KikitoriError("this folder holds a grammar, which would be hidden.", "Choose another folder.", folder)
+    save_folder(folder, *as_ngram(model), {})
 
 
 def _write_grammar(learned: Learned, folder: Path) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from kikitori.files import PathLike
 from kikitori.lm import open_class
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry, read_dictionary
-from kikitori.lm.folder import GRAMMAR_KIND, LanguageModel, check_can_save, save_folder
+from kikitori.lm.folder import LanguageModel, check_can_save, save_folder
 from kikitori.lm.full_forms import FullForms
 from kikitori.lm.julius_limit import likeliest, restricted, unigrams_of
 from kikitori.lm.lexicon import Lexicon
@@ -85,8 +85,7 @@ class ExpandedModel:
         if self._adds_class:
             numbers = np.array([model.token_ids[token] for token in ngram.vocabulary])
             ngram = open_class.with_open_class(ngram, shares[numbers], np.flatnonzero(np.isin(numbers, followers)))
-        left_out = ("arpa_xxh3", "kind", "slots", GRAMMAR_KIND)
-        about = {name: value for name, value in model.about.items() if name not in left_out}
+        about = {name: value for name, value in model.about.items() if name not in ("arpa_xxh3", "kind", "slots")}
         rows = list(self._rows(entries))
         save_folder(folder, ngram, entries, about | describe_slots(self._slots(rows)), full_forms=rows)
 

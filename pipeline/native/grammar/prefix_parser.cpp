@@ -8,7 +8,7 @@
 namespace kikitori {
 namespace {
 
-constexpr std::size_t kPerMapEntry = 48;
+constexpr std::size_t kPerMapEntry = 48, kStepsToSortAnItem = 16;
 
 // Values that differ only by rounding should not keep two columns apart.
 std::int64_t rounded(double value) { return value > 0 ? std::llround(std::log(value) * 1e7) : INT64_MIN; }
@@ -110,6 +110,7 @@ void PrefixParser::add_pairs(Index symbol, Column& next) {
 }
 
 Index PrefixParser::intern(Column column) {
+  spend(kStepsToSortAnItem * column.items.size());
   const auto identity = [](const Item& item) { return std::tie(item.wanted, item.parent, item.origin); };
   std::sort(column.items.begin(), column.items.end(), [&](auto& a, auto& b) { return identity(a) < identity(b); });
   std::vector<Item> merged;

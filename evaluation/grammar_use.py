@@ -17,9 +17,7 @@ from kikitori.audio.conditions import noisy
 from kikitori.audio.reading import read_audio
 from kikitori.corpora.synthetic import synthesize_corpus
 from kikitori.files import write_text
-from kikitori.grammar.folder import load_grammar
-from kikitori.lm.expanded import ExpandedModel
-from kikitori.lm.folder import LanguageModel
+from kikitori.grammar.folder import export_grammar, load_grammar
 from kikitori.names.table import raise_error
 from kikitori.text.manifest import read_manifest
 from kikitori.training.noises import any_noise
@@ -89,7 +87,7 @@ def learning(work: Path) -> None:
     for method in ("rules", "class-pairs"):
         command = [sys.executable, "-m", "kikitori", "grammar", "learn", _GUIDE, *texts, "--method", method]
         print(f"learning 1,000 sentences by {method}: {measure([*command, '-o', work / 'learned']).seconds:.1f} s")
-    ExpandedModel(LanguageModel(work / "learned")).export(work / "exported")
+    export_grammar(work / "learned", work / "exported")
     model, lines = load_grammar(work / "learned").model, (work / "test.txt").read_text().split()
     write_text(
         work / "known.txt", "".join(f"{own}\n" for own in lines if model.parser.knows(model.parser.words_of(own)))
