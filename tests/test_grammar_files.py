@@ -215,6 +215,12 @@ def test_a_grammar_that_nests_is_compiled_with_a_warning(tmp_path, run):
     assert "would be lost" in run("grammar", "compile", tmp_path / "nest.dfa", status=1).stderr
 
 
+def test_an_automaton_that_would_be_huge_is_refused(tmp_path):
+    model = model_of(tmp_path, "public <s> = " + "<any> " * 20 + "<a> <any>*; <any> = <a> | <b>; <a> = 赤; <b> = 青;")
+    with pytest.raises(KikitoriError, match=r"grammar\.jsgf: the automaton is past the limit of 20,000 states"):
+        Compiled.from_grammar(model.grammar)
+
+
 def test_the_commands_generate_and_parse(tmp_path, run):
     source = written(tmp_path, SHOP)
     sentences = run("grammar", "generate", source, "-n", 20).stdout

@@ -12,7 +12,7 @@ from kikitori.errors import KikitoriError
 from kikitori.grammar.matrices import matrix
 from kikitori.grammar.rules import Grammar, Rule, reachable
 
-MOST_STATES = 20_000
+MOST_STATES, MOST_STEPS = 20_000, 50_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,8 @@ class Network:
     def __init__(self) -> None:
         self._arcs: dict[int, list[tuple[str, int]]] = defaultdict(list)
         self._silent: dict[int, list[int]] = defaultdict(list)
-        self._states = count()
+        self._states, self._steps = count(), 0
+        self._reached: dict[frozenset[int], frozenset[int]] = {}
 
     def state(self) -> int:
         return next(self._states)
@@ -50,6 +51,7 @@ class Network:
 
     def finished(self, start: int, end: int) -> Automaton:
         """The smallest deterministic automaton of the paths from one state to another."""
+        self._reached.clear()
         subsets = [self._reach([start], end)]
         numbers, arcs = {subsets[0]: 0}, list[dict[str, int]]()
         for subset in subsets:
@@ -62,17 +64,24 @@ class Network:
                     numbers[following] = len(subsets)
                     subsets.append(following)
                 arcs[-1][label] = numbers[following]
-            if len(subsets) > MOST_STATES:
-                cause = f"the automaton would have over {MOST_STATES:,} states, which is the limit."
+            self._steps += sum(map(len, targets.values()))
+            if len(subsets) > MOST_STATES or self._steps > MOST_STEPS:
+                cause = (
+                    f"the automaton is past the limit of {MOST_STATES:,} states, or of {MOST_STEPS:,} steps to make."
+                )
                 raise KikitoriError(cause, "Simplify the rules, or use the native decoder, which needs none.")
         return _minimal(arcs, [end in subset for subset in subsets])
 
     def _reach(self, states: Iterable[int], end: int) -> frozenset[int]:
-        found = set(waiting := list(states))
+        if (key := frozenset(states)) in self._reached:
+            return self._reached[key]
+        found = set(waiting := list(key))
         for state in waiting:
             waiting += (new := [own for own in self._silent.get(state, ()) if own not in found])
             found.update(new)
-        return frozenset(state for state in found if state in self._arcs or state == end)
+        self._steps += len(found)
+        self._reached[key] = frozenset(state for state in found if state in self._arcs or state == end)
+        return self._reached[key]
 
 
 def _minimal(arcs: list[dict[str, int]], accepts: list[bool]) -> Automaton:

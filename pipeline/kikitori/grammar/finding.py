@@ -33,7 +33,7 @@ def find_grammar(name: PathLike) -> Path | None:
             (found for suffix in _GRAMMARS if (found := sibling(path.with_name(f"{path.name}.x"), suffix))), None
         )
     if main := COMPANIONS.get(path.suffix.lower()):
-        return sibling(path, main)
+        return sibling(path, main) or path
     return path if path.suffix.lower() in (*_GRAMMARS, *_LISTS) else None
 
 
