@@ -209,6 +209,18 @@ def test_the_user_picks_rules_by_their_examples(tmp_path):
     assert len(rules) == 7
 
 
+def test_a_model_that_rules_out_test_sentences_cannot_win_by_that(tmp_path):
+    written(tmp_path, SHOP)
+    written(tmp_path, "りんごです\n蜜柑3個をください\n", "test.txt")
+    written(tmp_path, "ぶどうです\n", "train.txt")
+    lm = '[lm]\ngrammar = "grammar.jsgf"\ntexts = "train.txt"\nbigram = "none"\npairs = ["joints", "alone"]'
+    results = run_here(tmp_path, f'[corpora]\ntest = "test.txt"\n{lm}')
+    joints, alone = results["systems"]
+    assert (joints["compared_sentences"], alone["compared_sentences"]) == (2, 1)
+    assert alone["perplexity"] < joints["perplexity"]
+    assert results["conditions"][0]["best"] == 1
+
+
 def test_the_guide_learns_from_real_sentences(data, tmp_path):
     guide_sets.main(data, tmp_path)
     shutil.copy(GUIDE, tmp_path)

@@ -79,7 +79,7 @@ class Cover(Stage):
 
         model, first = (load_grammar(own.folder).model for own in (self.model, self.first))
         lines, chance = [measure(model, text) for text in self.sentences], random.Random(0)
-        shared = (measure(first, text).is_accepted for text in self.sentences)
+        shared = [measure(first, text).is_accepted for text in self.sentences]
         rows = [
             (own.log10_probability, 1, own.words, 0) if is_shared and own.log10_probability is not None else (0,) * 4
             for own, is_shared in zip(lines, shared, strict=True)
@@ -87,6 +87,7 @@ class Cover(Stage):
         entries = len(model.grammar.rules) + len(model.pairs) + len(model.counts)
         return {
             "rows": rows,
+            "has_all_rows": sum(row[1] for row in rows) == sum(shared),
             "unknown": [(own.unknown_words, own.words) for own in lines],
             "lines": [own._asdict() for own in lines],
             "shuffled": [_accepts_shuffled(model, text, chance) for text in self.sentences],

@@ -70,6 +70,11 @@ class Outcome:
         log10p, sentences, words, oov = np.array([row for own in self.predictions for row in own["rows"]]).T
         return np.column_stack([oov, words] if measure == "oov" else [-log10p, words - oov + sentences])
 
+    @property
+    def is_comparable(self) -> bool:
+        """Not so the perplexity of a model that rules out some of the sentences, and is spared those."""
+        return self.is_spoken or all(own.get("has_all_rows", True) for own in self.predictions)
+
     @cached_property
     def loss(self) -> float:
         return rate(self.table(self.measure))

@@ -137,7 +137,7 @@ def _condition(group: Mapping[int, Outcome], systems: list[Json], labels: Labels
         "level": first.cell.scoring.level,
         "systems": list(group),
     }
-    if not (finished := {number: own for number, own in group.items() if not own.failure}):
+    if not (finished := {number: own for number, own in group.items() if not own.failure and own.is_comparable}):
         return condition
     matching = (number for number, own in finished.items() if own.cell.has(first.cell.scoring.baseline))
     baseline, best = next(matching, min(finished)), min(finished, key=lambda number: finished[number].loss)

@@ -37,7 +37,8 @@ def summary(results: Json) -> str:
     for condition in results["conditions"]:
         measure, shape = condition["measure"], ".1%" if condition["speech"] else ".1f"
         systems = (results["systems"][number - 1] for number in condition["systems"])
-        ranked = sorted((own for own in systems if measure in own), key=lambda own: own[measure])
+        compared = (own for own in systems if "p_value" in own or own["system"] == condition.get("baseline"))
+        ranked = sorted(compared, key=lambda own: own[measure])
         rows = [[condition["name"] + " (synthetic speech)" * condition["synthetic"], measure, "interval", "p (Holm)"]]
         for rank, own in enumerate(ranked):
             if rank < _MOST_ON_A_TERMINAL or own["system"] == condition["baseline"]:
