@@ -16,7 +16,7 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
 NATIVE := $(shell find pipeline/native -type f)
 
 .PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm benchmark-names \
-  benchmark-prosody benchmark-grammars models clean
+  benchmark-prosody benchmark-grammars benchmark-dependencies models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -112,6 +112,10 @@ benchmark-grammars: $(INSTALLED) $(GUIDE)  ## Measure grammars that learn, and r
 	$(BIN)/python evaluation/grammar_use.py "$(KIKITORI_DATA)" build/guide
 	for config in configs/grammar-*.toml; do $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; done
 
+benchmark-dependencies: $(INSTALLED)  ## Measure dependency trees, from KIKITORI_DATA; ARGS may name a Python with GiNZA
+	PYTHONPATH=models $(BIN)/python evaluation/dependencies.py "$(KIKITORI_DATA)" build/dependencies $(ARGS)
+	$(BIN)/kikitori run configs/dependency.toml
+
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
 	$(BIN)/python models/name_models.py "$(KIKITORI_DATA)"
@@ -119,6 +123,7 @@ models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(TRAIN_HEAD) --encoder whisper-small -o $(BUNDLED)/whisper-small
 	$(TRAIN_HEAD) --encoder whisper-base --copies 3 -o $(BUNDLED)/whisper-base
 	$(BIN)/python models/prosody_models.py "$(KIKITORI_DATA)"
+	$(BIN)/kikitori dependency train "$(KIKITORI_DATA)/treebank/train.conllu.xz" --jobs 1 -o $(BUNDLED)/dependency
 
 clean:  ## Remove all that was built
 	rm -rf .venv build

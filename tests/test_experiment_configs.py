@@ -10,7 +10,7 @@ from conftest import DEMO, lacking
 from experiments import write
 from kikitori import KikitoriError
 from kikitori.experiment.config import MissingDataError, read_config
-from kikitori.experiment.run import Experiment
+from kikitori.experiment.run import Experiment, open_experiment
 
 TEST = '[corpora]\ntest = "test.txt"\n'
 LM = '[[lm]]\ntexts = "train.txt"\n'
@@ -128,7 +128,7 @@ def test_our_own_configs_are_sound(config, clip, models, tmp_path):
     for name in ("train.txt", "test.txt"):
         write(tmp_path / "build/guide", "".join(f"{number}番のバス\n" for number in range(900)), name)
     try:
-        assert "would" in list(Experiment(configs / config.name, tmp_path / "results").preview())[1]
+        assert "would" in list(open_experiment(configs / config.name, tmp_path / "results").preview())[1]
     except MissingDataError as error:
         lacking(f"the data of {config.name}: {error.cause}")
 

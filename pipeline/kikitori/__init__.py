@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
+    from kikitori.dependency.parser import DependencyParser
+    from kikitori.dependency.tree import DependencyTree, Node
     from kikitori.errors import KikitoriError
     from kikitori.grammar.perplexity import perplexity
     from kikitori.grammar.tree import Tree
@@ -21,9 +23,12 @@ if TYPE_CHECKING:
 __all__ = [
     "Aligner",
     "Boundary",
+    "DependencyParser",
+    "DependencyTree",
     "Hypothesis",
     "KikitoriError",
     "Names",
+    "Node",
     "Phone",
     "PhraseDetector",
     "Recognizer",
@@ -38,9 +43,12 @@ __all__ = [
 _HOMES = {
     "Aligner": "recognizer",
     "Boundary": "prosody.listener",
+    "DependencyParser": "dependency.parser",
+    "DependencyTree": "dependency.tree",
     "Hypothesis": "decoder.hypothesis",
     "KikitoriError": "errors",
     "Names": "lm.names",
+    "Node": "dependency.tree",
     "Phone": "decoder.hypothesis",
     "PhraseDetector": "prosody.phrasing",
     "Recognizer": "recognizer",

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from kikitori.cli import align, am, corpus, grammar, lm, names, phrases, run, score, transcribe
+from kikitori.cli import align, am, corpus, dependency, grammar, lm, names, phrases, run, score, transcribe
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(transcribe.transcribe)
@@ -16,6 +16,7 @@ app.command()(names.readings)
 app.command()(run.run)
 app.add_typer(lm.app, name="lm")
 app.add_typer(grammar.app, name="grammar")
+app.add_typer(dependency.app, name="dependency")
 app.add_typer(am.app, name="am")
 app.add_typer(corpus.app, name="corpus")
 

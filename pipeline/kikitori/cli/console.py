@@ -1,6 +1,7 @@
 """Results go to standard output or a file. Everything else goes to standard error."""
 
 import logging
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +12,7 @@ from kikitori.errors import KikitoriError
 from kikitori.files import atomic_file, explain_write_errors
 
 _UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f%/\\:*?"<>|]|^\.')
+_LOOKS_LIKE_A_PATH = re.compile(r"[!-~]*/[!-~]*|[^。、▼]*\.(txt|tsv|csv|conllu?|gz|xz|bz2)", re.IGNORECASE)
 
 
 class _Handler(logging.Handler):
@@ -39,6 +41,11 @@ def open_output(path: Path | None, *, inputs: Sequence[Path] = ()) -> Iterator[C
         raise KikitoriError("this is also an input, which would be lost.", "Choose another name for the output.", path)
     with atomic_file(path) as file:
         yield lambda text: file.write(text.encode(errors="backslashreplace"))
+
+
+def names_a_file(argument: str) -> bool:
+    """Where an argument may be a file or a text itself. A mistyped path should not pass for a sentence."""
+    return os.path.exists(argument) or bool(_LOOKS_LIKE_A_PATH.fullmatch(argument))  # noqa: PTH110 (it would raise)
 
 
 def file_for(folder: Path, name: str, suffix: str) -> Path:

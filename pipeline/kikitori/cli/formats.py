@@ -3,14 +3,18 @@
 import html
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from kikitori.arrays import Seconds
 from kikitori.cli.subtitles import cues
 from kikitori.cli.textgrid import textgrid
 from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
+from kikitori.dependency.drawing import to_record
 from kikitori.text.tables import format_row
+
+if TYPE_CHECKING:
+    from kikitori.dependency.parser import DependencyParser
 
 Results: TypeAlias = Iterable[tuple[str, Sequence[Hypothesis]]]
 """The id of each recording, and its transcripts from the best down."""
@@ -30,13 +34,15 @@ def to_tsv(results: Results, *, ranked: bool) -> Iterator[str]:
             yield format_row([key, hypothesis.text, *([rank, f"{hypothesis.score:.3f}"] if ranked else [])])
 
 
-def to_json(results: Results, *, ranked: bool) -> Iterator[str]:
+def to_json(results: Results, *, ranked: bool, parser: "DependencyParser | None" = None) -> Iterator[str]:
     """An array, with each recording on a line of its own."""
     yield "["
     for number, (key, hypotheses) in enumerate(results):
-        record = {"format": JSON_FORMAT_VERSION, "id": key, **_hypothesis_record(hypotheses[0])}
-        if ranked:
-            record["nbest"] = [_hypothesis_record(hypothesis) for hypothesis in hypotheses]
+        records = [
+            _hypothesis_record(own) | ({"dependencies": list(map(to_record, parser.parse(own)))} if parser else {})
+            for own in hypotheses
+        ]
+        record = {"format": JSON_FORMAT_VERSION, "id": key, **records[0], **({"nbest": records} if ranked else {})}
         yield (",\n" if number else "\n") + json.dumps(record, ensure_ascii=False)
     yield "\n]\n"
 
@@ -62,7 +68,14 @@ def to_vtt(results: Results, *, ranked: bool) -> Iterator[str]:
             yield f"{_clock(start, '.')} --> {_clock(end, '.')}\n{html.escape(text, quote=False)}\n\n"
 
 
-TRANSCRIPT_FORMATS = {"txt": to_txt, "tsv": to_tsv, "json": to_json, "ctm": to_ctm, "srt": to_srt, "vtt": to_vtt}
+TRANSCRIPT_FORMATS: dict[str, Callable[..., Iterator[str]]] = {
+    "txt": to_txt,
+    "tsv": to_tsv,
+    "json": to_json,
+    "ctm": to_ctm,
+    "srt": to_srt,
+    "vtt": to_vtt,
+}
 
 
 def to_lab(alignment: Hypothesis) -> str:

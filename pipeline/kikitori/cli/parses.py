@@ -1,21 +1,18 @@
 """What `grammar parse` prints."""
 
-import os
-import re
 from typing import Any
 
+from kikitori.cli.console import names_a_file
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.parser import Sentence, read_sentences
 from kikitori.grammar.sounds import tokens_of
 from kikitori.text.tables import format_row
 
 FORMAT_VERSION = 1
-_LOOKS_LIKE_A_PATH = re.compile(r"/|\.[A-Za-z]{2,4}$")
 
 
 def sentences_in(text: str) -> list[Sentence]:
-    is_file = os.path.exists(text) or _LOOKS_LIKE_A_PATH.search(text)  # noqa: PTH110 (which raises for a long one)
-    return read_sentences(text) if is_file else [Sentence(text)]
+    return read_sentences(text) if names_a_file(text) else [Sentence(text)]
 
 
 def parse_record(model: GrammarModel, text: str) -> dict[str, Any]:

@@ -32,12 +32,12 @@ def run(
 ) -> None:
     """Run an experiment, and write its report. If it is stopped, the same command goes on."""
     from kikitori.cache import cache_folder
-    from kikitori.experiment import page, tables
+    from kikitori.experiment import page
     from kikitori.experiment.config import MissingDataError
-    from kikitori.experiment.run import Experiment
+    from kikitori.experiment.run import open_experiment
 
     try:
-        experiment = Experiment(config, cache or cache_folder() / "experiments")
+        experiment = open_experiment(config, cache or cache_folder() / "experiments")
     except MissingDataError as error:
         if not skip_missing:
             raise
@@ -48,7 +48,7 @@ def run(
             return
         output = output or Path("results", config.stem)
         results = experiment.run(output, jobs=options.job_count(jobs), scheduler=scheduler)
-        write(tables.summary(results))
+        write(experiment.summary(results))
     for warning in results["warnings"]:
         _log.warning("%s", warning)
     for message in results["errors"]:

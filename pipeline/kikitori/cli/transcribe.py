@@ -1,7 +1,8 @@
 """`kikitori transcribe`."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,6 +13,7 @@ from kikitori.cli.console import open_output
 from kikitori.cli.names import by_slot, load_lists
 from kikitori.errors import KikitoriError
 
+_RERANKED = 10
 _log = logging.getLogger(__name__)
 
 
@@ -44,6 +46,13 @@ def transcribe(
         float | None,
         typer.Option(metavar="X", help="With a grammar: above 1 rejects more speech, and 0 none.  [default: 1]"),
     ] = None,
+    parse: Annotated[bool, typer.Option("--parse", help="Add dependency trees to the JSON.")] = False,
+    parse_model: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="From `dependency train`.  [default: the bundled network]")
+    ] = None,
+    parse_weight: Annotated[
+        float, typer.Option(min=0, max=1000, metavar="X", help="Re-rank the best transcripts by their trees' scores.")
+    ] = 0.0,
     lm_weight: Annotated[float | None, typer.Option(help="The weight of the language model.")] = None,
     word_penalty: Annotated[float | None, typer.Option(help="Added for each word; above 0 gives more words.")] = None,
     beam: Annotated[float | None, typer.Option(help="Drop paths this far below the best, in log10.")] = None,
@@ -53,13 +62,17 @@ def transcribe(
 ) -> None:
     """Recognise speech."""
     from kikitori.cli.batch import Batch, is_manifest
-    from kikitori.cli.formats import TRANSCRIPT_FORMATS
+    from kikitori.cli.formats import TRANSCRIPT_FORMATS, to_json
     from kikitori.decoder.hypothesis import Hypothesis
     from kikitori.recognizer import Recognizer
+    from kikitori.text.manifest import Utterance
 
     has_manifest = any(map(is_manifest, inputs))
     suffix = output.suffix[1:].lower() if output else ""
-    chosen = format_name or (suffix if suffix in TRANSCRIPT_FORMATS else "tsv" if has_manifest else "txt")
+    usual = "json" if parse else "tsv" if has_manifest else "txt"
+    chosen = format_name or (suffix if suffix in TRANSCRIPT_FORMATS else usual)
+    if parse and chosen != "json":
+        raise KikitoriError(f"{chosen} has no place for a tree.", "Use --parse with --format json.")
     batch = Batch()
     batch.add_inputs(inputs, needs_own_ids=chosen != "txt")
     if nbest > 1 and chosen in ("srt", "vtt", "ctm"):
@@ -69,6 +82,11 @@ def transcribe(
     if batch.has_failed and not batch.utterances:
         raise typer.Exit(1)
 
+    parser = None
+    if parse or parse_weight:
+        from kikitori.dependency.parser import DependencyParser
+
+        parser = DependencyParser(parse_model)
     recognizer = Recognizer(
         am=am,
         lm=lm,
@@ -88,11 +106,13 @@ def transcribe(
     def results() -> Iterator[tuple[str, list[Hypothesis]]]:
         cores = options.job_count(jobs)
         for_each = max(cores // max(len(batch.utterances), 1), 1)
-        done = batch.run(
-            lambda item, progress: recognizer.nbest(item.audio, nbest, jobs=for_each, progress=progress),
-            jobs=cores,
-            title="Listening",
-        )
+
+        def listen(utterance: Utterance, progress: Callable[[float], None]) -> list[Hypothesis]:
+            count = max(nbest, _RERANKED) if parse_weight else nbest
+            heard = recognizer.nbest(utterance.audio, count, jobs=for_each, progress=progress)
+            return parser.rerank(heard, parse_weight)[:nbest] if parser and parse_weight else heard
+
+        done = batch.run(listen, jobs=cores, title="Listening")
         succeeded = False
         for utterance, hypotheses in done:
             if hypotheses[0].matched is False:
@@ -108,7 +128,8 @@ def transcribe(
 
     lists = [path for paths in by_slot(words or ()).values() for path in paths]
     with recognizer, open_output(output, inputs=[*inputs, *lists, *(own.audio for own in batch.utterances)]) as write:
-        for text in TRANSCRIPT_FORMATS[chosen](results(), ranked=nbest > 1):
+        render = partial(to_json, parser=parser) if parse else TRANSCRIPT_FORMATS[chosen]
+        for text in render(results(), ranked=nbest > 1):
             write(text)
     if batch.has_failed:
         raise typer.Exit(1)

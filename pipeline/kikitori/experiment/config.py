@@ -28,7 +28,6 @@ from kikitori.lm.folder import GENERAL
 from kikitori.text.decoding import read_blocks
 
 _TOP = ""
-_KINDS: dict[str, type[Table]] = {_TOP: Heading, **TABLES}
 _HEADER = re.compile(r"""\s*\[\[?\s*["']?([\w.-]+)["']?\s*\]\]?\s*(#.*)?$""")
 _OTHER_NAMES = {"insertion_penalty": "word_penalty", "am": "model", "train": "texts", "language_model": "lm"}
 
@@ -65,37 +64,51 @@ class _Written:
 
 
 def read_config(path: Path) -> Config:
-    return _Reader(path).read()
+    reader = _Reader(path, TABLES)
+    headings, variants = reader.read()
+    variants = [[own.simplified() if isinstance(own, Lm) else own for own in table] for table in variants]
+    cells = list(dict.fromkeys(Cell(*own) for own in product([heading.seed for heading in headings], *variants)))
+    reader.check_baselines(cells)
+    return Config(path, reader.text, headings[0].title or path.stem, cells)
+
+
+def read_tables(path: Path, kinds: Mapping[str, type[Table]]) -> tuple[str, list[Any], list[list[Any]]]:
+    """Of a config with other tables: its text, the variants of its heading, and those of each table."""
+    reader = _Reader(path, kinds)
+    return reader.text, *reader.read()
+
+
+def has_table(path: Path, name: str) -> bool:
+    lines = "".join(read_blocks(path)).split("\n")
+    return any(header[1] == name for header in map(_HEADER.match, lines) if header)
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._text = "".join(read_blocks(path))
+    def __init__(self, path: Path, kinds: Mapping[str, type[Table]]) -> None:
+        self._path, self._names = path, list(kinds)
+        self._kinds: dict[str, type[Table]] = {_TOP: Heading, **kinds}
+        self.text = "".join(read_blocks(path))
         self._missing: list[MissingDataError] = []
 
-    def read(self) -> Config:
+    def read(self) -> tuple[list[Any], list[list[Any]]]:
         tables = list(self._tables(self._parse()))
         for table in tables:
             self._check_keys(table)
         headings: list[Any] = self._spread(tables[0])
-        size = math.prod(sum(table.size for table in tables if table.name == name) for name in _KINDS)
+        size = math.prod(sum(table.size for table in tables if table.name == name) for name in self._kinds)
         if size > headings[0].max_cells:
             cause = f"the lists make {size:,} cells, and the limit is {headings[0].max_cells:,}."
             raise KikitoriError(cause, "Shorten them, or raise max_cells at the top of the file.", self._path)
-        variants: list[Any] = [
-            [own for table in tables if table.name == name for own in self._spread(table)] for name in TABLES
+        variants = [
+            [own for table in tables if table.name == name for own in self._spread(table)] for name in self._names
         ]
-        variants = [[own.simplified() if isinstance(own, Lm) else own for own in table] for table in variants]
         if self._missing:
             raise self._missing[0]
-        cells = list(dict.fromkeys(Cell(*own) for own in product([heading.seed for heading in headings], *variants)))
-        self._check_baselines(cells)
-        return Config(self._path, self._text, headings[0].title or self._path.stem, cells)
+        return headings, variants
 
     def _parse(self) -> dict[str, Any]:
         try:
-            document = tomllib.loads(self._text)
+            document = tomllib.loads(self.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             cause, _, place = str(error).partition(" (at ")
             line = int(found[1]) if (found := re.match(r"line (\d+)", place)) else None
@@ -106,9 +119,9 @@ class _Reader:
         return document
 
     def _tables(self, document: Mapping[str, Any]) -> Iterator[_Written]:
-        top = _Written(_TOP, 0, {key: value for key, value in document.items() if key not in TABLES})
+        top = _Written(_TOP, 0, {key: value for key, value in document.items() if key not in self._names})
         yield top
-        for name in TABLES:
+        for name in self._names:
             written = document.get(name, {"folder": GENERAL} if name == "lm" else {})
             for number, values in enumerate(written if written and isinstance(written, list) else [written]):
                 if not isinstance(values, dict):
@@ -116,10 +129,12 @@ class _Reader:
                 yield _Written(name, number, values)
 
     def _check_keys(self, table: _Written) -> None:
-        known = [*_KINDS[table.name].model_fields, *(TABLES if table.name == _TOP else ())]
+        known = [*self._kinds[table.name].model_fields, *(self._names if table.name == _TOP else ())]
         for key in table.values:
             if key not in known:
-                raise self._error(table, key, f'there is no key "{key}" {_place(table.name)}.', _suggest(key, known))
+                raise self._error(
+                    table, key, f'there is no key "{key}" {_place(table.name)}.', _suggest(key, known, self._kinds)
+                )
             if table.values[key] == [] and key != "cutoffs":
                 raise self._error(table, key, f"the list of {key} is empty.", "Give it a value, or remove it.")
 
@@ -129,7 +144,7 @@ class _Reader:
             try:
                 own = dict(zip(table.values, values, strict=True))
                 variants.append(
-                    _KINDS[table.name].model_validate(own, context={"folder": self._path.absolute().parent})
+                    self._kinds[table.name].model_validate(own, context={"folder": self._path.absolute().parent})
                 )
             except ValidationError as error:
                 self._explain(table, error)
@@ -153,7 +168,7 @@ class _Reader:
                 cure = f"It should be {', or '.join(dict.fromkeys(wishes))}."
                 raise self._error(table, key, f"{key} cannot be {problem['input']!r}.", cure) from None
 
-    def _check_baselines(self, cells: list[Cell]) -> None:
+    def check_baselines(self, cells: list[Cell]) -> None:
         for baseline in {cell.scoring.baseline for cell in cells} - {()}:
             if not any(cell.has(baseline) for cell in cells):
                 names = ", ".join(dict.fromkeys(cell.lm.label for cell in cells))
@@ -163,7 +178,7 @@ class _Reader:
     def _error(self, table: _Written, key: str, cause: str, cure: str) -> KikitoriError:
         """At the line of the key, or else of its table. The TOML parser keeps no positions."""
         seen, inside, found = list[str](), table.name == _TOP, None
-        for number, line in enumerate(self._text.split("\n"), 1):
+        for number, line in enumerate(self.text.split("\n"), 1):
             if header := _HEADER.match(line):
                 inside = (header[1], seen.count(header[1])) == (table.name, table.number)
                 seen.append(header[1])
@@ -177,9 +192,9 @@ def _place(table: str) -> str:
     return f"under [{table}]" if table else "at the top"
 
 
-def _suggest(key: str, known: Iterable[str]) -> str:
+def _suggest(key: str, known: Iterable[str], kinds: Mapping[str, type[Table]]) -> str:
     key, known = key.lower().replace("-", "_"), list(known)
-    homes = [name for name, kind in _KINDS.items() if key in kind.model_fields]
+    homes = [name for name, kind in kinds.items() if key in kind.model_fields]
     if (meant := _OTHER_NAMES.get(key, key)) in known:
         return f'Did you mean "{meant}"?'
     if len(homes) == 1:

@@ -34,13 +34,10 @@ class Page(Stage):
         return [self.results, [sound.identity() for sound in self.sounds.values()]]
 
     def make(self, folder: Path) -> dict[str, Any]:
-        import jinja2
-
         from kikitori.experiment.plots import speed_plot, sweep_plots
 
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-        environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-        page = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8")).render(
+        page = render(
+            "page.html",
             results=self.results,
             sweeps=sweep_plots(self.results),
             speeds=[speed_plot(self.results, condition) for condition in self.results["conditions"]],
@@ -48,6 +45,15 @@ class Page(Stage):
         )
         write_text(folder / NAME, page)
         return {}
+
+
+def render(template: str, **values: Any) -> str:
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    return environment.get_template(template).render(**values)
 
 
 def _as_mp3(sound: Shard) -> bytes:

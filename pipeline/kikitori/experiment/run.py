@@ -5,11 +5,12 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.errors import KikitoriError
 from kikitori.experiment import page, tables
-from kikitori.experiment.config import read_config
+from kikitori.experiment.config import has_table, read_config
 from kikitori.experiment.execution import execute, missing_stages
 from kikitori.experiment.outcomes import Choice, Outcome
 from kikitori.experiment.plan import Plan, Trial
@@ -19,9 +20,12 @@ from kikitori.experiment.stage import Stage, remove_abandoned_drafts
 from kikitori.experiment.workers import Cluster, Processes, Workers
 from kikitori.files import atomic_folder, check_can_write_folder, write_text
 
-_RESULTS = "results.json"
-_OUTPUTS = (page.NAME, _RESULTS, "systems.tsv", "tuning.tsv", "transcripts.tsv")
-_MARKS = {page.NAME: b'content="kikitori"', _RESULTS: b'"kikitori":'}
+if TYPE_CHECKING:
+    from kikitori.experiment.treebanks import TreebankExperiment
+
+RESULTS = "results.json"
+_OUTPUTS = (page.NAME, RESULTS, "systems.tsv", "tuning.tsv", "transcripts.tsv")
+_MARKS = {page.NAME: b'content="kikitori"', RESULTS: b'"kikitori":'}
 _log = logging.getLogger(__name__)
 
 
@@ -53,7 +57,7 @@ class Experiment:
             yield "Every stage is in the cache."
 
     def run(self, output: Path, *, jobs: int = 1, scheduler: str | None = None) -> Json:
-        _check_output(output)
+        check_output(output)
         check_can_write_folder(self._cache)
         remove_abandoned_drafts(self._cache)
         failures: dict[str, str] = {}
@@ -69,6 +73,9 @@ class Experiment:
         results = summarise(self._config, choices, outcomes, self._plan.warnings)
         self._write(output, results, outcomes)
         return results
+
+    def summary(self, results: Json) -> str:
+        return tables.summary(results)
 
     def _first_goals(self) -> list[Stage]:
         trials = (own for s in self._plan.systems for own in ([s] if isinstance(s, Trial) else s.trials))
@@ -110,7 +117,15 @@ class Experiment:
                 write_text(draft / name, text)
 
 
-def _check_output(folder: Path) -> None:
+def open_experiment(path: Path, cache: Path) -> "Experiment | TreebankExperiment":
+    if not has_table(path, "treebank"):
+        return Experiment(path, cache)
+    from kikitori.experiment.treebanks import TreebankExperiment
+
+    return TreebankExperiment(path, cache)
+
+
+def check_output(folder: Path) -> None:
     check_can_write_folder(folder)
     present = [name for name in _OUTPUTS if (folder / name).exists()]
     is_ours = any((folder / name).is_file() and mark in (folder / name).read_bytes() for name, mark in _MARKS.items())

@@ -34,26 +34,26 @@ _UNUSED_BY_KIND = {
 _FULL_NAMES = {("acoustic", "model"): "am", ("lm", "name"): "lm", ("decoder", "name"): "decoder"}
 
 
-def _problem(cause: str, cure: str, kind: str = REFUSED) -> PydanticCustomError:
+def problem(cause: str, cure: str, kind: str = REFUSED) -> PydanticCustomError:
     return PydanticCustomError(kind, "{cause}", {"cause": cause, "cure": cure})
 
 
 def _existing(written: object, info: ValidationInfo) -> Path:
     if not isinstance(written, str) or not written or "\0" in written:
-        raise _problem(f"{info.field_name} should be a path.", "Write it in quotes.")
+        raise problem(f"{info.field_name} should be a path.", "Write it in quotes.")
     folder: Path = (info.context or {})["folder"]
     written = written if os.path.lexists(folder / written) else written.replace("\\", "/")
     if data := _DATA.match(written):
         if not os.environ.get("KIKITORI_DATA"):
-            raise _problem("KIKITORI_DATA is not set.", "Set it to the folder that holds the corpora.", MISSING)
+            raise problem("KIKITORI_DATA is not set.", "Set it to the folder that holds the corpora.", MISSING)
         folder, written = Path(os.environ["KIKITORI_DATA"]).absolute(), written[data.end() :]
     path = Path(os.path.normpath(folder / os.path.expanduser(written)))  # noqa: PTH111 (which raises for a stranger)
     if not os.path.exists(path):  # noqa: PTH110 (which raises for a folder that may not be read)
-        raise _problem(f"there is no {path}.", "Check the path. It is relative to the config's folder.", MISSING)
+        raise problem(f"there is no {path}.", "Check the path. It is relative to the config's folder.", MISSING)
     return path
 
 
-def _name_or_path(*names: str) -> BeforeValidator:
+def name_or_path(*names: str) -> BeforeValidator:
     def resolve(written: object, info: ValidationInfo) -> object:
         is_name = written in names and not ((info.context or {})["folder"] / written).exists()
         return written if is_name else _existing(written, info)
@@ -91,7 +91,7 @@ class Corpora(Table):
     @model_validator(mode="after")
     def _tunes_elsewhere(self) -> Self:
         if self.tune and self.tune.samefile(self.test):
-            raise _problem("tune and test are the same file.", "Tune on other speech, or remove tune to see the sweep.")
+            raise problem("tune and test are the same file.", "Tune on other speech, or remove tune to see the sweep.")
         return self
 
 
@@ -101,14 +101,14 @@ class Frontend(Table):
 
 
 class Acoustic(Table):
-    model: Annotated[str | Path, _name_or_path(*BUNDLED, *PUBLISHED)] | None = None
+    model: Annotated[str | Path, name_or_path(*BUNDLED, *PUBLISHED)] | None = None
 
 
 class Lm(Table):
     """A finished model's `folder`, `texts` with the options of `train_lm`, or a `grammar` that may learn from them."""
 
     name: str = ""
-    folder: Annotated[str | Path, _name_or_path(GENERAL)] | None = None
+    folder: Annotated[str | Path, name_or_path(GENERAL)] | None = None
     texts: Annotated[tuple[Existing, ...], _SEVERAL] = ()
     sentences: Count | Literal["all"] = "all"
     kind: Literal["word", "class", "multiclass", "composite", "prosody"] = "word"
@@ -145,17 +145,17 @@ class Lm(Table):
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if self.folder and (others := sorted(self.model_fields_set - {"name", "folder", "switch"})):
-            raise _problem(f"a finished model in a folder takes no {others[0]}.", f"Remove folder or {others[0]}.")
+            raise problem(f"a finished model in a folder takes no {others[0]}.", f"Remove folder or {others[0]}.")
         learning = {"texts", "sentences", "dev", *_RECIPE} if self.texts else set()
         if self.grammar and (others := sorted(self.model_fields_set - {"name", "grammar", *learning})):
             cure = "Add texts for it to learn from." if others[0] in _RECIPE else f"Remove grammar or {others[0]}."
-            raise _problem(f"this grammar has no use for {others[0]}.", cure)
+            raise problem(f"this grammar has no use for {others[0]}.", cure)
         if not self.grammar and (others := sorted(self.model_fields_set & set(_RECIPE))):
-            raise _problem(f"{others[0]} is for a grammar.", 'Add grammar = "task.jsgf", or remove it.')
+            raise problem(f"{others[0]} is for a grammar.", 'Add grammar = "task.jsgf", or remove it.')
         if not self.folder and not self.texts and not self.grammar:
-            raise _problem("the model has no folder and no texts.", 'Add texts = ["train.txt"] or folder = "general".')
+            raise problem("the model has no folder and no texts.", 'Add texts = ["train.txt"] or folder = "general".')
         if self.weights and (self.dev or len(self.weights) != len(self.texts)):
-            raise _problem("the weights do not fit the texts.", "Give a weight for each text, or else a dev text.")
+            raise problem("the weights do not fit the texts.", "Give a weight for each text, or else a dev text.")
         return self
 
     def simplified(self) -> Self:
@@ -201,7 +201,7 @@ class NameList(Table):
     @model_validator(mode="after")
     def _has_words(self) -> Self:
         if self.model_fields_set and not self.words:
-            raise _problem("there is no list of names for these settings.", 'Add words = "names.tsv".')
+            raise problem("there is no list of names for these settings.", 'Add words = "names.tsv".')
         return self
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.binary import BinaryGrammar, Step
-from kikitori.grammar.rules import is_named
+from kikitori.grammar.rules import HEAD, is_named
 from kikitori.grammar.tree import Tree
 
 MOST_WORDS, MOST_STEPS = 200, 3_000_000
@@ -126,11 +126,14 @@ class Chart:
         built: list[list[Tree]] = []
         for (_, _, symbol), made in reversed(list(self.walk(phrase))):
             name = own if is_named(own := self.grammar.names[symbol]) else ""
+            is_head = own.startswith(HEAD)
             if isinstance(made, Leaf):
-                built.append([Tree(name, word=made.text)])
-            else:
-                children = [tree for _ in made.children for tree in built.pop()]
-                built.append([Tree(name, tuple(children))] if name else children)
+                built.append([Tree(name, (), made.text, is_head)])
+                continue
+            children = built.pop() if len(made.children) == 1 else built.pop() + built.pop()
+            if is_head and not any(tree.is_head for tree in children):
+                children = [Tree(tree.symbol, tree.children, tree.word, True) for tree in children]
+            built.append([Tree(name, tuple(children))] if name else children)
         return built[0][0] if len(built[0]) == 1 else Tree("", tuple(built[0]))
 
     @cached_property

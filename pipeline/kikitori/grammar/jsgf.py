@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.rules import UNNAMED, Grammar, Place, Rule, Word, members_of
+from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, Place, Rule, Word, members_of
 from kikitori.grammar.sounds import phones_in_context, phones_of
 from kikitori.text.decoding import read_blocks
 
@@ -17,7 +17,8 @@ DEEPEST_BRACKETS = 100
 BARE = r"""(?:[^\s;=|*+<>()\[\]{}/":；＝｜＊＋＜＞（）［］｛｝／：]|(?<=\d)[:：](?=\d))+"""
 _QUOTED = r'"(?:[^"\\\n]|\\.)*"'
 _LEXEME = re.compile(
-    rf"""(?P<skipped>\s+|//[^\n]*|/\*(?s:.*?)\*/|\#JSGF[^;\n]*;|\#[^\n]*|[{{｛](?:[^}}｝\\]|\\.)*[}}｝])
+    rf"""(?P<head>[{{｛]\s*head\s*[}}｝])
+    |(?P<skipped>\s+|//[^\n]*|/\*(?s:.*?)\*/|\#JSGF[^;\n]*;|\#[^\n]*|[{{｛](?:[^}}｝\\]|\\.)*[}}｝])
     |[<＜](?P<name>[^<>＜＞\s]+)[>＞]
     |[/／](?P<weight>[^/／*\n][^/／\n]*)[/／]
     |(?P<word>{_QUOTED}|{BARE})(?:[:：](?P<reading>{_QUOTED}|{BARE}))?
@@ -31,7 +32,7 @@ _SENTENCE = f"sentence{UNNAMED}0"
 
 class _Lexeme(NamedTuple):
     kind: str
-    """name, weight, word, end, or the mark itself."""
+    """name, weight, word, head, end, or the mark itself."""
     text: str
     reading: str
     line: int
@@ -46,9 +47,9 @@ class _Alternative(NamedTuple):
 _Choice: TypeAlias = list[_Alternative]
 
 
-def read_jsgf(path: Path) -> Grammar:
-    """A rule or a bracket whose alternatives are all single words is a class."""
-    return _Reader(path).read()
+def read_jsgf(path: Path, *, is_spoken: bool = True) -> Grammar:
+    """A rule or a bracket whose alternatives are all single words is a class. Only spoken words get readings."""
+    return _Reader(path, is_spoken=is_spoken).read()
 
 
 def class_of_lone_word(word: Word) -> str:
@@ -57,8 +58,8 @@ def class_of_lone_word(word: Word) -> str:
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, *, is_spoken: bool) -> None:
+        self._path, self._is_spoken = path, is_spoken
         self._lexemes = self._split("".join(read_blocks(path)))
         self._next = next(self._lexemes)
         self._choices: dict[str, _Choice] = {}
@@ -117,8 +118,11 @@ class _Reader:
             item = self._item(depth)
             while self._next.kind in ("*", "+"):
                 item = self._repeated(item, is_optional=self._take().kind == "*")
+            if self._next.kind == "head":
+                item = self._as_head(item, self._take().line)
             items += item
-        self._read_in_context(items)
+        if self._is_spoken:
+            self._read_in_context(items)
         return _Alternative(items, weight, line)
 
     def _read_in_context(self, items: list[str | Word]) -> None:
@@ -163,6 +167,8 @@ class _Reader:
         )
 
     def _word(self, lexeme: _Lexeme) -> list[str | Word]:
+        if not self._is_spoken:
+            return [Word(lexeme.text, ())]
         if not lexeme.reading and not any(map(str.isalnum, lexeme.text)):
             return []
         try:
@@ -181,6 +187,14 @@ class _Reader:
         name = self._bracket([_Alternative([] if is_optional else items, 1, self._next.line)])
         self._choices[name].append(_Alternative([name, *items], 1, self._next.line))
         return [name]
+
+    def _as_head(self, items: list[str | Word], line: int) -> list[str | Word]:
+        if items in ([], ["VOID"]):
+            return items
+        name = (
+            HEAD + items[0] if len(items) == 1 and isinstance(items[0], str) else f"{HEAD}{UNNAMED}{len(self._choices)}"
+        )
+        return [name if name in self._choices else self._define(name, [_Alternative(items, 1, line)], line)]
 
     def _bracket(self, choice: _Choice) -> str:
         name = self._unused(f"{self._rule.partition(UNNAMED)[0]}{UNNAMED}_{len(self._choices)}")
@@ -222,7 +236,7 @@ class _Reader:
                 is_open = text[position] in '"{</｛＜／'
                 cause = f"this {text[position]} is " + ("never closed." if is_open else "out of place.")
                 raise KikitoriError(cause, _EXAMPLE, self._path, line)
-            if kind := next((own for own in ("name", "weight", "word") if found[own]), None):
+            if kind := next((own for own in ("name", "weight", "word", "head") if found[own]), None):
                 yield _Lexeme(kind, _unquoted(found[kind]), _unquoted(found["reading"] or ""), line)
             elif found["mark"]:
                 yield _Lexeme(unicodedata.normalize("NFKC", found["mark"]), "", "", line)

@@ -15,7 +15,7 @@ from kikitori.grammar.sounds import tokens_of
 from kikitori.grammar.tree import Tree
 from kikitori.text.decoding import read_blocks
 from kikitori.text.normalize import letters_and_digits, normalize, split_sentences
-from kikitori.text.tables import has_column, read_table
+from kikitori.text.tables import numbered_texts
 from kikitori.text.token import Token
 
 
@@ -30,11 +30,7 @@ class Sentence(NamedTuple):
 
 def read_sentences(path: PathLike) -> list[Sentence]:
     """Of plain text, or of the `text` column of a table."""
-    blocks = list(read_blocks(path))
-    if blocks and has_column(blocks[0], "text"):
-        lines = [(row.line, row["text"]) for row in read_table(path, required=["text"], blocks=blocks)]
-    else:
-        lines = list(enumerate("".join(blocks).split("\n"), 1))
+    lines = numbered_texts(path, read_blocks(path))
     return [sentence for line, text in lines for sentence in sentences_of(text, path, line)]
 
 

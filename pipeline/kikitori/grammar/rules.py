@@ -11,6 +11,8 @@ from kikitori.text.phones import SILENCES
 
 UNNAMED = "~"
 """In the name of a symbol that stands for a bracket, a repeat or a word written in place. Trees leave those out."""
+HEAD = f"head{UNNAMED}"
+"""Begins the name of a symbol that stands for a part of a rule, and marks that part as its head."""
 
 
 class Word(NamedTuple):

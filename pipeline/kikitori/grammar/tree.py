@@ -18,6 +18,8 @@ class Tree:
     children: tuple["Tree", ...] = ()
     word: str = ""
     """Only where there are no children."""
+    is_head: bool = False
+    """Whether the rule above it marks it with {head}."""
 
     def __iter__(self) -> Iterator["Tree"]:
         """This tree and all those inside it, from left to right, each before its children."""
@@ -44,4 +46,4 @@ class Tree:
 
     def to_dict(self) -> dict[str, Any]:
         inside = {"children": list(map(Tree.to_dict, self.children))} if self.children else {"word": self.word}
-        return {"symbol": self.symbol, **inside}
+        return {"symbol": self.symbol, **({"head": True} if self.is_head else {}), **inside}

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike
@@ -72,6 +72,15 @@ def has_column(text: str, column: str) -> bool:
     """Whether a file that starts with this text is a table with that column, and not prose."""
     header = find_header(text.split("\n", 10 * _HEADER_WITHIN)[:-1], [column])
     return header is not None and len(header[2]) > 1
+
+
+def numbered_texts(path: PathLike, blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """The lines of plain text, or the `text` column of a table, each with the number of its line."""
+    blocks = iter(blocks)
+    first = next(blocks, "")
+    if has_column(first, "text"):
+        return ((row.line, row["text"]) for row in read_table(path, required=["text"], blocks=chain([first], blocks)))
+    return enumerate((line for block in chain([first], blocks) for line in block[:-1].split("\n")), 1)
 
 
 def format_row(cells: Iterable[object]) -> str:

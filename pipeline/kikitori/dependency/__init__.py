@@ -1,0 +1,1 @@
+"""Partial trees merged into one dependency tree, after Tashiro, Takezawa and Morimoto."""

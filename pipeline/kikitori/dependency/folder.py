@@ -1,0 +1,56 @@
+"""A model of links in its folder, beside a `model.toml`."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from kikitori.dependency.counts import LinkCounts, NextPhrase
+from kikitori.dependency.links import LinkModel
+from kikitori.dependency.network import LinkNetwork
+from kikitori.errors import KikitoriError
+from kikitori.files import PathLike, atomic_folder, check_can_write_folder, write_text
+from kikitori.text.decoding import read_blocks
+
+FORMAT_VERSION = 1
+BUNDLED = Path(__file__).parents[1] / "bundled/dependency"
+_ABOUT, _PREFIX = "model.toml", "dependency-"
+_TRAIN = "Make one with `kikitori dependency train`."
+
+
+def load_links(name: PathLike | None = None) -> LinkModel:
+    """Without a folder, the bundled network. The name `next-phrase` is the baseline."""
+    if str(name) == NextPhrase.kind and not Path(NextPhrase.kind).exists():
+        return NextPhrase()
+    if not ((folder := BUNDLED if name is None else Path(name)) / _ABOUT).is_file():
+        raise KikitoriError("there is no dependency model here.", _TRAIN, folder)
+    about = _read_about(folder)
+    loaders = {_PREFIX + own.kind: own.load for own in (LinkNetwork, LinkCounts)}
+    if not str(about.get("kind")).startswith(_PREFIX):
+        raise KikitoriError("this is a model of something other than dependencies.", _TRAIN, folder)
+    if about.get("format") != FORMAT_VERSION or about["kind"] not in loaders:
+        cause = f'this release cannot read a "{about["kind"]}" model in format {about.get("format")}.'
+        raise KikitoriError(cause, "Upgrade kikitori.", folder)
+    return loaders[about["kind"]](folder)
+
+
+def check_can_save_links(folder: Path) -> None:
+    check_can_write_folder(folder)
+    if (folder / _ABOUT).exists() and not str(_read_about(folder).get("kind")).startswith(_PREFIX):
+        raise KikitoriError("this folder holds another kind of model, which would be lost.", "Choose another.", folder)
+
+
+def save_links(model: LinkModel, folder: Path, training: Mapping[str, Any]) -> None:
+    import tomli_w
+
+    with atomic_folder(folder) as draft:
+        model.save(draft)
+        about = {"format": FORMAT_VERSION, "kind": _PREFIX + model.kind, "training": training}
+        write_text(draft / _ABOUT, tomli_w.dumps(about))
+
+
+def _read_about(folder: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads("".join(read_blocks(folder / _ABOUT)))
+    except tomllib.TOMLDecodeError as error:
+        raise KikitoriError(f"this is not valid TOML: {error}.", "Mend it.", folder / _ABOUT) from None

@@ -1,0 +1,123 @@
+"""The discriminative model of links: a small bidirectional LSTM with a biaffine score, run by NumPy."""
+
+import zipfile
+import zlib
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from kikitori.arrays import Floats
+from kikitori.cache import pack_json, unpack_json
+from kikitori.dependency.features import FEATURES, ROOT, Vocabulary, distance_classes
+from kikitori.dependency.links import Forest, Links
+from kikitori.dependency.tree import Node
+from kikitori.errors import KikitoriError
+from kikitori.files import open_input
+
+LAYERS = 2
+_FILE = "network.npz"
+_WORDS_AT_ONCE = 800
+
+
+class LinkNetwork:
+    kind = "network"
+
+    def __init__(self, vocabulary: Vocabulary, weights: Mapping[str, Floats]) -> None:
+        """The weights are named and laid out as torch has them."""
+        self._vocabulary, self._stored = vocabulary, weights
+        self._weights = {name: own.astype(np.float32) for name, own in weights.items()}
+        self._layers = [self._layer(number) for number in range(LAYERS)]
+
+    @classmethod
+    def load(cls, folder: Path) -> "LinkNetwork":
+        try:
+            with open_input(folder / _FILE) as file, np.load(file, allow_pickle=False) as stored:
+                weights = dict(stored)
+            network = cls(Vocabulary(*unpack_json(weights.pop("vocabulary"))), weights)
+            network.links([Forest([Node("あ")], [0], [0])])[0].name([0])
+        except (ValueError, KeyError, IndexError, TypeError, zipfile.BadZipFile, zlib.error):
+            raise KikitoriError("the network is damaged.", "Copy it or train it again.", folder / _FILE) from None
+        return network
+
+    def save(self, folder: Path) -> None:
+        vocabulary = pack_json([self._vocabulary.values, self._vocabulary.labels])
+        np.savez_compressed(folder / _FILE, allow_pickle=False, vocabulary=vocabulary, **self._stored)
+
+    def links(self, forests: Sequence[Forest]) -> list[Links]:
+        """Sentences of about one length go through the network together, which is several times as fast."""
+        found: dict[int, Links] = {}
+        order = sorted(range(len(forests)), key=lambda index: len(forests[index].words))
+        while order:
+            count = max(_WORDS_AT_ONCE // len(forests[order[-1]].words), 1)
+            order, batch = order[:-count], order[-count:]
+            found.update(zip(batch, self._links([forests[index].words for index in batch]), strict=True))
+        return [found[index] for index in range(len(forests))]
+
+    def _links(self, sentences: Sequence[Sequence[Node]]) -> list[Links]:
+        sizes = np.array([len(words) + 1 for words in sentences])
+        features = np.zeros((sizes.max(), len(sentences), len(FEATURES)), np.int64)
+        for column, words in enumerate(sentences):
+            features[: len(words) + 1, column] = self._vocabulary.encode(words)
+        tables = (self._weights[f"tables.{place}.weight"][features[..., place]] for place in range(len(FEATURES)))
+        states = np.concatenate(list(tables), axis=2)
+        # Each sentence backwards, with its padding still at the end.
+        backwards = (sizes - 1 - np.arange(len(states))[:, None]) % len(states), np.arange(len(sentences))
+        for layer in self._layers:
+            ahead, behind = _lstm(np.stack([states, states[backwards]]), *layer)
+            states = np.concatenate([ahead, behind[backwards]], axis=2)
+        states = np.ascontiguousarray(states.swapaxes(0, 1))
+        dependents, heads = (np.maximum(self._affine(name, states), 0) for name in ("dependent", "head"))
+        queries, lengths = self._affine("link", dependents), self._affine("distance", dependents)
+        labelled, labelling, tags = (self._affine(name, states) for name in ("labelled", "labelling", "upos"))
+        return [
+            Links(
+                queries[row, 1:size] @ heads[row, :size].T
+                + np.take_along_axis(lengths[row, 1:size], distance_classes(size - 1), 1),
+                partial(self._name, labelled[row, :size], labelling[row, :size], tags[row, :size]),
+            )
+            for row, size in enumerate(sizes.tolist())
+        ]
+
+    def _name(self, labelled: Floats, labelling: Floats, tags: Floats, heads: Sequence[int]) -> list[tuple[str, str]]:
+        labels, names = self._vocabulary.labels, ["X", *self._vocabulary.values[-1][ROOT + 1 :]]
+        scores = self._affine("label", np.maximum(labelled[1:] + labelling[list(heads)], 0))
+        scores[:, labels.index("root")] = np.where(np.array(heads) == 0, np.inf, -np.inf)
+        chosen = 1 + tags[1:, ROOT + 1 :].argmax(axis=1) if len(names) > 1 else np.zeros(len(heads), np.int64)
+        return [(labels[a], names[b]) for a, b in zip(scores.argmax(axis=1).tolist(), chosen.tolist(), strict=True)]
+
+    def _affine(self, name: str, rows: Floats) -> Floats:
+        flat = rows.reshape(-1, rows.shape[-1]) @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
+        return flat.reshape(*rows.shape[:-1], -1)
+
+    def _layer(self, number: int) -> tuple[Floats, Floats, Floats]:
+        """For both directions. The gates are halved, so that one tanh serves for their sigmoids too."""
+
+        def both(name: str) -> Floats:
+            return np.stack([self._weights[f"lstm.{name}_l{number}{way}"].T for way in ("", "_reverse")])
+
+        bias = (both("bias_ih") + both("bias_hh"))[:, None]
+        scale = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), bias.shape[-1] // 4)
+        return (
+            np.ascontiguousarray(both("weight_ih") * scale),
+            np.ascontiguousarray(both("weight_hh") * scale),
+            bias * scale,
+        )
+
+
+def _lstm(inputs: Floats, entering: Floats, recurring: Floats, bias: Floats) -> Floats:
+    """`inputs` are by direction, word, sentence and feature."""
+    ways, length, count, width = inputs.shape
+    given, size = (
+        (inputs.reshape(ways, -1, width) @ entering + bias).reshape(ways, length, count, -1),
+        recurring.shape[1],
+    )
+    states = np.zeros((ways, length + 1, count, size), np.float32)
+    cell: Floats = states[:, 0]
+    for step in range(length):
+        gates = np.tanh(given[:, step] + states[:, step] @ recurring)
+        shares = 0.5 * gates + 0.5
+        cell = shares[..., size : 2 * size] * cell + shares[..., :size] * gates[..., 2 * size : 3 * size]
+        states[:, step + 1] = shares[..., 3 * size :] * np.tanh(cell)
+    return states[:, 1:]

@@ -1,0 +1,165 @@
+"""An experiment on dependency parsers, whose config has the tables [treebank] and [parser]."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from kikitori.cache import digest
+from kikitori.dependency.counts import NextPhrase
+from kikitori.dependency.evaluation import figures
+from kikitori.dependency.folder import BUNDLED
+from kikitori.experiment import page, tables
+from kikitori.experiment.config import read_tables
+from kikitori.experiment.execution import execute, missing_stages
+from kikitori.experiment.results import FORMAT_VERSION, Json
+from kikitori.experiment.run import RESULTS, check_output
+from kikitori.experiment.sets import File
+from kikitori.experiment.settings import Count, Existing, Table, name_or_path, problem
+from kikitori.experiment.text_stages import Model
+from kikitori.experiment.treebank_stages import ParseTreebank, TrainLinks
+from kikitori.experiment.versions import hardware, source_version, versions
+from kikitori.experiment.workers import Cluster, Processes
+from kikitori.files import atomic_folder, check_can_write_folder, write_text
+from kikitori.scoring import significance
+from kikitori.scoring.render import aligned_table
+
+
+class Treebank(Table):
+    test: Existing
+    condition: Literal["clean", "inverted", "fillers", "no-particles", "no-punctuation"] = "clean"
+
+
+class Parser(Table):
+    """A finished `model`, or a treebank to `train` one on."""
+
+    name: str = ""
+    model: Annotated[str | Path, name_or_path("bundled", NextPhrase.kind)] = "bundled"
+    train: Existing | None = None
+    kind: Literal["network", "counts"] = "network"
+    epochs: Count = 40
+    search: Literal["exact", "greedy"] = "exact"
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if others := sorted(self.model_fields_set & ({"model"} if self.train else {"kind", "epochs"})):
+            raise problem(f"{others[0]} has no use here.", "Give a finished model, or train with its kind and epochs.")
+        return self
+
+    @property
+    def label(self) -> str:
+        return f"{self.name or (self.kind if self.train else Path(self.model).name)}, {self.search}"
+
+
+@dataclass(frozen=True, slots=True)
+class _System:
+    parser: Parser
+    stage: ParseTreebank
+
+
+class TreebankExperiment:
+    """As `Experiment`. In each condition, the first parser is the baseline."""
+
+    def __init__(self, path: Path, cache: Path) -> None:
+        self._path, self._cache, self._inputs = path, cache.absolute(), set[Path]()
+        self._text, headings, (treebanks, parsers) = read_tables(path, {"treebank": Treebank, "parser": Parser})
+        self._title = headings[0].title or path.stem
+        self._conditions: dict[str, list[_System]] = {}
+        for heading, treebank in dict.fromkeys(product(headings, treebanks)):
+            name = f"{treebank.test.name}, {treebank.condition}" + f", seed {heading.seed}" * (len(headings) > 1)
+            rest = self._file(treebank.test), treebank.condition, heading.seed
+            self._conditions[name + "'" * (name in self._conditions)] = [
+                _System(own, ParseTreebank(self._cache, self._model(own, heading.seed), own.search, *rest))
+                for own in dict.fromkeys(parsers)
+            ]
+        self._stages = [system.stage for own in self._conditions.values() for system in own]
+
+    def preview(self) -> Iterator[str]:
+        yield f"There are {len(self._stages)} system(s) to report."
+        titles = Counter(stage.title for stage in missing_stages(self._stages))
+        yield from [f"would {title}: {n} stage(s)" for title, n in titles.items()] or ["Every stage is in the cache."]
+
+    def run(self, output: Path, *, jobs: int = 1, scheduler: str | None = None) -> Json:
+        check_output(output)
+        check_can_write_folder(self._cache)
+        failures: dict[str, str] = {}
+        if missing := missing_stages(self._stages):
+            workers = Cluster(scheduler, self._cache, self._inputs) if scheduler else Processes(jobs)
+            try:
+                execute(missing, workers, failures)
+            finally:
+                workers.close()
+        systems = [row for name, own in self._conditions.items() for row in _compared(name, own, failures)]
+        trained_on_test = (
+            own.parser.train for group in self._conditions.values() for own in group if _has_seen_the_test(own)
+        )
+        results = {
+            "format": FORMAT_VERSION,
+            "title": self._title,
+            "errors": list(dict.fromkeys(failures.values())),
+            "warnings": [f"{path} is the test set too, which flatters its model." for path in set(trained_on_test)],
+            "systems": [{"system": number, **own} for number, own in enumerate(systems, 1)],
+            "config": {"name": self._path.name, "text": self._text},
+            "seeds": sorted({stage.seed for stage in self._stages}),
+            "versions": versions() | {"source": source_version()},
+            "hardware": [hardware()],
+        }
+        with atomic_folder(output) as draft:
+            write_text(draft / page.NAME, page.render("treebank.html", results=results))
+            write_text(draft / RESULTS, json.dumps(results, ensure_ascii=False, indent=1) + "\n")
+            write_text(draft / "systems.tsv", tables.systems_table(results))
+        return results
+
+    def summary(self, results: Json) -> str:
+        parts = []
+        for name in self._conditions:
+            systems = (own for own in results["systems"] if own["condition"] == name and "uas" in own)
+            rows = [[own["name"], f"{own['uas']:.1%}", f"{own['las']:.1%}"] for own in systems]
+            parts.append(aligned_table([[name, "UAS", "LAS"], *rows]))
+        return "\n".join(parts)
+
+    def _file(self, path: Path) -> File:
+        self._inputs.add(path)
+        return File(path, digest([path]))
+
+    def _model(self, parser: Parser, seed: int) -> Model:
+        if parser.train:
+            stage = TrainLinks(self._cache, self._file(parser.train), parser.kind, parser.epochs, seed)
+            return Model(parser.label, stage.folder, stage.key, (stage,))
+        folder = BUNDLED if parser.model == "bundled" else Path(parser.model)
+        files = (self._file(path).digest for path in sorted(folder.glob("*")) if path.is_file())
+        return Model(parser.label, folder, " ".join(files))
+
+
+def _has_seen_the_test(system: _System) -> bool:
+    return any(
+        isinstance(own, TrainLinks) and own.treebank.digest == system.stage.treebank.digest
+        for own in system.stage.needs
+    )
+
+
+def _compared(condition: str, systems: list[_System], failures: dict[str, str]) -> Iterator[Json]:
+    baseline = None
+    for system in systems:
+        row: Json = {
+            "name": system.parser.label,
+            "condition": condition,
+            "settings": system.parser.model_dump(mode="json"),
+        }
+        if failure := failures.get(system.stage.key):
+            yield row | {"error": failure}
+            continue
+        result, seed = system.stage.result(), system.stage.seed
+        table = np.array(result["rows"], float)[:, [1, 0]]
+        row |= figures(result["rows"]) | {"changed_sentences": result["changed"]}
+        row["uas_interval"] = list(significance.interval(table, seed=seed))
+        if baseline is not None:
+            row["p_value"] = significance.p_value(table, baseline, seed=seed)
+        baseline = table if baseline is None else baseline
+        yield row
