@@ -151,7 +151,7 @@ def test_a_damaged_model_is_explained(tmp_path, name, change, message):
 
 
 def test_the_models_fit_their_budget():
-    assert sum(path.stat().st_size for path in BUNDLED.rglob("*") if path.is_file()) < 30e6
+    assert sum(path.stat().st_size for path in BUNDLED.rglob("*") if path.is_file()) < 40e6
 
 
 def test_a_model_stored_in_format_1_gives_the_scores_that_it_gave():

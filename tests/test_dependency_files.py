@@ -169,7 +169,7 @@ def test_a_wrong_or_damaged_model_is_explained(tmp_path, demo_lm):
 
 def test_an_experiment_compares_parsers_on_a_real_treebank(data, tmp_path):
     for name, count in (("train", 300), ("dev", 40)):
-        blocks = lzma.open(data / f"treebank/{name}.conllu.xz", "rt", encoding="utf-8").read().split("\n\n")
+        blocks = lzma.decompress((data / f"treebank/{name}.conllu.xz").read_bytes()).decode().split("\n\n")
         write(tmp_path, "\n\n".join(blocks[:count]), f"{name}.conllu")
     config = write(
         tmp_path,

@@ -127,11 +127,11 @@ def test_nine_heads_in_ten_are_right_and_inversion_costs_little(parser, dev):
         return figures([tally(own, tree.words) for own, tree in zip(sentences, trees, strict=True)])
 
     chance = Random(0)
-    moved = [CONDITIONS["inverted"](own, chance) for own in dev]
-    clean, inverted = heads_right(dev), heads_right(moved)
-    assert sum(a != b for a, b in zip(dev, moved, strict=True)) > 0.9 * len(dev)
+    pairs = [(own, moved) for own in dev if (moved := CONDITIONS["inverted"](own, chance)) != own]
+    clean, (before, after) = heads_right(dev), map(heads_right, zip(*pairs, strict=True))
+    assert len(pairs) > 400
     assert clean["uas"] >= 0.9
-    assert inverted["uas"] >= clean["uas"] - 0.03
+    assert after["uas"] >= before["uas"] - 0.03
     assert clean["mean_phrase_length"] > 1.8
 
 
