@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeAlias
 
 from kikitori.dependency.links import Forest
 from kikitori.dependency.tree import Node, tops_of
@@ -12,22 +13,24 @@ from kikitori.grammar.jsgf import read_jsgf
 from kikitori.grammar.parser import Parser
 from kikitori.grammar.tree import Tree
 
+_Classes: TypeAlias = tuple[tuple[int, float], ...]
+"""Those of a word, each with its cost."""
 GRAMMAR = Path(__file__).with_suffix(".jsgf")
 _FUNCTION_WORDS = ("助詞", "助動詞", "補助記号")
 
 
 def general_forest(words: Sequence[Node]) -> Forest:
     """Each stretch between pauses is covered by its fewest phrases. A word that is in none stands alone."""
-    heads = [0] * len(words)
-    cuts = [index for index, word in enumerate(words) if word.follows_pause or index % MOST_WORDS == 0]
+    heads, classes = [0] * len(words), tuple(_classes(word.text, word.xpos) for word in words)
+    cuts = [
+        index
+        for index, word in enumerate(words)
+        if word.follows_pause or index % MOST_WORDS == 0 or not _can_meet(classes[index - 1], classes[index])
+    ]
     for first, end in pairwise([*cuts, len(words)]):
-        known = (_classes(word.text, word.xpos) for word in words[first:end])
-        leaves = (Leaf(at, at + 1, symbol, "", cost) for at, own in enumerate(known) for symbol, cost in own)
-        chart = Chart(_parser().binary, leaves, end - first)
-        for piece in chart.pieces:
-            if piece.end - piece.start > 1:
-                for index, head in links_in(chart.tree(piece), first + piece.start, words):
-                    heads[index] = head + 1
+        for start, tree in _phrases(classes[first:end]):
+            for index, head in links_in(tree, first + start, words):
+                heads[index] = head + 1
     return forest_of(words, heads)
 
 
@@ -72,9 +75,22 @@ def _parser() -> Parser:
 
 
 @lru_cache(maxsize=1 << 16)
-def _classes(text: str, xpos: str) -> list[tuple[int, float]]:
+def _classes(text: str, xpos: str) -> _Classes:
     """A class that names the word itself fits better than one that names only its tag."""
     parts = xpos.split("-")
     tags = ["-".join(parts[:count]) for count in range(1, len(parts) + 1)]
     keys = [*((tag, 5.0) for tag in tags), *((f"{tag}.{text}", 0.0) for tag in tags)]
-    return [(leaf.symbol, cost) for key, cost in keys for leaf in _parser().leaves(key, 0, 1)]
+    return tuple((leaf.symbol, cost) for key, cost in keys for leaf in _parser().leaves(key, 0, 1))
+
+
+@lru_cache(maxsize=1 << 14)
+def _can_meet(before: _Classes, after: _Classes) -> bool:
+    """Cutting wherever no phrase can go on leaves short runs, most of which have been parsed before."""
+    return any((a, b) in _parser().binary.neighbours for a, _ in before for b, _ in after)
+
+
+@lru_cache(maxsize=1 << 12)
+def _phrases(run: tuple[_Classes, ...]) -> list[tuple[int, Tree]]:
+    leaves = (Leaf(at, at + 1, symbol, "", cost) for at, own in enumerate(run) for symbol, cost in own)
+    chart = Chart(_parser().binary, leaves, len(run))
+    return [(piece.start, chart.tree(piece)) for piece in chart.pieces if piece.end - piece.start > 1]

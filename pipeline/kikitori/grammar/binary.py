@@ -69,6 +69,18 @@ class BinaryGrammar:
     def units_by_parent(self) -> dict[int, list[Step]]:
         return self._index(1, None)
 
+    @cached_property
+    def neighbours(self) -> frozenset[tuple[int, int]]:
+        """The pairs of classes that stand side by side in some phrase."""
+        firsts, lasts = ([{n} if self.is_class(n) else set() for n in range(len(self.names))] for _ in range(2))
+        size = -1
+        while size != (size := sum(map(len, [*firsts, *lasts]))):
+            for step in self.steps:
+                firsts[step.parent] |= firsts[step.children[0]]
+                lasts[step.parent] |= lasts[step.children[-1]]
+        pairs = (step.children for step in self.steps if len(step.children) == 2)
+        return frozenset((a, b) for left, right in pairs for a in lasts[left] for b in firsts[right])
+
     def _index(self, size: int, place: int | None) -> dict[int, list[Step]]:
         found = defaultdict(list)
         for step in self.steps:
