@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kikitori.acoustic.whisper.layers import BLOCK_SIZE, Linear, quantise
 from kikitori.arrays import Floats
 from kikitori.cache import pack_json, unpack_json
 from kikitori.dependency.features import FEATURES, ROOT, Vocabulary, distance_classes
@@ -18,7 +19,7 @@ from kikitori.files import open_input
 
 LAYERS = 2
 _FILE = "network.npz"
-_WORDS_AT_ONCE = 800
+_WORDS_AT_ONCE = 1000
 
 
 class LinkNetwork:
@@ -64,8 +65,9 @@ class LinkNetwork:
         states = np.concatenate(list(tables), axis=2)
         # Each sentence backwards, with its padding still at the end.
         backwards = (sizes - 1 - np.arange(len(states))[:, None]) % len(states), np.arange(len(sentences))
-        for layer in self._layers:
-            ahead, behind = _lstm(np.stack([states, states[backwards]]), *layer)
+        for entering, recurring in self._layers:
+            given = entering(_padded(states.reshape(-1, states.shape[2]))).reshape(*states.shape[:2], 2, -1)
+            ahead, behind = _lstm(given[:, :, 0], given[:, :, 1][backwards], recurring)
             states = np.concatenate([ahead, behind[backwards]], axis=2)
         states = np.ascontiguousarray(states.swapaxes(0, 1))
         dependents, heads = (np.maximum(self._affine(name, states), 0) for name in ("dependent", "head"))
@@ -91,33 +93,33 @@ class LinkNetwork:
         flat = rows.reshape(-1, rows.shape[-1]) @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
         return flat.reshape(*rows.shape[:-1], -1)
 
-    def _layer(self, number: int) -> tuple[Floats, Floats, Floats]:
+    def _layer(self, number: int) -> tuple[Linear, Floats]:
         """For both directions. The gates are halved, so that one tanh serves for their sigmoids too."""
 
         def both(name: str) -> Floats:
-            return np.stack([self._weights[f"lstm.{name}_l{number}{way}"].T for way in ("", "_reverse")])
+            own = np.stack([self._weights[f"lstm.{name}_l{number}{way}"].T for way in ("", "_reverse")])
+            return own * np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), own.shape[-1] // 4)
 
-        bias = (both("bias_ih") + both("bias_hh"))[:, None]
-        scale = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), bias.shape[-1] // 4)
-        return (
-            np.ascontiguousarray(both("weight_ih") * scale),
-            np.ascontiguousarray(both("weight_hh") * scale),
-            bias * scale,
-        )
+        entering, bias = _padded(np.hstack(list(both("weight_ih"))).T), (both("bias_ih") + both("bias_hh")).ravel()
+        # The native layer, in 8 bits, is quicker, and as accurate.
+        return Linear(quantise("in", entering, bias), "in"), np.ascontiguousarray(both("weight_hh"))
 
 
-def _lstm(inputs: Floats, entering: Floats, recurring: Floats, bias: Floats) -> Floats:
-    """`inputs` are by direction, word, sentence and feature."""
-    ways, length, count, width = inputs.shape
-    given, size = (
-        (inputs.reshape(ways, -1, width) @ entering + bias).reshape(ways, length, count, -1),
-        recurring.shape[1],
-    )
-    states = np.zeros((ways, length + 1, count, size), np.float32)
-    cell: Floats = states[:, 0]
+def _padded(rows: Floats) -> Floats:
+    return np.pad(rows, ((0, 0), (0, missing))) if (missing := -rows.shape[1] % BLOCK_SIZE) else rows
+
+
+def _lstm(ahead: Floats, behind: Floats, recurring: Floats) -> Floats:
+    """The inputs of the gates are by word, sentence and gate. The result is by direction first."""
+    length, count, size = *ahead.shape[:2], recurring.shape[1]
+    states, cell = np.zeros((2, length + 1, count, size), np.float32), np.zeros((2, count, size), np.float32)
     for step in range(length):
-        gates = np.tanh(given[:, step] + states[:, step] @ recurring)
-        shares = 0.5 * gates + 0.5
-        cell = shares[..., size : 2 * size] * cell + shares[..., :size] * gates[..., 2 * size : 3 * size]
-        states[:, step + 1] = shares[..., 3 * size :] * np.tanh(cell)
+        gates = states[:, step] @ recurring
+        gates[0] += ahead[step]
+        gates[1] += behind[step]
+        candidate = np.tanh(gates, out=gates)[..., 2 * size : 3 * size].copy()
+        gates *= 0.5
+        gates += 0.5
+        cell = gates[..., size : 2 * size] * cell + gates[..., :size] * candidate
+        states[:, step + 1] = gates[..., 3 * size :] * np.tanh(cell)
     return states[:, 1:]
