@@ -72,7 +72,7 @@ def test_the_running_mean_ends_at_that_of_the_utterance_and_can_be_handed_on():
     streamed = np.concatenate([first.feed(NOISE), first.finish()])
     assert streamed[-1] == pytest.approx(whole[-1], abs=1e-3)
     assert streamed[:, 12:] == pytest.approx(whole[:, 12:], abs=1e-3)
-    second = FeatureStream(settings, prior_mean=first.mean, prior_frames=10**9)
+    second = FeatureStream(settings, prior=first.moments, prior_frames=10**9)
     assert second.feed(NOISE) == pytest.approx(whole[:-2], abs=1e-3)
 
 

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import shutil
 import stat
 import uuid
@@ -17,6 +18,7 @@ from kikitori.errors import KikitoriError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f%/\\:*?"<>|]|^\.')
 _LFS_POINTER = b"version https://git-lfs"
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -77,6 +79,11 @@ def check_can_write_folder(path: Path) -> None:
         raise KikitoriError("this is a file, not a folder.", "Choose another name for the folder.", path)
     if not os.access(existing := next(p for p in (path, *path.absolute().parents) if p.exists()), os.W_OK | os.X_OK):
         raise KikitoriError(f"{existing} cannot be written to.", "Choose another folder.", path)
+
+
+def file_for(folder: Path, name: str, suffix: str) -> Path:
+    """Inside the folder, whatever an id holds."""
+    return folder / (_UNSAFE_IN_FILE_NAMES.sub(lambda match: f"%{ord(match[0]):02X}", name) + suffix)
 
 
 def _sibling(path: Path) -> Path:

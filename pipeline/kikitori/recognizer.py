@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
-from kikitori.acoustic.gaussian_model import GaussianModel
-from kikitori.acoustic.loading import BUNDLED, load_acoustic_model
+from kikitori.acoustic.hmm_model import HmmModel
+from kikitori.acoustic.loading import load_acoustic_model, load_hmms
 from kikitori.acoustic.model import PRESETS, AcousticModel
 from kikitori.audio.reading import Audio, blocks_of, samples_of
 from kikitori.decoder.hypothesis import Hypothesis
@@ -72,8 +72,8 @@ class Recognizer:
                 raise KikitoriError(f'there is no {kind} called "{name}".', f"Choose from: {', '.join(choices)}.")
         model = _language_model(lm, as_lists(words), switch, strictness)
         self._lm = model if isinstance(model, ExpandedModel) else None
-        self._am = _gaussian_model(am) if decoder == "julius" else load_acoustic_model(am, preset=preset)
-        is_usual = self._lm is not None and not isinstance(self._am, GaussianModel)
+        self._am = _model_for_julius(am) if decoder == "julius" else load_acoustic_model(am, preset=preset)
+        is_usual = self._lm is not None and not isinstance(self._am, HmmModel)
         self._punctuates = is_usual if punctuation is None else punctuation
         given = {"lm_weight": lm_weight, "word_penalty": word_penalty, "beam": beam, "max_states": max_states}
         overrides = {name: value for name, value in given.items() if value is not None}
@@ -196,7 +196,7 @@ def _ngram_decoders(
 ) -> Callable[[ExpandedModel], Decoder]:
     """What makes a decoder for the model with any lists of names."""
     switching = Switching.of(am, first.model, switch)
-    if julius and isinstance(am, GaussianModel):
+    if julius and isinstance(am, HmmModel):
 
         def start(lm: ExpandedModel) -> Decoder:
             decoder = JuliusDecoder(am, partial(JuliusModel.from_ngram, am, lm), **julius)
@@ -214,13 +214,13 @@ def _grammar_decoder(
     from kikitori.decoder.julius_grammars import JuliusGrammarDecoder
 
     strictness = 1.0 if strictness is None else strictness
-    if julius and isinstance(am, GaussianModel):
+    if julius and isinstance(am, HmmModel):
         return JuliusGrammarDecoder(am, grammar, strictness=strictness, **julius)
     return GrammarDecoder(am, grammar.model, settings, strictness=strictness)
 
 
-def _gaussian_model(name: PathLike | None) -> GaussianModel:
-    if name is not None and str(name) not in BUNDLED and isinstance(model := load_acoustic_model(name), GaussianModel):
+def _model_for_julius(name: PathLike | None) -> HmmModel:
+    if model := load_hmms(name):
         return model
-    cure = "Give --am the folder of a Julius model, or julius-ptm to download the Julius project's own."
-    raise KikitoriError("Julius needs a Gaussian acoustic model.", cure)
+    cure = "Leave --am out, or give it the folder of a model that is in Julius's formats."
+    raise KikitoriError("Julius needs a Gaussian acoustic model, or a DNN of its own kind.", cure)

@@ -1,9 +1,11 @@
 """Work shared among threads, which pays because native code releases the interpreter's lock."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
+
+from kikitori.progress import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,3 +27,13 @@ def in_threads(
             yield running.popleft()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def each(work: Callable[[Item], Result], items: Sequence[Item], title: str, jobs: int) -> list[Result]:
+    """All the results, in order, under a progress bar."""
+    results = []
+    with progress(title, len(items)) as advance:
+        for _, job in in_threads(work, items, jobs):
+            results.append(job.result())
+            advance(1)
+    return results

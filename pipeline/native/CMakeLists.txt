@@ -12,6 +12,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS
   acoustic/gaussians.cpp
+  acoustic/viterbi.cpp
   grammar/grammar_model.cpp
   grammar/prefix_parser.cpp
   lm/arpa.cpp

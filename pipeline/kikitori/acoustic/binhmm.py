@@ -9,12 +9,11 @@ import numpy as np
 from kikitori.acoustic.hmm_set import Gaussian, Hmm, HmmSet, Mixture
 from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
+from kikitori.frontend.htk import kind_of_code
 from kikitori.frontend.settings import FeatureSettings
 
 SIGNATURE = b"JBINHMM"
 _MAX_STREAMS = 50
-_BASE_KINDS = ("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC", "FBANK", "MELSPEC", "USER")
-_QUALIFIER_BITS = {"E": 0x40, "0": 0x2000, "N": 0x80, "D": 0x100, "A": 0x200, "Z": 0x800}
 _DIAGONAL = 0
 _TIED = -1
 
@@ -63,8 +62,7 @@ def _parse(cursor: _Cursor) -> HmmSet:
     if streams > 1 or covariance != _DIAGONAL:
         cause = "the model has several streams or full covariances, which are not supported."
         raise KikitoriError(cause, "Use a model with one stream and diagonal covariances.")
-    qualifiers = [qualifier for qualifier, bit in _QUALIFIER_BITS.items() if kind & bit]
-    model = HmmSet(FeatureSettings("_".join([_BASE_KINDS[kind & 0x3F], *qualifiers]), dimensions, **analysis))
+    model = HmmSet(FeatureSettings(kind_of_code(kind), dimensions, **analysis))
 
     transitions = [_read_transitions(cursor) for _ in cursor.table()]
     variances = [cursor.floats(cursor.value("h")) ** (-1 if "V" in flags else 1) for _ in cursor.table()]

@@ -1,6 +1,5 @@
 """The small network that turns an encoder's features into phone scores, and the folder that it is kept in."""
 
-import tomllib
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,8 +15,8 @@ from kikitori.acoustic.whisper.layers import standardise
 from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_folder, open_input, write_text
-from kikitori.text.decoding import read_blocks
 from kikitori.text.phones import SPEECH_PHONES
+from kikitori.text.toml import read_toml
 
 FORMAT_VERSION = 1
 ABOUT, WEIGHTS = "model.toml", "head.npz"
@@ -73,11 +72,7 @@ class Head:
 
 
 def _read_about(path: Path) -> tuple[Release, tuple[int, ...], tuple[str, ...]]:
-    try:
-        about = tomllib.loads("".join(read_blocks(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise KikitoriError(f"this is not valid TOML: {error}.", _CURE, path) from None
-    match about:
+    match read_toml(path, _CURE):
         case {"format": int(version)} if version > FORMAT_VERSION:
             raise KikitoriError(f"this release cannot read a model in format {version}.", "Upgrade kikitori.", path)
         case {"format": int(), "kind": kind, "encoder": str(name), "layers": [_, *_] as layers, "labels": str(labels)}:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
 
@@ -33,3 +35,19 @@ class HmmSet:
     gaussians: list[Gaussian] = field(default_factory=list)
     states: list[Mixture] = field(default_factory=list)
     hmms: dict[str, Hmm] = field(default_factory=dict)
+    state_ids: list[int] = field(default_factory=list)
+    """Julius's number for each state, which is its output in a DNN, where that is not its place here."""
+
+    def problem(self) -> str | None:
+        """What is wrong with the mixtures, if anything."""
+        shape = (self.features.dimensions,)
+        if not all(
+            g.mean.shape == g.variance.shape == shape
+            and np.isfinite(g.mean + g.variance).all()
+            and g.variance.min() > 0
+            for g in self.gaussians
+        ):
+            return "a Gaussian has the wrong size, or a variance that is not positive"
+        if not all(state.gaussians and (np.abs(state.weights) < 2).all() for state in self.states):
+            return "a state has no Gaussians, or weights that are not probabilities"
+        return None

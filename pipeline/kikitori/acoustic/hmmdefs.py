@@ -60,6 +60,8 @@ class _Parser:
         if not self._kind or not self._model.hmms:
             raise KikitoriError("the file defines no HMM, or does not name its features.", _CURE)
         self._model.features = FeatureSettings(self._kind, self._dimensions)
+        if len(self._model.state_ids) != len(self._model.states):
+            self._model.state_ids = []
         return self._model
 
     def _peek(self) -> str:
@@ -145,11 +147,15 @@ class _Parser:
     def _state(self) -> int:
         if self._accept("~s"):
             return self._macro("~s")
+        self._state_id()
         size = self._count() if self._accept("<NUMMIXES>") else 1
-        if self._accept("<SID>"):
-            self._count()
+        self._state_id()
         self._model.states.append(self._tied_mixture(size) if self._accept("<TMIX>") else self._mixture())
         return len(self._model.states) - 1
+
+    def _state_id(self) -> None:
+        if self._accept("<SID>"):
+            self._model.state_ids.append(self._count())
 
     def _mixture(self) -> Mixture:
         if self._peek() != "<MIXTURE>":

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from kikitori.arrays import Floats, Ints
 from kikitori.cache import Arrays
-from kikitori.text.phones import END_SILENCE, PAUSE, SILENCES, START_SILENCE, VOWELS
+from kikitori.text.phones import END_SILENCE, PAUSE, PLACES, SILENCES, START_SILENCE, VOWELS, place_in
 
 LONG = ":"
 _NEVER = -np.inf
@@ -25,7 +26,7 @@ class Unit:
     """In log10, as HTK lays them out: the first row is the entry, and the last column the exit."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Topology:
     phones: tuple[str, ...]
     column_count: int
@@ -68,9 +69,31 @@ class Topology:
         in_context = np.broadcast_to(by_right, (len(by_right),) * 3)
         return cls.from_units([*phones, *SILENCES], units, in_context, len(labels) + 1)
 
-    def find(self, phone: str) -> int | None:
+    @property
+    def is_tagged(self) -> bool:
+        """Whether a phone has a name for each place in a word, as in Julius's DNN models."""
+        return any(phone.endswith(PLACES[1]) for phone in self.phones)
+
+    def find(self, phone: str, place: str = PLACES[0]) -> int | None:
+        """`place` is one of `PLACES`. Another stands in where the model does not have the phone there."""
         names = (phone, *_OTHER_SILENCES) if phone in SILENCES else (phone,)
-        return next((self.phones.index(name) for name in names if name in self.phones), None)
+        tagged = (name + own for name in names for own in (place, "", *PLACES))
+        return next((self._numbers[name] for name in tagged if name in self._numbers), None)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {phone: number for number, phone in enumerate(self.phones)}
+
+    def name_of(self, phone: str, place: str = PLACES[0]) -> str:
+        """A phone that the model lacks is left as it is."""
+        return phone if (number := self.find(phone, place)) is None else self.phones[number]
+
+    def spell(self, phones: Sequence[str]) -> tuple[str, ...]:
+        """A word in the model's own names for its phones and silences."""
+        return tuple(self.name_of(phone, place_in(phones, index)) for index, phone in enumerate(phones))
+
+    def can_play(self, phones: Iterable[str]) -> bool:
+        return all(self.find(phone) is not None for phone in phones)
 
     @property
     def start_silence(self) -> int | None:

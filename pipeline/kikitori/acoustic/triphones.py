@@ -1,11 +1,14 @@
 """Which HMM plays a phone in a context: the HMM list, and the back-off where that has no answer."""
 
+import struct
 from collections.abc import Collection, Iterable
 
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, open_input
 from kikitori.text.decoding import read_lines
 from kikitori.text.phones import PAUSE, SILENCES
+
+_CURE = "Use the HMM list that came with this model, and all of it."
 
 
 def split_context(name: str) -> tuple[str, str, str]:
@@ -23,14 +26,35 @@ def read_hmm_list(path: PathLike, defined: Collection[str]) -> dict[str, str]:
     """Logical names to the names of HMMs. Each line is a logical name, and the HMM's if that differs."""
     with open_input(path) as file:
         if file.read(4) == b"\0\0\0\0":
-            raise KikitoriError("this HMM list is in Julius's binary form.", "Put the text list in its place.", path)
+            return _read_binary_list(file.read(), defined, path)
     names = {}
     for line, text in enumerate(read_lines(path), 1):
         if fields := text.split():
             if len(fields) > 2 or fields[-1] not in defined:
                 cause = f'the acoustic model defines no HMM "{fields[-1]}".'
-                raise KikitoriError(cause, "Use the HMM list that came with this model, and all of it.", path, line)
+                raise KikitoriError(cause, _CURE, path, line)
             names[fields[0]] = fields[-1]
+    return names
+
+
+def _read_binary_list(data: bytes, defined: Collection[str], path: PathLike) -> dict[str, str]:
+    """From `mkbinhmmlist`: an index tree, which we skip, and its leaves. Julius makes up the pseudo-phones itself."""
+    names = {}
+    try:
+        nodes, leaves = struct.unpack_from("<2I", data)
+        position = 8 + 12 * nodes
+        for _ in range(leaves):
+            is_pseudo, pair, position = data[position], [], position + 1
+            for _ in range(2):
+                (size,) = struct.unpack_from("<I", data, position)
+                position += 4 + size
+                pair.append(data[position - size : position - 1].decode("latin-1"))
+            if not is_pseudo:
+                names[pair[0]] = pair[1]
+    except (struct.error, IndexError):
+        names = {}
+    if not names or not all(own in defined for own in names.values()):
+        raise KikitoriError("this binary HMM list is damaged, or is that of another model.", _CURE, path)
     return names
 
 

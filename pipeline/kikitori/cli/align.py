@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import typer
 
 from kikitori.cli import options
-from kikitori.cli.console import file_for, open_output
+from kikitori.cli.console import open_output
 from kikitori.errors import KikitoriError
-from kikitori.files import write_text
+from kikitori.files import file_for, write_text
 
 
 def align(

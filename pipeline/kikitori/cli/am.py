@@ -2,12 +2,14 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 import typer
 
 from kikitori.cli import options
+from kikitori.errors import KikitoriError
 
+Folder: TypeAlias = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")]
 app = typer.Typer(no_args_is_help=True, help="Acoustic models.")
 _log = logging.getLogger(__name__)
 
@@ -37,26 +39,96 @@ def get(
 @app.command()
 def train(
     manifests: Annotated[list[Path], typer.Argument(metavar="MANIFEST.tsv...", help="With id, audio and text.")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
-    encoder: Literal["whisper-tiny", "whisper-base", "whisper-small"] = "whisper-small",
-    copies: Annotated[int, typer.Option(min=0, metavar="N", help="Altered copies of each clip.")] = 5,
-    epochs: Annotated[int, typer.Option(min=1, metavar="N")] = 8,
-    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
-    dev: Annotated[
-        Path | None, typer.Option(metavar="MANIFEST.tsv", help="Report the phone errors on this after each epoch.")
+    output: Folder,
+    kind: Annotated[
+        Literal["head", "gmm"], typer.Option(help="A phone head on Whisper's encoder, or Gaussian HMMs for Julius too.")
+    ] = "head",
+    encoder: Annotated[
+        Literal["whisper-tiny", "whisper-base", "whisper-small"] | None,
+        typer.Option(help="For a head.  [default: whisper-small]"),
     ] = None,
+    epochs: Annotated[int | None, typer.Option(min=1, metavar="N", help="For a head.  [default: 8]")] = None,
+    dev: Annotated[
+        Path | None, typer.Option(metavar="MANIFEST.tsv", help="For a head: report its phone errors after each epoch.")
+    ] = None,
+    features: options.FrontEnd = None,
+    units: Annotated[
+        Literal["triphones", "syllables", "monophones"] | None, typer.Option(help="For gmm.  [default: triphones]")
+    ] = None,
+    states: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="For gmm: the most tied states.  [default: 2000]")
+    ] = None,
+    gaussians: Annotated[
+        int | None, typer.Option(min=1, max=256, metavar="N", help="For gmm: in a state, on average.  [default: 10]")
+    ] = None,
+    mmi_passes: Annotated[
+        int | None, typer.Option(min=0, max=100, metavar="N", help="For gmm: discriminative passes.  [default: 4]")
+    ] = None,
+    labels: Annotated[
+        Path | None, typer.Option(metavar="DIR", exists=True, file_okay=False, help="For gmm: start from each ID.lab.")
+    ] = None,
+    copies: Annotated[int, typer.Option(min=0, max=1000, metavar="N", help="Altered copies of each clip.")] = 5,
+    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
     work: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For features and checkpoints.  [default: DIR/work]")
     ] = None,
     jobs: options.Jobs = None,
 ) -> None:
-    """Train a phone head on Whisper's encoder. If it is stopped, the same command goes on."""
+    """Train an acoustic model. If it is stopped, the same command goes on."""
     from kikitori.cli.batch import Batch
-    from kikitori.training.train import Recipe, train_head
 
-    batch, work = Batch(), work or output / "work"
-    recipe = Recipe(encoder, copies, epochs, seed)
-    train_head(manifests, output, recipe, work=work, dev=dev, jobs=options.job_count(jobs), on_error=batch.fail)
+    own = {
+        "head": _given(encoder=encoder, epochs=epochs, dev=dev),
+        "gmm": _given(features=features, units=units, states=states, gaussians=gaussians, labels=labels)
+        | _given(mmi_passes=mmi_passes),
+    }
+    for other in own.keys() - {kind}:
+        for option in own[other]:
+            cause = f"--{option.replace('_', '-')} is for --kind {other}."
+            raise KikitoriError(cause, "Give that kind, or leave the option out.")
+    batch, work, chosen = Batch(), work or output / "work", own[kind] | {"copies": copies, "seed": seed}
+    shared: dict[str, Any] = {"work": work, "jobs": options.job_count(jobs), "on_error": batch.fail}
+    if kind == "head":
+        from kikitori.training.train import Recipe, train_head
+
+        train_head(manifests, output, dev=chosen.pop("dev", None), recipe=Recipe(**chosen), **shared)
+    else:
+        from kikitori.frontend.presets import find_front_end
+        from kikitori.training.gaussian.recipe import GaussianRecipe
+        from kikitori.training.gaussian.train import train_gaussians
+
+        chosen["features"] = find_front_end(features or "mfcc")
+        train_gaussians(manifests, output, labels=chosen.pop("labels", None), recipe=GaussianRecipe(**chosen), **shared)
     _log.info("Done. Use it with --am %s. Only further training needs %s.", output, work)
     if batch.has_failed:
         raise typer.Exit(1)
+
+
+@app.command()
+def adapt(
+    inputs: options.Recordings,
+    output: Folder,
+    am: options.AcousticModel = None,
+    method: Annotated[
+        Literal["both", "mllr", "map"] | None, typer.Option(help="For a Gaussian model.  [default: both]")
+    ] = None,
+    transcripts: Annotated[bool, typer.Option(help="Use the text column. Clips without text are recognised.")] = True,
+    lm: Annotated[Path | None, typer.Option(metavar="DIR", help="For recognising them.  [default: general]")] = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Adapt a copy of a model to one speaker, from about 50 sentences."""
+    from kikitori.cli.batch import Batch
+    from kikitori.training.adaptation import adapt_model
+
+    batch = Batch()
+    batch.add_inputs(inputs)
+    if batch.has_failed and not batch.utterances:
+        raise typer.Exit(1)
+    rows, cores = [(batch.origin(own), own) for own in batch.utterances], options.job_count(jobs)
+    adapt_model(am, rows, output, method=method, uses_text=transcripts, lm=lm, jobs=cores, on_error=batch.fail)
+    if batch.has_failed:
+        raise typer.Exit(1)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}

@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
-from kikitori.cli import align, am, corpus, dependency, grammar, lm, names, phrases, run, score, transcribe
+from kikitori.cli import align, am, corpus, dependency, features, grammar, lm, names, phrases, run, score, transcribe
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(transcribe.transcribe)
 app.command()(align.align)
 app.command()(phrases.phrases)
+app.command()(features.features)
 app.command()(score.score)
 app.command()(names.abbreviate)
 app.command()(names.readings)

@@ -71,6 +71,10 @@ class Batch:
         self._origins[utterance.id] = origin
         self.utterances.append(utterance)
 
+    def origin(self, utterance: Utterance) -> Path:
+        """Its manifest, or else its own file."""
+        return self._origins[utterance.id]
+
     def run(self, job: Job[Result], *, jobs: int, title: str) -> Iterator[tuple[Utterance, Result]]:
         """The results that there are, in the order of the input."""
         with progress(title, len(self.utterances)) as advance:

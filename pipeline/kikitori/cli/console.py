@@ -11,7 +11,7 @@ from pathlib import Path
 from kikitori.errors import KikitoriError
 from kikitori.files import atomic_file, explain_write_errors
 
-_UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f%/\\:*?"<>|]|^\.')
+PICTURES = (".png", ".svg", ".pdf")
 _LOOKS_LIKE_A_PATH = re.compile(r"[!-~]*/[!-~]*|[^。、▼]*\.(txt|tsv|csv|conllu?|gz|xz|bz2)", re.IGNORECASE)
 
 
@@ -46,11 +46,6 @@ def open_output(path: Path | None, *, inputs: Sequence[Path] = ()) -> Iterator[C
 def names_a_file(argument: str) -> bool:
     """Where an argument may be a file or a text itself. A mistyped path should not pass for a sentence."""
     return os.path.exists(argument) or bool(_LOOKS_LIKE_A_PATH.fullmatch(argument))  # noqa: PTH110 (it would raise)
-
-
-def file_for(folder: Path, name: str, suffix: str) -> Path:
-    """Inside the folder, whatever an id holds."""
-    return folder / (_UNSAFE_IN_FILE_NAMES.sub(lambda match: f"%{ord(match[0]):02X}", name) + suffix)
 
 
 def _print(text: str) -> None:

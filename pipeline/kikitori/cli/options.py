@@ -12,7 +12,15 @@ AcousticModel: TypeAlias = Annotated[
     typer.Option(
         "--am",
         metavar="NAME|DIR",
-        help="A model's folder, whisper-small (the default), whisper-base, julius-ptm or julius-mono.",
+        help="A model's folder, whisper-small (the default), whisper-base, gmm, julius-ptm or julius-mono.",
+    ),
+]
+FrontEnd: TypeAlias = Annotated[
+    str | None,
+    typer.Option(
+        "--features",
+        metavar="NAME|FILE",
+        help="mfcc (the default), fbank, lpc, lpc-mel, nakagawa, yamamoto, julius, or a TOML file.",
     ),
 ]
 Words: TypeAlias = Annotated[

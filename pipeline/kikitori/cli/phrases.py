@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from kikitori.cli import options
-from kikitori.cli.console import file_for, open_output
+from kikitori.cli.console import PICTURES, open_output
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file, write_text
+from kikitori.files import atomic_file, file_for, write_text
 
 if TYPE_CHECKING:
     from kikitori.prosody.listener import Phrasing
 
-_PICTURES = (".png", ".svg", ".pdf")
 _log = logging.getLogger(__name__)
 
 
@@ -55,7 +54,7 @@ def phrases(
     grid_folder = output if as_grids and not names_a_grid and str(output) != "-" else None
     if len(batch.utterances) > 1 and as_grids and not grid_folder:
         raise KikitoriError("textgrid needs a file for each recording.", "Name a folder for them with -o.")
-    if len(batch.utterances) > 1 and plot and plot.suffix.lower() in _PICTURES:
+    if len(batch.utterances) > 1 and plot and plot.suffix.lower() in PICTURES:
         raise KikitoriError("a picture shows one recording.", "Give --plot a folder.", plot)
 
     listener, cores = Listener(load_acoustic_model(am), LanguageModel(lm), detector), options.job_count(jobs)
@@ -98,7 +97,7 @@ def _as_textgrid(found: "Phrasing") -> str:
 def _draw(found: "Phrasing", name: str, target: Path) -> None:
     from kikitori.prosody.plot import LONGEST, plot_phrasing
 
-    path = target if target.suffix.lower() in _PICTURES else file_for(target, name, _PICTURES[0])
+    path = target if target.suffix.lower() in PICTURES else file_for(target, name, PICTURES[0])
     if found.duration > LONGEST:
         _log.warning("%s shows only the first %d seconds.", path, LONGEST)
     with atomic_file(path) as file:

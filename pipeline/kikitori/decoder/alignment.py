@@ -18,7 +18,7 @@ from kikitori.lm.dictionary import Entry
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_END
 from kikitori.lm.vocabulary import other_pronunciations
-from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE, kana_to_phones, phones_to_kana
+from kikitori.text.phones import END_SILENCE, PAUSE, PLACES, START_SILENCE, kana_to_phones, phones_to_kana, place_in
 from kikitori.text.readings import with_reading
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
@@ -39,6 +39,7 @@ class _Step:
     phone: str
     word: int | None = None
     log_probability: float = 0.0
+    place: str = PLACES[0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +51,7 @@ class TimedPhone:
     """The frame after its last."""
 
 
-class _Sentence:
+class Sentence:
     """An automaton whose tokens are its own steps. State i lies before word i."""
 
     def __init__(self, pronunciations: Sequence[Pronunciations]) -> None:
@@ -63,7 +64,9 @@ class _Sentence:
                 states = [word, *range(inner, inner + len(phones) - 1), word + 1]
                 for index, phone in enumerate(phones):
                     cost = _OTHER_READING_LOG_PROBABILITY if rank and not index else 0.0
-                    self.steps.append(_Step(states[index], states[index + 1], phone, word, cost))
+                    self.steps.append(
+                        _Step(states[index], states[index + 1], phone, word, cost, place_in(phones, index))
+                    )
         self._leaving: dict[int, list[tuple[int, float]]] = {}
         for token, step in enumerate(self.steps):
             self._leaving.setdefault(step.source, []).append((token, step.log_probability))
@@ -78,9 +81,10 @@ class _Sentence:
     def look_ahead(self, state: int) -> tuple[list[tuple[int, float]], None]:
         return self._leaving[state], None
 
-    def lexicon(self) -> Lexicon:
+    def lexicon(self, topology: Topology) -> Lexicon:
         """Each step prints its own number."""
-        entries = [Entry(str(token), str(token), (step.phone,)) for token, step in enumerate(self.steps) if token]
+        names = (topology.name_of(step.phone, step.place) for step in self.steps)
+        entries = [Entry(str(token), str(token), (name,)) for token, name in enumerate(names) if token]
         token_ids = {SENTENCE_END: 0} | {entry.token: int(entry.token) for entry in entries}
         return Lexicon.from_entries(entries, token_ids, allows_pauses=False, allows_restarts=False)
 
@@ -88,7 +92,7 @@ class _Sentence:
 def align(am: AcousticModel, samples: Floats, text: str, *, reading: str = "") -> Hypothesis:
     """Time the words and phones of `text`. Without a `reading`, the audio chooses among each word's readings."""
     spoken = spoken_words(text, reading)
-    sentence = _Sentence([_playable(word, choices, am.topology) for word, choices in spoken])
+    sentence = Sentence([playable(word, choices, am.topology) for word, choices in spoken])
     path = _best_path(sentence, am.topology, lambda: am.score(samples), am.search_settings("default")["lm_weight"])
     phones = _with_silences(path.words, sentence, len(samples) / am.sample_rate)
     return replace(path, words=_group_phones(path.words, sentence, [word for word, _ in spoken]), phones=phones)
@@ -98,7 +102,7 @@ def choose_phones(
     pronunciations: Sequence[Pronunciations], topology: Topology, scores: FrameScores, *, lm_weight: float
 ) -> tuple[list[str], float]:
     """The phones of the pronunciations that fit the scores best, and their acoustic score."""
-    sentence = _Sentence(pronunciations)
+    sentence = Sentence(pronunciations)
     path = _best_path(sentence, topology, lambda: scores, lm_weight)
     steps = (sentence.steps[int(timed.text)] for timed in path.words)
     return [step.phone for step in steps if step.word is not None], path.acoustic_score
@@ -106,7 +110,7 @@ def choose_phones(
 
 def time_phones(pronunciations: Sequence[Pronunciations], am: AcousticModel, scores: FrameScores) -> list[TimedPhone]:
     """In frames of `scores`, whose chunks may be read more than once. Pauses are left out."""
-    sentence, in_frames = _Sentence(pronunciations), replace(scores, span=lambda first, end: (first, end))
+    sentence, in_frames = Sentence(pronunciations), replace(scores, span=lambda first, end: (first, end))
     path = _best_path(sentence, am.topology, lambda: in_frames, am.search_settings("default")["lm_weight"])
     steps = ((sentence.steps[int(timed.text)], int(timed.start), int(timed.end)) for timed in path.words)
     return [TimedPhone(step.phone, step.word, first, end) for step, first, end in steps if step.word is not None]
@@ -127,18 +131,18 @@ def spoken_words(text: str, reading: str = "") -> list[tuple[Token, Pronunciatio
     return spoken
 
 
-def _playable(word: Token, choices: Pronunciations, topology: Topology) -> Pronunciations:
-    if playable := [phones for phones in choices if set(phones) <= set(topology.phones)]:
-        return playable
-    lacking = min({phone for phones in choices for phone in phones} - set(topology.phones))
+def playable(word: Token, choices: Pronunciations, topology: Topology) -> Pronunciations:
+    if found := list(filter(topology.can_play, choices)):
+        return found
+    lacking = min(phone for phones in choices for phone in phones if topology.find(phone) is None)
     cause = f'the word "{word.text}" has the phone "{lacking}", which the acoustic model lacks.'
     raise KikitoriError(cause, "Use a model with Julius's Japanese phones.")
 
 
 def _best_path(
-    sentence: _Sentence, topology: Topology, scores: Callable[[], FrameScores], lm_weight: float
+    sentence: Sentence, topology: Topology, scores: Callable[[], FrameScores], lm_weight: float
 ) -> Hypothesis:
-    lm, lexicon = _native.PythonModel(sentence), sentence.lexicon()
+    lm, lexicon = _native.PythonModel(sentence), sentence.lexicon(topology)
     for beam in _BEAMS_IN_LM_WEIGHTS:
         settings = SearchSettings(lm_weight, beam=beam * lm_weight, lattice_beam=0)
         path = Search(topology, lm, [lexicon], settings).run(scores()).nbest()[0]
@@ -147,7 +151,7 @@ def _best_path(
     raise KikitoriError("the audio is too short for its text.", "Check that the text belongs to this recording.")
 
 
-def _group_phones(timed_steps: Sequence[Word], sentence: _Sentence, words: Sequence[Token]) -> tuple[Word, ...]:
+def _group_phones(timed_steps: Sequence[Word], sentence: Sentence, words: Sequence[Token]) -> tuple[Word, ...]:
     aligned = []
     for index, own in groupby(timed_steps, lambda timed: sentence.steps[int(timed.text)].word):
         if index is not None:
@@ -157,7 +161,7 @@ def _group_phones(timed_steps: Sequence[Word], sentence: _Sentence, words: Seque
     return as_written(aligned)
 
 
-def _with_silences(timed_steps: Sequence[Word], sentence: _Sentence, duration: Seconds) -> tuple[Phone, ...]:
+def _with_silences(timed_steps: Sequence[Word], sentence: Sentence, duration: Seconds) -> tuple[Phone, ...]:
     """Whatever lies between the phones of words is silence, be it a pause or digital silence that was cut out."""
     phones, reached = list[Phone](), 0.0
     for timed in timed_steps:

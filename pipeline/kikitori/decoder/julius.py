@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 import soundfile
 
-from kikitori.acoustic.gaussian_model import GaussianModel
+from kikitori.acoustic.hmm_model import HmmModel
 from kikitori.arrays import Floats, Seconds
 from kikitori.audio.silence import without_digital_silence
 from kikitori.decoder.hypothesis import Hypothesis, Word, as_written, words_of_entry
@@ -21,6 +21,8 @@ from kikitori.decoder.julius_files import model_options
 from kikitori.decoder.julius_process import JuliusProcess, find_julius
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_file
+from kikitori.frontend.htk import to_htk
+from kikitori.frontend.julius_options import julius_can_compute
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.expanded import ExpandedModel
 from kikitori.lm.folder import LanguageModel
@@ -31,7 +33,7 @@ CANDIDATES = 30
 DICTATION_KIT_OPTIONS = "-b 1500 -b2 100 -s 500 -m 10000 -n 30 -lmp 10 0 -lmp2 10 0".split()
 _PRESET_OPTIONS = {"fast": ["-b", "300"], "default": [], "accurate": DICTATION_KIT_OPTIONS}
 # We cut out digital silence ourselves, since we can put the times right afterwards.
-_FIXED_OPTIONS = "-input file -nostrip -walign -separatescore -fallback1pass".split()
+_FIXED_OPTIONS = "-nostrip -walign -separatescore -fallback1pass".split()
 _SHORTEST_AUDIO: Seconds = 0.12
 _SCORES = re.compile(r"^score\d+: (\S+)(?: \(AM: (\S+))?", re.MULTILINE)
 _ALIGNED_SCORE = re.compile(r"^re-computed AM score: (\S+)", re.MULTILINE)
@@ -49,7 +51,7 @@ class JuliusModel:
     is_rescored: bool = False
 
     @classmethod
-    def from_ngram(cls, am: GaussianModel, expanded: ExpandedModel, scratch: Path) -> "JuliusModel":
+    def from_ngram(cls, am: HmmModel, expanded: ExpandedModel, scratch: Path) -> "JuliusModel":
         lm = expanded.model
         if expanded.is_changed:
             expanded.export(scratch / "lm")
@@ -60,7 +62,7 @@ class JuliusModel:
 class JuliusDecoder:
     def __init__(
         self,
-        am: GaussianModel,
+        am: HmmModel,
         prepare: Callable[[Path], JuliusModel],
         *,
         binary: PathLike | None = None,
@@ -74,11 +76,12 @@ class JuliusDecoder:
         search = [*_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
         if self._lm.is_automaton and (penalty := (overrides or {}).get("word_penalty")):
             search += ["-penalty1", str(penalty), "-penalty2", str(penalty)]
-        self._command = [program, *self._lm.options, *_FIXED_OPTIONS, *search]
+        source = "file" if julius_can_compute(am.features) else "htkparam"
+        self._command = [program, *self._lm.options, "-input", source, *_FIXED_OPTIONS, *search]
         # Julius searches harder for a longer list, which must not pass for the work of a switch.
         self._fewest_candidates = CANDIDATES if preset == "accurate" or self._lm.is_rescored else 1
         self.lm_weight = (overrides or {}).get("lm_weight", _usual_weights(preset, am)[0])
-        self._processes = Pool(JuliusProcess)
+        self._processes = Pool(partial(JuliusProcess, am.files.about and am.files.about.parent))
         with self._processes.borrow() as process:
             process.start(self._command_for(1))  # now, so that a bad model is not blamed on some audio
 
@@ -88,7 +91,7 @@ class JuliusDecoder:
     def paths(self, samples: Floats, *, nbest: int) -> list[TimedPath]:
         rate = self._am.sample_rate
         sound = without_digital_silence(samples, rate=rate)
-        if len(sound.samples) < _SHORTEST_AUDIO * rate:
+        if len(sound.samples) < (_SHORTEST_AUDIO + (self._am.context - 1) * self._am.frame_duration) * rate:
             return [(Hypothesis(), [])]
         span = partial(self._am.span_of_frames, sound)
         return list(self._parse(self._run(sound.samples, nbest), span)) or [(Hypothesis(complete=False), [])]
@@ -103,12 +106,14 @@ class JuliusDecoder:
 
     def _run(self, samples: Floats, nbest: int) -> list[str]:
         rate = self._am.sample_rate
-        wav = Path(self._scratch.name) / f"{threading.get_ident()}.wav"
-        with atomic_file(wav) as file:
-            soundfile.write(file, np.clip(np.round(samples * 32768), -32768, 32767).astype("i2"), rate, format="WAV")
+        with atomic_file(path := Path(self._scratch.name) / str(threading.get_ident())) as file:
+            if julius_can_compute(self._am.features):
+                soundfile.write(file, np.round(samples * 32768).clip(-32768, 32767).astype("i2"), rate, format="WAV")
+            else:
+                file.write(to_htk(self._am.features_of(samples), self._am.features))
         with self._processes.borrow() as process:
             process.start(self._command_for(nbest))
-            return process.recognize(wav, timeout=120 + 20 * len(samples) / rate)
+            return process.recognize(path, timeout=120 + 20 * len(samples) / rate)
 
     def _parse(self, lines: Sequence[str], span: Callable[[int, int], tuple[Seconds, Seconds]]) -> Iterator[TimedPath]:
         starts = [index for index, line in enumerate(lines) if re.match(r"sentence\d+:", line)]
@@ -137,13 +142,13 @@ def _scores(block: str, *, fell_back: bool) -> tuple[float, float]:
     return acoustic, float(scores[1]) - acoustic
 
 
-def _usual_weights(preset: str, am: GaussianModel) -> tuple[float, float]:
-    return (10, 0) if preset == "accurate" else (8, -2) if am.has_context else (6, 0)
+def _usual_weights(preset: str, am: HmmModel) -> tuple[float, float]:
+    return am.weights or ((10, 0) if preset == "accurate" else (8, -2) if am.has_context else (6, 0))
 
 
-def _search_options(overrides: Mapping[str, float], preset: str, am: GaussianModel) -> list[str]:
+def _search_options(overrides: Mapping[str, float], preset: str, am: HmmModel) -> list[str]:
     options: list[object] = []
-    if overrides.keys() & {"lm_weight", "word_penalty"}:  # Julius takes the two together
+    if am.weights or overrides.keys() & {"lm_weight", "word_penalty"}:  # Julius takes the two together
         weight, penalty = _usual_weights(preset, am)
         pair = [overrides.get("lm_weight", weight), overrides.get("word_penalty", penalty)]
         options += ["-lmp", *pair, "-lmp2", *pair]

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from kikitori.acoustic.gaussian_model import GaussianModel
+from kikitori.acoustic.dnn_model import DnnModel
+from kikitori.acoustic.hmm_model import HmmModel
 from kikitori.acoustic.triphones import Triphones
 from kikitori.cache import cache_path, fingerprint
 from kikitori.errors import KikitoriError
 from kikitori.files import write_text
+from kikitori.frontend.julius_options import to_options
 from kikitori.lm.arpa import write_arpa
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.folder import LanguageModel
@@ -21,7 +23,7 @@ from kikitori.lm.ngram import LOG_OF_ZERO, SENTENCE_END, SENTENCE_START
 _log = logging.getLogger(__name__)
 
 
-def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[str]:
+def model_options(am: HmmModel, lm: LanguageModel, scratch: Path) -> list[str]:
     """The options that name Julius's models. In its dictionary, each word prints its number in `lm.lexicon`."""
     lm.lexicon.for_topology(am.topology)  # to refuse a phone that the model lacks, in our own words
     if lm.is_unigram:
@@ -51,25 +53,20 @@ def model_options(am: GaussianModel, lm: LanguageModel, scratch: Path) -> list[s
     return [*acoustic_options(am, folder), "-v", str((folder / "words.dic").resolve()), "-nlr", str(arpa.resolve())]
 
 
-def acoustic_options(am: GaussianModel, folder: Path) -> list[str]:
+def acoustic_options(am: HmmModel, folder: Path) -> list[str]:
     """`folder` is where `write_hmm_list` wrote."""
-    return [
-        "-h",
-        str(am.files.definitions.resolve()),
-        *["-hlist", str((folder / "hmmlist").resolve())] * am.has_context,
-    ]
+    hmm_list = ["-hlist", str((folder / "hmmlist").resolve())] * am.has_context
+    features = to_options(am.features) if am.files.about else []
+    if isinstance(am, DnnModel):
+        features = ["-dnnconf", str(am.conf.path.resolve())]
+    return ["-h", str(am.files.definitions.resolve()), *hmm_list, *features]
 
 
-def in_model_phones(am: GaussianModel, phones: Sequence[str]) -> tuple[str, ...]:
-    """A model may have its own names for silences."""
-    return tuple(am.topology.phones[am.topology.find(phone) or 0] for phone in phones)
-
-
-def write_hmm_list(am: GaussianModel, entries: Sequence[Entry], folder: Path) -> None:
+def write_hmm_list(am: HmmModel, entries: Sequence[Entry], folder: Path) -> None:
     write_text(folder / "hmmlist", "".join(_complete_hmm_list(am.logical_names(), entries)))
 
 
-def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large: bool, rewrites_arpa: bool) -> None:
+def _export(am: HmmModel, lm: LanguageModel, folder: Path, *, is_too_large: bool, rewrites_arpa: bool) -> None:
     entries = {
         number: entry for number in range(len(lm.lexicon)) if (entry := lm.lexicon[number]).token not in ADDED_TOKENS
     }
@@ -89,7 +86,7 @@ def _export(am: GaussianModel, lm: LanguageModel, folder: Path, *, is_too_large:
     # Julius sorts words by their phones with a quicksort that overflows its stack if they are in order already.
     for number in np.random.default_rng(0).permutation(list(entries)).tolist():
         entry = entries[number]
-        phones = in_model_phones(am, entry.phones)
+        phones = topology.spell(entry.phones)
         lines.append(Entry(entry.token, str(number), phones, entry.log_probability, entry.transparent))
     write_text(folder / "words.dic", "".join(entry.to_line() + "\n" for entry in lines))
     write_hmm_list(am, lines, folder)

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from kikitori import _native
-from kikitori.acoustic.gaussian_model import GaussianModel
+from kikitori.acoustic.hmm_model import HmmModel
 from kikitori.acoustic.model import FrameScores
 from kikitori.arrays import Floats
 from kikitori.decoder.grammars import NO_MATCH, Vocabulary
 from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.julius import CANDIDATES, JuliusDecoder, JuliusModel
-from kikitori.decoder.julius_files import acoustic_options, in_model_phones, model_options, write_hmm_list
+from kikitori.decoder.julius_files import acoustic_options, model_options, write_hmm_list
 from kikitori.decoder.lattice import Route
 from kikitori.decoder.rejection import Rejection, levelled
 from kikitori.decoder.search import Search
@@ -31,7 +31,7 @@ class JuliusGrammarDecoder:
 
     def __init__(
         self,
-        am: GaussianModel,
+        am: HmmModel,
         loaded: Loaded,
         *,
         strictness: float,
@@ -84,7 +84,7 @@ class JuliusGrammarDecoder:
         self._is_exact, tokens = compiled.is_exact, {word: token for token, word in self._vocabulary.words.items()}
         ours, lines = list[Entry](), list[Entry]()
         for category, word, phones in compiled.pronunciations():
-            lines.append(Entry(str(category), str(len(ours)) * (word in tokens), in_model_phones(self._am, phones)))
+            lines.append(Entry(str(category), str(len(ours)) * (word in tokens), self._am.topology.spell(phones)))
             ours.append(Entry(tokens.get(word, ""), word.text, phones))
         write_text(scratch / "grammar.dfa", compiled.to_dfa())
         write_text(scratch / "grammar.dict", "".join(entry.to_line() + "\n" for entry in lines))

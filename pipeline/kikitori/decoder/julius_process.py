@@ -23,7 +23,7 @@ from kikitori.cache import cache_folder
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_file
 
-_READY = "### read waveform input"
+_READY = ("### read waveform input", "### read analyzed parameter")
 # It would start all the same, and then wait for another grammar for ever.
 _HAS_NO_GRAMMAR = "This grammar will be deleted"
 _START_TIMEOUT: Seconds = 900
@@ -58,7 +58,9 @@ def find_julius(name: PathLike | None = None) -> Path:
 class JuliusProcess:
     """Julius exits when its input closes, so it never outlives us."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path | None = None) -> None:
+        """It runs in `folder`, where the options in a `.dnnconf` look for their files."""
+        self._folder = folder
         self._command: Sequence[str] = ()
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -72,7 +74,9 @@ class JuliusProcess:
         # Into a pipe Julius holds back its output, and we would both wait. To a terminal it writes each line.
         output, terminal = pty.openpty()
         try:
-            process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=terminal, stderr=self._errors)
+            process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=terminal, stderr=self._errors, cwd=self._folder
+            )
         except OSError as error:
             self._errors.close()
             os.close(output)
@@ -104,7 +108,7 @@ class JuliusProcess:
         lines: list[str] = []
         deadline = time.monotonic() + timeout
         try:
-            while (line := self._lines.get(timeout=max(deadline - time.monotonic(), 0))) != _READY:
+            while (line := self._lines.get(timeout=max(deadline - time.monotonic(), 0))) not in _READY:
                 if line is None:
                     raise self._explain(failure, lines)
                 lines.append(line)

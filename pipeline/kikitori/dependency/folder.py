@@ -1,6 +1,5 @@
 """A model of links in its folder, beside a `model.toml`."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from kikitori.dependency.links import LinkModel
 from kikitori.dependency.network import LinkNetwork
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_folder, check_can_write_folder, write_text
-from kikitori.text.decoding import read_blocks
+from kikitori.text.toml import read_toml
 
 FORMAT_VERSION = 1
 BUNDLED = Path(__file__).parents[1] / "bundled/dependency"
@@ -24,7 +23,7 @@ def load_links(name: PathLike | None = None) -> LinkModel:
         return NextPhrase()
     if not ((folder := BUNDLED if name is None else Path(name)) / _ABOUT).is_file():
         raise KikitoriError("there is no dependency model here.", _TRAIN, folder)
-    about = _read_about(folder)
+    about = read_toml(folder / _ABOUT)
     loaders = {_PREFIX + own.kind: own.load for own in (LinkNetwork, LinkCounts)}
     if not str(about.get("kind")).startswith(_PREFIX):
         raise KikitoriError("this is a model of something other than dependencies.", _TRAIN, folder)
@@ -36,7 +35,7 @@ def load_links(name: PathLike | None = None) -> LinkModel:
 
 def check_can_save_links(folder: Path) -> None:
     check_can_write_folder(folder)
-    if (folder / _ABOUT).exists() and not str(_read_about(folder).get("kind")).startswith(_PREFIX):
+    if (folder / _ABOUT).exists() and not str(read_toml(folder / _ABOUT).get("kind")).startswith(_PREFIX):
         raise KikitoriError("this folder holds another kind of model, which would be lost.", "Choose another.", folder)
 
 
@@ -47,10 +46,3 @@ def save_links(model: LinkModel, folder: Path, training: Mapping[str, Any]) -> N
         model.save(draft)
         about = {"format": FORMAT_VERSION, "kind": _PREFIX + model.kind, "training": training}
         write_text(draft / _ABOUT, tomli_w.dumps(about))
-
-
-def _read_about(folder: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads("".join(read_blocks(folder / _ABOUT)))
-    except tomllib.TOMLDecodeError as error:
-        raise KikitoriError(f"this is not valid TOML: {error}.", "Mend it.", folder / _ABOUT) from None

@@ -6,9 +6,8 @@ from functools import cache
 from itertools import compress, islice
 from pathlib import Path
 
-from kikitori.acoustic.gaussian_model import ModelFiles
-from kikitori.acoustic.head import ABOUT, WEIGHTS
-from kikitori.acoustic.loading import find_acoustic_model
+from kikitori.acoustic.hmm_model import ModelFiles
+from kikitori.acoustic.loading import find_acoustic_model, model_files
 from kikitori.cache import digest
 from kikitori.decoder.julius_process import find_julius
 from kikitori.errors import KikitoriError
@@ -235,10 +234,9 @@ class Plan:
 
     def _ear_of(self, name: str | Path | None, preset: str) -> Ear:
         found = find_acoustic_model(name, preset=preset)
-        files = found.paths if isinstance(found, ModelFiles) else [found / ABOUT, found / WEIGHTS]
-        content = " ".join(self.file(path).digest for path in files)
+        content = " ".join(self.file(path).digest for path in model_files(found))
         if isinstance(found, ModelFiles):
-            return Ear(found.definitions, content, rescoring=False)
+            return Ear(model_files(found)[0], content, rescoring=False)
         return Ear(found, content, rescoring=preset == "accurate")
 
     def _analyses_of(

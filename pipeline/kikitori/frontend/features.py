@@ -3,8 +3,10 @@
 import numpy as np
 
 from kikitori.arrays import Floats
-from kikitori.frontend.mfcc import static_features
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.frontend.static import static_features
+
+_LEAST_VARIANCE = 1e-6
 
 
 def compute_features(samples: Floats, settings: FeatureSettings) -> Floats:
@@ -19,30 +21,33 @@ def compute_features(samples: Floats, settings: FeatureSettings) -> Floats:
     if settings.normalize_energy and settings.has("E"):
         static[:, -1] = _normalized_energy(static[:, -1], static[:, -1].max(), settings)
     features = _with_deltas(static, settings)
-    cepstra = features[:, : _normalized_width(settings)]
+    cepstra = features[:, : normalized_width(settings)]
     cepstra -= cepstra.mean(axis=0, dtype=np.float64)
+    if settings.normalize_variance:
+        features /= np.sqrt(features.var(axis=0, dtype=np.float64) + _LEAST_VARIANCE)
     return features
 
 
 class FeatureStream:
     """Features of audio that arrives in pieces. How it is cut up makes no difference to them.
 
-    The mean is a running one. It starts from `prior_mean` (such as the `mean` of the previous utterance's stream),
-    which counts as `prior_frames` frames.
+    The mean and the variance are running ones. They start from `prior` (such as the `moments` of the previous
+    utterance's stream), which counts as `prior_frames` frames.
     """
 
-    def __init__(self, settings: FeatureSettings, *, prior_mean: Floats | None = None, prior_frames: int = 100) -> None:
+    def __init__(self, settings: FeatureSettings, *, prior: Floats | None = None, prior_frames: int = 100) -> None:
         self._settings = settings
         self._reach = settings.has("D") * settings.delta_window + settings.has("A") * settings.acceleration_window
         self._samples: Floats = np.zeros(0, np.float32)
         self._static = static_features(self._samples, settings)
         self._given = 0  # the first rows of `_static` have been given out, and are kept for the deltas
         self._loudest = -np.inf
-        self._count = 0 if prior_mean is None else prior_frames
-        self._sum = np.zeros(_normalized_width(settings)) if prior_mean is None else prior_mean * float(prior_frames)
+        self._count = 0 if prior is None else prior_frames
+        self._sum = np.zeros((2, settings.dimensions)) if prior is None else prior * float(prior_frames)
 
     @property
-    def mean(self) -> Floats:
+    def moments(self) -> Floats:
+        """The mean of each dimension, and that of its square."""
         return self._sum / max(self._count, 1)
 
     def feed(self, samples: Floats) -> Floats:
@@ -68,10 +73,12 @@ class FeatureStream:
         self._given = min(end, self._reach)
         self._static = self._static[end - self._given :]
 
-        cepstra = features[:, : len(self._sum)]
-        sums = self._sum + np.cumsum(cepstra, axis=0, dtype=np.float64)
-        counts = self._count + np.arange(1, len(features) + 1)
-        cepstra -= sums / counts[:, None]
+        sums = self._sum + np.cumsum(features[:, None].astype(np.float64) ** [[1], [2]], axis=0)
+        counts, width = self._count + np.arange(1, len(features) + 1), normalized_width(self._settings)
+        means, squares = (sums / counts[:, None, None]).swapaxes(0, 1)
+        features[:, :width] -= means[:, :width]
+        if self._settings.normalize_variance:
+            features /= np.sqrt(np.maximum(squares - means**2, 0) + _LEAST_VARIANCE)
         self._sum, self._count = sums[-1], int(counts[-1])
         return features
 
@@ -85,7 +92,7 @@ def regression(features: Floats, window: int) -> Floats:
     return slopes / (2 * sum(lag * lag for lag in range(1, window + 1)))
 
 
-def _normalized_width(settings: FeatureSettings) -> int:
+def normalized_width(settings: FeatureSettings) -> int:
     """Z takes the mean off the static cepstra, and leaves the energy alone."""
     if not settings.has("Z"):
         return 0

@@ -1,61 +1,32 @@
-"""Mel cepstra and filterbanks by HTK's definitions, frame by frame."""
+"""Mel cepstra and filterbanks by HTK's definitions."""
 
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
 
-_FULL_SCALE = 32768
-_FRAMES_AT_ONCE = 256  # small enough to stay in the processor's cache
 
-
-def static_features(samples: Floats, settings: FeatureSettings) -> Floats:
-    """For each whole window of samples (-1 to 1): the coefficients, then the zeroth cepstrum and the log energy."""
-    width = settings.coefficients + settings.has("0") + settings.has("E")
-    if len(samples) < settings.window:
-        return np.zeros((0, width), np.float32)
-    frames = sliding_window_view(np.asarray(samples, np.float32), settings.window)[:: settings.shift]
-    starts = range(0, len(frames), _FRAMES_AT_ONCE)
-    return np.concatenate([_analyse(frames[start : start + _FRAMES_AT_ONCE], settings) for start in starts])
-
-
-def _analyse(frames: Floats, settings: FeatureSettings) -> Floats:
-    window, filterbank, cosines = _tables(settings)
-    raw = frames * _FULL_SCALE
-    if settings.remove_dc:
-        raw -= raw.mean(axis=1, keepdims=True)
-    shaped = raw.copy()
-    shaped[:, 1:] -= settings.preemphasis * raw[:, :-1]
-    shaped[:, 0] *= 1 - settings.preemphasis
-    shaped *= window
-
-    spectrum = np.abs(np.fft.rfft(shaped, 2 * (len(filterbank) - 1)))
+def mel_features(frames: Floats, settings: FeatureSettings) -> Floats:
+    """Of windowed frames: the coefficients, and then the zeroth cepstrum if it is wanted."""
+    filterbank, cosines = _tables(settings)
+    spectrum = np.abs(np.fft.rfft(frames, 2 * (len(filterbank) - 1)))
     features = (spectrum**2 if settings.use_power else spectrum) @ filterbank
-    if settings.base != "MELSPEC":
-        features = np.log(np.maximum(features, 1))
-    features = features @ cosines
-    if settings.has("E"):
-        measured = raw if settings.raw_energy else shaped
-        features = np.column_stack([features, np.log(np.maximum(np.einsum("ij,ij->i", measured, measured), 1))])
-    return features
+    return (features if settings.base == "MELSPEC" else np.log(np.maximum(features, 1))) @ cosines
 
 
 @lru_cache(maxsize=8)
-def _tables(settings: FeatureSettings) -> tuple[Floats, Floats, Floats]:
-    channels = settings.channels if settings.base == "MFCC" else settings.coefficients
+def _tables(settings: FeatureSettings) -> tuple[Floats, Floats]:
+    channels = settings.bands
     cosines: Floats = np.eye(channels)
     if settings.base == "MFCC":
         orders = np.arange(1, settings.coefficients + 1)
         cosines = np.sqrt(2 / channels) * np.cos(np.pi / channels * np.outer(np.arange(channels) + 0.5, orders))
-        if settings.lifter > 0:
-            cosines *= 1 + settings.lifter / 2 * np.sin(np.pi * orders / settings.lifter)
+        cosines *= settings.lifter_weights()
     if settings.has("0"):
         cosines = np.column_stack([cosines, np.full(channels, np.sqrt(2 / channels))])
-    window = np.hamming(settings.window)
-    return window.astype(np.float32), _filterbank(settings, channels).astype(np.float32), cosines.astype(np.float32)
+    return _filterbank(settings, channels).astype(np.float32), cosines.astype(np.float32)
 
 
 def _mel(hz: Floats | float) -> Floats:

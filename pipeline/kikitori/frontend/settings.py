@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-from kikitori.arrays import Seconds
+import numpy as np
+
+from kikitori.arrays import Floats, Seconds
 from kikitori.errors import KikitoriError
 
-_BASES = ("MFCC", "FBANK", "MELSPEC")
+_BASES = ("MFCC", "FBANK", "MELSPEC", "LPCEPSTRA")
+_MOST_COEFFICIENTS = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,20 +34,44 @@ class FeatureSettings:
     normalize_energy: bool = False
     energy_scale: float = 1.0
     silence_floor_db: float = 50.0
+    normalize_variance: bool = False
+    """Of every dimension, over the utterance."""
+    lpc_order: int = 16
+    warp: float = 0.0
+    """The all-pass constant that makes an LPC cepstrum a mel-cepstrum. 0.42 suits 16 kHz."""
 
     def __post_init__(self) -> None:
         if self.base not in _BASES or not set(self.kind.split("_")[1:]) <= set("E0NDAZCK"):
             cure = f"Use a model of {', '.join(_BASES)} features, with any of the qualifiers E, 0, N, D, A and Z."
             raise KikitoriError(f"the model's features are {self.kind}, which cannot be computed.", cure)
-        sizes = (self.sample_rate, self.window, self.shift, self.channels, self.delta_window, self.acceleration_window)
-        is_whole = (self.dimensions + self.has("N")) % self._blocks == 0 and self.coefficients > 0
-        if not is_whole or not all(0 < size < 1_000_000 for size in sizes):
-            cause = f"the settings of the model's {self.dimensions}-dimensional {self.kind} features are impossible."
-            raise KikitoriError(cause, "The header is damaged: copy the model again.")
+        if problem := next((name for name, is_sound in self._checks().items() if not is_sound), None):
+            cause = f"the {problem} of these {self.dimensions}-dimensional {self.kind} features is impossible."
+            raise KikitoriError(cause, "Mend the settings, or copy the model again.")
+
+    def _checks(self) -> dict[str, bool]:
+        is_whole = (self.dimensions + self.has("N")) % self._blocks == 0
+        low, high = self.low_hz or 0, self.high_hz or self.sample_rate / 2
+        numbers = (self.preemphasis, self.energy_scale, self.silence_floor_db)
+        return {
+            "kind": self.has("D") or not (self.has("A") or self.has("N")),
+            "size": is_whole and 0 < self.coefficients <= _MOST_COEFFICIENTS,
+            "sample rate": 0 < self.sample_rate < 1_000_000,
+            "window or shift": 0 < self.window <= 1 << 16 and 0 < self.shift <= 1 << 16,
+            "number of channels": 0 < self.channels <= _MOST_COEFFICIENTS,
+            "window of the deltas": 0 < self.delta_window < 100 and 0 < self.acceleration_window < 100,
+            "band": 0 <= low < high < 1e6,
+            "pre-emphasis or energy scale": all(abs(own) < 1e3 for own in numbers),
+            "LPC order": not self.is_lpc or 0 < self.lpc_order < min(self.window, 100),
+            "warp": abs(self.warp) <= 0.8 and (self.is_lpc or not self.warp),
+        }
 
     @property
     def base(self) -> str:
         return self.kind.split("_")[0]
+
+    @property
+    def is_lpc(self) -> bool:
+        return self.base == "LPCEPSTRA"
 
     def has(self, qualifier: str) -> bool:
         return qualifier in self.kind.split("_")[1:]
@@ -57,6 +84,15 @@ class FeatureSettings:
     def coefficients(self) -> int:
         """How many cepstra or filterbank channels there are, without the energy and the zeroth cepstrum."""
         return (self.dimensions + self.has("N")) // self._blocks - self.has("E") - self.has("0")
+
+    @property
+    def bands(self) -> int:
+        """Of the mel filterbank."""
+        return self.channels if self.base == "MFCC" else self.coefficients
+
+    def lifter_weights(self) -> Floats:
+        orders = np.arange(1, self.coefficients + 1)
+        return 1 + max(self.lifter, 0) / 2 * np.sin(np.pi * orders / max(self.lifter, 1))
 
     def frame_start(self, frame: int) -> Seconds:
         """A frame stands for one shift in the middle of its window."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from kikitori.errors import KikitoriError
 from kikitori.files import write_text
 from kikitori.text.decoding import read_lines
-from kikitori.text.phones import kana_to_phones, phones_to_kana
+from kikitori.text.phones import PLACES, kana_to_phones, phones_to_kana
 from kikitori.text.token import Token, slot_of
 
 JULIUS_MAX_ENTRIES = 65_535
@@ -83,6 +83,8 @@ class Entry:
         if re.search(r"[\[\]{}]", fields["phones"]):
             raise KikitoriError("the brackets around the word are not in a pair.", _EXAMPLE)
         spoken = fields["phones"].split()
+        if "_" in fields["phones"]:  # they are tagged again for a model that wants it
+            spoken = [phone[:-2] if phone[1:].endswith(PLACES) else phone for phone in spoken]
         phones = tuple(spoken) if fields["phones"].isascii() else kana_to_phones("".join(spoken))
         if not phones:
             raise KikitoriError("the reading has no sound.", _EXAMPLE)

@@ -6,7 +6,6 @@ what we score with, and a switched model its two sides.
 
 import logging
 import re
-import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -34,8 +33,8 @@ from kikitori.lm.spellings import Spellings
 from kikitori.lm.switch import model as switch
 from kikitori.lm.switch.joint import joint_arrays
 from kikitori.lm.switch.transitions import Transitions
-from kikitori.text.decoding import read_blocks
 from kikitori.text.token import SPELT, slot_token
+from kikitori.text.toml import read_toml
 
 FORMAT_VERSION = 1
 CLASS_KINDS = ("class", "multiclass", "composite")
@@ -278,10 +277,7 @@ def _checksum(path: Path) -> str:
 def read_about(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
-    try:
-        about = tomllib.loads("".join(read_blocks(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise KikitoriError(f"this is not valid TOML: {error}.", "Mend it, or train the model again.", path) from None
+    about = read_toml(path, "Mend it, or train the model again.")
     if not isinstance(about.get("format"), int):
         raise KikitoriError(
             "the format version is missing, or is no whole number.", f"Add the line: format = {FORMAT_VERSION}", path

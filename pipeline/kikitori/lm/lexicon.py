@@ -15,7 +15,7 @@ from kikitori.cache import Arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.ngram import SENTENCE_END, SENTENCE_START, UNKNOWN, find_unknown
-from kikitori.text.phones import END_SILENCE, PAUSE
+from kikitori.text.phones import END_SILENCE, PAUSE, PLACES
 from kikitori.text.token import slot_token
 
 # These three mirror `native/search/lexicon.h`.
@@ -95,17 +95,19 @@ class Lexicon:
 
     def for_topology(self, topology: Topology) -> Arrays:
         """The arrays that the search reads, once every phone is known to be in the acoustic model."""
-        numbers = []
-        for phone, word, line in unpack_json(self.arrays["phones"]):
-            if (number := topology.find(phone)) is None:
+        phones = unpack_json(self.arrays["phones"])
+        for phone, word, line in phones:
+            if topology.find(phone) is None:
                 raise KikitoriError(
                     f'the word "{word}" has the phone "{phone}", which the acoustic model lacks.',
                     f"Use a dictionary made for this model, or only its phones: {' '.join(topology.phones)}",
                     self.source,
                     line,
                 )
-            numbers.append(number)
-        return {**self.arrays, "model_phones": np.array(numbers, np.uint32)}
+        places = PLACES if topology.is_tagged else PLACES[:1]
+        numbers = np.array([topology.find(phone, place) for phone, _, _ in phones for place in places], np.uint32)
+        tree = {"nodes": _tagged(self.arrays["nodes"].view(_NODE)).view(np.uint8)} if topology.is_tagged else {}
+        return {**self.arrays, **tree, "model_phones": numbers}
 
 
 class ClassLexicon(Lexicon):
@@ -165,3 +167,19 @@ def _build_tree(pronunciations: Sequence[Sequence[int]]) -> np.ndarray:
         levels.append(level)
         entries, parents, node_count = entries[~ends_here], nodes[~ends_here], node_count + len(level)
     return np.concatenate(levels)
+
+
+def _tagged(nodes: np.ndarray) -> np.ndarray:
+    """Each node as two: where words end, and where they go on. Phones are counted with each of `PLACES` in turn."""
+    pairs = np.stack([nodes, nodes], axis=1)
+    ends, goes_on = pairs.T
+    is_first = np.arange(len(nodes)) <= nodes["child_count"][0]
+    ends["phone"], goes_on["phone"] = (len(PLACES) * nodes["phone"] + ~is_first + own for own in (0, 2))
+    ends["end_entry"] = goes_on["first_entry"] = nodes["first_entry"] + nodes["ending_count"]
+    ends["child_count"] = ends["first_child"] = goes_on["ending_count"] = 0
+    is_kept = np.column_stack([nodes["ending_count"] > 0, nodes["child_count"] > 0])
+    is_kept[0] = False, True
+    places = np.append(0, is_kept.sum(axis=1).cumsum())
+    goes_on["first_child"] = places[nodes["first_child"]]
+    goes_on["child_count"] = places[nodes["first_child"] + nodes["child_count"]] - goes_on["first_child"]
+    return pairs[is_kept]

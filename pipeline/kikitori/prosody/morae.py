@@ -31,8 +31,7 @@ class Mora:
 
 def time_morae(pronunciations: Sequence[Pronunciations], am: AcousticModel, scores: FrameScores) -> list[Mora]:
     """A word with no pronunciation that the model can play has no morae. Nor has audio that is too short for them."""
-    known = set(am.topology.phones)
-    playable = [[phones for phones in choices if phones and known.issuperset(phones)] for choices in pronunciations]
+    playable = [[phones for phones in choices if phones and am.topology.can_play(phones)] for choices in pronunciations]
     if not (numbers := [number for number, choices in enumerate(playable) if choices]):
         return []
     try:

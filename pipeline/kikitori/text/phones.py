@@ -11,6 +11,8 @@ from kikitori.text.normalize import to_katakana
 
 START_SILENCE, END_SILENCE, PAUSE = "silB", "silE", "sp"
 SILENCES = (START_SILENCE, END_SILENCE, PAUSE)
+PLACES = ("_S", "_E", "_B", "_I")
+"""The tags of a phone that is a word alone, ends one, begins one, or is inside one."""
 
 VOWELS = tuple("aiueo")
 # Each row spells a consonant with a, i, u, e and o.
@@ -75,6 +77,10 @@ _LONG_VOWEL = re.compile(
     "(?<=[オコソトノホモヨロゴゾドボポョォ])[ウオ]|(?<=[ウクスツヌフムユルグズヅブプュ])ウ"
     "|(?<=[エケセテネヘメレゲゼデベペェ])イ|(?<=[イキシチニヒミリギジビピィ])イ"
 )
+
+
+def place_in(phones: Sequence[str], index: int) -> str:
+    return PLACES[(index > 0) + 2 * (index < len(phones) - 1)]
 
 
 def is_kana(text: str) -> bool:

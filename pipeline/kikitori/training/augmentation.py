@@ -12,26 +12,29 @@ from kikitori.arrays import Floats
 from kikitori.frontend.log_mel import RATE
 from kikitori.training.noises import any_noise, convolved, filtered
 
-SLOWEST = 0.85
+SLOWEST, FASTEST = 0.85, 1.2
 _WIDE_CODECS = (("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("OGG", "VORBIS"))
 _TELEPHONE_CODECS = ("ULAW", "ALAW", "GSM610", "IMA_ADPCM")
 
 
 def augment(samples: Floats, rng: Generator, other_speech: Callable[[], Floats]) -> Floats:
-    """Each change has its own chance, in the order in which a sound would meet them."""
-    sound = change_speed(samples, rng.uniform(SLOWEST, 1.2))
-    if rng.random() < 0.3:
+    return distort(change_speed(samples, rng.uniform(SLOWEST, FASTEST)), rng, other_speech)
+
+
+def distort(sound: Floats, rng: Generator, other_speech: Callable[[], Floats], *, often: float = 1) -> Floats:
+    """Each change has its own chance, times `often`, in the order in which a sound would meet them. Times are kept."""
+    if rng.random() < 0.3 * often:
         sound = reverberate(sound, rng)
-    if rng.random() < 0.12:
+    if rng.random() < 0.12 * often:
         babble = sum(_unit(np.resize(other_speech(), len(sound))) for _ in range(5))
         sound = add_noise(sound, np.roll(babble, rng.integers(len(sound))), rng.uniform(8, 22))
-    if rng.random() < 0.55:
+    if rng.random() < 0.55 * often:
         sound = add_noise(sound, any_noise(len(sound), rng), rng.uniform(3, 25))
     if rng.random() < 0.6:
         sound = filtered(sound, np.geomspace(80, RATE / 2, 8), rng.normal(0, 5, 8))
-    if rng.random() < 0.06:
+    if rng.random() < 0.06 * often:
         sound = _full_scale(sound).clip(-(limit := rng.uniform(0.1, 0.5)), limit)
-    if (line := rng.random()) < 0.2:
+    if (line := rng.random() / often) < 0.2:
         sound = telephone(sound, rng)
     elif line < 0.4:
         sound = _through_codec(sound, RATE, *_WIDE_CODECS[rng.integers(3)], compression_level=rng.uniform(0.85, 0.99))

@@ -47,17 +47,23 @@ class Example:
 
 
 def plan_examples(clips: Sequence[Clip], *, copies: int, seed: int) -> list[Example]:
-    """The clips come first, in order. A speaker who has many gets fewer copies of each, so as not to drown the rest."""
-    sizes = Counter(clip.utterance.speaker for clip in clips)
-    sizes[""] = 1
-    shares = np.array([max(sizes[clip.utterance.speaker], _CLIPS_OF_A_MINOR_SPEAKER) ** -0.5 for clip in clips])
+    """The clips come first, in order."""
+    chances = chances_of_a_copy(clips)
     examples = [Example((index,)) for index in range(len(clips))]
     for copy in range(copies):
         rng = np.random.default_rng([seed, copy])
-        chosen = [int(index) for index in rng.permutation(len(clips)) if rng.random() < shares[index] / shares.max()]
+        chosen = [int(index) for index in rng.permutation(len(clips)) if rng.random() < chances[index]]
         groups = [*_join_some(chosen, clips, rng), *[()] * math.ceil(len(clips) / _CLIPS_FOR_EACH_NOISE)]
         examples += [Example(group, int(rng.integers(2**62))) for group in groups]
     return examples
+
+
+def chances_of_a_copy(clips: Sequence[Clip]) -> Floats:
+    """A speaker who has many clips gets fewer copies of each, so as not to drown the rest."""
+    sizes = Counter(clip.utterance.speaker for clip in clips)
+    sizes[""] = 1
+    shares = np.array([max(sizes[clip.utterance.speaker], _CLIPS_OF_A_MINOR_SPEAKER) ** -0.5 for clip in clips])
+    return shares / shares.max()
 
 
 def _join_some(chosen: Sequence[int], clips: Sequence[Clip], rng: Generator) -> Iterator[tuple[int, ...]]:
@@ -72,12 +78,21 @@ def _join_some(chosen: Sequence[int], clips: Sequence[Clip], rng: Generator) -> 
         yield tuple(group)
 
 
-def _with_new_edges(samples: Floats, rng: Generator) -> Floats:
-    """At a new level, with any part of the quiet at each end. Long silences cost time and teach little."""
+def loud_span(samples: Floats) -> tuple[int, int]:
+    """The samples between the quiet at the start and that at the end."""
     step = RATE // 50
     loudness = np.diff(samples[: len(samples) // step * step].reshape(-1, step)).std(axis=1)
     floor, peak = np.quantile(loudness, 0.05), loudness.max()
     loud = np.flatnonzero(loudness >= max(min(3 * floor, peak / 30), peak / 300))
-    before, after = (int(rng.uniform(0.06, 0.6) * RATE) for _ in range(2))
-    kept = samples[max(loud[0] * step - before, 0) : (loud[-1] + 1) * step + after]
+    return int(loud[0]) * step, int(loud[-1] + 1) * step
+
+
+def new_edges(samples: Floats, rng: Generator) -> slice:
+    """With any part of the quiet at each end. Long silences cost time and teach little."""
+    (start, end), (before, after) = loud_span(samples), (int(rng.uniform(0.06, 0.6) * RATE) for _ in range(2))
+    return slice(max(start - before, 0), end + after)
+
+
+def _with_new_edges(samples: Floats, rng: Generator) -> Floats:
+    kept = samples[new_edges(samples, rng)]
     return kept * rng.uniform(0.4, 1) / (np.abs(kept).max() + 1e-10)

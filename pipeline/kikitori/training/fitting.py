@@ -30,10 +30,19 @@ _GAP = KERNEL // 2
 
 
 class Fitter:
-    def __init__(self, store: FeatureStore, examples: Sequence[Example], *, epochs: int, seed: int, jobs: int) -> None:
+    def __init__(
+        self,
+        store: FeatureStore,
+        examples: Sequence[Example],
+        *,
+        epochs: int,
+        seed: int,
+        jobs: int,
+        rate: float = _LEARNING_RATE,
+    ) -> None:
         torch.set_num_threads(jobs)
         torch.manual_seed(seed)
-        self._store, self._epochs, self._seed = store, epochs, seed
+        self._store, self._epochs, self._seed, self._rate = store, epochs, seed, rate
         sample = np.concatenate(
             [store.features(e)[::5] for e in examples[:: 1 + len(examples) // _EXAMPLES_FOR_STATISTICS]]
         )
@@ -52,7 +61,7 @@ class Fitter:
             for step, batch in enumerate(batches):
                 done = (epoch + (step + 0.5) / len(batches)) / self._epochs
                 for group in self._optimizer.param_groups:
-                    group["lr"] = _LEARNING_RATE * min(done / _WARM_UP, (1 + math.cos(math.pi * done)) / 2)
+                    group["lr"] = self._rate * min(done / _WARM_UP, (1 + math.cos(math.pi * done)) / 2)
                 loss, labels = self._loss(batch, rng)
                 self._optimizer.zero_grad()
                 torch.autograd.backward(loss / _FRAMES_IN_A_BATCH)

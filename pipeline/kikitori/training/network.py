@@ -1,5 +1,7 @@
 """The head in torch, to be trained. `acoustic/head.py` runs the same network in NumPy."""
 
+from collections.abc import Mapping
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -53,6 +55,13 @@ class Network(nn.Module):
         for block in self.blocks:
             rows = block(rows, is_frame)
         return self.output(_standardise(rows)).log_softmax(dim=1)
+
+    def start_from(self, weights: Mapping[str, Floats]) -> None:
+        """The reverse of `exported`."""
+        given = {name: torch.tensor(array) for name, array in weights.items()}
+        given["input.bias"] += given["input.weight"] @ (given["mix"] * self.mean).sum(dim=0)
+        given["mix"] *= self.deviation
+        self.load_state_dict(given)
 
     def exported(self) -> dict[str, Floats]:
         """The weights, with the features' mean and deviation folded in."""

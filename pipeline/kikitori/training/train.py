@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from kikitori.acoustic.head import ABOUT, LABELS, WEIGHTS, Head
+from kikitori.acoustic.head import LABELS, Head
+from kikitori.acoustic.loading import check_can_save_model
 from kikitori.acoustic.neural_model import frame_scores
 from kikitori.acoustic.topology import Topology, ctc_labels
 from kikitori.acoustic.whisper.download import WHISPERS, Release
@@ -17,7 +18,7 @@ from kikitori.decoder.alignment import choose_phones
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, check_can_write_folder
 from kikitori.text.manifest import OnError
-from kikitori.training.clips import Clip, read_clips
+from kikitori.training.clips import Clip, name_misfits, read_clips
 from kikitori.training.examples import Example, plan_examples
 from kikitori.training.features import FeatureStore
 
@@ -52,15 +53,12 @@ def train_head(
     on_error: OnError,
 ) -> None:
     """`work` keeps the features and a checkpoint, so that the same call goes on from where it was stopped."""
-    try:
-        from kikitori.training.fitting import Fitter
-    except ModuleNotFoundError:
-        raise KikitoriError("training needs torch.", "Install it: pip install 'kikitori[train]'") from None
-    if (folder / ABOUT).exists() and not (folder / WEIGHTS).exists():
-        raise KikitoriError("this folder holds another kind of model.", "Choose another folder.", folder)
-    check_can_write_folder(folder)
+    needs_torch("training")
+    from kikitori.training.fitting import Fitter
+
+    check_can_save_model(folder, is_gaussian=False)
     check_can_write_folder(work)
-    if not (clips := read_clips(manifests, on_error)):
+    if not (clips := read_clips(manifests, on_error, jobs=jobs)):
         raise KikitoriError("there is no clip to learn from.", "List some, with id, audio and text.", manifests[0])
     dev_clips = read_clips([dev], on_error) if dev else []
     examples = plan_examples(clips, copies=recipe.copies, seed=recipe.seed)
@@ -94,7 +92,16 @@ def train_head(
     head().save(folder, {**asdict(recipe), "clips": len(used), "minutes": minutes})
 
 
-def choose_readings(head: Head, clips: Sequence[Clip], store: FeatureStore) -> list[list[str]]:
+def needs_torch(work: str) -> None:
+    try:
+        import torch  # noqa: F401
+    except ImportError:
+        raise KikitoriError(f"{work} needs torch.", "Install it: pip install 'kikitori[train]'") from None
+
+
+def choose_readings(
+    head: Head, clips: Sequence[Clip], store: FeatureStore, *, most_left_out: float = _MOST_LEFT_OUT
+) -> list[list[str]]:
     """For each clip, the phones of the readings that were spoken, or none if no reading of its text was."""
     topology = Topology.for_ctc(head.labels)
     chosen, misfits = list[list[str]](), np.full(len(clips), np.inf)
@@ -111,12 +118,11 @@ def choose_readings(head: Head, clips: Sequence[Clip], store: FeatureStore) -> l
             phones = []
         chosen.append(phones)
     changed = sum(phones != clip.likeliest_phones for clip, phones in zip(clips, chosen, strict=True) if phones)
-    for index in np.argsort(-misfits)[: int(_MOST_LEFT_OUT * len(clips))]:
+    for index in np.argsort(-misfits)[: int(most_left_out * len(clips))]:
         if misfits[index] > 1:
             chosen[index] = []
     _log.info("Alignment chose other readings in %d clips.", changed)
-    if left_out := [clip.utterance.id for clip, phones in zip(clips, chosen, strict=True) if not phones]:
-        _log.info("These %d do not say their text, and are left out: %s", len(left_out), " ".join(left_out))
+    name_misfits([clip for clip, phones in zip(clips, chosen, strict=True) if not phones])
     return chosen
 
 

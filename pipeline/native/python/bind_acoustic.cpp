@@ -1,4 +1,5 @@
 #include "acoustic/gaussians.h"
+#include "acoustic/viterbi.h"
 #include "python/bindings.h"
 
 namespace kikitori {
@@ -33,10 +34,30 @@ class GaussianScorer {
   Mixtures mixtures_;
 };
 
+nb::tuple state_path(nb::handle graph, Matrix scores) {
+  HeldArrays arrays(graph);
+  PhoneModels models{};
+  models.column_count = scores.shape(1);
+  models.units = arrays.view<Unit>("units");
+  models.columns = arrays.view<Index>("columns");
+  models.transitions = arrays.view<float>("transitions");
+  const View<Link> links = arrays.view<Link>("links");
+  for (const Link& link : links)
+    require(link.source <= models.units.size && link.target <= models.units.size, "a link leaves the graph");
+  for (const Index column : models.columns) require(column < models.column_count, "a state has no column of scores");
+  StatePath path;
+  {
+    nb::gil_scoped_release release;
+    path = best_state_path(models, links, scores.data(), scores.shape(0));
+  }
+  return nb::make_tuple(to_numpy(std::move(path.places)), path.score);
+}
+
 }  // namespace
 
 void bind_acoustic(nb::module_& module) {
   module.def("widest_lanes", widest_lanes);
+  module.def("state_path", state_path, "graph"_a, "scores"_a);
   nb::class_<GaussianScorer>(module, "GaussianScorer")
       .def(nb::init<nb::handle, std::size_t>(), "arrays"_a, "dimensions"_a)
       .def("score", &GaussianScorer::score, "features"_a, "scores"_a.noconvert(), "lanes"_a = 16);

@@ -1,0 +1,77 @@
+"""`kikitori features`."""
+
+import io
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import PICTURES
+from kikitori.errors import KikitoriError
+from kikitori.files import atomic_file, file_for
+
+_FORMATS = {".htk": "htk", ".mfc": "htk", ".npy": "npy"}
+
+
+def features(
+    inputs: options.Recordings,
+    front_end: options.FrontEnd = None,
+    am: Annotated[
+        str | None, typer.Option("--am", metavar="NAME|DIR", help="Take this Gaussian model's instead.")
+    ] = None,
+    format_name: Annotated[
+        Literal["htk", "npy"] | None,
+        typer.Option("--format", case_sensitive=False, help="[default: by the output's suffix, or htk]"),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE|DIR", help="Draw them, as PNG, SVG or PDF.")] = None,
+    jobs: options.Jobs = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE|DIR", help="A .htk, .mfc or .npy file, or a folder.")
+    ] = None,
+) -> None:
+    """Compute MFCC, filterbank or LPC features."""
+    import numpy as np
+
+    from kikitori.acoustic.gaussian_model import GaussianModel
+    from kikitori.acoustic.loading import load_hmms
+    from kikitori.audio.reading import read_audio
+    from kikitori.cli.batch import Batch
+    from kikitori.frontend.features import compute_features
+    from kikitori.frontend.htk import to_htk
+    from kikitori.frontend.presets import find_front_end
+
+    if not (output or plot):
+        raise KikitoriError("the features have nowhere to go.", "Give -o, --plot or both.")
+    model = load_hmms(am) if am else None
+    if am and (front_end or not isinstance(model, GaussianModel)):
+        raise KikitoriError("--am takes a Gaussian model, and no --features beside it.", "Leave one of them out.")
+    settings, batch = model.features if model else find_front_end(front_end or "mfcc"), Batch()
+    batch.add_inputs(inputs)
+    named_format, is_picture = output and _FORMATS.get(output.suffix.lower()), plot and plot.suffix.lower() in PICTURES
+    if len(batch.utterances) > 1 and (named_format or is_picture):
+        raise KikitoriError("a file holds one recording.", "Name a folder.", output if named_format else plot)
+    chosen = format_name or named_format or "htk"
+
+    def analyse(audio: Path) -> tuple[np.ndarray, np.ndarray]:
+        if not len(values := compute_features(samples := read_audio(audio, rate=settings.sample_rate), settings)):
+            raise KikitoriError("the audio is shorter than one frame.", "Check the recording.")
+        return samples, values
+
+    for own, (samples, values) in batch.run(
+        lambda own, _: analyse(own.audio), jobs=options.job_count(jobs), title="Analysing"
+    ):
+        try:
+            if output:
+                np.save(array := io.BytesIO(), values)
+                with atomic_file(output if named_format else file_for(output, own.id, f".{chosen}")) as file:
+                    file.write(to_htk(values, settings) if chosen == "htk" else array.getvalue())
+            if plot:
+                from kikitori.frontend.plot import plot_features
+
+                with atomic_file(path := plot if is_picture else file_for(plot, own.id, PICTURES[0])) as file:
+                    file.write(plot_features(samples, values, settings, own.id, path.suffix[1:].lower()))
+        except KikitoriError as error:
+            batch.fail(error)
+    if batch.has_failed:
+        raise typer.Exit(1)
