@@ -7,6 +7,7 @@ CALLS := $(DEMO)/calls-tune/manifest.tsv $(DEMO)/calls-test/manifest.tsv
 TRAVEL := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/travel/dev/manifest.tsv build/travel/test/manifest.tsv)
 NAMES := $(if $(wildcard $(KIKITORI_DATA)/names),build/names/bus-stops/manifest.tsv build/names/kyoto-places/manifest.tsv)
 PROSODY := $(if $(wildcard $(KIKITORI_DATA)/speech),build/prosody/both-dev/manifest.tsv)
+SPEAKERS := $(if $(PROSODY),build/speakers/others.tsv)
 GUIDE := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/guide/speech/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
 MODELS := build/models
@@ -16,7 +17,7 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
 NATIVE := $(shell find pipeline/native -type f)
 
 .PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm benchmark-names \
-  benchmark-prosody benchmark-grammars benchmark-dependencies models clean
+  benchmark-prosody benchmark-grammars benchmark-dependencies benchmark-acoustic benchmark-live models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -53,6 +54,12 @@ build/names/%/manifest.tsv: corpora/names/%-test.tsv corpora/names/carriers.txt 
 build/prosody/both-dev/manifest.tsv: | $(INSTALLED)
 	$(BIN)/python evaluation/prosody_sets.py "$(KIKITORI_DATA)" build/prosody
 
+build/speakers/others.tsv: | $(INSTALLED)
+	PYTHONPATH=models $(BIN)/python evaluation/speaker_sets.py "$(KIKITORI_DATA)" $(@D)
+
+build/speakers/head/model.toml: build/speakers/others.tsv | .venv/.with-train
+	$(BIN)/kikitori am train $< --encoder whisper-base --copies 1 -o $(@D)
+
 build/guide/speech/manifest.tsv: | $(INSTALLED)
 	$(BIN)/python evaluation/guide_sets.py "$(KIKITORI_DATA)" build/guide
 	$(BIN)/kikitori corpus synthesize build/guide/test.txt --sample 240 -o $(@D)
@@ -72,7 +79,7 @@ demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic
 experiment: $(INSTALLED) $(CALLS)  ## Compare language models on the demo task, and write a report
 	$(BIN)/kikitori run configs/demo.toml $(ARGS)
 
-experiments: $(INSTALLED) $(CALLS) $(TRAVEL) $(NAMES) $(PROSODY) $(GUIDE)  ## Run every config whose data is present
+experiments: $(INSTALLED) $(CALLS) $(TRAVEL) $(NAMES) $(PROSODY) $(SPEAKERS) $(GUIDE)  ## Run every config whose data is present
 	@status=0; for config in configs/*.toml; do \
 	  echo "$$config"; $(BIN)/kikitori run "$$config" --skip-missing $(ARGS) || status=1; \
 	done; exit $$status
@@ -116,12 +123,18 @@ benchmark-dependencies: $(INSTALLED)  ## Measure dependency trees, from KIKITORI
 	PYTHONPATH=models $(BIN)/python evaluation/dependencies.py "$(KIKITORI_DATA)" build/dependencies $(ARGS)
 	$(BIN)/kikitori run configs/dependency.toml
 
+benchmark-acoustic: $(PROSODY) build/speakers/head/model.toml  ## Measure Gaussian models and adaptation, from KIKITORI_DATA
+	for config in configs/gmm.toml configs/front-ends.toml configs/adaptation*.toml; do \
+	  $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; \
+	done
+
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
 	$(BIN)/python models/name_models.py "$(KIKITORI_DATA)"
 	$(BIN)/python models/split.py "$(KIKITORI_DATA)/speech/train-commonvoice/manifest.tsv" $(MODELS)
 	$(TRAIN_HEAD) --encoder whisper-small -o $(BUNDLED)/whisper-small
 	$(TRAIN_HEAD) --encoder whisper-base --copies 3 -o $(BUNDLED)/whisper-base
+	$(BIN)/python models/gaussian_model.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/gmm
 	$(BIN)/python models/prosody_models.py "$(KIKITORI_DATA)"
 	$(BIN)/kikitori dependency train "$(KIKITORI_DATA)/treebank/train.conllu.xz" --jobs 1 -o $(BUNDLED)/dependency
 

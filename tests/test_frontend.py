@@ -8,10 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kikitori import KikitoriError, train_lm
-from kikitori.acoustic.gaussian_model import GaussianModel, ModelFiles
+from kikitori.acoustic.gaussian_model import GaussianModel
+from kikitori.acoustic.hmm_model import ModelFiles
 from kikitori.acoustic.hmm_set import Gaussian, Hmm, HmmSet, Mixture
 from kikitori.audio.reading import read_audio
 from kikitori.frontend.features import FeatureStream, compute_features
+from kikitori.frontend.julius_options import to_options
+from kikitori.frontend.presets import FRONT_ENDS
 from kikitori.frontend.settings import FeatureSettings
 from model_files import write_hmmdefs
 
@@ -30,6 +33,7 @@ NOISE = np.random.default_rng(0).normal(0, 0.1, 6000).astype(np.float32)
         (FeatureSettings("MFCC_E_D", 26, normalize_energy=True, energy_scale=0.1), "-enormal -escale 0.1"),
         (FeatureSettings("MFCC_E_D_N", 21, window=256, shift=96, channels=20), "-fsize 256 -fshift 96 -fbank 20"),
         (FeatureSettings("FBANK_D_A_Z", 120), "-fbank 40"),
+        *((FRONT_ENDS[name], " ".join(to_options(FRONT_ENDS[name]))) for name in ("mfcc", "fbank", "yamamoto")),
     ],
 )
 def test_features_equal_those_of_julius(tmp_path, julius, clip, settings, options):

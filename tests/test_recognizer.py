@@ -92,7 +92,7 @@ def test_the_lattice_holds_the_best_words(models, demo_lm, clip):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"am": None, "decoder": "julius"}, "Gaussian"),
+        ({"am": "whisper-base", "decoder": "julius"}, "Gaussian"),
         ({"am": "nothing"}, "julius-ptm"),
         ({"lm": "nothing"}, "lm train"),
         ({"preset": "quick"}, "fast, default, accurate"),

@@ -47,22 +47,22 @@ class _Cursor:
         return (self.name() for _ in range(self.value("I")))
 
 
-def parse_binhmm(data: bytes) -> HmmSet:
+def parse_binhmm(data: bytes, features: FeatureSettings | None = None) -> HmmSet:
     try:
         with np.errstate(all="ignore"):
-            return _parse(_Cursor(data))
+            return _parse(_Cursor(data), features)
     except (struct.error, ValueError, IndexError):
         raise KikitoriError("the acoustic model is cut off or damaged.", "Copy or download it again.") from None
 
 
-def _parse(cursor: _Cursor) -> HmmSet:
+def _parse(cursor: _Cursor, features: FeatureSettings | None) -> HmmSet:
     flags = cursor.name() if cursor.name().startswith("JBINHMMV2") else ""
     analysis = _read_analysis(cursor) if "P" in flags else {}
     streams, *_, dimensions, covariance, _, kind, is_tied, _ = cursor.values(f"h{_MAX_STREAMS}h3hHBi")
     if streams > 1 or covariance != _DIAGONAL:
         cause = "the model has several streams or full covariances, which are not supported."
         raise KikitoriError(cause, "Use a model with one stream and diagonal covariances.")
-    model = HmmSet(FeatureSettings(kind_of_code(kind), dimensions, **analysis))
+    model = HmmSet(features or FeatureSettings(kind_of_code(kind), dimensions, **analysis))
 
     transitions = [_read_transitions(cursor) for _ in cursor.table()]
     variances = [cursor.floats(cursor.value("h")) ** (-1 if "V" in flags else 1) for _ in cursor.table()]

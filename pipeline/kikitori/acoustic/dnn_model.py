@@ -11,6 +11,7 @@ from kikitori.arrays import Floats
 from kikitori.cache import Arrays, cached_arrays
 from kikitori.errors import KikitoriError
 from kikitori.frontend.features import compute_features, normalized_width
+from kikitori.frontend.settings import FeatureSettings
 
 _DICTATION_KIT_WEIGHTS = 14.0, 0.0
 _SIGMOID_LIMIT = 8
@@ -22,7 +23,8 @@ class DnnModel(HmmModel):
     def __init__(self, files: ModelFiles, conf: DnnConf) -> None:
         super().__init__(files, cached_arrays("dnn", files.paths, lambda: _compile(files)))
         if self.topology.column_count != conf.outputs:
-            cause = f"the network has {conf.outputs:,} outputs, and {files.definitions.name} has {self.topology.column_count:,} states."
+            states = f"{files.definitions.name} has {self.topology.column_count:,} states"
+            cause = f"the network has {conf.outputs:,} outputs, and {states}."
             raise KikitoriError(cause, "Put the HMMs that belong to it beside its weights.", conf.path)
         self.conf, self.features, self.context, self.weights = conf, conf.features, conf.context, _DICTATION_KIT_WEIGHTS
         self._layers, self._log_priors = conf.layers(), conf.log_priors()
@@ -33,7 +35,8 @@ class DnnModel(HmmModel):
         by_utterance = self.features.normalize_variance and self._variances is None
         features = compute_features(samples, replace(self.features, kind=kind, normalize_variance=by_utterance))
         if self._means is not None:
-            features[:, : (width := normalized_width(self.features))] -= self._means[:width]
+            width = normalized_width(self.features)
+            features[:, :width] -= self._means[:width]
         return features if self._variances is None else features / np.sqrt(self._variances)
 
     def score_features(self, features: Floats) -> Floats:
@@ -49,5 +52,5 @@ class DnnModel(HmmModel):
 
 
 def _compile(files: ModelFiles) -> Arrays:
-    model = read_hmm_set(files.definitions)
+    model = read_hmm_set(files.definitions, FeatureSettings())  # its own are dummies, as its Gaussians are
     return compile_hmms(model, files, dict(enumerate(model.state_ids or range(len(model.states)))))

@@ -17,6 +17,8 @@ from kikitori.text.toml import read_toml
 
 FORMAT_VERSION = 1
 KIND, DEFINITIONS, HMM_LIST, JCONF = "gaussian-hmm", "hmmdefs", "tiedlist", "model.jconf"
+JULIUS_SEARCH = "-b 1200 -b2 100 -m 10000 -sb 150"
+"""Julius's own beams are made for scores of a smaller range, and lose the best path under our models."""
 _CURE = "Copy the model's folder again, or train the model again."
 
 
@@ -30,7 +32,7 @@ def read_about(path: Path) -> tuple[FeatureSettings, tuple[float, float] | None]
         case {"format": int(version)} if version > FORMAT_VERSION:
             raise KikitoriError(f"this release cannot read a model in format {version}.", "Upgrade kikitori.", path)
         case {"format": int(), "features": table, **rest}:
-            weights = rest.get("lm_weight"), rest.get("word_penalty", 0)
+            weights: tuple[Any, Any] = rest.get("lm_weight"), rest.get("word_penalty", 0)
             if weights[0] is None or all(type(own) in (int, float) and math.isfinite(own) for own in weights):
                 return from_table(table, path), None if weights[0] is None else (weights[0], weights[1])
     raise KikitoriError("the format, the weights or the features are missing or wrong.", _CURE, path)
@@ -58,7 +60,8 @@ def save_gaussians(
         options[-1] = (
             "# Julius cannot compute these features. Make them with: kikitori features --am DIR\n-input htkparam"
         )
-    options += [f"{option} {weights[0]:g} {weights[1]:g}" for option in ("-lmp", "-lmp2") if weights]
+    if weights:
+        options += [*(f"{option} {weights[0]:g} {weights[1]:g}" for option in ("-lmp", "-lmp2")), JULIUS_SEARCH]
     with atomic_folder(folder) as draft:
         write_text(draft / DEFINITIONS, "".join(_definitions(model)))
         write_text(draft / HMM_LIST, "".join(f"{a}\n" if a == b else f"{a} {b}\n" for a, b in names.items()))

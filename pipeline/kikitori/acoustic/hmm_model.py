@@ -120,12 +120,13 @@ class HmmModel:
         return sound.span_in_recording(*(self.features.frame_start(own + self.context // 2) for own in (first, end)))
 
 
-def read_hmm_set(path: Path) -> HmmSet:
-    """Read `binhmm` or text `hmmdefs`, whichever the file holds."""
+def read_hmm_set(path: Path, features: FeatureSettings | None = None) -> HmmSet:
+    """Read `binhmm` or text `hmmdefs`, whichever the file holds. `features` stand for whatever its header says."""
     with open_input(path) as file:
         data = file.read()
     try:
-        model = parse_binhmm(data) if data.startswith(SIGNATURE) else parse_hmmdefs("".join(read_blocks(path)))
+        is_binary = data.startswith(SIGNATURE)
+        model = parse_binhmm(data, features) if is_binary else parse_hmmdefs("".join(read_blocks(path)), features)
         if not model.hmms or not all(_is_sound(hmm, len(model.states)) for hmm in model.hmms.values()):
             raise damaged("an HMM's states and transitions do not match")
     except KikitoriError as error:
@@ -169,8 +170,10 @@ def _compile_topology(model: HmmSet, triphones: Triphones, columns: Mapping[int,
         if len(known) > len(units):
             with np.errstate(divide="ignore"):
                 units.append(Unit([columns[state] for state in hmm.states], np.log10(hmm.transitions)))
-    in_context = [[[unit_of_hmm[triphones.find(a, b, c)] for c in phones] for b in phones] for a in phones]
-    topology = Topology.from_units(phones, units, np.array(in_context), max(columns.values()) + 1)
+    sides = phones if triphones.has_context else phones[:1]
+    found = [[[unit_of_hmm[triphones.find(a, b, c)] for c in sides] for b in phones] for a in sides]
+    in_context = np.broadcast_to(found, (len(phones),) * 3)
+    topology = Topology.from_units(phones, units, in_context, max(columns.values()) + 1)
     if topology.start_silence is None:
         raise KikitoriError("the model has no HMM for silence.", "Call it silB and silE, or sil.", path)
     return topology

@@ -18,10 +18,10 @@ _UNSUPPORTED = ("<FULLC>", "<INVDIAGC>", "<LLTC>", "<XFORMC>", "<INVCOVAR>", "<L
 _CURE = "Copy the model again, or check it with HTK."
 
 
-def parse_hmmdefs(text: str) -> HmmSet:
+def parse_hmmdefs(text: str, features: FeatureSettings | None = None) -> HmmSet:
     parser = _Parser(_TOKEN.findall(text))
     try:
-        return parser.parse()
+        return parser.parse(features)
     except KikitoriError as error:
         last_read = next(islice(_TOKEN.finditer(text), max(parser.position - 1, 0), None), None)
         line = text.count("\n", 0, last_read.start() if last_read else len(text)) + 1
@@ -37,7 +37,7 @@ class _Parser:
         self._kind: str | None = None
         self._dimensions = 0
 
-    def parse(self) -> HmmSet:
+    def parse(self, features: FeatureSettings | None) -> HmmSet:
         readers: dict[str, Callable[[], Any]] = {
             "~t": self._transitions,
             "~s": self._state,
@@ -59,7 +59,7 @@ class _Parser:
                 raise self._unexpected(macro, "one of ~o, ~h, ~s, ~m, ~t, ~u and ~v")
         if not self._kind or not self._model.hmms:
             raise KikitoriError("the file defines no HMM, or does not name its features.", _CURE)
-        self._model.features = FeatureSettings(self._kind, self._dimensions)
+        self._model.features = features or FeatureSettings(self._kind, self._dimensions)
         if len(self._model.state_ids) != len(self._model.states):
             self._model.state_ids = []
         return self._model

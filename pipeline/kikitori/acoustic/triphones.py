@@ -68,6 +68,7 @@ class Triphones:
             for context in ((left, phone, ""), ("", phone, right), ("", phone, "")):
                 self._stand_ins.setdefault(context, hmm)
         self._neighbours = {side for left, _, right in self._hmms for side in (left, right)}
+        self.has_context = any(self._neighbours)
 
     def __contains__(self, context: tuple[str, str, str]) -> bool:
         return context in self._hmms

@@ -61,9 +61,6 @@ def train(
     gaussians: Annotated[
         int | None, typer.Option(min=1, max=256, metavar="N", help="For gmm: in a state, on average.  [default: 10]")
     ] = None,
-    mmi_passes: Annotated[
-        int | None, typer.Option(min=0, max=100, metavar="N", help="For gmm: discriminative passes.  [default: 4]")
-    ] = None,
     labels: Annotated[
         Path | None, typer.Option(metavar="DIR", exists=True, file_okay=False, help="For gmm: start from each ID.lab.")
     ] = None,
@@ -79,13 +76,11 @@ def train(
 
     own = {
         "head": _given(encoder=encoder, epochs=epochs, dev=dev),
-        "gmm": _given(features=features, units=units, states=states, gaussians=gaussians, labels=labels)
-        | _given(mmi_passes=mmi_passes),
+        "gmm": _given(features=features, units=units, states=states, gaussians=gaussians, labels=labels),
     }
     for other in own.keys() - {kind}:
         for option in own[other]:
-            cause = f"--{option.replace('_', '-')} is for --kind {other}."
-            raise KikitoriError(cause, "Give that kind, or leave the option out.")
+            raise KikitoriError(f"--{option} is for --kind {other}.", "Give that kind, or leave the option out.")
     batch, work, chosen = Batch(), work or output / "work", own[kind] | {"copies": copies, "seed": seed}
     shared: dict[str, Any] = {"work": work, "jobs": options.job_count(jobs), "on_error": batch.fail}
     if kind == "head":

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 import soundfile
 
+from kikitori.acoustic.gaussian_folder import JULIUS_SEARCH
 from kikitori.acoustic.hmm_model import HmmModel
 from kikitori.arrays import Floats, Seconds
 from kikitori.audio.silence import without_digital_silence
@@ -73,7 +74,8 @@ class JuliusDecoder:
         program = str(find_julius(binary))
         self._scratch = tempfile.TemporaryDirectory(prefix="kikitori-")
         self._am, self._lm = am, prepare(Path(self._scratch.name))
-        search = [*_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
+        own_beams = JULIUS_SEARCH.split() if am.weights and preset != "fast" else []
+        search = [*own_beams, *_PRESET_OPTIONS[preset], *_search_options(overrides or {}, preset, am)]
         if self._lm.is_automaton and (penalty := (overrides or {}).get("word_penalty")):
             search += ["-penalty1", str(penalty), "-penalty2", str(penalty)]
         source = "file" if julius_can_compute(am.features) else "htkparam"

@@ -1,17 +1,15 @@
 """From cells to the stages that they need. All inputs are checked here, before any work."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import compress, islice
 from pathlib import Path
 
-from kikitori.acoustic.hmm_model import ModelFiles
-from kikitori.acoustic.loading import find_acoustic_model, model_files
 from kikitori.cache import digest
 from kikitori.decoder.julius_process import find_julius
 from kikitori.errors import KikitoriError
-from kikitori.experiment.config import Config, MissingDataError
+from kikitori.experiment.config import Config
+from kikitori.experiment.ears import Ears, recording_of
 from kikitori.experiment.grammar_stages import Cover, Learn
 from kikitori.experiment.lists import Listed
 from kikitori.experiment.prosody_stages import Detect, Marks, PredictSwitched, Split
@@ -73,7 +71,8 @@ class Plan:
         self._cache, self._config = cache_folder, config
         # Thousands of cells may ask for the same few things.
         self.file, self._set, self._has_audio = cache(self._file_of), cache(read_set), cache(has_audio)
-        self._ear, self._text_part = cache(self._ear_of), cache(self._text_part_of)
+        self._ears, self._text_part = Ears(cache_folder, self.file), cache(self._text_part_of)
+        self._ear = self._ears.find
         self._analyses, self._line_count = cache(self._analyses_of), cache(Text.line_count)
         self._detections, self._transitions = cache(self._detections_of), cache(Transitions.read)
         self._check_labels = cache(lambda path: sum(1 for _ in read_labelled(path)))
@@ -129,7 +128,7 @@ class Plan:
             part = replace(part, prediction=self._switched(cell, part.prediction.model, path, fold))
         if not self._is_spoken(cell):
             return part
-        ear, model = self._ear(cell.acoustic.model, cell.decoder.preset), part.prediction.model
+        ear, model = self._ear(cell.acoustic, cell.decoder, cell.seed), part.prediction.model
         if not model.needs and not model.is_grammar:
             self._check_dictionary(model.folder)
         analyses = self._analyses(ear, path, cell.frontend, cell.seed, tuple(part.utterances))
@@ -145,7 +144,7 @@ class Plan:
         lm, source = cell.lm, cell.lm.boundaries
         if source and self._has_audio(source) and (lm.detector or not has_accents(source)):
             detector = lm.detector or DETECTORS[0]
-            heard = self._detections(self._ear(None, "default"), source, Frontend(), 0, detector, lm.tolerance)
+            heard = self._detections(self._ear(Acoustic(), Decoder(), 0), source, Frontend(), 0, detector, lm.tolerance)
         elif lm.detector:
             raise KikitoriError(
                 "detector has no speech to listen to.", "Give boundaries a manifest.", self._config.path
@@ -167,7 +166,7 @@ class Plan:
             raise KikitoriError("a text has no audio to detect boundaries in.", 'Write phrases = "labelled".', path)
         for own in self._set(path) if cell.corpora.labels and path == cell.corpora.test else ():
             read_joints(Path(cell.corpora.labels or "", f"{own.id}.lab"))
-        ear = self._ear(cell.acoustic.model, cell.decoder.preset)
+        ear = self._ear(cell.acoustic, cell.decoder, cell.seed)
         heard = self._detections(ear, path, cell.frontend, cell.seed, detector, cell.lm.tolerance)
         return Marks(self.file(path), heard, fold)
 
@@ -232,25 +231,15 @@ class Plan:
         files = [path for path in sorted(model.folder.iterdir()) if path.is_file()]
         return Model(lm.label, model.folder, " ".join(self.file(path).digest for path in files))
 
-    def _ear_of(self, name: str | Path | None, preset: str) -> Ear:
-        found = find_acoustic_model(name, preset=preset)
-        content = " ".join(self.file(path).digest for path in model_files(found))
-        if isinstance(found, ModelFiles):
-            return Ear(model_files(found)[0], content, rescoring=False)
-        return Ear(found, content, rescoring=preset == "accurate")
-
     def _analyses_of(
         self, ear: Ear, manifest: Path, frontend: Frontend, seed: int, utterances: tuple[Utterance, ...]
     ) -> list[Analyse]:
-        name, recordings = f"{manifest.parent.name}/{manifest.name}", list(self._recordings(manifest, utterances))
+        name = f"{manifest.parent.name}/{manifest.name}"
+        recordings = [self.file(recording_of(own, manifest)) for own in utterances]
+        if shared := self._ears.learned(ear).intersection(own.digest for own in recordings):
+            warning = f"{len(shared)} recording(s) of {name} also made the acoustic model, which flatters it."
+            self.warnings.append(warning)
         return [Analyse(self._cache, ear, Shard(name, own, frontend, seed)) for own in shards(recordings)]
-
-    def _recordings(self, manifest: Path, utterances: tuple[Utterance, ...]) -> Iterator[File]:
-        for utterance in utterances:
-            if not utterance.audio.is_file():
-                cause = f"there is no file {utterance.audio}."
-                raise MissingDataError(cause, "Mend the path, or remove the row.", manifest, utterance.line)
-            yield self.file(utterance.audio)
 
     def _file_of(self, path: Path) -> File:
         self.inputs.add(path)

@@ -19,7 +19,8 @@ from kikitori.plotting import STYLE
 
 _TITLES = {"cer": "CER %", "wer": "WER %", "reading_error_rate": "reading errors %", "oov_rate": "OOV rate %"}
 _TITLES |= {"coverage": "sentences accepted %", "grammar_share": "weight of the grammar %"}
-_NOT_AXES = (*GRAMMAR_OPTIONS, "lm", "test", "tune", "measure", "level", "decode", "folder", "labels", "phrases")
+_SOURCES = ("lm", "test", "tune", "folder", "labels", "phrases", "speech", "adapt")
+_NOT_AXES = (*GRAMMAR_OPTIONS, *_SOURCES, "measure", "level", "decode", "transcripts")
 _MOST_LINES, _MOST_MAPS, _MOST_LABELS, _MOST_NUMBERS = 10, 6, 8, 150
 
 

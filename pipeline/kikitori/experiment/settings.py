@@ -12,8 +12,10 @@ from pydantic_core import PydanticCustomError
 
 from kikitori.acoustic.download import PUBLISHED
 from kikitori.acoustic.loading import BUNDLED
+from kikitori.frontend.presets import FRONT_ENDS, find_front_end
 from kikitori.grammar.recipe import BigramKind, Method, Pairing, Recipe
 from kikitori.lm.folder import GENERAL
+from kikitori.training.gaussian.recipe import GaussianRecipe, Units
 
 FORMAT_VERSION = 1
 MISSING, REFUSED = "missing_data", "refused"
@@ -30,6 +32,9 @@ _UNUSED_BY_KIND = {
     "composite": SWITCH_OPTIONS,
     "prosody": _CLASS_OPTIONS,
 }
+_TRAINING = ("features", "units", "states", "gaussians", "copies")
+_ADAPTING = ("adapt_sentences", "adapt_method", "transcripts")
+_USUAL = GaussianRecipe()
 # Keys that would say nothing without the name of their table.
 _FULL_NAMES = {("acoustic", "model"): "am", ("lm", "name"): "lm", ("decoder", "name"): "decoder"}
 
@@ -101,7 +106,36 @@ class Frontend(Table):
 
 
 class Acoustic(Table):
+    """A finished `model`, or a Gaussian one to train on `speech`. Either may then `adapt` to a speaker."""
+
     model: Annotated[str | Path, name_or_path(*BUNDLED, *PUBLISHED)] | None = None
+    speech: Annotated[tuple[Existing, ...], _SEVERAL] = ()
+    features: Annotated[str | Path, name_or_path(*FRONT_ENDS)] = "mfcc"
+    units: Units = _USUAL.units
+    states: Count = _USUAL.states
+    gaussians: Annotated[int, Field(ge=1, le=256)] = _USUAL.gaussians
+    copies: Annotated[int, Field(ge=0, le=1000)] = _USUAL.copies
+    adapt: Existing | None = None
+    adapt_sentences: Annotated[int, Field(ge=0)] | Literal["all"] = "all"
+    adapt_method: Literal["both", "mllr", "map"] | None = None
+    transcripts: bool = True
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.model and self.speech:
+            raise problem("a finished model is not trained on speech.", "Remove one. To adapt it, write adapt.")
+        for source, options in (("speech", _TRAINING), ("adapt", _ADAPTING)):
+            if not getattr(self, source) and (others := sorted(self.model_fields_set & set(options))):
+                raise problem(f"{others[0]} has no use without {source}.", f'Add {source} = "clips.tsv", or remove it.')
+        return self
+
+    def recipe(self, seed: int) -> GaussianRecipe:
+        return GaussianRecipe(find_front_end(self.features), seed=seed, **self.model_dump(include=set(_TRAINING[1:])))
+
+    @property
+    def used_keys(self) -> list[str]:
+        source = ["speech", *_TRAINING] if self.speech else ["model"]
+        return [*source, *(["adapt", *_ADAPTING] if self.adapt else [])]
 
 
 class Lm(Table):
@@ -239,7 +273,7 @@ TABLES: dict[str, type[Table]] = {
     "decoder": Decoder,
     "scoring": Scoring,
 }
-TAKE_LISTS = ("texts", "cutoffs", "weights", "slots", "words")
+TAKE_LISTS = ("texts", "cutoffs", "weights", "slots", "words", "speech")
 """Only a list of lists sweeps these."""
 
 
@@ -272,6 +306,8 @@ class Cell:
             own = getattr(self, table).model_dump(mode="json", exclude={"baseline", "worst"})
             if table == "lm":
                 own = {key: own[key] for key in self.lm.used_keys} | {"name": self.lm.label}
+            elif table == "acoustic":
+                own = {key: own[key] for key in self.acoustic.used_keys}
             elif table == "names" and not self.names.words:
                 own = {"words": []}
             values |= {_FULL_NAMES.get((table, key), key): value for key, value in own.items()}

@@ -4,7 +4,7 @@ import shutil
 import threading
 import time
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -78,6 +78,12 @@ class Ear:
     path: Path
     digest: str
     rescoring: bool
+    name: str
+    needs: tuple[Stage, ...] = field(default=(), compare=False)
+    """What makes it, if it is not a finished one."""
+
+    def warnings(self) -> list[str]:
+        return [warning for stage in self.needs for warning in stage.result()["warnings"]]
 
     @property
     def preset(self) -> str:
@@ -98,7 +104,11 @@ class Analyse(Stage):
 
     @property
     def title(self) -> str:
-        return f"compute the scores of {self.ear.path.name} on {self.shard.name}"
+        return f"compute the scores of {self.ear.name} on {self.shard.name}"
+
+    @property
+    def needs(self) -> Sequence[Stage]:
+        return self.ear.needs
 
     def make(self, folder: Path) -> dict[str, Any]:
         model, arrays, rows = self.ear.load(), dict[str, Any](), list[dict[str, Any]]()
@@ -154,7 +164,7 @@ class Decode(Stage):
 
     @property
     def needs(self) -> Sequence[Stage]:
-        return *self.model.needs, self.scores
+        return *self.model.needs, *self.scores.needs, self.scores
 
     @property
     def batch(self) -> Hashable:
@@ -202,7 +212,7 @@ class Decode(Stage):
                 table.append(row if "error" in row else row | {"text": text, "names": found, "seconds": seconds})
         for stage, table in zip(stages, tables, strict=True):
             with stage.draft() as (_, result):
-                result |= {"rows": table, "warnings": warnings}
+                result |= {"rows": table, "warnings": [*scores.ear.warnings(), *warnings]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,7 +245,7 @@ class DecodeWithJulius(Stage):
 
     @property
     def needs(self) -> Sequence[Stage]:
-        return self.model.needs
+        return *self.model.needs, *self.ear.needs
 
     def make(self, folder: Path) -> dict[str, Any]:
         options = {"julius": self.binary.path, "preset": self.settings.preset, **self.settings.overrides}
@@ -261,7 +271,7 @@ class DecodeWithJulius(Stage):
             heard = recognizer.transcribe(samples, rate=rate)
             times = {"duration": len(samples) / rate, "seconds": time.perf_counter() - start}
             rows.append({"text": heard.text, "names": resolved(heard.words), **times})
-        return {"rows": rows, "warnings": warnings}
+        return {"rows": rows, "warnings": [*self.ear.warnings(), *warnings]}
 
 
 def _switch_identity(switch: str) -> object:

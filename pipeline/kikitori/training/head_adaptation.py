@@ -32,10 +32,8 @@ class HeadAdapter:
         """Returns the clips that it used."""
         from kikitori.training.fitting import Fitter
 
-        examples, store = (
-            plan_examples(clips, copies=_COPIES, seed=0),
-            FeatureStore(self._work, self._source.release, clips),
-        )
+        examples = plan_examples(clips, copies=_COPIES, seed=0)
+        store = FeatureStore(self._work, self._source.release, clips)
         store.fill(examples, jobs=self._jobs)
         phones = choose_readings(self._source, clips, store, most_left_out=1)
         usable = [own for own in examples if all(phones[index] for index in own.clips)]

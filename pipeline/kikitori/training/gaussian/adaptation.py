@@ -57,10 +57,8 @@ class GaussianAdapter:
                 )
             kept, states = [kept[index] for index in usable], np.concatenate([results[index][0] for index in usable])
             features = np.concatenate([self._features[clip.fingerprint] for clip in kept])
-            evidence, trust = (
-                Evidence.from_alignment(self._hmms, features, states),
-                _TRUST_IN_A_GUESS if is_guessed else 1,
-            )
+            evidence = Evidence.from_alignment(self._hmms, features, states)
+            trust = _TRUST_IN_A_GUESS if is_guessed else 1
             # MAP fits the alignment that it is given too closely to improve on it, so it waits for the last.
             step = method if number == _ROUNDS - 1 or method == "map" else "mllr"
             self._hmms = adapted(self._source, evidence, self._is_quiet_gaussian, method=step, trust=trust)
@@ -73,9 +71,8 @@ class GaussianAdapter:
     def _align(self, clip: Clip) -> tuple[Ints, float]:
         model, topology = self.model, self.model.topology
         if clip.fingerprint not in self._features:
-            self._features[clip.fingerprint] = model.analyse(read_audio(clip.utterance.audio, rate=model.sample_rate))[
-                "features"
-            ]
+            samples = read_audio(clip.utterance.audio, rate=model.sample_rate)
+            self._features[clip.fingerprint] = model.analyse(samples)["features"]
         choices = [list(filter(topology.can_play, own)) for own in clip.pronunciations]
         if not all(choices):
             return np.zeros(0, int), np.inf

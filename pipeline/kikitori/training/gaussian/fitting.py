@@ -1,10 +1,9 @@
 """The steps of Viterbi training: tying states, fitting them to their frames, and aligning the clips again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 from scipy.sparse import csc_array
 
 from kikitori.arrays import Floats, Ints
@@ -12,7 +11,6 @@ from kikitori.cache import Arrays
 from kikitori.text.phones import SILENCES
 from kikitori.threads import each
 from kikitori.training.gaussian import tying
-from kikitori.training.gaussian.discrimination import discriminate
 from kikitori.training.gaussian.frames import Frames
 from kikitori.training.gaussian.graphs import PhoneGraph
 from kikitori.training.gaussian.misfits import loss_for_a_frame
@@ -71,7 +69,7 @@ class Fitter:
         return tying.grow_trees(seen[is_code], counts[seen[is_code]], sums[is_code], self._floor, most_states)
 
     def fit(self, codes: Ints, tied: Ints, start: Mixtures | None, gaussians: float, *, with_copies: bool) -> Model:
-        """With so many `gaussians` in a state on average: more where there are more frames, and fewer if they are few."""
+        """A state has so many `gaussians` on average, and more the more frames it has."""
         count = int(tied.max()) + 1
         states = np.append(tied.ravel(), count).astype(np.int32)[codes]
         heard = np.bincount(states, minlength=count)[:count]
@@ -89,12 +87,6 @@ class Fitter:
             return fit_mixture(frames, start and start[lender], size, self._floor)
 
         return Model(tied, Mixtures.joined(each(fit_state, range(count), "Fitting", self._jobs)), _loops(codes))
-
-    def discriminate(self, model: Model, codes: Ints, rng: Generator) -> Model:
-        phones, states = np.zeros(len(model.mixtures.sizes), int), np.append(model.tying.ravel(), -1)[codes]
-        phones[model.tying] = np.arange(len(PHONES))[:, None, None]
-        frames = self._frames.features, states.astype(np.int32)[self._frames.origins]
-        return replace(model, mixtures=discriminate(model.mixtures, *frames, phones, rng, self._jobs))
 
     def align(self, model: Model, clips: Sequence[int], *, judges: bool) -> tuple[Ints, Floats, float]:
         """The codes of all frames, the loss of each of `clips` if it `judges`, and the mean score of a frame."""

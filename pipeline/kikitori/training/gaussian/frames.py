@@ -89,7 +89,5 @@ def _compute(clips: Sequence[Clip], counts: Sequence[int], settings: FeatureSett
                 places = ((np.arange(len(copies[-1])) * shift + middle) * speed + kept.start - middle) / shift
                 origins.append(first + np.rint(places).astype(np.int64).clip(0, len(own) - 1))
         first += len(own)
-    joined = {"clips": plain, "copies": copies, "origins": origins}
-    return {"lengths": np.array(list(map(len, plain))), "loud": loud} | {
-        k: np.concatenate(v) for k, v in joined.items()
-    }
+    joined = {"clips": np.concatenate(plain), "copies": np.concatenate(copies), "origins": np.concatenate(origins)}
+    return {"lengths": np.array(list(map(len, plain))), "loud": loud, **joined}

@@ -73,7 +73,8 @@ def fit_mixture(frames: Floats, start: Mixtures | None, size: int, floor: Floats
     powers, width = powers_of(frames), frames.shape[1]
     mean, square = np.split(powers[:, 1:].mean(axis=0, dtype=np.float64), 2)
     variance = np.maximum(square - mean**2, floor)
-    weights, means, variances = np.ones(1), mean[None], variance[None]
+    weights: Floats = np.ones(1)
+    means, variances = mean[None], variance[None]
     if start and size > 1:
         weights, means, variances = start.weights, start.means, start.variances
     for _ in range((-(-size // len(weights)) - 1).bit_length() or size > 1):

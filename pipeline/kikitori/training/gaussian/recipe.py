@@ -17,8 +17,6 @@ class Pass(NamedTuple):
     gaussians: float
     with_copies: bool = False
     finds_misfits: bool = False
-    discriminates: bool = False
-    """Instead of all that, the Gaussians take one step of maximum mutual information."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +27,6 @@ class GaussianRecipe:
     """At most, for triphones."""
     gaussians: int = 10
     """In a state, on average."""
-    mmi_passes: int = 4
     copies: int = 5
     seed: int = 0
 
@@ -39,5 +36,4 @@ class GaussianRecipe:
         # The first trees only sharpen the alignment that the second are grown from.
         passes += [Pass(self.units, min(4, self.gaussians)), Pass("", min(4, self.gaussians))]
         half = max(self.gaussians / 2, 1)
-        passes += [Pass(self.units, half, True), *[Pass("", self.gaussians, True)] * 3]
-        return passes + [Pass("", self.gaussians, discriminates=True)] * self.mmi_passes
+        return [*passes, Pass(self.units, half, True), *[Pass("", self.gaussians, True)] * 3]

@@ -21,7 +21,8 @@ _OTHER_NAMES = {"sil": PAUSE, "pau": PAUSE, "cl": "q", "v": "b", "ty": "ch", **{
 
 def flat_start(phones: Sequence[str], loud: Ints, count: int) -> Ints:
     """The code of each of `count` frames."""
-    edges = np.concatenate([[0], np.linspace(*loud.clip(0, count), len(phones) + 1), [count]])
+    start, end = loud.clip(0, count).tolist()
+    edges = np.concatenate([[0], np.linspace(start, end, len(phones) + 1), [count]])
     return _codes([START_SILENCE, *phones, END_SILENCE], edges, np.arange(count) + 0.5)
 
 

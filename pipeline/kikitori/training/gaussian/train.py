@@ -57,33 +57,27 @@ def train_gaussians(
     passes = recipe.passes(is_labelled=bool(labels))
     inputs = [recipe, passes, [(own.fingerprint, own.pronunciations) for own in clips], len(frames.origins)]
     stamp, checkpoint = xxhash.xxh3_128_hexdigest(repr(inputs).encode() + codes.tobytes()), work / "checkpoint-gmm"
-    done, kept, weight, model = 0, list(range(len(clips))), 0.0, None
+    done, kept, model = 0, list(range(len(clips))), None
     if saved := load_arrays(checkpoint, stamp):
-        (done, kept, weight), codes, model = unpack_json(saved["progress"]), saved["codes"], Model.from_arrays(saved)
+        (done, kept), codes, model = unpack_json(saved["progress"]), saved["codes"], Model.from_arrays(saved)
         _log.info("Going on after pass %d", done)
 
     for number, step in enumerate(passes[done:], done + 1):
-        if model and step.discriminates:
-            model = fitter.discriminate(model, codes, np.random.default_rng([recipe.seed, number]))
-            _log.info("Pass %d of %d: MMI", number, len(passes))
-        else:
-            tied = model.tying if model and not step.units else fitter.tie(step.units, codes, recipe.states)
-            start = model.mixtures if model and not step.units else None
-            model = fitter.fit(codes, tied, start, step.gaussians, with_copies=step.with_copies)
-            codes, losses, score = fitter.align(model, kept, judges=step.finds_misfits)
-            if step.finds_misfits:
-                misfits = find_misfits(losses)
-                for clip in np.flatnonzero(misfits):
-                    codes[frames.span(clip)] = UNALIGNED
-                kept = np.flatnonzero(~misfits).tolist()
-            if not (codes != UNALIGNED).any():
-                cure = "Check that each has its own."
-                raise KikitoriError("no clip is long enough for its text.", cure, manifests[0])
-            # MMI leaves the weight alone: it makes a model seem surer than it is on other speech.
-            weight = _lm_weight(model, frames, codes, recipe.features)
-            sizes = len(model.mixtures.sizes), len(model.mixtures.weights)
-            _log.info("Pass %d of %d: %d states, %d Gaussians, %.2f for a frame", number, len(passes), *sizes, score)
-        progress = pack_json([number, kept, weight])
+        tied = model.tying if model and not step.units else fitter.tie(step.units, codes, recipe.states)
+        start = model.mixtures if model and not step.units else None
+        model = fitter.fit(codes, tied, start, step.gaussians, with_copies=step.with_copies)
+        codes, losses, score = fitter.align(model, kept, judges=step.finds_misfits)
+        if step.finds_misfits:
+            misfits = find_misfits(losses)
+            for clip in np.flatnonzero(misfits):
+                codes[frames.span(clip)] = UNALIGNED
+            kept = np.flatnonzero(~misfits).tolist()
+        if not (codes != UNALIGNED).any():
+            cure = "Check that each has its own."
+            raise KikitoriError("no clip is long enough for its text.", cure, manifests[0])
+        sizes = len(model.mixtures.sizes), len(model.mixtures.weights)
+        _log.info("Pass %d of %d: %d states, %d Gaussians, %.2f for a frame", number, len(passes), *sizes, score)
+        progress = pack_json([number, kept])
         save_arrays(checkpoint, stamp, {**model.to_arrays(), "codes": codes, "progress": progress})
 
     assert model
@@ -92,6 +86,7 @@ def train_gaussians(
     _warn_of_gaps(codes, seconds := sum(clip.duration for clip in used))
     training = {key: value for key, value in asdict(recipe).items() if key != "features"}
     training |= {"clips": len(used), "minutes": round(seconds / 60, 1)}
+    weight = _lm_weight(model, frames, codes, recipe.features)
     save_gaussians(folder, *_as_hmms(model, recipe), (weight, round(_PENALTY * weight, 1)), {"training": training})
 
 

@@ -1,0 +1,29 @@
+"""Train the bundled Gaussian model, and compress it. Julius reads gzip as it is."""
+
+import gzip
+import subprocess
+import sys
+from pathlib import Path
+
+from kikitori.acoustic.gaussian_folder import DEFINITIONS, HMM_LIST, JCONF
+from kikitori.acoustic.head import ABOUT
+from kikitori.files import atomic_folder
+
+_SETS = ("train-commonvoice", "train-words")
+
+
+def main(data: Path, work: Path, output: Path) -> None:
+    manifests, plain = [data / "speech" / name / "manifest.tsv" for name in _SETS], work / "gmm"
+    options = ["--kind", "gmm", "--copies", "10", "-o", plain]
+    subprocess.run([sys.executable, "-m", "kikitori", "am", "train", *manifests, *options], check=True)
+    with atomic_folder(output) as draft:
+        jconf = (plain / JCONF).read_text()
+        for name in (DEFINITIONS, HMM_LIST):
+            (draft / f"{name}.gz").write_bytes(gzip.compress((plain / name).read_bytes(), mtime=0))
+            jconf = jconf.replace(name, f"{name}.gz")
+        (draft / JCONF).write_text(jconf)
+        (draft / ABOUT).write_bytes((plain / ABOUT).read_bytes())
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
