@@ -128,6 +128,9 @@ benchmark-acoustic: $(PROSODY) build/speakers/head/model.toml  ## Measure Gaussi
 	  $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; \
 	done
 
+benchmark-live: $(INSTALLED)  ## Measure streams beside Julius, from KIKITORI_DATA; ARGS may name parts
+	$(BIN)/python evaluation/live.py "$(KIKITORI_DATA)" $(ARGS)
+
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
 	$(BIN)/python models/name_models.py "$(KIKITORI_DATA)"

@@ -29,12 +29,20 @@ from systems import KIKITORI, RATE, FasterWhisper, Julius, Kikitori, SpeechSet, 
 _TEXTS = ("tatoeba", "wikinews", "wikipedia", "chat", "hotel-dialogue")
 _DEV_SETS = ("dev-jsut", "dev-commonvoice")
 _CONFIGS = Path(__file__).parents[1] / "configs"
+_WORK = Path("build/benchmark")
 _TWO_HOURS = 2 * 3600 * RATE
 CONDITIONS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "clean": lambda samples, seed: samples,
     "telephone": lambda samples, seed: telephone(samples, rate=RATE),
     "noise": lambda samples, seed: noisy(samples, rate=RATE, snr=10, seed=seed),
 }
+
+
+def julius_lm(data: Path, work: Path = _WORK) -> Path:
+    if not (work / "lm/model.toml").exists():
+        texts = [data / f"text/general/{name}.txt.xz" for name in _TEXTS]
+        measure([*KIKITORI, "lm", "train", *texts, "-o", work / "lm", "--vocab", 60000], cores=2)
+    return work / "lm"
 
 
 @dataclass
@@ -56,10 +64,7 @@ class Bench:
 
     @cached_property
     def julius_lm(self) -> Path:
-        if self.data and not (self.work / "lm/model.toml").exists():
-            texts = [self.data / f"text/general/{name}.txt.xz" for name in _TEXTS]
-            measure([*KIKITORI, "lm", "train", *texts, "-o", self.work / "lm", "--vocab", 60000], cores=2)
-        return (self.work if self.data else self.demo) / "lm"
+        return julius_lm(self.data, self.work) if self.data else self.demo / "lm"
 
     def whisper(self) -> str:
         """The bundled models beside faster-whisper and Julius, on clips and on long files."""
@@ -170,7 +175,7 @@ def _joined(clips: Sequence[tuple[str, np.ndarray]]) -> tuple[str, np.ndarray]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--suite", nargs="+", choices=list(SUITES), default=["whisper", "julius"])
-    parser.add_argument("--work", type=Path, default=Path("build/benchmark"))
+    parser.add_argument("--work", type=Path, default=_WORK)
     parser.add_argument("--demo", type=Path, default=Path("build/demo"))
     parser.add_argument("--rounds", type=int, default=3, help="for the quick systems")
     options = parser.parse_args()

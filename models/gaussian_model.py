@@ -14,7 +14,7 @@ _SETS = ("train-commonvoice", "train-words")
 
 def main(data: Path, work: Path, output: Path) -> None:
     manifests, plain = [data / "speech" / name / "manifest.tsv" for name in _SETS], work / "gmm"
-    options = ["--kind", "gmm", "--copies", "10", "-o", plain]
+    options = ["--kind", "gmm", "--copies", "10", "-o", str(plain)]
     subprocess.run([sys.executable, "-m", "kikitori", "am", "train", *manifests, *options], check=True)
     with atomic_folder(output) as draft:
         jconf = (plain / JCONF).read_text()

@@ -109,3 +109,16 @@ def run():
         return result
 
     return run_command
+
+
+@pytest.fixture(scope="session")
+def grammar_kit(data, models, tmp_path_factory):
+    """Julius's grammar kit, with its model in its place."""
+    folder = shutil.copytree(data / "julius/grammar-kit", tmp_path_factory.mktemp("kit") / "kit", copy_function=_copy)
+    folder.chmod(0o755)
+    shutil.copytree(models, folder / "model/phone_m")
+    return folder
+
+
+def _copy(source, target):
+    Path(target).write_bytes(Path(source).read_bytes())

@@ -12,13 +12,13 @@ from conftest import DEMO
 from kikitori import KikitoriError, Recognizer, _native
 from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology
+from kikitori.assembly import DECODERS
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import MARKERS, NgramIndex, NgramModel
 from kikitori.prosody.switching import SWITCHES
-from kikitori.recognizer import DECODERS
 from kikitori.text.manifest import read_manifest
 
 TEXTS = [DEMO / "train.txt", DEMO / "routes.txt"]

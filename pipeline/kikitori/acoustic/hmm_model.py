@@ -1,9 +1,11 @@
 """What Gaussian and DNN models in Julius's formats share: the HMMs, the frames, and the settings of the search."""
 
+import copy
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,6 +65,8 @@ class HmmModel:
         self.has_context: bool = about["has_context"]
         self.features = FeatureSettings(**about["features"])
         self.topology = Topology(tuple(about["phones"]), about["column_count"], arrays)
+        self.states_features = bool(files.about)
+        """Whether Julius must be told how to analyse."""
         self.weights: tuple[float, float] | None = None
         """The LM weight and word penalty, if the model has its own."""
 
@@ -86,6 +90,12 @@ class HmmModel:
         weight, penalty = self.weights or (_USUAL_WEIGHT if self.has_context else 7.5, 2.0)
         beams = {name: self._scale * own for name, own in _BEAMS[preset].items()}
         return {**beams, **_LIMITS[preset], "lm_weight": weight, "word_penalty": penalty}
+
+    def with_features(self, changes: Mapping[str, Any]) -> Self:
+        other = copy.copy(self)
+        other.features = replace(self.features, **changes)
+        other.states_features = self.states_features or other.features != self.features
+        return other
 
     def logical_names(self) -> dict[str, str]:
         return unpack_json(self._arrays["logical_names"])

@@ -42,7 +42,7 @@ def load_hmms(name: PathLike | None) -> HmmModel | None:
 
 def find_acoustic_model(name: PathLike | None, *, preset: str) -> ModelFiles | Path:
     """The files of a model in Julius's formats, or the folder of a head on Whisper."""
-    if name is None:
+    if name is None or (str(name) == "default" and not Path(name).exists()):
         name = _BUNDLED / ("whisper-base" if preset == "fast" else "whisper-small")
     if not (path := Path(name)).exists():
         if str(name) not in (*BUNDLED, *PUBLISHED):

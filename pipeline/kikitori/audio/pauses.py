@@ -14,7 +14,7 @@ LONGEST_PIECE: Seconds = 15
 _SHORTEST_PAUSE: Seconds = 0.5
 _MARGIN: Seconds = 0.5
 _QUIET_SHARE_OF_RANGE = 0.4
-_DIGITAL_SILENCE_DB = -100
+DIGITAL_SILENCE_DB = -100
 # Silence, steady noise and tones keep their loudness, and speech never does.
 _LEAST_RANGE_DB = 6
 # What seems a pause beside a loud voice may hold a soft one. Breaths and rustling should not pass for that.
@@ -45,7 +45,7 @@ def split_at_pauses(blocks: Iterable[Floats], *, rate: int) -> Iterator[Piece]:
     for block in blocks:
         pending = np.concatenate([pending, block]) if len(pending) else block
         while len(pending) > longest:
-            yield from cut(*(_first_pause(pending[:longest], rate) or _quietest_moment(pending[:longest], rate)))
+            yield from cut(*(_first_pause(pending[:longest], rate) or [quietest_moment(pending[:longest], rate)] * 2))
     while start and (pause := _first_pause(pending, rate)):
         yield from cut(*pause)
     yield from cut(len(pending), len(pending))
@@ -62,7 +62,7 @@ def _loudness(samples: Floats, rate: int) -> Floats:
 
 
 def _floor_and_peak(loudness: Floats) -> tuple[float, float]:
-    sound = loudness[loudness > _DIGITAL_SILENCE_DB]
+    sound = loudness[loudness > DIGITAL_SILENCE_DB]
     return (float(np.sort(sound)[len(sound) // 10]), float(sound.max())) if len(sound) else (0.0, 0.0)
 
 
@@ -88,9 +88,9 @@ def _first_pause(samples: Floats, rate: int) -> tuple[int, int] | None:
     return None
 
 
-def _quietest_moment(samples: Floats, rate: int) -> tuple[int, int]:
+def quietest_moment(samples: Floats, rate: int) -> int:
     """For speech that never pauses for long. Neither side of the cut is left very short."""
     loudness, width = _loudness(samples, rate), _FRAMES_PER_SECOND // 4
     first, last = len(loudness) // 3, len(loudness) * 9 // 10
     quietest = first + int(np.convolve(loudness[first:last], np.ones(width), "valid").argmin()) + width // 2
-    return (quietest * (rate // _FRAMES_PER_SECOND),) * 2
+    return quietest * (rate // _FRAMES_PER_SECOND)

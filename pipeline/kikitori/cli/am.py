@@ -81,7 +81,7 @@ def train(
     for other in own.keys() - {kind}:
         for option in own[other]:
             raise KikitoriError(f"--{option} is for --kind {other}.", "Give that kind, or leave the option out.")
-    batch, work, chosen = Batch(), work or output / "work", own[kind] | {"copies": copies, "seed": seed}
+    batch, work, chosen = Batch(), work or output / "work", own[kind] | _given(copies=copies, seed=seed)
     shared: dict[str, Any] = {"work": work, "jobs": options.job_count(jobs), "on_error": batch.fail}
     if kind == "head":
         from kikitori.training.train import Recipe, train_head

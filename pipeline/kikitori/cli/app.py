@@ -4,10 +4,27 @@ from typing import Annotated
 
 import typer
 
-from kikitori.cli import align, am, corpus, dependency, features, grammar, lm, names, phrases, run, score, transcribe
+from kikitori.cli import (
+    align,
+    am,
+    corpus,
+    dependency,
+    features,
+    grammar,
+    listen,
+    lm,
+    names,
+    phrases,
+    run,
+    score,
+    serve,
+    transcribe,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(transcribe.transcribe)
+app.command()(listen.listen)
+app.command(context_settings={"ignore_unknown_options": True})(serve.serve)
 app.command()(align.align)
 app.command()(phrases.phrases)
 app.command()(features.features)

@@ -37,10 +37,14 @@ def open_output(path: Path | None, *, inputs: Sequence[Path] = ()) -> Iterator[C
     if path is None or str(path) == "-":
         yield _print
         return
-    if path.is_file() and any(source.exists() and source.samefile(path) for source in inputs):
-        raise KikitoriError("this is also an input, which would be lost.", "Choose another name for the output.", path)
+    check_is_no_input(path, inputs)
     with atomic_file(path) as file:
         yield lambda text: file.write(text.encode(errors="backslashreplace"))
+
+
+def check_is_no_input(path: Path, inputs: Sequence[Path]) -> None:
+    if path.is_file() and any(source.exists() and source.samefile(path) for source in inputs):
+        raise KikitoriError("this is also an input, which would be lost.", "Choose another name for the output.", path)
 
 
 def names_a_file(argument: str) -> bool:

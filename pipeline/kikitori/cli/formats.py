@@ -39,7 +39,7 @@ def to_json(results: Results, *, ranked: bool, parser: "DependencyParser | None"
     yield "["
     for number, (key, hypotheses) in enumerate(results):
         records = [
-            _hypothesis_record(own) | ({"dependencies": list(map(to_record, parser.parse(own)))} if parser else {})
+            hypothesis_record(own) | ({"dependencies": list(map(to_record, parser.parse(own)))} if parser else {})
             for own in hypotheses
         ]
         record = {"format": JSON_FORMAT_VERSION, "id": key, **records[0], **({"nbest": records} if ranked else {})}
@@ -95,7 +95,7 @@ def _timed(item: Word | Phone) -> dict[str, float]:
     return {"start": round(item.start, 4), "end": round(item.end, 4)}
 
 
-def _hypothesis_record(hypothesis: Hypothesis) -> dict[str, Any]:
+def hypothesis_record(hypothesis: Hypothesis) -> dict[str, Any]:
     words = [
         {
             "text": word.text,

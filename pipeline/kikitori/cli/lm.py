@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import typer
 
 from kikitori.cli import options
-from kikitori.cli.console import open_output
+from kikitori.cli.console import check_is_no_input, open_output
 from kikitori.cli.names import load_lists, reporting_rows
 from kikitori.errors import KikitoriError
 from kikitori.text.token import check_slot
@@ -178,6 +178,24 @@ def export(
         return export_grammar(folder, output)
     with reporting_rows() as on_error:
         ExpandedModel(LanguageModel(folder), load_lists(words, abbreviations, words_weight, on_error)).export(output)
+
+
+@app.command()
+def bingram(
+    source: Annotated[Path, typer.Argument(metavar="DIR|FILE.arpa", help="An LM folder, or an ARPA file.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE")],
+    backward: Annotated[bool, typer.Option("--backward", help="The ARPA file is of reversed sentences.")] = False,
+) -> None:
+    """Write an n-gram in Julius's binary format, as mkbingram does."""
+    from kikitori.lm.arpa import read_arpa
+    from kikitori.lm.backward import with_true_ends
+    from kikitori.lm.bingram import write_bingram
+    from kikitori.lm.folder import LanguageModel
+
+    path = source if source.is_file() else LanguageModel(source).ngram_path
+    check_is_no_input(output, [path])
+    model = read_arpa(path) if source.is_file() else LanguageModel(source).read_ngram()
+    write_bingram(with_true_ends(model) if backward else model, output, is_backward=backward)
 
 
 def _slots(arguments: list[str], abbreviations: str) -> dict[str, Any]:

@@ -12,8 +12,37 @@ AcousticModel: TypeAlias = Annotated[
     typer.Option(
         "--am",
         metavar="NAME|DIR",
-        help="A model's folder, whisper-small (the default), whisper-base, gmm, julius-ptm or julius-mono.",
+        help="A model's folder, default, whisper-small, whisper-base, gmm, julius-ptm or julius-mono.",
     ),
+]
+LanguageModel: TypeAlias = Annotated[
+    Path | None,
+    typer.Option("--lm", metavar="DIR", help="A language model's folder, or a grammar.  [default: general]"),
+]
+Jconf: TypeAlias = Annotated[
+    list[Path] | None,
+    typer.Option("-C", "--jconf", metavar="FILE", help="Julius's configuration. This may be given several times."),
+]
+Decoder: TypeAlias = Literal["native", "julius"]
+Julius: TypeAlias = Annotated[str | None, typer.Option(metavar="PATH", help="The binary for --decoder julius.")]
+Preset: TypeAlias = Annotated[Literal["fast", "default", "accurate"], typer.Option(help="Speed or accuracy.")]
+Punctuation: TypeAlias = Annotated[
+    bool | None,
+    typer.Option(help="Add 。、？  [default: yes, but not with a Julius model or a grammar]", show_default=False),
+]
+Switch: TypeAlias = Annotated[
+    Literal["off", "hard", "soft", "joint"] | None,
+    typer.Option(help="Let accent-phrase boundaries steer a prosody model.  [default: off]", show_default=False),
+]
+Strictness: TypeAlias = Annotated[
+    float | None,
+    typer.Option(metavar="X", help="With a grammar: above 1 rejects more speech, and 0 none.  [default: 1]"),
+]
+Device: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="N|NAME", help="The microphone, as `listen --list-devices` has it.")
+]
+Pause: TypeAlias = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="The silence that ends an utterance.  [default: 0.6]")
 ]
 FrontEnd: TypeAlias = Annotated[
     str | None,

@@ -11,6 +11,7 @@ import typer
 from kikitori.cli import options
 from kikitori.cli.console import open_output
 from kikitori.cli.names import by_slot, load_lists
+from kikitori.cli.serve import recordings
 from kikitori.errors import KikitoriError
 
 _RERANKED = 10
@@ -18,34 +19,24 @@ _log = logging.getLogger(__name__)
 
 
 def transcribe(
-    inputs: options.Recordings,
+    inputs: Annotated[list[Path] | None, typer.Argument(metavar="AUDIO...|MANIFEST.tsv", readable=False)] = None,
     am: options.AcousticModel = None,
-    lm: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A language model's folder, or a grammar.  [default: general]")
-    ] = None,
+    lm: options.LanguageModel = None,
+    jconf: options.Jconf = None,
     words: options.Words = None,
     abbreviations: options.Abbreviations = "learned",
     words_weight: options.WordsWeight = 1.0,
-    decoder: Literal["native", "julius"] = "native",
-    julius: Annotated[str | None, typer.Option(metavar="PATH", help="The binary for --decoder julius.")] = None,
+    decoder: options.Decoder = "native",
+    julius: options.Julius = None,
     format_name: Annotated[
         Literal["txt", "tsv", "json", "srt", "vtt", "ctm"] | None,
         typer.Option("--format", help="[default: by the output's suffix, or tsv for a manifest and txt for audio]"),
     ] = None,
     nbest: Annotated[int, typer.Option(min=1, metavar="N", help="Transcripts for each recording.")] = 1,
-    preset: Annotated[Literal["fast", "default", "accurate"], typer.Option(help="Speed or accuracy.")] = "default",
-    punctuation: Annotated[
-        bool | None,
-        typer.Option(help="Add 。、？  [default: yes, but not with a Julius model or a grammar]", show_default=False),
-    ] = None,
-    switch: Annotated[
-        Literal["off", "hard", "soft", "joint"] | None,
-        typer.Option(help="Let accent-phrase boundaries steer a prosody model.  [default: off]", show_default=False),
-    ] = None,
-    strictness: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="With a grammar: above 1 rejects more speech, and 0 none.  [default: 1]"),
-    ] = None,
+    preset: options.Preset = "default",
+    punctuation: options.Punctuation = None,
+    switch: options.Switch = None,
+    strictness: options.Strictness = None,
     parse: Annotated[bool, typer.Option("--parse", help="Add dependency trees to the JSON.")] = False,
     parse_model: Annotated[
         Path | None, typer.Option(metavar="DIR", help="From `dependency train`.  [default: the bundled network]")
@@ -64,9 +55,13 @@ def transcribe(
     from kikitori.cli.batch import Batch, is_manifest
     from kikitori.cli.formats import TRANSCRIPT_FORMATS, to_json
     from kikitori.decoder.hypothesis import Hypothesis
+    from kikitori.jconf.options import Jconf
     from kikitori.recognizer import Recognizer
     from kikitori.text.manifest import Utterance
 
+    if not inputs and not jconf:
+        raise typer.BadParameter("name some audio, or a manifest.", param_hint="AUDIO")
+    inputs = list(recordings(inputs or (), Jconf(jconf or ())))
     has_manifest = any(map(is_manifest, inputs))
     suffix = output.suffix[1:].lower() if output else ""
     usual = "json" if parse else "tsv" if has_manifest else "txt"
@@ -90,6 +85,7 @@ def transcribe(
     recognizer = Recognizer(
         am=am,
         lm=lm,
+        jconf=jconf or (),
         words=load_lists(words, abbreviations, words_weight, batch.fail),
         decoder=decoder,
         julius=julius,

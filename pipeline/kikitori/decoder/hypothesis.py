@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from kikitori.arrays import Seconds
 from kikitori.grammar.tree import Tree
 from kikitori.lm.dictionary import Entry
 from kikitori.text.numbers import as_digits, join_number
+from kikitori.text.phones import kana_to_phones
 from kikitori.text.token import COMMA, NUMERAL, SPELT
 
 # Latin words, and numbers that are not single digits, would run together.
@@ -44,6 +45,8 @@ class Word:
     """For a name from a list, the slot that it fills, or "name" where its list has none."""
     full_forms: tuple[str, ...] = ()
     """The names of that list that it may stand for, as the list writes them, the likeliest first."""
+    _entries: tuple[Entry, ...] = field(default=(), compare=False, repr=False)
+    """Those of the dictionary that it was put together from."""
 
     @property
     def end(self) -> Seconds:
@@ -86,11 +89,18 @@ def join_words(texts: Iterable[str]) -> str:
 
 def words_of_entry(entry: Entry, start: Seconds, end: Seconds, confidence: float) -> Iterator[Word]:
     """An entry that stands for several words shares its time out by their numbers of phones."""
+    phones = entry.phones
     for token, size in entry.words():
+        own, phones = Entry(token.key, token.text, phones[:size]) if entry.parts else entry, phones[size:]
         duration = (end - start) * size / len(entry.phones)
         if token.text:
-            yield Word(token.text, token.reading, start, duration, confidence, token.pos, entry.slot)
+            yield Word(token.text, token.reading, start, duration, confidence, token.pos, entry.slot, (), (own,))
         start, end = start + duration, end + duration
+
+
+def entries_of(word: Word) -> tuple[Entry, ...]:
+    """What the search heard. A mark or a name that was made afterwards stands for itself."""
+    return word._entries or (Entry(word.slot or word.text, word.text, kana_to_phones(word.reading)),)
 
 
 def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
@@ -105,6 +115,7 @@ def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
                 reading=last.reading + word.reading,
                 duration=word.end - last.start,
                 confidence=min(last.confidence, word.confidence),
+                _entries=last._entries + word._entries,
             )
         elif word.text != COMMA.text or (last and last.text != COMMA.text):
             words.append(word)

@@ -56,9 +56,9 @@ def model_options(am: HmmModel, lm: LanguageModel, scratch: Path) -> list[str]:
 def acoustic_options(am: HmmModel, folder: Path) -> list[str]:
     """`folder` is where `write_hmm_list` wrote."""
     hmm_list = ["-hlist", str((folder / "hmmlist").resolve())] * am.has_context
-    features = to_options(am.features) if am.files.about else []
+    features = to_options(am.features) if am.states_features else []
     if isinstance(am, DnnModel):
-        features = ["-dnnconf", str(am.conf.path.resolve())]
+        features = ["-dnnconf", str(am.conf.path.resolve()), *(features if am.features != am.conf.features else [])]
     return ["-h", str(am.files.definitions.resolve()), *hmm_list, *features]
 
 

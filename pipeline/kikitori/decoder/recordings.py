@@ -16,13 +16,13 @@ def decode_recording(
     """The best ways of choosing one hypothesis for each piece, timed from the start of the recording."""
 
     def decode(piece: Piece) -> list[Hypothesis]:
-        return [_delayed(hypothesis, piece.start) for hypothesis in decoder.decode(piece.samples, nbest=nbest)]
+        return [delayed(hypothesis, piece.start) for hypothesis in decoder.decode(piece.samples, nbest=nbest)]
 
     best, pieces = [Hypothesis()], split_at_pauses(blocks, rate=rate)
     for own in map(decode, pieces) if jobs == 1 else (job.result() for _, job in in_threads(decode, pieces, jobs)):
         pairs = [(before, after) for rank, before in enumerate(best, 1) for after in own[: nbest // rank]]
         pairs.sort(key=lambda pair: -pair[0].score - pair[1].score)
-        best = [_join(*pair) for pair in pairs[:nbest]]
+        best = [joined(*pair) for pair in pairs[:nbest]]
     # A word can move from the end of one piece to the start of the next, and leave the text as it was.
     by_text: dict[str, Hypothesis] = {}
     for hypothesis in best:
@@ -30,11 +30,11 @@ def decode_recording(
     return list(by_text.values())
 
 
-def _delayed(hypothesis: Hypothesis, delay: Seconds) -> Hypothesis:
+def delayed(hypothesis: Hypothesis, delay: Seconds) -> Hypothesis:
     return replace(hypothesis, words=tuple(replace(word, start=word.start + delay) for word in hypothesis.words))
 
 
-def _join(before: Hypothesis, after: Hypothesis) -> Hypothesis:
+def joined(before: Hypothesis, after: Hypothesis) -> Hypothesis:
     return Hypothesis(
         before.words + after.words,
         before.acoustic_score + after.acoustic_score,

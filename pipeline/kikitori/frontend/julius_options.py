@@ -31,6 +31,9 @@ _SETTINGS: dict[str, tuple[str, str, type]] = {
     "normalize_variance": ("-cvn", "", bool),
 }
 _BY_OPTION = {option: (name, kind) for name, (option, _, kind) in _SETTINGS.items()}
+FEATURE_OPTIONS = {option: int(kind is not bool) for option, _, kind in _SETTINGS.values()}
+"""With how many values each takes."""
+FEATURE_OPTIONS |= {f"-no{option[1:]}": 0 for option, count in FEATURE_OPTIONS.items() if not count}
 _HTK_DEFAULTS = {"channels": 20, "raw_energy": True, "normalize_energy": True, "energy_scale": 0.1}
 
 

@@ -85,11 +85,14 @@ class Compiled:
             lines += [f"{state} {category} {target} {status} 0\n" for category, target in own]
         return "".join(lines)
 
+    def to_dictionary(self) -> str:
+        entries = (Entry(str(number), word.text, phones) for number, word, phones in self.pronunciations())
+        return "".join(entry.to_line() + "\n" for entry in entries)
+
     def save(self, prefix: Path) -> list[Path]:
-        entries = [Entry(str(number), word.text, phones) for number, word, phones in self.pronunciations()]
         texts = {
             "dfa": self.to_dfa(),
-            "dict": "".join(entry.to_line() + "\n" for entry in entries),
+            "dict": self.to_dictionary(),
             "term": "".join(f"{number}\t{name.strip()}\n" for number, name in enumerate(self.categories)),
         }
         paths = [prefix.with_name(f"{prefix.name}.{suffix}") for suffix in texts]

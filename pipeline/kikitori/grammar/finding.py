@@ -11,7 +11,7 @@ from kikitori.lm.folder import ABOUT, GRAMMAR_KIND, read_about
 _GRAMMARS = (".jsgf", ".gram", ".grammar", ".dfa")
 _LISTS = (".txt", ".tsv", ".csv", ".list")
 COMPANIONS = {".voca": ".grammar", ".dict": ".dfa", ".term": ".dfa"}
-_NGRAM = re.compile(r"model\.toml|.*\.(arpa|lm)(\.gz|\.xz|\.bz2)?", re.IGNORECASE)
+_NGRAM = re.compile(r"model\.toml|.*\.(arpa|lm|bingram)(\.gz|\.xz|\.bz2)?", re.IGNORECASE)
 
 
 def is_grammar(name: PathLike) -> bool:

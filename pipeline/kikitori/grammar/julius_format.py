@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.rules import UNNAMED, Grammar, Place, Rule, Word, first_finishing, members_of
 from kikitori.grammar.sounds import phones_of
-from kikitori.lm.dictionary import read_dictionary
+from kikitori.lm.dictionary import Entry, read_dictionary
 from kikitori.text.decoding import read_lines
 
 START = "S"
@@ -17,6 +17,15 @@ _RULE = re.compile(r"(\w+)\s*:([\w\s]*)")
 _COMMENT = re.compile("(^|\\s)#.*")
 _Places: TypeAlias = dict[str | Word | Rule, Place]
 _Line: TypeAlias = tuple[str, tuple[str, ...], float, int | None]
+
+
+class Arc(NamedTuple):
+    line: int
+    source: int
+    category: int
+    """Below 0 on a line that only says whether its source `accepts`."""
+    target: int
+    accepts: bool
 
 
 def read_source(rules_path: Path, words_path: Path) -> Grammar:
@@ -83,14 +92,23 @@ def _classes(categories: dict[str, list[_Line]], path: Path, places: _Places) ->
 
 
 def read_compiled(automaton_path: Path, dictionary_path: Path, names_path: Path | None) -> Grammar:
-    """The automaton takes the last word first. So a state stands for all that may come before, and grows leftwards."""
-    named = (line.split() for line in read_lines(names_path)) if names_path else ()
+    arcs, entries = parse_arcs(read_lines(automaton_path), automaton_path), read_dictionary(dictionary_path)
+    return from_automaton(arcs, entries, read_category_names(names_path), automaton_path, dictionary_path)
+
+
+def read_category_names(path: Path | None) -> dict[str, str]:
+    named = (line.split() for line in read_lines(path)) if path else ()
     names = {fields[0]: fields[1] for fields in named if len(fields) == 2 and re.fullmatch(r"\w+", fields[1])}
-    if len({START, *names.values()}) <= len(names):
-        names = {}
+    return names if len({START, *names.values()}) > len(names) else {}
+
+
+def from_automaton(
+    arcs: Sequence[Arc], entries: Sequence[Entry], names: dict[str, str], automaton_path: Path, dictionary_path: Path
+) -> Grammar:
+    """The automaton takes the last word first. So a state stands for all that may come before, and grows leftwards."""
     places: _Places = {START: Place(automaton_path, 1)}
     categories: dict[str, list[_Line]] = {}
-    for entry in read_dictionary(dictionary_path):
+    for entry in entries:
         if not entry.token.isdecimal():
             cause, cure = f'"{entry.token}" is no category number.', "Use the .dict that was compiled with this .dfa."
             raise KikitoriError(cause, cure, dictionary_path, entry.line)
@@ -99,7 +117,7 @@ def read_compiled(automaton_path: Path, dictionary_path: Path, names_path: Path 
         categories.setdefault(name, []).append((entry.text, entry.phones, weight, entry.line))
 
     rules = [Rule(START, (_state(0),))]
-    for line, source, category, target, accepts in _arcs(automaton_path):
+    for line, source, category, target, accepts in arcs:
         rules += [Rule(_state(source), ())] * accepts
         if category >= 0:
             if (name := names.get(str(category), str(category))) not in categories:
@@ -117,8 +135,9 @@ def _state(number: int) -> str:
     return f"state{UNNAMED}{number}"
 
 
-def _arcs(path: Path) -> Iterator[tuple[int, int, int, int, bool]]:
-    for line, text in enumerate(read_lines(path), 1):
+def parse_arcs(lines: Iterable[str], path: Path) -> list[Arc]:
+    arcs = []
+    for line, text in enumerate(lines, 1):
         if (fields := text.split()) and fields != ["DFAEND"]:
             try:
                 source, category, target = map(int, fields[:3])
@@ -126,4 +145,5 @@ def _arcs(path: Path) -> Iterator[tuple[int, int, int, int, bool]]:
             except (ValueError, IndexError):
                 cure = "A line has a state, a category, the next state and a status, as in 0 8 1 0 0."
                 raise KikitoriError("this is not a line of an automaton.", cure, path, line) from None
-            yield line, source, category, target, accepts
+            arcs.append(Arc(line, source, category, target, accepts))
+    return arcs

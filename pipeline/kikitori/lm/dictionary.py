@@ -118,8 +118,12 @@ def _parse_log_probability(text: str | None) -> float:
 
 
 def read_dictionary(path: Path) -> list[Entry]:
+    return parse_dictionary(read_lines(path), path)
+
+
+def parse_dictionary(lines: Iterable[str], path: Path) -> list[Entry]:
     entries = []
-    for line, text in enumerate(read_lines(path), 1):
+    for line, text in enumerate(lines, 1):
         if text.strip() and text.strip() != "DICEND":
             try:
                 entries.append(Entry.from_line(text, line))

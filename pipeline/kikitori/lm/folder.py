@@ -7,7 +7,7 @@ what we score with, and a switched model its two sides.
 import logging
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,8 @@ from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, atomic_folder, check_can_write_folder, open_input, write_text
 from kikitori.lm.arpa import read_arpa, write_arpa
+from kikitori.lm.backward import turned_forward, with_true_ends
+from kikitori.lm.bingram import is_bingram, read_bingram
 from kikitori.lm.classes.model import CLASSES, MEMBERS, WORDS, ClassModel, class_scorer
 from kikitori.lm.dictionary import Entry, read_dictionary, write_dictionary
 from kikitori.lm.full_forms import FullForms
@@ -45,19 +47,29 @@ PACKED = "ngrams.npz"
 _BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
 ABOUT, _ARPA, _DICTIONARY = "model.toml", "lm.arpa", "words.dic"
 _COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
-_OTHER_NAMES = {_ARPA: rf".*\.(arpa|lm){_COMPRESSED}", _DICTIONARY: rf".*\.(dic|htkdic|dict){_COMPRESSED}"}
+_OTHER_NAMES = {_ARPA: r".*\.(arpa|lm|bingram)", _DICTIONARY: r".*\.(dic|htkdic|dict)"}
 _WORTH_A_MESSAGE_BYTES = 20_000_000
 _SYLLABLE_BONUS = 0.2
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, slots=True)
+class NgramFiles:
+    ngram: Path
+    dictionary: Path
+    is_backward: bool = False
+    """A bingram says so itself."""
+
+
 class LanguageModel:
     """A language model in a folder. It is compiled on first use, and is safe to share between threads."""
 
-    def __init__(self, folder: PathLike | None = None, *, is_temporary: bool = False) -> None:
+    def __init__(
+        self, folder: PathLike | None = None, *, is_temporary: bool = False, files: NgramFiles | None = None
+    ) -> None:
         """Without a folder, or with the name `general` where there is no such folder, this is the bundled model.
 
-        A temporary one leaves nothing in the cache.
+        A temporary one leaves nothing in the cache. With `files`, nothing else in the folder counts.
         """
         self.is_temporary = is_temporary
         is_bundled = folder is None or (str(folder) == GENERAL and not Path(folder).exists())
@@ -66,27 +78,31 @@ class LanguageModel:
             cause = "this is a file, not a folder." if self.folder.exists() else "there is no such folder."
             cure = f"Give the folder that holds {_ARPA} and {_DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
-        self.about = read_about(self.folder / ABOUT)
+        self.about, self._files = {} if files else read_about(self.folder / ABOUT), files
         self.slots: dict[str, Slot] = read_slots(self.about, self.folder / ABOUT)
         self.lexicon_of_slot, self.full_forms = cache(self._lexicon_of_slot), cache(self._full_forms)
         self.sides = cache(self._sides)
         self.has_classes = self.about.get("kind") in CLASS_KINDS
         self.has_switch = self.about.get("kind") == switch.KIND
         self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
-        self.is_packed = (self.folder / PACKED).exists() and not (self.folder / _ARPA).exists()
-        self.ngram_path = self.folder / PACKED if self.is_packed else _find(self.folder, _ARPA)
+        self.is_packed = not files and (self.folder / PACKED).exists() and not (self.folder / _ARPA).exists()
+        self.ngram_path = self.folder / PACKED if self.is_packed else self.arpa_path
 
     @property
     def arpa_path(self) -> Path:
-        return _find(self.folder, _ARPA)
+        return self._files.ngram if self._files else _find(self.folder, _ARPA)
 
     @cached_property
     def dictionary_path(self) -> Path:
-        return _find(self.folder, _DICTIONARY)
+        return self._files.dictionary if self._files else _find(self.folder, _DICTIONARY)
 
     @cached_property
     def _ngram_arrays(self) -> Arrays:
-        return self._cached("ngram", self._sources, self._compile_ngram)
+        return self._cached("backward-ngram" if self._is_backward else "ngram", self._sources, self._compile_ngram)
+
+    @property
+    def _is_backward(self) -> bool:
+        return bool(self._files and self._files.is_backward)
 
     @property
     def _sources(self) -> list[Path]:
@@ -200,7 +216,13 @@ class LanguageModel:
         return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.ngram_path)
 
     def read_ngram(self) -> NgramModel:
-        return read_packed(self.ngram_path) if self.is_packed else read_arpa(self.ngram_path)
+        if self.is_packed:
+            return read_packed(self.ngram_path)
+        if is_bingram(self.ngram_path):
+            model, is_backward = read_bingram(self.ngram_path)
+            return turned_forward(model) if is_backward else model
+        model = read_arpa(self.ngram_path)
+        return turned_forward(with_true_ends(model)) if self._is_backward else model
 
     def _compile_ngram(self) -> Arrays:
         if self.has_classes:
@@ -300,7 +322,9 @@ def read_about(path: Path) -> dict[str, Any]:
 def _find(folder: Path, name: str) -> Path:
     if (folder / name).exists():
         return folder / name
-    found = sorted(path for path in folder.glob("*") if re.fullmatch(_OTHER_NAMES[name], path.name, re.IGNORECASE))
+    pattern = re.compile(_OTHER_NAMES[name] + _COMPRESSED, re.IGNORECASE)
+    found = sorted(path for path in folder.glob("*") if pattern.fullmatch(path.name))
+    found = [path for path in found if ".bingram" not in path.name.lower()] or found  # which is made from the other
     if len(found) == 1:
         return found[0]
     if found:

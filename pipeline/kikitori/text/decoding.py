@@ -43,6 +43,18 @@ def read_lines(path: PathLike) -> Iterator[str]:
         yield from block[:-1].split("\n")
 
 
+def decode_bytes(data: bytes, source: PathLike) -> str:
+    """Text that came from inside another file, or from a socket."""
+    return "".join(_decode(io.BytesIO(data), source))
+
+
+def encoding_of(path: PathLike) -> str:
+    """By its beginning."""
+    with open_input(path) as file:
+        data = file.read(_BLOCK_BYTES)
+    return "utf-8" if data.isascii() else _detect_encoding(data, path)
+
+
 def _decode(file: IO[bytes], path: PathLike) -> Iterator[str]:
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     decoder, line = None, 1

@@ -38,7 +38,7 @@ class Model:
         return cls(arrays["tying"], Mixtures(*(arrays[name] for name in Mixtures.__match_args__)), arrays["loops"])
 
     def to_arrays(self) -> Arrays:
-        mixtures = {name: getattr(self.mixtures, name) for name in Mixtures.__match_args__}
+        mixtures: Arrays = {name: getattr(self.mixtures, name) for name in Mixtures.__match_args__}
         return {"tying": self.tying, "loops": self.loops, **mixtures}
 
     def transitions(self) -> Floats:

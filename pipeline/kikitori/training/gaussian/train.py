@@ -69,7 +69,7 @@ def train_gaussians(
         codes, losses, score = fitter.align(model, kept, judges=step.finds_misfits)
         if step.finds_misfits:
             misfits = find_misfits(losses)
-            for clip in np.flatnonzero(misfits):
+            for clip in np.flatnonzero(misfits).tolist():
                 codes[frames.span(clip)] = UNALIGNED
             kept = np.flatnonzero(~misfits).tolist()
         if not (codes != UNALIGNED).any():

@@ -1,0 +1,105 @@
+"""`kikitori listen`."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kikitori.cli import options
+from kikitori.cli.console import open_output
+from kikitori.cli.names import load_lists, reporting_rows
+from kikitori.errors import KikitoriError
+
+if TYPE_CHECKING:
+    from kikitori.arrays import Floats
+    from kikitori.audio.microphone import Microphone
+
+
+def listen(
+    source: Annotated[
+        str | None, typer.Argument(metavar="[-]", help="- reads 16-bit PCM or WAV from standard input.")
+    ] = None,
+    rate: Annotated[int, typer.Option(metavar="HZ", help="Of that PCM.")] = 16000,
+    device: options.Device = None,
+    list_devices: Annotated[bool, typer.Option("--list-devices", help="Print the microphones.")] = False,
+    am: options.AcousticModel = None,
+    lm: options.LanguageModel = None,
+    jconf: options.Jconf = None,
+    words: options.Words = None,
+    abbreviations: options.Abbreviations = "learned",
+    words_weight: options.WordsWeight = 1.0,
+    decoder: options.Decoder = "native",
+    julius: options.Julius = None,
+    preset: options.Preset = "default",
+    punctuation: options.Punctuation = None,
+    switch: options.Switch = None,
+    strictness: options.Strictness = None,
+    pause: options.Pause = None,
+    partials: Annotated[bool, typer.Option(help="Print words while they are spoken.")] = True,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON on a terminal too.")] = False,
+) -> None:
+    """Recognise a microphone or a pipe while it speaks. Ctrl-C ends it."""
+    from kikitori.audio import microphone
+    from kikitori.audio.endpoints import USUAL_PAUSE
+    from kikitori.audio.pipe import Pipe
+    from kikitori.cli.live_output import JsonLines, Terminal
+    from kikitori.recognizer import Recognizer
+
+    if list_devices:
+        for number, name, own_rate, is_default in microphone.list_devices():
+            print(f"{number}\t{name}\t{own_rate} Hz" + "\tdefault" * is_default)
+        return
+    if source not in (None, "-"):
+        raise KikitoriError("listen takes no file.", f"Use `kikitori transcribe`, or: kikitori listen - < {source}")
+    if source and (not sys.stdin or sys.stdin.isatty()):
+        raise KikitoriError("standard input holds no audio.", "Pipe some in, or leave - out for the microphone.")
+    recorder, stopping = None if source else microphone.Microphone(device), threading.Event()
+    with reporting_rows() as on_error, ExitStack() as stack:
+        recognizer = Recognizer(
+            am=am,
+            lm=lm,
+            jconf=jconf or (),
+            words=load_lists(words, abbreviations, words_weight, on_error),
+            decoder=decoder,
+            julius=julius,
+            preset=preset,
+            punctuation=punctuation,
+            switch=switch,
+            strictness=strictness,
+        )
+        stack.enter_context(recognizer)
+        _stop_gently(stopping.set)
+        audio = stack.enter_context(recorder) if recorder else Pipe(sys.stdin.fileno(), rate, stopping.is_set)
+        stream = recognizer.stream(rate=audio.rate, pause=USUAL_PAUSE if pause is None else pause)
+        write = stack.enter_context(open_output(None))
+        output = Terminal(write) if sys.stdout.isatty() and not as_json else JsonLines(write)
+        try:
+            for block in audio if isinstance(audio, Pipe) else _recorded(audio, stopping):
+                for utterance in stream.feed(block):
+                    output.final(utterance)
+                if not (stopping.is_set() or (recorder and recorder.is_ahead)):
+                    output.progress(block, stream.partial() if partials else None)
+        finally:
+            output.final(stream.final())
+            output.close()
+
+
+def _recorded(microphone: "Microphone", stopping: threading.Event) -> Iterator["Floats"]:
+    while not stopping.is_set():
+        yield microphone.read()
+    yield from microphone.stop()
+
+
+def _stop_gently(stop: Callable[[], None]) -> None:
+    """An interruption in the middle of a search would lose the last words. A second one is not so patient."""
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        stop()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handle)

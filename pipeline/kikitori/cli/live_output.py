@@ -1,0 +1,65 @@
+"""Live results: in place on a terminal, or as lines of JSON."""
+
+import json
+import shutil
+from collections.abc import Callable
+
+import numpy as np
+
+from kikitori.arrays import Floats
+from kikitori.cli.formats import JSON_FORMAT_VERSION, hypothesis_record
+from kikitori.decoder.hypothesis import Hypothesis
+
+_METER_CELLS, _METER_RANGE_DB = 10, 60
+_CLEAR = "\r\x1b[K"
+
+
+class JsonLines:
+    def __init__(self, write: Callable[[str], object]) -> None:
+        self._write, self._shown = write, Hypothesis()
+
+    def progress(self, block: Floats, partial: Hypothesis | None) -> None:
+        if partial and partial.words and partial is not self._shown:
+            self._shown = partial
+            self._line(partial, {"final": False, "text": partial.text})
+
+    def final(self, utterance: Hypothesis) -> None:
+        """One without words is printed only to take back partial results."""
+        if utterance.words or self._shown.words:
+            self._line(utterance, {"final": True, **hypothesis_record(utterance)})
+        self._shown = Hypothesis()
+
+    def close(self) -> None:
+        """Every line is whole already."""
+
+    def _line(self, own: Hypothesis, record: dict[str, object]) -> None:
+        times = {"start": round(own.words[0].start, 3), "end": round(own.words[-1].end, 3)} if own.words else {}
+        self._write(json.dumps({"format": JSON_FORMAT_VERSION, **times, **record}, ensure_ascii=False) + "\n")
+
+
+class Terminal:
+    """The last line has a level meter, and the end of the partial result."""
+
+    def __init__(self, write: Callable[[str], object]) -> None:
+        self._write = write
+
+    def progress(self, block: Floats, partial: Hypothesis | None) -> None:
+        from rich.cells import cell_len
+
+        peak = float(np.abs(block).max(initial=1e-9))
+        cells = round(np.clip(1 + 20 * np.log10(peak) / _METER_RANGE_DB, 0, 1) * _METER_CELLS)
+        meter, text = f"[{'#' * cells:{_METER_CELLS}}]{'!' if peak > 0.99 else ' '}", _printable(partial)
+        while text and cell_len(meter + text) >= shutil.get_terminal_size().columns:
+            text = text[1:]
+        self._write(_CLEAR + meter + text)
+
+    def final(self, utterance: Hypothesis) -> None:
+        if utterance.words:
+            self._write(f"{_CLEAR}{_printable(utterance)}\n")
+
+    def close(self) -> None:
+        self._write(_CLEAR)
+
+
+def _printable(hypothesis: Hypothesis | None) -> str:
+    return "".join(own for own in hypothesis.text if own.isprintable() or own == "　") if hypothesis else ""

@@ -1,0 +1,1 @@
+"""Julius's configuration files, and the models that they name."""
