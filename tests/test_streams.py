@@ -107,8 +107,9 @@ def test_names_and_grammars_change_between_utterances(gaussian, clip, tmp_path):
         stream.use(lm=tmp_path / "commands.txt", words=["京都"])
 
 
-def test_noise_gives_no_words_and_leaves_nothing_behind(default):
-    stream, rng = default.stream(), np.random.default_rng(0)
+@pytest.mark.parametrize("am", [None, "gmm"])
+def test_noise_gives_no_words_and_leaves_nothing_behind(demo_lm, am):
+    stream, rng = Recognizer(am=am, lm=demo_lm).stream(), np.random.default_rng(0)
     pink = noisy(np.sin(np.arange(10 * RATE) / 40) / 30, rate=RATE, snr=0, seed=0)
     bursts = rng.normal(0, 0.002, 10 * RATE) * np.repeat(rng.choice([1, 1, 30], 25), 6400)
     assert streamed(stream, np.concatenate([pink, np.zeros(RATE), bursts]).astype(np.float32))[1] == []

@@ -85,7 +85,7 @@ class Assembly:
 
         def with_no_names(lists: Sequence[Names]) -> Transcriber:
             check_use(language, lists, None, None)
-            return Transcriber(decoder, None, self.am.sample_rate, bool(self._punctuation))
+            return Transcriber(decoder, None, self.am.sample_rate, bool(self._punctuation), isinstance(self.am, HmmModel))
 
         return with_no_names
 
@@ -104,7 +104,7 @@ class Assembly:
 
         def with_names(lists: Sequence[Names]) -> Transcriber:
             lm = ExpandedModel(model, lists)
-            return Transcriber(decoder_for(lm), lm, am.sample_rate, punctuates)
+            return Transcriber(decoder_for(lm), lm, am.sample_rate, punctuates, isinstance(am, HmmModel))
 
         return with_names
 

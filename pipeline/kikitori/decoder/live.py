@@ -2,6 +2,7 @@
 
 from kikitori.arrays import Seconds
 from kikitori.audio.pauses import Piece
+from kikitori.audio.voicing import has_voice
 from kikitori.decoder.hypothesis import Hypothesis, Word
 from kikitori.decoder.recordings import delayed
 from kikitori.decoder.transcriber import Transcriber
@@ -17,7 +18,8 @@ _INTERVAL_FOR_A_SECOND: Seconds = 0.14
 class LiveUtterance:
     """The final result is that of the whole utterance, whichever partial ones were asked for."""
 
-    def __init__(self, transcriber: Transcriber, nbest: int = 1) -> None:
+    def __init__(self, transcriber: Transcriber, nbest: int = 1, *, may_be_noise: bool = True) -> None:
+        self._needs_voice = may_be_noise and transcriber.mistakes_noise
         self._transcriber, self._nbest, self._rate = transcriber, nbest, transcriber.rate
         self._settled: tuple[Word, ...] = ()
         self._anchor = self._heard = 0
@@ -34,6 +36,9 @@ class LiveUtterance:
             if self._transcriber.lm:
                 self._settled, self._anchor = words, size
         elif size - self._heard >= max(_INTERVAL, _INTERVAL_FOR_A_SECOND * window) * self._rate:
+            if self._is_noise(piece):
+                self._heard = size
+                return False
             start = piece.start + self._anchor / self._rate
             guess = delayed(self._transcriber.guess(piece.samples[self._anchor :]), start)
             words = self._settled + tuple(word for word in guess.words if word.reading)
@@ -50,6 +55,9 @@ class LiveUtterance:
 
     def final(self, piece: Piece) -> list[Hypothesis]:
         if self._final[0] != len(piece.samples):
-            found = self._transcriber.nbest([piece.samples], self._nbest)
+            found = self._transcriber.nbest([] if self._is_noise(piece) else [piece.samples], self._nbest)
             self._final = len(piece.samples), [delayed(own, piece.start) for own in found]
         return self._final[1]
+
+    def _is_noise(self, piece: Piece) -> bool:
+        return self._needs_voice and not has_voice(piece.samples, self._rate)

@@ -19,6 +19,8 @@ class Transcriber:
     """None for a grammar."""
     rate: int
     punctuates: bool
+    mistakes_noise: bool
+    """Whether its acoustic model takes noise for words."""
 
     def nbest(self, blocks: Iterable[Floats], n: int, jobs: int = 1) -> list[Hypothesis]:
         hypotheses = decode_recording(self.decoder, blocks, rate=self.rate, nbest=n, jobs=jobs)

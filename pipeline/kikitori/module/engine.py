@@ -129,8 +129,8 @@ class Engine:
             own = self._language
             transcriber = own.transcriber if isinstance(own, GrammarSet) else own
             self._members = own.active if isinstance(own, GrammarSet) else {}
-            self._is_speaking = True
-            self._utterance = LiveUtterance(transcriber, self._habits.nbest) if transcriber else None
+            self._is_speaking, nbest, is_cut = True, self._habits.nbest, self._habits.pause is not None
+            self._utterance = LiveUtterance(transcriber, nbest, may_be_noise=is_cut) if transcriber else None
             self.say(input_status("STARTREC"))
             if not self._is_file:
                 self.say(tag("STARTRECOG"))
