@@ -7,7 +7,7 @@ from kikitori.arrays import Floats, Seconds
 
 _WINDOW: Seconds = 0.04
 _BAND_HZ, _PITCHES_HZ, _PEAK_HZ = (150, 2500), (70, 500), 75
-_LEAST_PERIODICITY, _MOST_IN_ONE_PEAK = 0.4, 0.6
+_LEAST_PERIODICITY, _MOST_IN_ONE_PEAK = 0.32, 0.6
 _FRAMES_IN_A_ROW = 3
 
 
