@@ -1,4 +1,5 @@
 PYTHON ?= python3
+FUZZ_SECONDS ?= 600
 TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/.installed
@@ -16,8 +17,8 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
   --dev $(MODELS)/tuning.tsv --work $(MODELS)/work
 NATIVE := $(shell find pipeline/native -type f)
 
-.PHONY: help install demo experiment experiments sweep docker test lint benchmark benchmark-lm benchmark-names \
-  benchmark-prosody benchmark-grammars benchmark-dependencies benchmark-acoustic benchmark-live models clean
+.PHONY: help install demo experiment experiments sweep docker test fuzz dist lint benchmark benchmark-lm \
+  benchmark-names benchmark-prosody benchmark-grammars benchmark-dependencies benchmark-acoustic benchmark-live models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -93,6 +94,19 @@ docker:  ## Build the Docker image
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
+build/sanitized/bin/kikitori: pyproject.toml $(NATIVE)
+	$(PYTHON) -m venv build/sanitized
+	$(@D)/pip install --quiet --editable . -C cmake.define.KIKITORI_SANITIZE=ON -C build-dir=build/sanitized/build
+
+# Python is not built with the sanitiser, so its library must come first. It needs C++'s for exceptions.
+fuzz: build/sanitized/bin/kikitori  ## Fuzz each parser for FUZZ_SECONDS under ASan and UBSan; ARGS may name some
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0:hard_rss_limit_mb=4000 OPENBLAS_NUM_THREADS=1 KIKITORI_CACHE=build/sanitized/cache \
+	  $(<D)/python tests/fuzzing.py $(FUZZ_SECONDS) $(ARGS)
+
+dist: $(INSTALLED)  ## Build the sdist, and the wheel from it
+	$(BIN)/python -m build
+
 lint: .venv/.with-train  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -142,4 +156,4 @@ models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/kikitori dependency train "$(KIKITORI_DATA)/treebank/train.conllu.xz" --jobs 1 -o $(BUNDLED)/dependency
 
 clean:  ## Remove all that was built
-	rm -rf .venv build
+	rm -rf .venv build dist

@@ -94,10 +94,11 @@ def delay(data: Path) -> None:
             return np.array([at for at, text in output for _ in re.findall(pattern, text)])
 
         # Julius says that it has detected an end by closing its first pass.
-        for system, detected, final, partial in (
-            ("kikitori", ends, times(ours, '"final": true'), times(ours, '"final": false')),
-            ("Julius", *(times(theirs, own) for own in ("pass1_best_wordseq", "sentence1:", "\rpass1_best:"))),
-        ):
+        systems = {
+            "kikitori": [ends, times(ours, '"final": true'), times(ours, '"final": false')],
+            "Julius": [times(theirs, own) for own in ("pass1_best_wordseq", "sentence1:", "\rpass1_best:")],
+        }
+        for system, (detected, final, partial) in systems.items():
             lags = [_since(marks, final[final < _PACED_SECONDS]) for marks in (detected, ends - USUAL_PAUSE)]
             gaps = np.diff(partial)[np.diff(np.searchsorted(final, partial)) == 0]
             figures = (f"{np.median(own):.2f} s (90%: {np.quantile(own, 0.9):.2f})" for own in (*lags, gaps))

@@ -85,7 +85,9 @@ class Assembly:
 
         def with_no_names(lists: Sequence[Names]) -> Transcriber:
             check_use(language, lists, None, None)
-            return Transcriber(decoder, None, self.am.sample_rate, bool(self._punctuation), isinstance(self.am, HmmModel))
+            return Transcriber(
+                decoder, None, self.am.sample_rate, bool(self._punctuation), isinstance(self.am, HmmModel)
+            )
 
         return with_no_names
 

@@ -2,6 +2,9 @@
 
 import bz2
 import gzip
+import io
+import itertools
+import logging
 import lzma
 import os
 import re
@@ -10,7 +13,7 @@ import stat
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -32,6 +35,31 @@ _SIGNATURES = {
     "a binary Julius n-gram": (b"julius_bingram",),
     "a binary KenLM model": (b"mmap lm ",),
 }
+_ALWAYS_UNPACKED_BYTES, _MOST_GROWTH = 64 << 20, 100
+_log = logging.getLogger(__name__)
+
+
+class _Unpacked(io.RawIOBase):
+    """A few kilobytes can unpack into more than any memory holds."""
+
+    def __init__(self, file: IO[bytes], packed_bytes: int, path: PathLike) -> None:
+        self._file, self._limit, self._path = file, max(_ALWAYS_UNPACKED_BYTES, _MOST_GROWTH * packed_bytes), path
+
+    def readable(self) -> bool:
+        return True
+
+    seekable = readable
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(min(len(buffer), 1 << 22))
+        if self._file.tell() > self._limit:
+            cause = f"it unpacks to over {_MOST_GROWTH} times its size, which is the limit."
+            raise KikitoriError(cause, "If it is sound, unpack it yourself.", self._path)
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def guess_kind(head: bytes) -> str | None:
@@ -52,7 +80,8 @@ def open_input(path: PathLike, *, decompress: bool = True) -> Iterator[IO[bytes]
                     path,
                 )
             opener = next((own for magic, own in _DECOMPRESSORS.items() if head.startswith(magic)), None)
-            yield opener(raw) if opener and decompress else raw
+            size = os.fstat(raw.fileno()).st_size
+            yield io.BufferedReader(_Unpacked(opener(raw), size, path), 1 << 20) if opener and decompress else raw
     except FileNotFoundError:
         raise KikitoriError("there is no such file.", "Check the path and its spelling.", path) from None
     except IsADirectoryError:
@@ -91,8 +120,11 @@ def _sibling(path: Path) -> Path:
 
 
 @contextmanager
-def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only when the block ends without an error."""
+def atomic_file(path: PathLike, *, keeps_draft: Callable[[], bool] | None = None) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only when the block ends without an error.
+
+    With `keeps_draft`, its draft has a name that a person would find after a kill, and may outlast an error.
+    """
     with explain_write_errors(path):
         if Path(path).exists() and not stat.S_ISREG(Path(path).stat().st_mode):
             with Path(path).open("wb") as device:  # /dev/null or a pipe must not be replaced
@@ -100,13 +132,25 @@ def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
             return
         target = Path(path).resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = _sibling(target)
+        draft = _new_partial(target) if keeps_draft else _sibling(target)
         try:
             with draft.open("wb") as file:
                 yield file
             draft.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            if keeps_draft and keeps_draft() and draft.exists():
+                _log.warning("What was finished is in %s.", draft)
+            else:
+                draft.unlink(missing_ok=True)
+
+
+def _new_partial(path: Path) -> Path:
+    for number in itertools.count(1):
+        with suppress(FileExistsError):
+            draft = path.with_name(f"{path.stem[:60]}.partial{number if number > 1 else ''}{path.suffix}")
+            draft.touch(exist_ok=False)
+            break
+    return draft
 
 
 def write_text(path: PathLike, text: str) -> None:

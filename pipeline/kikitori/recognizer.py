@@ -82,15 +82,17 @@ class Recognizer:
         *,
         rate: int | None = None,
         words: Words | None = None,
+        channel: int | None = None,
         jobs: int = 1,
         progress: Progress | None = None,
     ) -> Hypothesis:
         """The best transcript of a file, or of an array of samples at `rate` Hz.
 
-        `words` take the place of the recogniser's own, for this once. The pieces of a long recording are shared among
-        `jobs` threads. `progress` is told, now and then, how much of a file has been read, from 0 to 1.
+        `words` take the place of the recogniser's own, for this once. Channels are mixed, unless one is chosen, from 1.
+        The pieces of a long recording are shared among `jobs` threads. `progress` is told, now and then, how much of a
+        file has been read, from 0 to 1.
         """
-        return self.nbest(audio, 1, rate=rate, words=words, jobs=jobs, progress=progress)[0]
+        return self.nbest(audio, 1, rate=rate, words=words, channel=channel, jobs=jobs, progress=progress)[0]
 
     def nbest(
         self,
@@ -99,13 +101,14 @@ class Recognizer:
         *,
         rate: int | None = None,
         words: Words | None = None,
+        channel: int | None = None,
         jobs: int = 1,
         progress: Progress | None = None,
     ) -> list[Hypothesis]:
         """From one to `n` different transcripts, the best first."""
         if n < 1 or jobs < 1:
             raise KikitoriError(f"{n} transcripts were asked for, from {jobs} jobs.", "Ask for at least 1 of each.")
-        blocks = blocks_of(audio, rate, self._am.sample_rate, progress)
+        blocks = blocks_of(audio, rate, self._am.sample_rate, progress, channel)
         return self._listening_for(words).nbest(blocks, n, jobs)
 
     def stream(self, *, rate: int = 16000, words: Words | None = None, pause: Seconds = USUAL_PAUSE) -> Stream:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,9 @@ class DnnConf:
 
         def vector(name: str, sizes: tuple[int, ...], least: float) -> Floats:
             try:
-                values = np.array(found[name].split(), np.float32)
-                if len(values) in sizes and (np.isfinite(values) & (values > least)).all():
-                    return values
+                values = np.array(found[name].split(), np.float64)
+                if len(values) in sizes and ((np.abs(values) < 1e30) & (values > least)).all():
+                    return values.astype(np.float32)
             except (KeyError, ValueError):
                 pass
             raise KikitoriError(f"there is no sound <{name}> of {sizes[0]} numbers, as text.", _CURE, path)
@@ -141,6 +142,6 @@ def _read_matrix(path: Path, rows: int, columns: int) -> Floats:
                 matrix = np.frombuffer(file.read(4 * rows * columns), "<f4").reshape(rows, columns)
                 if np.isfinite(matrix).all():
                     return matrix
-        except (ValueError, SyntaxError):
+        except (ValueError, SyntaxError, TypeError, TokenError):
             pass
     raise KikitoriError(f"this is not a NumPy file of {rows} by {columns} finite 32-bit floats.", _CURE, path)

@@ -174,6 +174,8 @@ def _compile_topology(model: HmmSet, triphones: Triphones, columns: Mapping[int,
     if len(phones) > _MOST_PHONES:
         cause = f"the model has {len(phones)} phones, and the limit is {_MOST_PHONES}."
         raise KikitoriError(cause, "Name triphones as left-phone+right.", path)
+    if "" in phones:
+        raise damaged("an HMM is named after no phone", path)
     units, unit_of_hmm, known = list[Unit](), {}, dict[tuple[tuple[int, ...], bytes], int]()
     for name, hmm in model.hmms.items():
         unit_of_hmm[name] = known.setdefault((hmm.states, hmm.transitions.tobytes()), len(known))

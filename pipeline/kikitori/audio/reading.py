@@ -2,30 +2,34 @@
 
 import io
 import os
-import shutil
-import subprocess
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 import numpy as np
 import soundfile
 import soxr
 
-from kikitori.arrays import Floats, Seconds
+from kikitori.arrays import Floats
+from kikitori.audio import ffmpeg
+from kikitori.audio.mending import Mixer, with_true_length, without_offset
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, open_input
+from kikitori.files import PathLike, explain_write_errors, open_input
 
 Audio: TypeAlias = PathLike | Floats
 _BLOCK_FRAMES = 1 << 18
 _MOST_CHANNELS = 64
+_LOUDEST = 1e12  # a float file may count in any unit, but squares of more would overflow
 _RATES = range(1_000, 768_001)
 
 
 def read_audio(path: PathLike, *, rate: int) -> Floats:
     """Read WAV, FLAC, MP3 or Ogg (and with ffmpeg, nearly anything) as float32 samples from -1 to 1.
 
-    Channels are averaged, and the result is resampled to `rate` Hz.
+    Channels are mixed, and the result is resampled to `rate` Hz.
 
     >>> read_audio("talk.mp3", rate=16000).shape  # doctest: +SKIP
     (80000,)
@@ -33,24 +37,65 @@ def read_audio(path: PathLike, *, rate: int) -> Floats:
     return np.concatenate([np.zeros(0, np.float32), *stream_audio(path, rate=rate)])
 
 
-def stream_audio(path: PathLike, *, rate: int, progress: Callable[[float], object] | None = None) -> Iterator[Floats]:
+def stream_audio(
+    path: PathLike, *, rate: int, channel: int | None = None, progress: Callable[[float], object] | None = None
+) -> Iterator[Floats]:
     """The samples of `read_audio`, a few seconds at a time. `progress` hears what share of them has been taken."""
-    with open_input(path) as file:
-        # libsndfile seeks, which a pipe or a decompressor cannot do.
-        source = file if isinstance(file, io.BufferedReader) and file.seekable() else io.BytesIO(file.read())
-        if not source.read(1):
-            raise KikitoriError("the file is empty.", "Record or copy it again.", path)
-        source.seek(0)
-        try:
-            sound = _ForwardOnly(source)
-        except soundfile.SoundFileError:
-            yield from _reporting(_decode_with_ffmpeg(path, rate), lambda: _ask_ffprobe(path) * rate, progress)
-            return
-        with sound:
-            yield from _reporting(_decode(sound, rate, path), lambda: sound.frames / sound.samplerate * rate, progress)
+    with _opened(path, rate) as source:
+        resampler, mix = soxr.ResampleStream(source.rate, rate, 1) if source.rate != rate else None, Mixer(channel)
+        for block in _reporting(source.blocks, source.count_frames, progress):
+            mono = without_offset(mix(_checked(block, channel)))
+            yield resampler.resample_chunk(mono) if resampler else mono
+        if resampler:
+            yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def to_model_rate(samples: Floats, *, source_rate: int, rate: int) -> Floats:
+def count_channels(path: PathLike) -> int:
+    with _opened(path, _RATES[0]) as source:
+        return next((block.shape[1] for block in source.blocks), 1)
+
+
+@dataclass(frozen=True, slots=True)
+class _Source:
+    blocks: Iterator[Floats]
+    """Of frames by channels."""
+    rate: int
+    count_frames: Callable[[], float]
+
+
+@contextmanager
+def _opened(path: PathLike, rate: int) -> Iterator[_Source]:
+    """What ffmpeg reads comes at `rate`."""
+    try:
+        with open_input(path) as file, ExitStack() as stack:
+            plain, name = file, Path(path)
+            if not (isinstance(getattr(file, "raw", None), io.FileIO) and name.is_file() and name.parent.name != "dev"):
+                plain, name = stack.enter_context(_copy_of(file))
+            if not plain.read(1):
+                raise KikitoriError("the file is empty.", "Record or copy it again.")
+            try:
+                sound = stack.enter_context(_ForwardOnly(with_true_length(plain)))
+            except soundfile.SoundFileError:
+                yield _Source(ffmpeg.decode(name, rate, _BLOCK_FRAMES), rate, lambda: ffmpeg.duration(name) * rate)
+            else:
+                _check_rate(sound.samplerate)
+                yield _Source(_decode(sound), sound.samplerate, lambda: sound.frames)
+    except KikitoriError as error:
+        raise (error if error.path else error.at(path)) from None
+
+
+@contextmanager
+def _copy_of(file: IO[bytes]) -> Iterator[tuple[IO[bytes], Path]]:
+    """Both libsndfile and ffmpeg seek, which a pipe or a decompressor cannot do."""
+    with tempfile.TemporaryDirectory(prefix="kikitori-") as folder, (name := Path(folder, "audio")).open("w+b") as copy:
+        while block := file.read(1 << 20):
+            with explain_write_errors(folder):
+                copy.write(block)
+        copy.seek(0)
+        yield copy, name
+
+
+def to_model_rate(samples: Floats, *, source_rate: int, rate: int, channel: int | None = None) -> Floats:
     """Samples of shape (frames,) or (frames, channels), as `read_audio` would give them. Integers are full-scale."""
     samples = np.asarray(samples)
     has_channels = samples.ndim == 2 and 0 < samples.shape[1] <= _MOST_CHANNELS
@@ -59,10 +104,10 @@ def to_model_rate(samples: Floats, *, source_rate: int, rate: int) -> Floats:
             f"an array of shape {samples.shape} and type {samples.dtype} is not audio.",
             "Give floats or signed integers, of shape (frames,) or (frames, channels).",
         )
-    _check_rate(source_rate, None)
+    _check_rate(source_rate)
     if samples.dtype.kind == "i":
         samples = samples / -float(np.iinfo(samples.dtype.str).min)
-    mono = _mono(samples.astype(np.float32), None)
+    mono = Mixer(channel)(_checked(samples.astype(np.float32), channel))
     return mono if source_rate == rate else soxr.resample(mono, source_rate, rate)
 
 
@@ -78,15 +123,17 @@ def _reporting(
         taken += len(block)
 
 
-def _check_rate(rate: int, path: PathLike | None) -> None:
+def _check_rate(rate: int) -> None:
     if rate not in _RATES:
-        raise KikitoriError(f"a sample rate of {rate} Hz is not plausible.", "Use 1,000 to 768,000 Hz.", path)
+        raise KikitoriError(f"a sample rate of {rate} Hz is not plausible.", "Use 1,000 to 768,000 Hz.")
 
 
-def _mono(block: Floats, path: PathLike | None) -> Floats:
-    if not np.isfinite(block).all():
-        raise KikitoriError("the audio holds NaN or infinite samples.", "Export it again from its source.", path)
-    return block if block.ndim == 1 else block.mean(axis=1)
+def _checked(block: Floats, channel: int | None) -> Floats:
+    if not np.isfinite(block).all() or np.abs(block).max(initial=0) > _LOUDEST:
+        raise KikitoriError("the audio holds NaN or infinite samples.", "Export it again from its source.")
+    if channel is not None and not 1 <= channel <= (count := block.shape[1] if block.ndim > 1 else 1):
+        raise KikitoriError(f"there is no channel {channel}.", f"Choose from 1 to {count}.")
+    return block
 
 
 class _ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
@@ -96,62 +143,29 @@ class _ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
-def _decode(sound: soundfile.SoundFile, rate: int, path: PathLike) -> Iterator[Floats]:
-    _check_rate(sound.samplerate, path)
-    resampler = soxr.ResampleStream(sound.samplerate, rate, 1) if sound.samplerate != rate else None
+def _decode(sound: soundfile.SoundFile) -> Iterator[Floats]:
+    size = 2 * _BLOCK_FRAMES // max(sound.channels, 2)
     try:
-        while len(block := sound.read(_BLOCK_FRAMES, dtype="float32")):
-            mono = _mono(block, path)
-            yield resampler.resample_chunk(mono) if resampler else mono
+        while len(block := sound.read(size, dtype="float32", always_2d=True)):
+            yield block
     except soundfile.SoundFileError:
-        raise KikitoriError(
-            "the audio is cut off or damaged part of the way through.", "Copy it again.", path
-        ) from None
-    if resampler:
-        yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
-
-
-def _decode_with_ffmpeg(path: PathLike, rate: int) -> Iterator[Floats]:
-    cause = "this is not audio in a format that can be read, or it is damaged."
-    if not (ffmpeg := shutil.which("ffmpeg")):
-        raise KikitoriError(cause, "Use WAV, FLAC, MP3 or Ogg, or install ffmpeg for M4A, WebM and video.", path)
-    output = ["-vn", "-ac", "1", "-ar", str(rate), "-f", "f32le", "-"]
-    command = [ffmpeg, "-nostdin", "-threads", "1", *_ffmpeg_input(path), *output]
-    has_sound = False
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        while process.stdout and (data := process.stdout.read(4 * _BLOCK_FRAMES)):
-            has_sound = True
-            yield _mono(np.frombuffer(data, "<f4", len(data) // 4), path)
-    if process.returncode or not has_sound:
-        raise KikitoriError(cause, "Check that it plays. WAV, FLAC, MP3, Ogg and what ffmpeg reads all work.", path)
-
-
-def _ask_ffprobe(path: PathLike) -> Seconds:
-    """How long a recording lasts. One that does not say never seems to get any further."""
-    command = ["ffprobe", *_ffmpeg_input(path), "-show_entries", "format=duration", "-of", "csv=p=0"]
-    try:
-        return float(subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout)
-    except (OSError, ValueError):
-        return np.inf
-
-
-def _ffmpeg_input(path: PathLike) -> list[str]:
-    # The whitelist stops a playlist in disguise from reaching the network.
-    return ["-protocol_whitelist", "file", "-i", f"file:{Path(path).resolve()}"]
+        raise KikitoriError("the audio is cut off or damaged part of the way through.", "Copy it again.") from None
 
 
 def samples_of(audio: Audio, rate: int | None, model_rate: int) -> Floats:
-    if isinstance(audio, str | os.PathLike):
-        return read_audio(audio, rate=model_rate)
-    if rate is None:
-        raise KikitoriError("an array of samples came without its rate.", "Add rate=16000, or whatever it is.")
-    return to_model_rate(audio, source_rate=rate, rate=model_rate)
+    return np.concatenate([np.zeros(0, np.float32), *blocks_of(audio, rate, model_rate)])
 
 
 def blocks_of(
-    audio: Audio, rate: int | None, model_rate: int, progress: Callable[[float], object] | None = None
+    audio: Audio,
+    rate: int | None,
+    model_rate: int,
+    progress: Callable[[float], object] | None = None,
+    channel: int | None = None,
 ) -> Iterable[Floats]:
-    """As `samples_of`, but a file is read a block at a time."""
+    """A file is read a block at a time, and an array is one block."""
     if isinstance(audio, str | os.PathLike):
-        return stream_audio(audio, rate=model_rate, progress=progress)
-    return [samples_of(audio, rate, model_rate)]
+        return stream_audio(audio, rate=model_rate, channel=channel, progress=progress)
+    if rate is None:
+        raise KikitoriError("an array of samples came without its rate.", "Add rate=16000, or whatever it is.")
+    return [without_offset(to_model_rate(audio, source_rate=rate, rate=model_rate, channel=channel))]

@@ -31,6 +31,10 @@ def main() -> None:
         if ending.code == _INTERRUPTED:
             os._exit(_INTERRUPTED)  # all is tidied up, and Python would now wait for every running search
         raise
+    except OSError as error:  # from merely asking about a path, such as one that is too long
+        cause = f"this cannot be used ({error.strerror or error})."
+        report_error(KikitoriError(cause, "Check the path and its permissions.", error.filename))
+        sys.exit(1)
     except MemoryError:
         report_error(KikitoriError("there is not enough memory.", "Try a smaller model or input, or fewer jobs."))
         sys.exit(1)

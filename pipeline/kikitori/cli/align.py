@@ -53,7 +53,7 @@ def align(
                 batch.fail(error)
     else:
         records = to_json(((utterance.id, [alignment]) for utterance, alignment in results), ranked=False)
-        with open_output(output, inputs=[manifest]) as write:
+        with open_output(output, inputs=[manifest], finished=lambda: batch.finished) as write:
             for text in records if format_name == "json" else (render(alignment) for _, alignment in results):
                 write(text)
     if batch.has_failed:

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
+from kikitori.audio.reading import count_channels
 from kikitori.cli.console import report_error
 from kikitori.errors import KikitoriError
 from kikitori.files import guess_kind, open_input
@@ -18,6 +20,11 @@ Result = TypeVar("Result")
 Job: TypeAlias = Callable[[Utterance, Callable[[float], None]], Result]
 """It may say how far it has come, from 0 to 1."""
 _TABLE_SUFFIXES = {".tsv", ".csv", ".txt", ".xlsx", ".xls"}
+_AUDIO_SUFFIXES = {
+    f".{own}"
+    for own in "wav flac mp3 ogg oga opus m4a aac wma aif aiff au amr caf w64 rf64 mp4 mov mkv webm avi".split()
+}
+_STANDARD_INPUT = Path("/dev/stdin")
 _log = logging.getLogger(__name__)
 
 
@@ -39,6 +46,8 @@ class Batch:
     def __init__(self) -> None:
         self.utterances: list[Utterance] = []
         self.has_failed = False
+        self.finished = 0
+        """How many results `run` has handed over, and seen used."""
         self._origins: dict[str, Path] = {}
 
     def fail(self, error: KikitoriError) -> None:
@@ -46,12 +55,43 @@ class Batch:
         self.has_failed = True
 
     def add_inputs(self, paths: Sequence[Path], *, needs_own_ids: bool = True) -> None:
-        """Recordings and manifests."""
+        """Recordings, manifests, folders of recordings, and - for one on standard input."""
         for path in paths:
-            if is_manifest(path):
+            if str(path) == "-":
+                self.add(Utterance("stdin", _STANDARD_INPUT), path, needs_own_id=needs_own_ids)
+            elif path.is_dir():
+                self._add_folder(path, needs_own_ids=needs_own_ids)
+            elif is_manifest(path):
                 self.add_manifest(path)
             else:
                 self.add(Utterance(composed(path.stem), path), path, needs_own_id=needs_own_ids)
+
+    def split_channels(self) -> dict[str, int]:
+        """Put ID-1, ID-2 and so on in the place of each recording that has several, and give the channel of each."""
+        whole, self.utterances, channels = self.utterances, [], {}
+        for own in whole:
+            try:
+                if not own.audio.is_file() and own.audio.exists():
+                    raise KikitoriError("a pipe can be heard only once.", "Save it to a file first.", own.audio)
+                count = count_channels(own.audio)
+            except KikitoriError as error:
+                self.fail(error)
+                continue
+            self.utterances += [own] * (count == 1)
+            for channel in range(1, count + 1) if count > 1 else ():
+                if (name := f"{own.id}-{channel}") not in self._origins:
+                    channels[name] = channel
+                self.add(replace(own, id=name), self.origin(own))
+        return channels
+
+    def _add_folder(self, folder: Path, *, needs_own_ids: bool) -> None:
+        """An id is the path inside the folder, without the suffix."""
+        inside = (path.relative_to(folder) for path in folder.rglob("*") if path.suffix.lower() in _AUDIO_SUFFIXES)
+        if not (found := sorted(own for own in inside if not any(part.startswith(".") for part in own.parts))):
+            self.fail(KikitoriError("this folder holds no recordings.", "Name files with other suffixes.", folder))
+        for own in found:
+            utterance = Utterance(composed(own.with_suffix("").as_posix()), folder / own)
+            self.add(utterance, folder / own, needs_own_id=needs_own_ids)
 
     def add_manifest(self, path: Path, *, required: Sequence[str] = ("id", "audio")) -> None:
         try:
@@ -95,5 +135,6 @@ class Batch:
             for utterance, future in in_threads(tracked, self.utterances, jobs):
                 try:
                     yield utterance, future.result()
+                    self.finished += 1
                 except KikitoriError as error:
                     self.fail(error if error.path else error.at(utterance.audio))

@@ -32,14 +32,25 @@ def report_error(error: KikitoriError) -> None:
 
 
 @contextmanager
-def open_output(path: Path | None, *, inputs: Sequence[Path] = ()) -> Iterator[Callable[[str], object]]:
-    """A function that writes results. A file appears only when the block ends well."""
+def open_output(
+    path: Path | None, *, inputs: Sequence[Path] = (), finished: Callable[[], int] | None = None
+) -> Iterator[Callable[[str], object]]:
+    """A function that writes results. A file appears only when the block ends well.
+
+    If it does not, and some results are `finished`, they are kept under another name.
+    """
     if path is None or str(path) == "-":
         yield _print
         return
     check_is_no_input(path, inputs)
-    with atomic_file(path) as file:
-        yield lambda text: file.write(text.encode(errors="backslashreplace"))
+    with atomic_file(path, keeps_draft=finished and (lambda: finished() > 0)) as file:
+
+        def write(text: str) -> None:
+            file.write(text.encode(errors="backslashreplace"))
+            if finished:
+                file.flush()
+
+        yield write
 
 
 def check_is_no_input(path: Path, inputs: Sequence[Path]) -> None:

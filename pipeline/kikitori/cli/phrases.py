@@ -64,7 +64,8 @@ def phrases(
         jobs=cores,
         title="Listening",
     )
-    with open_output(None if grid_folder else output, inputs=[*inputs, *(u.audio for u in batch.utterances)]) as write:
+    sources = [*inputs, *(own.audio for own in batch.utterances)]
+    with open_output(None if grid_folder else output, inputs=sources, finished=lambda: batch.finished) as write:
         write("" if as_grids else format_row(["id", "time", "probability", "pause"]))
         succeeded = False
         for utterance, found in results:

@@ -33,6 +33,7 @@ def transcribe(
         typer.Option("--format", help="[default: by the output's suffix, or tsv for a manifest and txt for audio]"),
     ] = None,
     nbest: Annotated[int, typer.Option(min=1, metavar="N", help="Transcripts for each recording.")] = 1,
+    split_channels: Annotated[bool, typer.Option("--split-channels", help="A transcript for each channel.")] = False,
     preset: options.Preset = "default",
     punctuation: options.Punctuation = None,
     switch: options.Switch = None,
@@ -62,14 +63,15 @@ def transcribe(
     if not inputs and not jconf:
         raise typer.BadParameter("name some audio, or a manifest.", param_hint="AUDIO")
     inputs = list(recordings(inputs or (), Jconf(jconf or ())))
-    has_manifest = any(map(is_manifest, inputs))
+    has_ids = split_channels or any(path.is_dir() or is_manifest(path) for path in inputs)
     suffix = output.suffix[1:].lower() if output else ""
-    usual = "json" if parse else "tsv" if has_manifest else "txt"
+    usual = "json" if parse else "tsv" if has_ids else "txt"
     chosen = format_name or (suffix if suffix in TRANSCRIPT_FORMATS else usual)
     if parse and chosen != "json":
         raise KikitoriError(f"{chosen} has no place for a tree.", "Use --parse with --format json.")
     batch = Batch()
     batch.add_inputs(inputs, needs_own_ids=chosen != "txt")
+    channels = batch.split_channels() if split_channels else {}
     if nbest > 1 and chosen in ("srt", "vtt", "ctm"):
         raise KikitoriError(f"{chosen} holds one transcript of a recording.", "Use --nbest with txt, tsv or json.")
     if len(batch.utterances) > 1 and chosen in ("srt", "vtt"):
@@ -105,7 +107,8 @@ def transcribe(
 
         def listen(utterance: Utterance, progress: Callable[[float], None]) -> list[Hypothesis]:
             count = max(nbest, _RERANKED) if parse_weight else nbest
-            heard = recognizer.nbest(utterance.audio, count, jobs=for_each, progress=progress)
+            channel = channels.get(utterance.id)
+            heard = recognizer.nbest(utterance.audio, count, channel=channel, jobs=for_each, progress=progress)
             return parser.rerank(heard, parse_weight)[:nbest] if parser and parse_weight else heard
 
         done = batch.run(listen, jobs=cores, title="Listening")
@@ -123,7 +126,8 @@ def transcribe(
             raise typer.Exit(1)  # and leave an earlier output as it is
 
     lists = [path for paths in by_slot(words or ()).values() for path in paths]
-    with recognizer, open_output(output, inputs=[*inputs, *lists, *(own.audio for own in batch.utterances)]) as write:
+    sources = [*inputs, *lists, *(jconf or ()), *(own.audio for own in batch.utterances)]
+    with recognizer, open_output(output, inputs=sources, finished=lambda: batch.finished) as write:
         render = partial(to_json, parser=parser) if parse else TRANSCRIPT_FORMATS[chosen]
         for text in render(results(), ranked=nbest > 1):
             write(text)

@@ -76,4 +76,4 @@ def composed(name: str) -> str:
 
 def _audio_path(folder: Path, written: str) -> Path:
     path = folder / written
-    return folder / written.replace("\\", "/") if "\\" in written and not path.exists() else path
+    return folder / written.replace("\\", "/") if "\\" in written and not os.path.lexists(path) else path

@@ -16,6 +16,8 @@ from kikitori.training.train import choose_readings, needs_torch
 _COPIES, _EPOCHS, _RATE = 1, 2, 3e-4
 # Going only part of the way keeps much of what the head knew of other voices, and of phones that the clips lack.
 _SHARE, _SHARE_OF_A_GUESS = 0.7, 0.5
+# A new voice fits worse than those of training, and its hardest clips teach the most.
+_TOLERANCE = 2.5
 
 
 class HeadAdapter:
@@ -35,7 +37,7 @@ class HeadAdapter:
         examples = plan_examples(clips, copies=_COPIES, seed=0)
         store = FeatureStore(self._work, self._source.release, clips)
         store.fill(examples, jobs=self._jobs)
-        phones = choose_readings(self._source, clips, store, most_left_out=1)
+        phones = choose_readings(self._source, clips, store, most_left_out=1, tolerance=_TOLERANCE)
         usable = [own for own in examples if all(phones[index] for index in own.clips)]
         if not any(phones):
             raise KikitoriError("no clip says its text.", "Check that each text is in the row of its own audio.")

@@ -100,7 +100,12 @@ def needs_torch(work: str) -> None:
 
 
 def choose_readings(
-    head: Head, clips: Sequence[Clip], store: FeatureStore, *, most_left_out: float = _MOST_LEFT_OUT
+    head: Head,
+    clips: Sequence[Clip],
+    store: FeatureStore,
+    *,
+    most_left_out: float = _MOST_LEFT_OUT,
+    tolerance: float = 1,
 ) -> list[list[str]]:
     """For each clip, the phones of the readings that were spoken, or none if no reading of its text was."""
     topology = Topology.for_ctc(head.labels)
@@ -119,7 +124,7 @@ def choose_readings(
         chosen.append(phones)
     changed = sum(phones != clip.likeliest_phones for clip, phones in zip(clips, chosen, strict=True) if phones)
     for index in np.argsort(-misfits)[: int(most_left_out * len(clips))]:
-        if misfits[index] > 1:
+        if misfits[index] > tolerance:
             chosen[index] = []
     _log.info("Alignment chose other readings in %d clips.", changed)
     name_misfits([clip for clip, phones in zip(clips, chosen, strict=True) if not phones])

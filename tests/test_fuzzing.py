@@ -1,0 +1,11 @@
+"""A short run of `fuzzing.py`."""
+
+import pytest
+
+from fuzzing import TARGETS, trials
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", TARGETS)
+def test_damaged_files_are_used_or_explained(tmp_path, name):
+    assert set(map(trials(name, tmp_path), range(30))) == {True, name == "module"}  # a server only answers
