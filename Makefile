@@ -18,7 +18,8 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
 NATIVE := $(shell find pipeline/native -type f)
 
 .PHONY: help install demo experiment experiments sweep docker test fuzz dist lint benchmark benchmark-lm \
-  benchmark-names benchmark-prosody benchmark-grammars benchmark-dependencies benchmark-acoustic benchmark-live models clean
+  benchmark-names benchmark-prosody benchmark-grammars benchmark-dependencies benchmark-acoustic benchmark-live \
+  benchmark-scaling models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -144,6 +145,9 @@ benchmark-acoustic: $(PROSODY) build/speakers/head/model.toml  ## Measure Gaussi
 
 benchmark-live: $(INSTALLED)  ## Measure streams beside Julius, from KIKITORI_DATA; ARGS may name parts
 	$(BIN)/python evaluation/live.py "$(KIKITORI_DATA)" $(ARGS)
+
+benchmark-scaling: $(INSTALLED)  ## Measure start-up, and inputs of ten times the size, from KIKITORI_DATA
+	$(BIN)/python evaluation/scaling.py "$(KIKITORI_DATA)"
 
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general

@@ -192,7 +192,9 @@ def _dnn():
     return {"a.dnnconf": conf + "output_B b\nstate_prior prior\nstate_prior_factor 1.0\n", **arrays, **texts}
 
 
-_JSGF = '#JSGF V1.0;\ngrammar a;\npublic <s> = /2/ <x> [の] (駅 {t} | 町)+ | <NULL> "は い" <x>*; // c\n<x> = 京都 | 3 個 <x>;\n'
+_JSGF = '#JSGF V1.0;\ngrammar a;\npublic <s> = /2/ <x> [の] (駅 {t} | 町)+ | <NULL> "は い" <x>*; // c\n'
+_JSGF += "<x> = 京都 | 3 個 <x>;\n"
+_VOCA = "% B\n<s> silB\n% E\n</s> silE\n% W\nはい h a i\n駅 えき\n"
 _CONLLU = (
     "# text = 駅へ\n1\t駅\t駅\tNOUN\t名詞\t_\t0\troot\t_\tSpaceAfter=No\n2\tへ\tへ\tADP\t助詞\t_\t1\tcase\t_\t_\n\n"
 )
@@ -204,21 +206,21 @@ _COMMANDS += "ACTIVATEGRAM\n1\nSYNCGRAM\nGRAMINFO\nINPUTONCHANGE\nTERMINATE\nLIS
 _MESSAGE = (
     '<RECOGOUT>\n <SHYPO RANK="1" SCORE="-1.5" GRAM="0">\n  <WHYPO WORD="&lt;&#12354;" PHONE="a" CM="1"/>\n</RECOGOUT>'
 )
-_CONFIG = 'seed = [0, 1]\n[corpora]\ntest = "a.txt"\nfolds = 2\n[acoustic]\nspeech = "a.txt"\nstates = 5\n[[lm]]\ntexts = "a.txt"\n'
+_CONFIG = 'seed = [0, 1]\n[corpora]\ntest = "a.txt"\nfolds = 2\n[acoustic]\nspeech = "a.txt"\nstates = 5\n'
+_CONFIG += '[[lm]]\ntexts = "a.txt"\norder = [2, 3]\n[scoring]\nbaseline = { order = 2 }\n'
 _LABELS = "".join(
     f"{n}000000 {n + 1}000000 x^y-{own}+z=w/A:{n}+1+2/F:2_1#0_xx@1_1|1_2\n"
     for n, own in enumerate(["sil", "a", "i", "sil"])
 )
+_KINDS = {"arpa": "", "classes": "-composite", "switch": "-prosody", "slots": "-slots", "learned": "-grammar"}
 TARGETS = {
-    **{name: Target(_fixture(f"lm-format-1{own}"), _use_lm) for name, own in {
-        "arpa": "", "classes": "-composite", "switch": "-prosody", "slots": "-slots", "learned": "-grammar"
-    }.items()},
+    **{name: Target(_fixture(f"lm-format-1{own}"), _use_lm) for name, own in _KINDS.items()},
     "bingram": Target(_bingram, _use_lm),
     "hmmdefs": Target(_fixture("am-format-1-gaussian"), _use_am),
     "binhmm": Target(_binhmm, _use_am),
     "dnnconf": Target(_dnn, _use_dnnconf),
     "jsgf": Target(lambda: {"a.jsgf": _JSGF}, _hear),
-    "grammar": Target(lambda: {"a.grammar": "S : B X E\nX : X W # c\nX : W\n", "a.voca": "% B\n<s> silB\n% E\n</s> silE\n% W\nはい h a i\n駅 えき\n"}, _hear),
+    "grammar": Target(lambda: {"a.grammar": "S : B X E\nX : X W # c\nX : W\n", "a.voca": _VOCA}, _hear),
     "dfa": Target(lambda: {"a.dfa": _DFA, "a.dict": _DICT, "a.term": "0 B\n1 E\n2 W\n"}, _hear),
     "names": Target(
         lambda: {"a.csv": 'バス停\n名前,読み,weight\n"四条,烏丸",しじょうからすま,2\n吉祥院蒔絵町,,\nJR 2号,,0.5\n'},
@@ -230,20 +232,27 @@ TARGETS = {
     ),
     "conllu": Target(
         lambda: {"a.conllu": _CONLLU * 2},
-        lambda folder: [to_conllu(own.tree, 1) for own in read_conllu(folder / "a.conllu", with_links=True, on_error=str)],
+        lambda folder: [
+            to_conllu(own.tree, 1) for own in read_conllu(folder / "a.conllu", with_links=True, on_error=str)
+        ],
     ),
     "labels": Target(
         lambda: {"a.lab": _LABELS, "a.tsv": "text\taccent\n駅へ行く\t^エ]キエ#イ[ク$\n"},
         lambda folder: (list(read_labelled(folder / "a.tsv")), read_joints(folder / "a.lab")),
     ),
     "config": Target(
-        lambda: {"a.toml": _CONFIG + "order = [2, 3]\n[scoring]\nbaseline = { order = 2 }\n", "a.txt": "駅"},
+        lambda: {"a.toml": _CONFIG, "a.txt": "駅"},
         lambda folder: read_config(folder / "a.toml"),
     ),
-    "jconf": Target(lambda: {"a.jconf": _JCONF, "b.jconf": "-input mic -tailmargin 300 -outcode WL -kanji sjis -output 2"}, _use_jconf),
-    "wav": Target(lambda: {"a.wav": _written(lambda f: soundfile.write(f, _NOISE[:40], 8000, format="WAV"))}, _use_audio),
+    "jconf": Target(
+        lambda: {"a.jconf": _JCONF, "b.jconf": "-input mic -tailmargin 300 -outcode WL -kanji sjis -output 2"},
+        _use_jconf,
+    ),
+    "wav": Target(
+        lambda: {"a.wav": _written(lambda f: soundfile.write(f, _NOISE[:40], 8000, format="WAV"))}, _use_audio
+    ),
     "module": Target(lambda: {"commands": _COMMANDS, "message": _MESSAGE}, _use_module),
-}  # fmt: skip
+}
 
 
 def trials(name, folder):

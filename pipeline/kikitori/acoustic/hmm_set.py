@@ -7,6 +7,8 @@ import numpy as np
 from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
 
+_LARGEST = 1e12  # so that scores stay within 32 bits
+
 
 @dataclass(frozen=True, slots=True)
 class Gaussian:
@@ -41,13 +43,11 @@ class HmmSet:
     def problem(self) -> str | None:
         """What is wrong with the mixtures, if anything."""
         shape = (self.features.dimensions,)
-        if not all(
-            g.mean.shape == g.variance.shape == shape
-            and np.isfinite(g.mean + g.variance).all()
-            and g.variance.min() > 0
-            for g in self.gaussians
-        ):
-            return "a Gaussian has the wrong size, or a variance that is not positive"
+        if not all(own.mean.shape == own.variance.shape == shape for own in self.gaussians):
+            return "a Gaussian has the wrong size"
+        means, variances = (np.array([getattr(own, name) for own in self.gaussians]) for name in ("mean", "variance"))
+        if not ((np.abs(means) < _LARGEST) & (variances > 1 / _LARGEST) & (variances < np.inf)).all():
+            return "a Gaussian has an absurd mean, or a variance that is not positive"
         if not all(state.gaussians and (np.abs(state.weights) < 2).all() for state in self.states):
             return "a state has no Gaussians, or weights that are not probabilities"
         return None

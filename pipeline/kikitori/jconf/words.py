@@ -10,6 +10,7 @@ from kikitori.errors import KikitoriError
 from kikitori.text.decoding import read_lines
 
 _WORD = re.compile(r"""\s*(?:(#.*)|"([^"]*)"|'([^']*)'|((?:\\[# ]|[^\s#])+))""")
+_LONGEST_NAME = 255
 _VARIABLE = re.compile(r"\\(\$)|\$(?:\{(\w+)\}|\((\w+)\)|([A-Za-z_]\w*))")
 
 
@@ -32,6 +33,11 @@ class Written:
             return own
 
         folder, written = self.file.parent if self.file else Path(), _VARIABLE.sub(value, text or self.text)
+        if (
+            "\0" in written
+            or max(map(len, written.encode(errors="replace").replace(b"\\", b"/").split(b"/"))) > _LONGEST_NAME
+        ):
+            raise self.error("this cannot be the name of a file.", "Check the quotes around it.")
         return folder / (written if os.path.lexists(folder / written) else written.replace("\\", "/"))
 
 
