@@ -174,6 +174,7 @@ def test_a_users_grammar_gives_its_trees_with_no_second_parse(parser, tmp_path, 
     # The heads are wrong on purpose: nothing but this grammar could have made these links.
     rules = "public <s> = <bus> は {head} どこから 出ますか;\n<bus> = 京都駅 {head} へ 行く バス;"
     heard = Recognizer(am=models, lm=written(tmp_path, rules)).transcribe(clip)
+    phrases._phrases.cache_clear()
     monkeypatch.setattr("kikitori.grammar.chart.Chart.__init__", lambda *_: pytest.fail("it parsed again"))
     [tree] = parser.parse(heard)
     assert [word.head for word in tree.words] == [5, 1, 1, 1, 0, 5, 5]
