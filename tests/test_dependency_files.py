@@ -149,7 +149,7 @@ def test_the_network_learns_and_numpy_scores_as_torch_does(tmp_path, module):
     theirs.load_state_dict({name: torch.from_numpy(own) for name, own in ours._weights.items()})
     expected = theirs.link_scores(theirs.states(torch.from_numpy(ours._vocabulary.encode(words))[None]))[0]
     scores, expected = ours.links([general_forest(words)])[0].scores, expected.detach().numpy()
-    assert scores == pytest.approx(expected, abs=0.01 * np.abs(expected).max())  # our inputs are multiplied in 8 bits
+    assert scores == pytest.approx(expected, abs=float(np.abs(expected).max()) / 100)  # inputs are multiplied in 8 bits
     assert (scores.argmax(axis=1) == expected.argmax(axis=1)).all()
 
 
