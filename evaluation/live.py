@@ -79,7 +79,7 @@ def paced(command: Sequence[str], pcm: bytes, core: int) -> list[tuple[float, st
 
 
 def delay(data: Path) -> None:
-    """Each has a core to itself. Where speech ends is judged by our loudness rule, for both."""
+    """Each has a core to itself. Each delay counts from that system's own detection of the end."""
     julius = [*julius_command(find_julius(), julius_lm(data)), *"-input stdin -cutsilence -realtime -progout".split()]
     for name in _SETS:
         samples = np.concatenate(clips_of(data, name)[1])[: _PACED_SECONDS * RATE]
@@ -99,10 +99,10 @@ def delay(data: Path) -> None:
             "Julius": [times(theirs, own) for own in ("pass1_best_wordseq", "sentence1:", "\rpass1_best:")],
         }
         for system, (detected, final, partial) in systems.items():
-            lags = [_since(marks, final[final < _PACED_SECONDS]) for marks in (detected, ends - USUAL_PAUSE)]
+            lags = _since(detected, final[final < _PACED_SECONDS])
             gaps = np.diff(partial)[np.diff(np.searchsorted(final, partial)) == 0]
-            figures = (f"{np.median(own):.2f} s (90%: {np.quantile(own, 0.9):.2f})" for own in (*lags, gaps))
-            report = "after the detected end {}, after the speech {}, between partials {}".format(*figures)
+            figures = (f"{np.median(own):.2f} s (90%: {np.quantile(own, 0.9):.2f})" for own in (lags, gaps))
+            report = "after the detected end {}, between partials {}".format(*figures)
             print(f"{name}, {system}: {len(final)} results, {report}, of which {np.mean(gaps > 1):.1%} over 1 s")
 
 

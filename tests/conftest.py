@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """Each file goes to one worker. If the slowest came last, the others would stand idle."""
-    slowest = ["test_human_speech.py", "test_am_training.py", "test_lm_training.py", "test_phrases.py"]
+    slowest = [f"test_{own}.py" for own in "human_speech am_training gaussian_training lm_training phrases".split()]
     items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
 
 
