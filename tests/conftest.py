@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import settings
 import kikitori
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.decoder.julius_process import find_julius
+from kikitori.text.manifest import read_manifest
 from peers import julius_models
 
 DEMO = Path(__file__).parents[1] / "corpora/demo"
@@ -34,8 +36,10 @@ def lacking(what):
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
+    """The workers share it, so that each model is compiled once."""
+    base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("KIKITORI_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("KIKITORI_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
         yield
 
 
@@ -109,6 +113,16 @@ def run():
         return result
 
     return run_command
+
+
+@pytest.fixture(scope="session")
+def one_voice(data, tmp_path_factory):
+    """Different sentences of the speaker who has the most, and a bigram of them all."""
+    folder, clips = tmp_path_factory.mktemp("voice"), read_manifest(data / "speech/train-commonvoice/manifest.tsv")
+    [(speaker, _)] = Counter(own.speaker for own in clips if own.speaker).most_common(1)
+    clips = list({own.text: own for own in clips if own.speaker == speaker}.values())
+    (folder / "text.txt").write_text("\n".join(own.text for own in clips))
+    return clips, kikitori.train_lm(folder / "text.txt", folder / "lm", order=2).folder
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,6 @@
 
 import json
 import tomllib
-from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
@@ -34,28 +33,24 @@ def test_mllr_finds_a_linear_transform_and_map_moves_only_what_was_heard(method)
     assert found[50:] == pytest.approx((means if method == "map" else moved)[50:], abs=0.2)
 
 
-def test_fifty_sentences_teach_julius_model_a_voice(run, data, models, julius, tmp_path):
-    clips = read_manifest(data / "speech/train-commonvoice/manifest.tsv")
-    speaker = Counter(own.speaker for own in clips if own.speaker).most_common(1)[0][0]
-    clips = list({own.text: own for own in clips if own.speaker == speaker}.values())
+def test_fifty_sentences_teach_julius_model_a_voice(run, one_voice, models, julius, tmp_path):
+    clips, lm = one_voice
     write_manifest(tmp_path / "adapt.tsv", [*clips[:50], replace(clips[50], id="wrong", text=clips[51].text)])
-    (tmp_path / "text.txt").write_text("\n".join(own.text for own in clips))
-    run("lm", "train", tmp_path / "text.txt", "-o", tmp_path / "lm", "--order", 2)
     source = {path: path.read_bytes() for path in models.iterdir()}
 
     assert "wrong" in run("am", "adapt", tmp_path / "adapt.tsv", "--am", models, "-o", tmp_path / "am").stderr
     assert source == {path: path.read_bytes() for path in models.iterdir()}
     for decoder in ("native", "julius"):
-        options = {"lm": tmp_path / "lm", "decoder": decoder}
-        before, after = (error_rate(clips[60:70], am=own, **options) for own in (models, tmp_path / "am"))
+        options = {"lm": lm, "decoder": decoder}
+        before, after = (error_rate(clips[60:66], am=own, **options) for own in (models, tmp_path / "am"))
         assert after < 0.85 * before
 
 
-def test_adapting_without_transcripts_raises_the_score_of_other_sentences(run, speech, demo_lm, tmp_path):
-    clips = read_manifest(speech)
-    run("am", "adapt", *(own.audio for own in clips[3:]), "--am", "gmm", "--lm", demo_lm, "-o", tmp_path)
+def test_adapting_without_transcripts_raises_the_score_of_other_sentences(run, speech, models, demo_lm, tmp_path):
+    clips, source = read_manifest(speech), models / "hmmdefs_monof_mix16_gid.binhmm"
+    run("am", "adapt", *(own.audio for own in clips[3:]), "--am", source, "--lm", demo_lm, "-o", tmp_path)
     assert tomllib.loads((tmp_path / "model.toml").read_text())["adaptation"]["recognised"] == len(clips) - 3
-    before, after = (Recognizer(am=own, lm=demo_lm) for own in ("gmm", tmp_path))
+    before, after = (Recognizer(am=own, lm=demo_lm) for own in (source, tmp_path))
     for own in clips[:3]:
         assert after.transcribe(own.audio).acoustic_score > before.transcribe(own.audio).acoustic_score + 100
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from conftest import DEMO, lacking
+from conftest import BUNDLED, DEMO, lacking
 from experiments import write
 from kikitori import KikitoriError
 from kikitori.experiment.config import MissingDataError, read_config
@@ -124,6 +124,10 @@ def test_our_own_configs_are_sound(config, clip, models, tmp_path):
         rows = (f"{number}\t{clip}\t京都駅へ行く{number}番のバス\t京都駅\n" for number in range(10))
         write(tmp_path / built, "id\taudio\ttext\tnames\n" + "".join(rows), "manifest.tsv")
     shutil.copytree(models, tmp_path / "build/prosody/ptm")
+    shutil.copytree(BUNDLED / "whisper-base", tmp_path / "build/speakers/head")
+    for name in ("train", "others", "adapt", "test"):
+        rows = (f"{number}\t{clip}\t京都駅\n" for number in range(50))
+        write(tmp_path / "build/speakers", "id\taudio\ttext\n" + "".join(rows), f"{name}.tsv")
     (tmp_path / "build/guide").mkdir(exist_ok=True)
     for name in ("train.txt", "test.txt"):
         write(tmp_path / "build/guide", "".join(f"{number}番のバス\n" for number in range(900)), name)

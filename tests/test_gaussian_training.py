@@ -13,7 +13,7 @@ import soundfile
 
 from experiments import run_here
 from hearing import error_rate
-from kikitori import KikitoriError, train_lm
+from kikitori import KikitoriError
 from kikitori.acoustic.hmm_model import read_hmm_set
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.acoustic.triphones import read_hmm_list
@@ -47,23 +47,14 @@ def small(tmp_path_factory, speech):
     return trained(speech, tmp_path_factory.mktemp("small"), jobs=2)
 
 
-@pytest.fixture(scope="module")
-def human(data, tmp_path_factory):
-    """200 clips to train on, 12 other sentences, and a model of the text of all Common Voice clips, theirs too."""
-    folder, clips = tmp_path_factory.mktemp("human"), read_manifest(data / "speech/train-commonvoice/manifest.tsv")
-    (folder / "text.txt").write_text("\n".join(own.text for own in clips))
-    clips = list({own.text: own for own in clips}.values())[::5]
-    write_manifest(folder / "train.tsv", clips[12:212])
-    return folder / "train.tsv", clips[:12], train_lm(folder / "text.txt", folder / "lm", order=2).folder
-
-
 @pytest.mark.usefixtures("julius")
 @pytest.mark.parametrize("name", ["mfcc", "lpc"])
-def test_both_decoders_recognise_human_speech_with_a_new_model(tmp_path, human, name):
-    manifest, others, lm = human
-    trained(manifest, tmp_path, GaussianRecipe(FRONT_ENDS[name], states=400, gaussians=4, copies=0))
-    for decoder in ("native", "julius"):
-        assert error_rate(others, am=tmp_path, lm=lm, decoder=decoder) < 0.3
+def test_both_decoders_recognise_human_speech_with_a_new_model(tmp_path, one_voice, name):
+    others, lm = one_voice[0][:8], one_voice[1]
+    write_manifest(tmp_path / "train.tsv", one_voice[0][8:108])
+    trained(tmp_path / "train.tsv", tmp_path, GaussianRecipe(FRONT_ENDS[name], states=300, gaussians=3, copies=0))
+    for decoder, most in (("native", 0.35), ("julius", 0.6)):  # from only 8 minutes of speech
+        assert error_rate(others, am=tmp_path, lm=lm, decoder=decoder) < most
 
 
 def test_the_list_is_complete_and_unheard_phones_have_sound_gaussians(small):

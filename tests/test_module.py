@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 
 from conversation import send_audio
+from experiments import wait_until
 from kikitori import KikitoriError, ModuleClient, events
 from kikitori.audio.reading import read_audio
 
@@ -169,11 +170,15 @@ def test_one_who_never_reads_is_cut_off(ports):
 
 @pytest.mark.usefixtures("bystander")
 def test_clients_past_the_limit_are_turned_away(ports):
-    with ExitStack() as stack:
-        clients = [stack.enter_context(ModuleClient(port=ports[0])) for _ in range(16)]
-        assert all(own.is_active() for own in clients[:15])
-        with pytest.raises(KikitoriError, match="gone"):
-            clients[15].is_active()
+    def admitted():
+        count = 0
+        with ExitStack() as stack, suppress(KikitoriError):
+            while count < 20:
+                count += stack.enter_context(ModuleClient(port=ports[0])).is_active()
+        assert count <= 15
+        return count
+
+    wait_until(lambda: admitted() == 15, 30)  # those of the last test may not have left yet
 
 
 @pytest.mark.usefixtures("bystander")

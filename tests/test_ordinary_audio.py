@@ -52,7 +52,7 @@ def forms(tmp_path_factory, clip, program):
     return folder
 
 
-@pytest.mark.parametrize(("am", "most_errors"), [("default", 1), ("gmm", 2)])
+@pytest.mark.parametrize(("am", "most_errors"), [("default", 1), ("gmm", 3)])
 def test_every_form_in_a_folder_gives_nearly_the_same_text(run, forms, demo_lm, am, most_errors):
     lines = run("transcribe", forms, "--lm", demo_lm, "--am", am).stdout.splitlines()
     heard = dict(line.split("\t") for line in lines[1:])

@@ -44,7 +44,7 @@ def stream_audio(
     with _opened(path, rate) as source:
         resampler, mix = soxr.ResampleStream(source.rate, rate, 1) if source.rate != rate else None, Mixer(channel)
         for block in _reporting(source.blocks, source.count_frames, progress):
-            mono = without_offset(mix(_checked(block, channel)))
+            mono = mix(_checked(block, channel))
             yield resampler.resample_chunk(mono) if resampler else mono
         if resampler:
             yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
@@ -163,9 +163,9 @@ def blocks_of(
     progress: Callable[[float], object] | None = None,
     channel: int | None = None,
 ) -> Iterable[Floats]:
-    """A file is read a block at a time, and an array is one block."""
+    """As they are to be recognised. A file is read a block at a time, and an array is one block."""
     if isinstance(audio, str | os.PathLike):
-        return stream_audio(audio, rate=model_rate, channel=channel, progress=progress)
+        return map(without_offset, stream_audio(audio, rate=model_rate, channel=channel, progress=progress))
     if rate is None:
         raise KikitoriError("an array of samples came without its rate.", "Add rate=16000, or whatever it is.")
     return [without_offset(to_model_rate(audio, source_rate=rate, rate=model_rate, channel=channel))]

@@ -56,7 +56,7 @@ class Server:
         self.call(partial(self._admit, client))
         try:
             for command in CommandReader(connection, self._encoding):
-                if command.name == "DIE":
+                if command.name == "DIE" or client.is_cut_off:
                     break
                 if command.payload:
                     with self._compiling:

@@ -69,11 +69,11 @@ class Outbox:
     def __init__(self, connection: socket.socket) -> None:
         self._connection, self._waiting = connection, queue.SimpleQueue[bytes]()
         self._given = self._sent = 0
-        self._is_cut_off = False
+        self.is_cut_off = False
         self._writer = in_background(self._write)
 
     def put(self, data: bytes) -> None:
-        if self._is_cut_off:
+        if self.is_cut_off:
             return
         if self._given - self._sent > MOST_UNSENT_BYTES:
             _log.warning("A client is cut off: it has left %d MB unread.", MOST_UNSENT_BYTES >> 20)
@@ -88,14 +88,14 @@ class Outbox:
         self._cut_off()
 
     def _cut_off(self) -> None:
-        self._is_cut_off = True
+        self.is_cut_off = True
         with suppress(OSError):
             self._connection.shutdown(socket.SHUT_RDWR)
 
     def _write(self) -> None:
         with suppress(OSError):
             while data := self._waiting.get():
-                while data and not self._is_cut_off:
+                while data and not self.is_cut_off:
                     with suppress(TimeoutError):
                         count = self._connection.send(data)
                         data, self._sent = data[count:], self._sent + count
