@@ -92,8 +92,9 @@ sweep: $(INSTALLED) $(if $(KIKITORI_DATA),,$(CALLS))  ## Sweep the LM weight and
 docker:  ## Build the Docker image
 	docker build --file docker/Dockerfile --tag kikitori .
 
+# The workers fill the cores, so threads of BLAS would only spin.
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 build/sanitized/bin/kikitori: pyproject.toml $(NATIVE)
 	$(PYTHON) -m venv build/sanitized

@@ -18,7 +18,7 @@ from kikitori.training.examples import Example, plan_examples
 from kikitori.training.features import FeatureStore
 from kikitori.training.train import Recipe, choose_readings, train_head
 
-OPTIONS = ("--encoder", "whisper-tiny", "--copies", 2)
+OPTIONS = ("--encoder", "whisper-tiny", "--copies", 2, "--jobs", 1)
 
 
 def test_augmentation_is_seeded_varied_and_keeps_the_length_in_bounds(clip):

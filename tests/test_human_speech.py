@@ -5,7 +5,7 @@ import pytest
 
 from kikitori import Aligner, Names, Recognizer, score, train_lm
 from kikitori.audio.reading import read_audio
-from kikitori.text.manifest import read_manifest
+from kikitori.text.manifest import read_manifest, write_manifest
 from name_lists import missed_nouns
 
 
@@ -17,24 +17,18 @@ def general_lm(data, tmp_path_factory):
 @pytest.mark.usefixtures("julius")
 @pytest.mark.parametrize(("name", "worst_cer"), [("dev-jsut", 0.2), ("dev-commonvoice", 0.52)])
 def test_the_native_decoder_is_no_less_accurate_than_julius(tmp_path, run, data, models, general_lm, name, worst_cer):
-    manifest, scores = data / "speech" / name / "manifest.tsv", {}
-    for decoder in ("native", "julius"):
-        run(
-            "transcribe",
-            manifest,
-            "--am",
-            models,
-            "--lm",
-            general_lm,
-            "--decoder",
-            decoder,
-            "-o",
-            tmp_path / "heard.tsv",
-        )
-        scores[decoder] = json.loads(run("score", manifest, tmp_path / "heard.tsv", "--json").stdout)
-        assert not scores[decoder]["missing"]
-    assert scores["native"]["cer"] < min(scores["julius"]["cer"], worst_cer)
-    assert scores["julius"]["cer"] < worst_cer + 0.15
+    """Julius is slow, so the two are compared on a third of the clips."""
+    whole, third = data / "speech" / name / "manifest.tsv", tmp_path / "third.tsv"
+    write_manifest(third, read_manifest(whole)[::3])
+
+    def error_rate(manifest, decoder):
+        run("transcribe", manifest, "--am", models, "--lm", general_lm, "--decoder", decoder, "-o", tmp_path / "a.tsv")
+        scored = json.loads(run("score", manifest, tmp_path / "a.tsv", "--json").stdout)
+        assert not scored["missing"]
+        return scored["cer"]
+
+    assert error_rate(whole, "native") < worst_cer
+    assert error_rate(third, "native") < error_rate(third, "julius") < worst_cer + 0.15
 
 
 def test_clips_of_many_speakers_score_alike_when_joined(data, models, general_lm):
