@@ -11,8 +11,6 @@ _INTERVAL: Seconds = 0.6
 # A partial result listens again only to its last seconds, so that its cost does not grow with the utterance.
 _LONGEST_WINDOW: Seconds = 3.5
 _SHORTEST_WINDOW: Seconds = 2
-# The final result of a longer one would hold partial ones up for over a second, should speech go on.
-_LONGEST_IN_A_REST: Seconds = 8.5
 # A grammar must be heard from its beginning, and so is heard less often as it goes on.
 _INTERVAL_FOR_A_SECOND: Seconds = 0.14
 
@@ -31,7 +29,7 @@ class LiveUtterance:
     def update(self, piece: Piece, *, is_resting: bool) -> bool:
         """Renew `partial` if it is time to. A rest is spent on the final result, to have it ready if speech ends."""
         size, window = len(piece.samples), (len(piece.samples) - self._anchor) / self._rate
-        if is_resting and size <= _LONGEST_IN_A_REST * self._rate:
+        if is_resting:
             if self._final[0] == size:
                 return False
             words = tuple(word for word in self.final(piece)[0].words if word.reading) or self.partial.words
