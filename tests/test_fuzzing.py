@@ -2,7 +2,8 @@
 
 import pytest
 
-from fuzzing import TARGETS, trials
+from fuzz_targets import TARGETS
+from fuzzing import trials
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -26,7 +26,7 @@ _LFS_POINTER = b"version https://git-lfs"
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
 _SIGNATURES = {
     "audio": (b"RIFF", b"RF64", b"fLaC", b"OggS", b"ID3\x02", b"ID3\x03", b"ID3\x04", b"\xff\xfb", b"\xff\xf3"),
@@ -39,11 +39,11 @@ _ALWAYS_UNPACKED_BYTES, _MOST_GROWTH = 64 << 20, 100
 _log = logging.getLogger(__name__)
 
 
-class _Unpacked(io.RawIOBase):
-    """A few kilobytes can unpack into more than any memory holds."""
+class FileView(io.RawIOBase):
+    """Another file, as a subclass's `readinto` shows it."""
 
-    def __init__(self, file: IO[bytes], packed_bytes: int, path: PathLike) -> None:
-        self._file, self._limit, self._path = file, max(_ALWAYS_UNPACKED_BYTES, _MOST_GROWTH * packed_bytes), path
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
 
     def readable(self) -> bool:
         return True
@@ -53,13 +53,29 @@ class _Unpacked(io.RawIOBase):
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         return self._file.seek(offset, whence)
 
+
+class _Unpacked(FileView):
+    def __init__(self, file: IO[bytes], packed_bytes: int, path: PathLike) -> None:
+        super().__init__(file)
+        self._packed_bytes, self._path = packed_bytes, path
+
     def readinto(self, buffer: Any) -> int:
         data = self._file.read(min(len(buffer), 1 << 22))
-        if self._file.tell() > self._limit:
-            cause = f"it unpacks to over {_MOST_GROWTH} times its size, which is the limit."
-            raise KikitoriError(cause, "If it is sound, unpack it yourself.", self._path)
+        check_unpacked_size(self._file.tell(), self._packed_bytes, self._path)
         buffer[: len(data)] = data
         return len(data)
+
+
+def check_unpacked_size(size: int, packed_size: int, path: PathLike) -> None:
+    """A few kilobytes can unpack into more than any memory holds."""
+    if size > max(_ALWAYS_UNPACKED_BYTES, _MOST_GROWTH * packed_size):
+        cause = f"it unpacks to over {_MOST_GROWTH} times its size, which is the limit."
+        raise KikitoriError(cause, "If it is sound, unpack it yourself.", path)
+
+
+def is_file(path: PathLike) -> bool:
+    """For a name from inside a user's file. `Path.is_file` raises if that is too long."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def guess_kind(head: bytes) -> str | None:

@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
+from kikitori.archives import parse_array
 from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
 from kikitori.files import open_input
@@ -134,14 +134,9 @@ class DnnConf:
 
 def _read_matrix(path: Path, rows: int, columns: int) -> Floats:
     """Julius goes by the order of the bytes, whichever way the header has the shape."""
-    with open_input(path) as file:
-        try:
-            np.lib.format.read_magic(file)
-            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-            if dtype == "<f4" and sorted(n for n in shape if n > 1) == sorted(n for n in (rows, columns) if n > 1):
-                matrix = np.frombuffer(file.read(4 * rows * columns), "<f4").reshape(rows, columns)
-                if np.isfinite(matrix).all():
-                    return matrix
-        except (ValueError, SyntaxError, TypeError, TokenError):
-            pass
+    with open_input(path) as file, suppress(ValueError):
+        stored = parse_array(file.read())
+        is_shaped = sorted(n for n in stored.shape if n > 1) == sorted(n for n in (rows, columns) if n > 1)
+        if stored.dtype == "<f4" and is_shaped and np.isfinite(stored).all():
+            return stored.ravel("K").reshape(rows, columns)
     raise KikitoriError(f"this is not a NumPy file of {rows} by {columns} finite 32-bit floats.", _CURE, path)

@@ -1,6 +1,5 @@
 """The small network that turns an encoder's features into phone scores, and the folder that it is kept in."""
 
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from kikitori.acoustic.topology import LONG
 from kikitori.acoustic.whisper.download import WHISPERS, Release
 from kikitori.acoustic.whisper.layers import standardise
+from kikitori.archives import open_archive
 from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, atomic_folder, open_input, write_text
+from kikitori.files import PathLike, atomic_folder, write_text
 from kikitori.text.phones import SPEECH_PHONES
 from kikitori.text.toml import read_toml
 
@@ -60,15 +60,14 @@ class Head:
     @classmethod
     def load(cls, folder: Path) -> "Head":
         release, layers, labels = _read_about(folder / ABOUT)
-        try:
-            with open_input(folder / WEIGHTS) as file, np.load(file, allow_pickle=False) as arrays:
-                head = cls(release, layers, labels, {name: arrays[name].astype(np.float32) for name in arrays})
+        with open_archive(
+            folder / WEIGHTS, f"the weights are damaged, or do not belong with {ABOUT}.", _CURE
+        ) as arrays:
+            head = cls(release, layers, labels, {name: own.astype(np.float32) for name, own in arrays.items()})
             trial = head.log_probabilities(np.zeros((1, len(layers), release.width), np.float32))
-            if trial.shape == (1, len(labels) + 1) and np.isfinite(trial).all():
-                return head
-        except (zipfile.BadZipFile, ValueError, KeyError, TypeError):
-            pass
-        raise KikitoriError(f"the weights are damaged, or do not belong with {ABOUT}.", _CURE, folder / WEIGHTS)
+            if trial.shape != (1, len(labels) + 1) or not np.isfinite(trial).all():
+                raise ValueError(trial.shape)
+        return head
 
 
 def _read_about(path: Path) -> tuple[Release, tuple[int, ...], tuple[str, ...]]:

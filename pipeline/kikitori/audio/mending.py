@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from kikitori.arrays import Floats
+from kikitori.files import FileView
 
 _MOST_OPPOSED = -0.5
 _OFFSET_WORTH_TAKING_OFF = 0.01
@@ -57,19 +58,12 @@ def with_true_length(file: IO[bytes]) -> IO[bytes]:
     return file
 
 
-class _Unbounded(io.RawIOBase):
+class _Unbounded(FileView):
     """A WAV file whose own length, and that at `place`, read as the largest that there is."""
 
     def __init__(self, file: IO[bytes], place: int) -> None:
-        self._file, self._places = file, [*range(4, 8), *range(place, place + 4)]
-
-    def readable(self) -> bool:
-        return True
-
-    seekable = readable
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        return self._file.seek(offset, whence)
+        super().__init__(file)
+        self._places = [*range(4, 8), *range(place, place + 4)]
 
     def readinto(self, buffer: Any) -> int:
         start, data = self._file.tell(), bytearray(self._file.read(len(buffer)))

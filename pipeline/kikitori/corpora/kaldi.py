@@ -1,6 +1,5 @@
 """A Kaldi data folder: `wav.scp` and `text`, and maybe `utt2spk` and `segments`."""
 
-import math
 import re
 from collections.abc import Iterator
 from functools import lru_cache, partial
@@ -12,11 +11,11 @@ import soundfile
 
 from kikitori.audio.reading import read_audio
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file
+from kikitori.files import atomic_file, is_file
 from kikitori.text.decoding import read_lines
 from kikitori.text.manifest import OnError, Utterance, composed
 
-_RATE = 16000
+_RATE, _LONGEST = 16000, 1e9
 # Commands are never run. These only decode or resample one file, which our reader does as well.
 _PLAIN_COMMAND = re.compile(
     r"(?:cat|flac(?: -[cds]+)+) (\S+) ?\||sox (\S+)(?: -(?:t wav|r \w+|b 16|c 1|e signed\S*))+ - ?\|"
@@ -79,7 +78,7 @@ def _segment(line: _Line, recordings: dict[str, _Line]) -> tuple[_Line, int, int
         raise line.error("the line is not: utterance recording start end.") from None
     if composed(name) not in recordings:
         raise line.error(f'"{name}" is not in wav.scp.')
-    if not (0 <= start < math.inf and (end == -1 or start < end < math.inf)):
+    if not (0 <= start < _LONGEST and (end == -1 or start < end < _LONGEST)):
         raise line.error("the segment does not end after it starts.")
     return recordings[composed(name)], round(start * _RATE), None if end == -1 else round(end * _RATE)
 
@@ -92,6 +91,6 @@ def _audio_path(line: _Line) -> Path:
         written = plain[1] or plain[2]
     # Kaldi's paths start from the recipe's folder, which is most often two above the data's.
     places = (Path(), line.path.parent, *line.path.absolute().parents[1:3])
-    if not (found := next((place / written for place in places if (place / written).is_file()), None)):
+    if not (found := next((place / written for place in places if is_file(place / written)), None)):
         raise line.error(f"there is no file {written}.", "Mend the path, or run this in the recipe's folder.")
     return found

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from kikitori.corpora.kaldi import read_kaldi
 from kikitori.errors import KikitoriError
+from kikitori.files import is_file
 from kikitori.text.decoding import read_lines
 from kikitori.text.manifest import OnError, Utterance, composed
 from kikitori.text.tables import read_table
@@ -54,7 +55,7 @@ def _common_voice(folder: Path, split: str, on_error: OnError) -> Iterator[Utter
     for row in read_table(table, required=("path", "sentence")):
         audio = root / "clips" / row["path"]
         audio = audio if audio.suffix or not row["path"] else audio.with_suffix(".mp3")  # the first release has none
-        if audio.is_file():
+        if is_file(audio):
             yield Utterance(audio.stem, audio, row["sentence"], row["client_id"])
         else:
             on_error(KikitoriError(f"there is no file {audio}.", "Unpack the whole corpus.", table, row.line))
@@ -71,7 +72,7 @@ def _jsut(folder: Path, split: str | None, on_error: OnError) -> Iterator[Uttera
     for text in (text for text in texts if split in (None, text.absolute().parent.name)):
         for number, line in enumerate(read_lines(text), 1):
             name, colon, sentence = (part.strip() for part in line.partition(":"))
-            if colon and (audio := text.parent / "wav" / f"{name}.wav").is_file():
+            if colon and is_file(audio := text.parent / "wav" / f"{name}.wav"):
                 yield Utterance(name, audio, sentence, "jsut")
             elif name:
                 cause = f"there is no file wav/{name}.wav." if colon else "the line is not ID:text."

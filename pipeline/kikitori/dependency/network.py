@@ -1,7 +1,5 @@
 """The discriminative model of links: a small bidirectional LSTM with a biaffine score, run by NumPy."""
 
-import zipfile
-import zlib
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from kikitori.acoustic.whisper.layers import BLOCK_SIZE, Linear, quantise
+from kikitori.archives import open_archive
 from kikitori.arrays import Floats
 from kikitori.cache import pack_json, unpack_json
 from kikitori.dependency.features import FEATURES, ROOT, Vocabulary, distance_classes
 from kikitori.dependency.links import Forest, Links
 from kikitori.dependency.tree import Node
-from kikitori.errors import KikitoriError
-from kikitori.files import open_input
 
 LAYERS = 2
 _FILE = "network.npz"
@@ -33,13 +30,9 @@ class LinkNetwork:
 
     @classmethod
     def load(cls, folder: Path) -> "LinkNetwork":
-        try:
-            with open_input(folder / _FILE) as file, np.load(file, allow_pickle=False) as stored:
-                weights = dict(stored)
+        with open_archive(folder / _FILE, "the network is damaged.", "Copy it or train it again.") as weights:
             network = cls(Vocabulary(*unpack_json(weights.pop("vocabulary"))), weights)
             network.links([Forest([Node("あ")], [0], [0])])[0].name([0])
-        except (ValueError, KeyError, IndexError, TypeError, zipfile.BadZipFile, zlib.error):
-            raise KikitoriError("the network is damaged.", "Copy it or train it again.", folder / _FILE) from None
         return network
 
     def save(self, folder: Path) -> None:

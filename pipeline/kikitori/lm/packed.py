@@ -5,16 +5,15 @@ extends, which is a small number, and its probability by the rounded difference 
 leaves for backing off is kept as well, so that the unpacked model still sums to 1.
 """
 
-import lzma
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from kikitori.archives import open_archive
 from kikitori.arrays import Floats, Ints
-from kikitori.cache import pack_json, unpack_json
-from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file, open_input
+from kikitori.cache import Arrays, pack_json, unpack_json
+from kikitori.files import atomic_file
 from kikitori.lm.ngram import NgramIndex, NgramModel
 
 _STEP = 1 / 10  # in log10
@@ -56,14 +55,11 @@ def write_packed(model: NgramModel, path: Path) -> None:
 
 
 def read_packed(path: Path) -> NgramModel:
-    try:
-        with open_input(path) as file, np.load(file, allow_pickle=False) as arrays:
-            return _unpack(arrays)
-    except (zipfile.BadZipFile, lzma.LZMAError, KeyError, ValueError):
-        raise KikitoriError("the packed n-grams are damaged.", "Install kikitori again.", path) from None
+    with open_archive(path, "the packed n-grams are damaged.", "Install kikitori again.") as arrays:
+        return _unpack(arrays)
 
 
-def _unpack(arrays: np.lib.npyio.NpzFile) -> NgramModel:
+def _unpack(arrays: Arrays) -> NgramModel:
     def stream(name: str) -> Ints:
         values = arrays[name].astype(np.int32)
         values[values == _LARGEST_BYTE] = arrays[f"{name}.large"].T.ravel().view("<u4")
