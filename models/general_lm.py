@@ -12,7 +12,8 @@ import tomli_w
 
 import kikitori
 from kikitori.files import write_text
-from kikitori.lm.folder import PACKED, LanguageModel
+from kikitori.lm.folder import LanguageModel
+from kikitori.lm.layout import PACKED
 from kikitori.lm.packed import write_packed
 from kikitori.text.decoding import read_lines
 from kikitori.text.manifest import read_manifest

@@ -1,18 +1,15 @@
 import subprocess
-from itertools import pairwise
 
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
-from hypothesis import strategies as st
 
 from kikitori import KikitoriError, train_lm
 from kikitori.acoustic.gaussian_model import GaussianModel
 from kikitori.acoustic.hmm_model import ModelFiles
 from kikitori.acoustic.hmm_set import Gaussian, Hmm, HmmSet, Mixture
 from kikitori.audio.reading import read_audio
-from kikitori.frontend.features import FeatureStream, compute_features
+from kikitori.frontend.features import compute_features
 from kikitori.frontend.julius_options import to_options
 from kikitori.frontend.presets import FRONT_ENDS
 from kikitori.frontend.settings import FeatureSettings
@@ -59,25 +56,6 @@ def test_features_equal_those_of_julius(tmp_path, julius, clip, settings, option
     theirs = np.fromfile(tmp_path / "scores", ">f4", offset=12).reshape(-1, 12)
     ours = GaussianModel(ModelFiles(tmp_path / "hmmdefs")).score_features(features)
     assert np.sort(ours) == pytest.approx(np.sort(theirs), abs=0.02)
-
-
-@given(st.lists(st.integers(0, len(NOISE)), max_size=8), st.sampled_from([("MFCC_E_N_D_Z", 25), ("MFCC_0_D_A_Z", 39)]))
-def test_a_stream_does_not_depend_on_its_chunks(cuts, kind):
-    def stream(edges):
-        features = FeatureStream(FeatureSettings(*kind))
-        return np.concatenate([*(features.feed(NOISE[a:b]) for a, b in pairwise(edges)), features.finish()])
-
-    assert stream([0, *sorted(cuts), len(NOISE)]) == pytest.approx(stream([0, len(NOISE)]), abs=1e-3)
-
-
-def test_the_running_mean_ends_at_that_of_the_utterance_and_can_be_handed_on():
-    settings = FeatureSettings()
-    whole, first = compute_features(NOISE, settings), FeatureStream(settings)
-    streamed = np.concatenate([first.feed(NOISE), first.finish()])
-    assert streamed[-1] == pytest.approx(whole[-1], abs=1e-3)
-    assert streamed[:, 12:] == pytest.approx(whole[:, 12:], abs=1e-3)
-    second = FeatureStream(settings, prior=first.moments, prior_frames=10**9)
-    assert second.feed(NOISE) == pytest.approx(whole[:-2], abs=1e-3)
 
 
 def test_silence_and_short_audio_give_finite_features():

@@ -17,7 +17,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file, open_input
+from kikitori.files import DRAFTS, atomic_file, open_input, remove_abandoned
 
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
@@ -78,6 +78,7 @@ def stamped_arrays(path: Path, stamp: str, build: Callable[[], Arrays]) -> Array
     if (arrays := load_arrays(path, stamp)) is not None:
         return arrays
     arrays = build()
+    remove_abandoned(path.parent.glob(DRAFTS))
     try:
         save_arrays(path, stamp, arrays)
     except KikitoriError as error:

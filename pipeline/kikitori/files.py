@@ -10,9 +10,10 @@ import os
 import re
 import shutil
 import stat
+import time
 import uuid
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -20,6 +21,9 @@ from typing import IO, Any, TypeAlias
 from kikitori.errors import KikitoriError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+DRAFTS = f".*.{'[0-9a-f]' * 12}.tmp"
+"""A glob for files and folders that are being written."""
 
 _UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f%/\\:*?"<>|]|^\.')
 _LFS_POINTER = b"version https://git-lfs"
@@ -35,6 +39,7 @@ _SIGNATURES = {
     "a binary Julius n-gram": (b"julius_bingram",),
     "a binary KenLM model": (b"mmap lm ",),
 }
+_ABANDONED_AFTER_SECONDS = 24 * 3600
 _ALWAYS_UNPACKED_BYTES, _MOST_GROWTH = 64 << 20, 100
 _log = logging.getLogger(__name__)
 
@@ -152,6 +157,10 @@ def atomic_file(path: PathLike, *, keeps_draft: Callable[[], bool] | None = None
         try:
             with draft.open("wb") as file:
                 yield file
+            if target.is_file():
+                _flush(draft)
+                with suppress(OSError):  # a private transcript stays private, where the disk has modes
+                    shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             if keeps_draft and keeps_draft() and draft.exists():
@@ -180,13 +189,47 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
     with explain_write_errors(path):
         target = Path(path).resolve()
         draft = _sibling(target / "draft" if target.is_dir() else target)
+        remove_abandoned(draft.parent.glob(DRAFTS))
         draft.mkdir(parents=True)
         try:
             yield draft
             if target.is_dir():
-                for file in sorted(draft.iterdir()):
-                    file.replace(target / file.name)
+                _move_in(draft, target)
             else:
                 draft.rename(target)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
+
+
+def _move_in(draft: Path, target: Path) -> None:
+    """All the files or none. What is slow comes before or after, so that a kill has only an instant to part them."""
+    names = sorted(own.name for own in draft.iterdir())
+    added = [name for name in names if not os.path.lexists(target / name)]
+    (earlier := draft / ".earlier").mkdir()
+    for name in {*names} - {*added}:
+        _flush(draft / name)
+        with suppress(OSError):  # some file systems have no links
+            os.link(target / name, earlier / name, follow_symlinks=False)
+    try:
+        for name in names:
+            (draft / name).replace(target / name)
+    except BaseException:
+        for name in added:
+            (target / name).unlink(missing_ok=True)
+        for own in earlier.iterdir():
+            own.replace(target / own.name)
+        raise
+
+
+def _flush(path: Path) -> None:
+    """A network's disk may say only now that it is full, and the earlier file must still be there."""
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
+def remove_abandoned(drafts: Iterable[Path]) -> None:
+    """A killed process leaves its drafts. Recent ones may belong to one that is still going."""
+    for draft in drafts:
+        with suppress(OSError):
+            if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()

@@ -60,9 +60,8 @@ class Head:
     @classmethod
     def load(cls, folder: Path) -> "Head":
         release, layers, labels = _read_about(folder / ABOUT)
-        with open_archive(
-            folder / WEIGHTS, f"the weights are damaged, or do not belong with {ABOUT}.", _CURE
-        ) as arrays:
+        cause = f"the weights are damaged, or do not belong with {ABOUT}."
+        with open_archive(folder / WEIGHTS, cause, _CURE) as arrays:
             head = cls(release, layers, labels, {name: own.astype(np.float32) for name, own in arrays.items()})
             trial = head.log_probabilities(np.zeros((1, len(layers), release.width), np.float32))
             if trial.shape != (1, len(labels) + 1) or not np.isfinite(trial).all():

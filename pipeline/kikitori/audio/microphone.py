@@ -11,6 +11,7 @@ import numpy as np
 from kikitori.arrays import Floats, Seconds
 from kikitori.audio.endpoints import STEP
 from kikitori.errors import KikitoriError
+from kikitori.extras import require
 
 _MOST_BEHIND: Seconds = 600
 _PATIENCE: Seconds = 3
@@ -78,13 +79,10 @@ class Microphone:
 
 def _sounddevice() -> Any:
     try:
-        import sounddevice
-    except ImportError:
-        raise KikitoriError("a microphone needs sounddevice.", 'Install it: pip install "kikitori[mic]"') from None
+        return require("sounddevice", "a microphone")
     except OSError:
         cure = "On Debian and Ubuntu: apt-get install libportaudio2"
         raise KikitoriError("a microphone needs the PortAudio library.", cure) from None
-    return sounddevice
 
 
 @contextmanager

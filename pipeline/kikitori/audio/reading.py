@@ -20,6 +20,12 @@ from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, explain_write_errors, open_input
 
 Audio: TypeAlias = PathLike | Floats
+AUDIO_SUFFIXES = {
+    f".{own}"
+    for own in "wav flac mp3 ogg oga opus m4a aac wma aif aiff au amr caf sph w64 rf64 mp4 mov mkv webm avi".split()
+}
+"""What counts as a recording in a folder. A file that is named goes by its content."""
+
 _BLOCK_FRAMES = 1 << 18
 _MOST_CHANNELS = 64
 _LOUDEST = 1e12  # a float file may count in any unit, but squares of more would overflow

@@ -2,9 +2,11 @@
 
 import io
 import os
+import signal
 import sys
 
-_INTERRUPTED = 130
+_SIGNALLED = 128
+_INTERRUPTED, _TERMINATED = _SIGNALLED + signal.SIGINT, _SIGNALLED + signal.SIGTERM
 
 
 def main() -> None:
@@ -22,14 +24,15 @@ def main() -> None:
     from kikitori.errors import KikitoriError
 
     show_log()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))  # so that drafts are cleared away
     try:
         app(prog_name="kikitori")
     except KikitoriError as error:
         report_error(error)
         sys.exit(1)
     except SystemExit as ending:
-        if ending.code == _INTERRUPTED:
-            os._exit(_INTERRUPTED)  # all is tidied up, and Python would now wait for every running search
+        if ending.code in (_INTERRUPTED, _TERMINATED):
+            os._exit(ending.code)  # all is tidied up, and Python would now wait for every running search
         raise
     except OSError as error:  # from merely asking about a path, such as one that is too long
         cause = f"this cannot be used ({error.strerror or error})."

@@ -31,8 +31,7 @@ def align(
 
     batch = Batch()
     batch.add_manifest(manifest, required=("id", "audio", "text"))
-    if batch.has_failed and not batch.utterances:
-        raise typer.Exit(1)
+    batch.exit_if_none_is_left()
     if format_name != "json" and output is None and len(batch.utterances) > 1:
         raise KikitoriError(f"{format_name} needs a file for each recording.", "Name a folder for them with -o.")
     aligner = Aligner(am=am)
@@ -56,5 +55,4 @@ def align(
         with open_output(output, inputs=[manifest], finished=lambda: batch.finished) as write:
             for text in records if format_name == "json" else (render(alignment) for _, alignment in results):
                 write(text)
-    if batch.has_failed:
-        raise typer.Exit(1)
+    batch.exit_if_any()

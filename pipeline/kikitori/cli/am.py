@@ -95,8 +95,7 @@ def train(
         chosen["features"] = find_front_end(features or "mfcc")
         train_gaussians(manifests, output, labels=chosen.pop("labels", None), recipe=GaussianRecipe(**chosen), **shared)
     _log.info("Done. Use it with --am %s. Only further training needs %s.", output, work)
-    if batch.has_failed:
-        raise typer.Exit(1)
+    batch.exit_if_any()
 
 
 @app.command()
@@ -117,12 +116,10 @@ def adapt(
 
     batch = Batch()
     batch.add_inputs(inputs)
-    if batch.has_failed and not batch.utterances:
-        raise typer.Exit(1)
+    batch.exit_if_none_is_left()
     rows, cores = [(batch.origin(own), own) for own in batch.utterances], options.job_count(jobs)
     adapt_model(am, rows, output, method=method, uses_text=transcripts, lm=lm, jobs=cores, on_error=batch.fail)
-    if batch.has_failed:
-        raise typer.Exit(1)
+    batch.exit_if_any()
 
 
 def _given(**values: Any) -> dict[str, Any]:

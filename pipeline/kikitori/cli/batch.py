@@ -6,24 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
-from kikitori.audio.reading import count_channels
-from kikitori.cli.console import report_error
+from kikitori.audio.reading import AUDIO_SUFFIXES, count_channels
+from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 from kikitori.files import guess_kind, open_input
 from kikitori.progress import progress
-from kikitori.text.decoding import read_blocks
 from kikitori.text.manifest import Utterance, composed, read_manifest
-from kikitori.text.tables import has_column
+from kikitori.text.tables import is_table_with
 from kikitori.threads import in_threads
 
 Result = TypeVar("Result")
 Job: TypeAlias = Callable[[Utterance, Callable[[float], None]], Result]
 """It may say how far it has come, from 0 to 1."""
 _TABLE_SUFFIXES = {".tsv", ".csv", ".txt", ".xlsx", ".xls"}
-_AUDIO_SUFFIXES = {
-    f".{own}"
-    for own in "wav flac mp3 ogg oga opus m4a aac wma aif aiff au amr caf w64 rf64 mp4 mov mkv webm avi".split()
-}
 _STANDARD_INPUT = Path("/dev/stdin")
 _log = logging.getLogger(__name__)
 
@@ -37,22 +32,22 @@ def is_manifest(path: Path) -> bool:
         with open_input(path) as file:
             if guess_kind(file.read(16)) == "audio":
                 return False
-        return is_named_so or has_column(next(read_blocks(path), ""), "audio")
+        return is_named_so or is_table_with(path, "audio")
     except KikitoriError:
         return is_named_so
 
 
-class Batch:
+class Batch(Failures):
     def __init__(self) -> None:
+        super().__init__()
         self.utterances: list[Utterance] = []
-        self.has_failed = False
         self.finished = 0
         """How many results `run` has handed over, and seen used."""
         self._origins: dict[str, Path] = {}
 
-    def fail(self, error: KikitoriError) -> None:
-        report_error(error)
-        self.has_failed = True
+    def exit_if_none_is_left(self) -> None:
+        if not self.utterances:
+            self.exit_if_any()
 
     def add_inputs(self, paths: Sequence[Path], *, needs_own_ids: bool = True) -> None:
         """Recordings, manifests, folders of recordings, and - for one on standard input."""
@@ -86,7 +81,7 @@ class Batch:
 
     def _add_folder(self, folder: Path, *, needs_own_ids: bool) -> None:
         """An id is the path inside the folder, without the suffix."""
-        inside = (path.relative_to(folder) for path in folder.rglob("*") if path.suffix.lower() in _AUDIO_SUFFIXES)
+        inside = (path.relative_to(folder) for path in folder.rglob("*") if path.suffix.lower() in AUDIO_SUFFIXES)
         if not (found := sorted(own for own in inside if not any(part.startswith(".") for part in own.parts))):
             self.fail(KikitoriError("this folder holds no recordings.", "Name files with other suffixes.", folder))
         for own in found:

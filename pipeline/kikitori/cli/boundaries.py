@@ -1,20 +1,18 @@
 """What `kikitori lm` does with the boundaries of a labelled text or of a manifest."""
 
 import json
-from functools import partial
 from pathlib import Path
 
-import typer
-
-from kikitori.cli.console import open_output, report_error
+from kikitori.cli.console import open_output
+from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 from kikitori.lm.folder import LanguageModel
 from kikitori.lm.switch.model import KIND
 from kikitori.lm.switch.perplexity import summarise_places, switched_scores
 from kikitori.lm.switch.transitions import DETECTORS, Transitions
 from kikitori.text.accent import read_labelled
-from kikitori.text.decoding import read_blocks
-from kikitori.text.tables import has_column
+from kikitori.text.manifest import OnError
+from kikitori.text.tables import is_table_with
 
 _TITLES = {"all": "in all", "inside": "inside phrases", "boundary": "at boundaries"}
 
@@ -26,13 +24,13 @@ def transitions_from(
     tolerance: float,
     am: str | None,
     jobs: int,
-    failures: list[KikitoriError],
+    on_error: OnError,
 ) -> Path | Transitions | None:
     """A manifest is listened to, unless it has labels and no detector is named. Other files go on as they are."""
-    if path and kind == KIND and _has(path, "audio") and (detector or not _has(path, "accent")):
+    if path and kind == KIND and is_table_with(path, "audio") and (detector or not is_table_with(path, "accent")):
         from kikitori.prosody.phrasing import count_transitions
 
-        detector, on_error = detector or DETECTORS[0], partial(_note, failures)
+        detector = detector or DETECTORS[0]
         return count_transitions(path, am=am, detector=detector, tolerance=tolerance, jobs=jobs, on_error=on_error)
     if detector or am:
         cure = "Use them with --kind prosody, and give --boundaries a manifest."
@@ -46,10 +44,12 @@ def print_switched_perplexity(
     from kikitori.prosody.phrasing import mark_manifest
     from kikitori.prosody.switching import detector_of
 
-    model, failures = LanguageModel(folder), list[KikitoriError]()
+    model, failures = LanguageModel(folder), Failures()
     model.sides()  # to refuse a model that has none, before any audio is read
-    if _has(text, "audio") and not (_has(text, "accent") and model.transitions.detector not in DETECTORS):
-        detector, on_error = detector_of(model), partial(_note, failures)
+    if is_table_with(text, "audio") and not (
+        is_table_with(text, "accent") and model.transitions.detector not in DETECTORS
+    ):
+        detector, on_error = detector_of(model), failures.fail
         texts = list(mark_manifest(text, am=am, detector=detector, tolerance=tolerance, jobs=jobs, on_error=on_error))
     else:
         texts = [marked for _, _, marked in read_labelled(text)]
@@ -71,14 +71,4 @@ def print_switched_perplexity(
                     )
             write(f"{oov_rate:.2%} of the words are out of the vocabulary, and left out\n")
             write("The switched model is told where the boundaries are, and the base model is not.\n")
-    if failures:
-        raise typer.Exit(1)
-
-
-def _has(path: Path, column: str) -> bool:
-    return has_column(next(read_blocks(path), ""), column)
-
-
-def _note(failures: list[KikitoriError], error: KikitoriError) -> None:
-    report_error(error)
-    failures.append(error)
+    failures.exit_if_any()

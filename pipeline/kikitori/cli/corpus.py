@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 
 app = typer.Typer(no_args_is_help=True, help="Make manifests of speech corpora.")
@@ -37,8 +38,7 @@ def manifest(
         raise KikitoriError("no recording with a transcript was found.", "Check the folder, or name --layout.", source)
     write_manifest(output, batch.utterances)
     _log.info("%s lists %d recording(s).", output, len(batch.utterances))
-    if batch.has_failed:
-        raise typer.Exit(1)
+    batch.exit_if_any()
 
 
 @app.command()
@@ -48,10 +48,7 @@ def synthesize(
     sample: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only N sentences, evenly spaced.")] = None,
 ) -> None:
     """Make synthetic speech with Open JTalk, to try a task before there are recordings."""
-    from kikitori.cli.batch import Batch
     from kikitori.corpora.synthetic import synthesize_corpus
 
-    batch = Batch()
-    synthesize_corpus(text, output, sample=sample, on_error=batch.fail)
-    if batch.has_failed:
-        raise typer.Exit(1)
+    with Failures() as failures:
+        synthesize_corpus(text, output, sample=sample, on_error=failures.fail)

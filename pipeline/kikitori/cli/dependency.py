@@ -9,7 +9,8 @@ from typing import Annotated, Literal, TypeAlias
 import typer
 
 from kikitori.cli import options
-from kikitori.cli.console import open_output, report_error
+from kikitori.cli.console import open_output
+from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 
 Model: TypeAlias = Annotated[
@@ -19,16 +20,6 @@ Search: TypeAlias = Annotated[Literal["exact", "greedy"], typer.Option(help="How
 app = typer.Typer(no_args_is_help=True, help="Find what modifies what.")
 _SUFFIXES = {".json": "json", ".svg": "svg"}
 _log = logging.getLogger(__name__)
-
-
-class _Failures(list[KikitoriError]):
-    def report(self, error: KikitoriError) -> None:
-        report_error(error)
-        self.append(error)
-
-    def exit_if_any(self) -> None:
-        if self:
-            raise typer.Exit(1)
 
 
 @app.command()
@@ -50,12 +41,12 @@ def parse(
     from kikitori.dependency.parser import DependencyParser
     from kikitori.dependency.tree import DependencyTree
 
-    parser, failures = DependencyParser(model, search=search), _Failures()
+    parser, failures = DependencyParser(model, search=search), Failures()
     chosen = format_name or _SUFFIXES.get(output.suffix.lower() if output else "", "conllu")
 
     def trees() -> Iterator[DependencyTree]:
         count = 0
-        for tree in parsed(parser, sentences_in(inputs, failures.report), failures.report):
+        for tree in parsed(parser, sentences_in(inputs, failures.fail), failures.fail):
             count += 1
             yield tree
         if not count:
@@ -82,9 +73,9 @@ def train(
     """Learn the scores and labels of links from a treebank."""
     from kikitori.training.links import train_links
 
-    failures = _Failures()
+    failures = Failures()
     settings = {"epochs": epochs, "seed": seed, "jobs": options.job_count(jobs)}
-    train_links(treebanks, output, kind=kind, on_error=failures.report, **settings)
+    train_links(treebanks, output, kind=kind, on_error=failures.fail, **settings)
     failures.exit_if_any()
 
 

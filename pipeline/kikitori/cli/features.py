@@ -73,5 +73,4 @@ def features(
                     file.write(plot_features(samples, values, settings, own.id, path.suffix[1:].lower()))
         except KikitoriError as error:
             batch.fail(error)
-    if batch.has_failed:
-        raise typer.Exit(1)
+    batch.exit_if_any()

@@ -10,6 +10,7 @@ import typer
 
 from kikitori.cli import options
 from kikitori.cli.console import open_output, report_error
+from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 from kikitori.grammar.recipe import BigramKind, Method, Pairing, Recipe
 
@@ -125,25 +126,20 @@ def learn(
     recipe = Recipe(method or ("rules" if interactive else "class-pairs"), pairs, unknown_words, scfg, bigram, weight)
     if recipe.simplified().pairs != pairs:
         raise KikitoriError(f"--pairs {pairs} is for pairs of words or classes.", "Leave it out, or change --method.")
-    first, failures = load_grammar(grammar).model, list[KikitoriError]()
+    first, failures = load_grammar(grammar).model, Failures()
     check_can_save_grammar(output, [*files_of(grammar), *texts])
-
-    def fail(error: KikitoriError) -> None:
-        failures.append(error)
-        report_error(error)
 
     sentences: list[Sentence] = []
     for path in texts:
         try:
             sentences += read_sentences(path)
         except KikitoriError as error:
-            fail(error)
+            failures.fail(error)
     if not sentences:
         raise KikitoriError("there is no sentence to learn from.", "Give Japanese text, a sentence or a few to a line.")
 
     held_out, choose = read_sentences(dev) if dev else None, RuleChoice() if interactive else None
-    learned = learning.learn(first, sentences, recipe, on_error=fail, dev=held_out, choose=choose)
+    learned = learning.learn(first, sentences, recipe, on_error=failures.fail, dev=held_out, choose=choose)
     save_grammar(learned, output)
     _log.info("%s", learned.summary())
-    if failures:
-        raise typer.Exit(1)
+    failures.exit_if_any()

@@ -11,7 +11,8 @@ import typer
 
 from kikitori.cli import options
 from kikitori.cli.console import open_output
-from kikitori.cli.names import load_lists, reporting_rows
+from kikitori.cli.failures import Failures
+from kikitori.cli.names import load_lists
 from kikitori.errors import KikitoriError
 
 if TYPE_CHECKING:
@@ -58,12 +59,12 @@ def listen(
     if source and (not sys.stdin or sys.stdin.isatty()):
         raise KikitoriError("standard input holds no audio.", "Pipe some in, or leave - out for the microphone.")
     recorder, stopping = None if source else microphone.Microphone(device), threading.Event()
-    with reporting_rows() as on_error, ExitStack() as stack:
+    with Failures() as failures, ExitStack() as stack:
         recognizer = Recognizer(
             am=am,
             lm=lm,
             jconf=jconf or (),
-            words=load_lists(words, abbreviations, words_weight, on_error),
+            words=load_lists(words, abbreviations, words_weight, failures.fail),
             decoder=decoder,
             julius=julius,
             preset=preset,

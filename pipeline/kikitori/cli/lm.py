@@ -10,7 +10,8 @@ import typer
 
 from kikitori.cli import options
 from kikitori.cli.console import check_is_no_input, open_output
-from kikitori.cli.names import load_lists, reporting_rows
+from kikitori.cli.failures import Failures
+from kikitori.cli.names import load_lists
 from kikitori.errors import KikitoriError
 from kikitori.text.token import check_slot
 
@@ -76,9 +77,9 @@ def train(
     from kikitori.cli.boundaries import transitions_from
     from kikitori.lm.train import check_texts, train_lm
 
-    failures: list[KikitoriError] = []
+    failures = Failures()
     check_texts(texts, output)
-    counted = transitions_from(boundaries, kind, detector, tolerance, am, options.job_count(jobs), failures)
+    counted = transitions_from(boundaries, kind, detector, tolerance, am, options.job_count(jobs), failures.fail)
     model = train_lm(
         texts,
         output,
@@ -108,8 +109,7 @@ def train(
     if model.has_classes:
         return _log.info("Done. `kikitori lm info %s` shows its size and its classes.", output)
     _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.about["ngrams"], 1)))
-    if failures:
-        raise typer.Exit(1)
+    failures.exit_if_any()
 
 
 @app.command()
@@ -176,8 +176,10 @@ def export(
         if words:
             raise KikitoriError("a list of names cannot join a grammar.", "Export it first, and add the names to that.")
         return export_grammar(folder, output)
-    with reporting_rows() as on_error:
-        ExpandedModel(LanguageModel(folder), load_lists(words, abbreviations, words_weight, on_error)).export(output)
+    with Failures() as failures:
+        ExpandedModel(LanguageModel(folder), load_lists(words, abbreviations, words_weight, failures.fail)).export(
+            output
+        )
 
 
 @app.command()

@@ -1,7 +1,6 @@
 """`kikitori abbreviate` and `kikitori readings`, and the lists that other commands take."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -9,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from kikitori.cli import options
-from kikitori.cli.console import open_output, report_error
+from kikitori.cli.console import open_output
+from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 
 if TYPE_CHECKING:
@@ -54,11 +54,11 @@ def abbreviate(
     steps = replace(Steps.of(method), **{name: value for name, value in given.items() if value is not None})
     if deletion is not None and steps.learned:
         raise KikitoriError("the learned model has no one chance of deletion.", "Add --flat.")
-    with reporting_rows() as on_error:
-        names = [name for name in _not_empty(read_names(table, on_error=on_error), table) if not name.is_short]
+    with Failures() as failures:
+        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_short]
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "abbreviation", "reading", "probability"]))
-            for full, forms in expand(names, steps, on_error=on_error).items():
+            for full, forms in expand(names, steps, on_error=failures.fail).items():
                 rows = ([full, own.text, to_hiragana(own.kana), f"{own.probability:.6g}"] for own in forms.short)
                 write("".join(map(format_row, rows)))
 
@@ -70,29 +70,15 @@ def readings(table: Table, output: options.Output = None) -> None:
     from kikitori.text.normalize import to_hiragana
     from kikitori.text.tables import format_row
 
-    with reporting_rows() as on_error:
-        names = [name for name in _not_empty(read_names(table, on_error=on_error), table) if not name.is_short]
+    with Failures() as failures:
+        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_short]
         given = {(name.full, name.kana) for name in names}
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "reading", "pronunciation", "source"]))
-            for full, forms in expand(names, None, on_error=on_error).items():
+            for full, forms in expand(names, None, on_error=failures.fail).items():
                 for own in forms.full:
                     source = "given" if (full, own.kana) in given else "estimated"
                     write(format_row([full, to_hiragana(own.kana), own.sound, source]))
-
-
-@contextmanager
-def reporting_rows() -> Iterator["OnError"]:
-    """Bad rows are reported as they come, and make the exit status 1 once the rest are done."""
-    failures = []
-
-    def on_error(error: KikitoriError) -> None:
-        report_error(error)
-        failures.append(error)
-
-    yield on_error
-    if failures:
-        raise typer.Exit(1)
 
 
 def by_slot(arguments: Sequence[str]) -> dict[str, list[Path]]:

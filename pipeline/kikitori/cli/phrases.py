@@ -39,7 +39,7 @@ def phrases(
 ) -> None:
     """Find the boundaries between accent phrases."""
     from kikitori.acoustic.loading import load_acoustic_model
-    from kikitori.audio.reading import stream_audio
+    from kikitori.audio.reading import blocks_of
     from kikitori.cli.batch import Batch
     from kikitori.lm.folder import LanguageModel
     from kikitori.prosody.listener import Listener
@@ -47,8 +47,7 @@ def phrases(
 
     batch = Batch()
     batch.add_inputs(inputs)
-    if batch.has_failed and not batch.utterances:
-        raise typer.Exit(1)
+    batch.exit_if_none_is_left()
     names_a_grid = output is not None and output.suffix.lower() == ".textgrid"
     as_grids = format_name == "textgrid" or (names_a_grid and not format_name)
     grid_folder = output if as_grids and not names_a_grid and str(output) != "-" else None
@@ -60,7 +59,7 @@ def phrases(
     listener, cores = Listener(load_acoustic_model(am), LanguageModel(lm), detector), options.job_count(jobs)
     rate, for_each = listener.am.sample_rate, max(cores // max(len(batch.utterances), 1), 1)
     results = batch.run(
-        lambda own, progress: listener.phrasing(stream_audio(own.audio, rate=rate, progress=progress), jobs=for_each),
+        lambda own, progress: listener.phrasing(blocks_of(own.audio, None, rate, progress), jobs=for_each),
         jobs=cores,
         title="Listening",
     )
@@ -84,8 +83,7 @@ def phrases(
                 batch.fail(error)
         if batch.has_failed and not succeeded:
             raise typer.Exit(1)  # and leave an earlier output as it is
-    if batch.has_failed:
-        raise typer.Exit(1)
+    batch.exit_if_any()
 
 
 def _as_textgrid(found: "Phrasing") -> str:

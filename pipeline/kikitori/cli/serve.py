@@ -3,7 +3,7 @@
 import logging
 import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kikitori.cli import options
-from kikitori.cli.names import load_lists, reporting_rows
+from kikitori.cli.failures import Failures
+from kikitori.cli.names import load_lists
 
 if TYPE_CHECKING:
     from kikitori.jconf.options import Jconf
@@ -48,6 +49,7 @@ def serve(
     from kikitori.decoder.transcriber import Transcriber
     from kikitori.grammar.members import Member
     from kikitori.jconf.options import Jconf
+    from kikitori.jconf.recordings import recordings
     from kikitori.jconf.setup import set_up
     from kikitori.lm.folder import LanguageModel
     from kikitori.module import sources
@@ -63,8 +65,8 @@ def serve(
     LiveAudio(rate, rate)  # to refuse a rate that cannot be
     assembly, language, members = set_up(config, am=am, lm=lm, overrides={}, preset=preset, punctuation=False)
     encoding = encoding_for(config, encoding, has_own_words=lm is None)
-    with reporting_rows() as on_error:
-        check_use(language, lists := load_lists(words, "learned", 1.0, on_error), None, strictness)
+    with Failures() as failures:
+        check_use(language, lists := load_lists(words, "learned", 1.0, failures.fail), None, strictness)
         heard: Transcriber | GrammarSet
         if isinstance(language, LanguageModel):
             warn_of_empty_slots(heard := assembly.transcribers(language)(lists))
@@ -82,24 +84,12 @@ def serve(
         elif kind == "mic":
             source = partial(sources.from_microphone, Microphone(device))
         else:
-            source = partial(sources.from_files, recordings(inputs or (), config), assembly.am.sample_rate, on_error)
+            source = partial(
+                sources.from_files, recordings(inputs or (), config), assembly.am.sample_rate, failures.fail
+            )
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         _log.info("Serving on %s port %d. Audio comes from %s.", host, listener.port, about)
         Server(Engine(heard, assembly.am.sample_rate, habits), listener, encoding).run(source)
-
-
-def recordings(given: Iterable[str | Path], jconf: "Jconf") -> Iterable[Path]:
-    """Without any, those of `-filelist`, or else those that are named on standard input, as they come."""
-    from kikitori.jconf.models import listed_audio
-
-    if paths := list(map(Path, given)):
-        return paths
-    if listed := jconf.path("-filelist"):
-        return listed_audio(listed)
-    _log.info("Write the name of a recording on each line.")
-    # A thread that waits on `sys.stdin` itself would make Python abort when it exits.
-    lines = open(sys.stdin.fileno(), "rb", buffering=0, closefd=False)  # noqa: SIM115
-    return (Path(name.decode(errors="surrogateescape")) for name in map(bytes.strip, lines) if name)
 
 
 def _port(given: int | None, jconf: "Jconf", option: str, usual: int) -> int:

@@ -11,7 +11,6 @@ import typer
 from kikitori.cli import options
 from kikitori.cli.console import open_output
 from kikitori.cli.names import by_slot, load_lists
-from kikitori.cli.serve import recordings
 from kikitori.errors import KikitoriError
 
 _RERANKED = 10
@@ -57,6 +56,7 @@ def transcribe(
     from kikitori.cli.formats import TRANSCRIPT_FORMATS, to_json
     from kikitori.decoder.hypothesis import Hypothesis
     from kikitori.jconf.options import Jconf
+    from kikitori.jconf.recordings import recordings
     from kikitori.recognizer import Recognizer
     from kikitori.text.manifest import Utterance
 
@@ -76,8 +76,7 @@ def transcribe(
         raise KikitoriError(f"{chosen} holds one transcript of a recording.", "Use --nbest with txt, tsv or json.")
     if len(batch.utterances) > 1 and chosen in ("srt", "vtt"):
         raise KikitoriError("subtitles are for one recording.", "Transcribe one at a time, or use json or ctm.")
-    if batch.has_failed and not batch.utterances:
-        raise typer.Exit(1)
+    batch.exit_if_none_is_left()
 
     parser = None
     if parse or parse_weight:
@@ -131,5 +130,4 @@ def transcribe(
         render = partial(to_json, parser=parser) if parse else TRANSCRIPT_FORMATS[chosen]
         for text in render(results(), ranked=nbest > 1):
             write(text)
-    if batch.has_failed:
-        raise typer.Exit(1)
+    batch.exit_if_any()

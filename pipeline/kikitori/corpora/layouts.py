@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
+from kikitori.audio.reading import AUDIO_SUFFIXES
 from kikitori.corpora.kaldi import read_kaldi
 from kikitori.errors import KikitoriError
 from kikitori.files import is_file
@@ -12,7 +13,6 @@ from kikitori.text.decoding import read_lines
 from kikitori.text.manifest import OnError, Utterance, composed
 from kikitori.text.tables import read_table
 
-_AUDIO = {".wav", ".flac", ".mp3", ".ogg", ".opus", ".m4a", ".aac", ".webm", ".mp4", ".aif", ".aiff", ".sph"}
 _TRANSCRIPTS = (".txt", ".lab")
 _JSUT_TEXT = "transcript_utf8.txt"
 _TIMED_LABEL = re.compile(r"[\d.]+\s+[\d.]+\s+\S")
@@ -87,8 +87,8 @@ def _audio_with_transcripts(folder: Path, on_error: OnError) -> Iterator[Utteran
     for suffix in _TRANSCRIPTS:
         for path in (path for path in files if path.suffix.lower() == suffix):
             texts.setdefault(composed(path.stem), []).append(path)
-    with_audio = {path.parent for path in files if path.suffix.lower() in _AUDIO}
-    for audio in (path for path in files if path.suffix.lower() in _AUDIO):
+    with_audio = {path.parent for path in files if path.suffix.lower() in AUDIO_SUFFIXES}
+    for audio in (path for path in files if path.suffix.lower() in AUDIO_SUFFIXES):
         named = texts.get(composed(audio.stem), [])
         beside = [path for path in named if path.parent == audio.parent]
         apart = [path for path in named if path.parent not in with_audio]

@@ -9,6 +9,7 @@ import numpy as np
 import soundfile
 
 from kikitori.errors import KikitoriError
+from kikitori.extras import require
 from kikitori.files import atomic_file
 from kikitori.text.decoding import read_blocks, read_lines
 from kikitori.text.manifest import OnError, Utterance, check_can_replace, read_manifest, write_manifest
@@ -25,12 +26,8 @@ def synthesize_corpus(text: Path, folder: Path, *, sample: int | None = None, on
     check_can_replace(manifest)
     if manifest.exists() and any(own.speaker != SPEAKER for own in read_manifest(manifest)):
         raise KikitoriError("this lists real speech, which would be lost.", "Choose another folder.", manifest)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            import pyopenjtalk
-    except ImportError:
-        cure = 'Install the extra: pip install "kikitori[synthetic]"'
-        raise KikitoriError("synthetic speech needs Open JTalk.", cure) from None
+    with contextlib.redirect_stdout(sys.stderr):
+        pyopenjtalk = require("pyopenjtalk", "synthetic speech")
     sentences = _sentences(text, on_error)
     for sentence in sentences[:: max(len(sentences) // sample, 1)][:sample] if sample else sentences:
         spoken = sentence.reading or sentence.text

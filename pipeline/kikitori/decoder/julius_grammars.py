@@ -21,7 +21,8 @@ from kikitori.grammar.compiling import Compiled
 from kikitori.grammar.folder import Loaded
 from kikitori.grammar.ngram import as_ngram
 from kikitori.lm.dictionary import Entry
-from kikitori.lm.folder import LanguageModel, save_folder
+from kikitori.lm.folder import LanguageModel
+from kikitori.lm.layout import save_folder
 
 _ALIGNING_WIDTH = 3
 

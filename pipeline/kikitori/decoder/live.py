@@ -1,6 +1,7 @@
 """Partial and final results for one utterance, while it grows."""
 
 from kikitori.arrays import Seconds
+from kikitori.audio.mending import without_offset
 from kikitori.audio.pauses import Piece
 from kikitori.audio.voicing import has_voice
 from kikitori.decoder.hypothesis import Hypothesis, Word
@@ -40,7 +41,7 @@ class LiveUtterance:
                 self._heard = size
                 return False
             start = piece.start + self._anchor / self._rate
-            guess = delayed(self._transcriber.guess(piece.samples[self._anchor :]), start)
+            guess = delayed(self._transcriber.guess(without_offset(piece.samples)[self._anchor :]), start)
             words = self._settled + tuple(word for word in guess.words if word.reading)
             if self._transcriber.lm and window > _LONGEST_WINDOW:
                 limit = start + window - _SHORTEST_WINDOW
@@ -55,9 +56,11 @@ class LiveUtterance:
 
     def final(self, piece: Piece) -> list[Hypothesis]:
         if self._final[0] != len(piece.samples):
-            found = self._transcriber.nbest([] if self._is_noise(piece) else [piece.samples], self._nbest)
+            found = self._transcriber.nbest(
+                [] if self._is_noise(piece) else [without_offset(piece.samples)], self._nbest
+            )
             self._final = len(piece.samples), [delayed(own, piece.start) for own in found]
         return self._final[1]
 
     def _is_noise(self, piece: Piece) -> bool:
-        return self._needs_voice and not has_voice(piece.samples, self._rate)
+        return self._needs_voice and not has_voice(without_offset(piece.samples), self._rate)

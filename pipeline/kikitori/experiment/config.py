@@ -3,7 +3,6 @@
 import difflib
 import math
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -24,8 +23,9 @@ from kikitori.experiment.settings import (
     Lm,
     Table,
 )
-from kikitori.lm.folder import GENERAL
+from kikitori.lm.layout import GENERAL
 from kikitori.text.decoding import read_blocks
+from kikitori.text.toml import parse_toml
 
 _TOP = ""
 _HEADER = re.compile(r"""\s*\[\[?\s*["']?([\w.-]+)["']?\s*\]\]?\s*(#.*)?$""")
@@ -107,13 +107,7 @@ class _Reader:
         return headings, variants
 
     def _parse(self) -> dict[str, Any]:
-        try:
-            document = tomllib.loads(self.text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            cause, _, place = str(error).partition(" (at ")
-            line = int(found[1]) if (found := re.match(r"line (\d+)", place)) else None
-            cure = 'Write key = "value", with plain quotes, half-width spaces, and / in paths.'
-            raise KikitoriError(f"this is not valid TOML: {cause}.", cure, self._path, line) from None
+        document = parse_toml(self.text, self._path)
         if isinstance(version := document.get("format"), int) and version > FORMAT_VERSION:
             raise KikitoriError(f"this release cannot read format {version}.", "Upgrade kikitori.", self._path)
         return document

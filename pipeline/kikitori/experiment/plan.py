@@ -19,7 +19,8 @@ from kikitori.experiment.speech_stages import Analyse, Decode, DecodeWithJulius,
 from kikitori.experiment.stage import Stage
 from kikitori.experiment.text_stages import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
 from kikitori.grammar.finding import files_of, is_grammar
-from kikitori.lm.folder import GENERAL, LanguageModel
+from kikitori.lm.folder import LanguageModel
+from kikitori.lm.layout import GENERAL
 from kikitori.lm.switch.transitions import BUNDLED, DETECTORS, LABELS, Transitions
 from kikitori.names import boundaries, dropping
 from kikitori.prosody.labels import read_joints

@@ -9,10 +9,9 @@ import xxhash
 from kikitori.errors import KikitoriError
 from kikitori.lm.corpus import text_blocks
 from kikitori.scoring.names import find_mentions
-from kikitori.text.decoding import read_blocks
 from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.normalize import letters_and_digits
-from kikitori.text.tables import has_column
+from kikitori.text.tables import is_table_with
 
 _USUAL_SHARD, _LARGEST_SHARD = 12, 16
 
@@ -41,11 +40,11 @@ def shuffled(texts: Sequence[str], seed: int) -> list[str]:
 
 
 def has_audio(path: Path) -> bool:
-    return has_column(next(read_blocks(path), ""), "audio")
+    return is_table_with(path, "audio")
 
 
 def has_accents(path: Path) -> bool:
-    return has_column(next(read_blocks(path), ""), "accent")
+    return is_table_with(path, "accent")
 
 
 def text_lines(path: Path) -> Iterator[str]:

@@ -14,7 +14,7 @@ from kikitori.acoustic.download import PUBLISHED
 from kikitori.acoustic.loading import BUNDLED
 from kikitori.frontend.presets import FRONT_ENDS, find_front_end
 from kikitori.grammar.recipe import BigramKind, Method, Pairing, Recipe
-from kikitori.lm.folder import GENERAL
+from kikitori.lm.layout import GENERAL
 from kikitori.training.gaussian.recipe import GaussianRecipe, Units
 
 FORMAT_VERSION = 1

@@ -16,7 +16,7 @@ from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.arrays import Floats
 from kikitori.audio.conditions import noisy, telephone
 from kikitori.audio.pauses import split_at_pauses
-from kikitori.audio.reading import read_audio
+from kikitori.audio.reading import samples_of
 from kikitori.cache import Arrays, digest, load_arrays, save_arrays
 from kikitori.decoder.hypothesis import Hypothesis, join_words
 from kikitori.decoder.marking import mark_names
@@ -65,7 +65,7 @@ class Shard:
         return [[own.digest for own in self.recordings], self.frontend.telephone, noise, bool(shutil.which("ffmpeg"))]
 
     def samples(self, recording: File, rate: int) -> Floats:
-        samples = read_audio(recording.path, rate=rate)
+        samples = samples_of(recording.path, None, rate)
         if self.frontend.snr != "clean":
             samples = noisy(samples, rate=rate, snr=self.frontend.snr, seed=[self.seed, int(recording.digest, 16)])
         return (telephone(samples, rate=rate) if self.frontend.telephone else samples).astype(np.float32)
@@ -148,15 +148,7 @@ class Decode(Stage):
     switch: str
 
     def identity(self) -> object:
-        return [
-            self.scores.key,
-            self.model.digest,
-            self.names.identity(),
-            self.settings.preset,
-            self.settings.overrides,
-            self.settings.strictness,
-            _switch_identity(self.switch),
-        ]
+        return [self.scores.key, *_search_identity(self)]
 
     @property
     def title(self) -> str:
@@ -229,15 +221,7 @@ class DecodeWithJulius(Stage):
     binary: File
 
     def identity(self) -> object:
-        inputs = [self.binary.digest, self.ear.digest, self.shard.identity(), self.model.digest]
-        return [
-            *inputs,
-            self.names.identity(),
-            self.settings.preset,
-            self.settings.overrides,
-            self.settings.strictness,
-            _switch_identity(self.switch),
-        ]
+        return [self.binary.digest, self.ear.digest, self.shard.identity(), *_search_identity(self)]
 
     @property
     def title(self) -> str:
@@ -274,8 +258,9 @@ class DecodeWithJulius(Stage):
         return {"rows": rows, "warnings": [*self.ear.warnings(), *warnings]}
 
 
-def _switch_identity(switch: str) -> object:
-    return switch != "off" and [switch, digest([detection.BUNDLED])]
+def _search_identity(stage: Decode | DecodeWithJulius) -> list[object]:
+    own, switch = stage.settings, stage.switch != "off" and [stage.switch, digest([detection.BUNDLED])]
+    return [stage.model.digest, stage.names.identity(), own.preset, own.overrides, own.strictness, switch]
 
 
 def kept(slot: str, key: object, load: Callable[[], Loaded]) -> Loaded:

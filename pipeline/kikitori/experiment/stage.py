@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import time
 import uuid
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -16,10 +15,9 @@ import xxhash
 from kikitori.cache import digest
 from kikitori.errors import KikitoriError
 from kikitori.experiment.versions import hardware, source_version, versions
-from kikitori.files import explain_write_errors
+from kikitori.files import explain_write_errors, remove_abandoned
 
 _RESULT, _CHECKSUM, _DRAFTS = "result.json", "checksum", "drafts"
-_ABANDONED_AFTER_SECONDS = 24 * 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +103,7 @@ class Stage:
 
 
 def remove_abandoned_drafts(cache: Path) -> None:
-    """A killed run leaves its drafts. Recent ones may belong to a run that is still going."""
-    for draft in (cache / _DRAFTS).glob("*"):
-        with suppress(OSError):
-            if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
-                shutil.rmtree(draft)
+    remove_abandoned((cache / _DRAFTS).glob("*"))
 
 
 def _checksum(folder: Path) -> bytes:

@@ -12,8 +12,9 @@ from kikitori.experiment.sets import Fold, shuffled, text_lines
 from kikitori.experiment.settings import GRAMMAR_OPTIONS, SWITCH_OPTIONS, Lm
 from kikitori.experiment.stage import Stage
 from kikitori.files import write_text
-from kikitori.lm.folder import CLASS_KINDS, LanguageModel
+from kikitori.lm.folder import LanguageModel
 from kikitori.lm.info import sizes
+from kikitori.lm.layout import CLASS_KINDS
 from kikitori.lm.perplexity import perplexities
 from kikitori.lm.switch import transitions
 from kikitori.lm.train import train_lm

@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeAlias
 from kikitori.errors import KikitoriError
 from kikitori.experiment.stage import Stage
 from kikitori.experiment.versions import source_version
+from kikitori.extras import require
 from kikitori.files import explain_write_errors
 
 Job: TypeAlias = "Future[str | None]"
@@ -81,11 +82,7 @@ class Cluster:
     capacity = 1000
 
     def __init__(self, address: str, cache: Path, inputs: Collection[Path]) -> None:
-        try:
-            import distributed
-        except ImportError:
-            cure = 'Install the extra: pip install "kikitori[cluster]"'
-            raise KikitoriError("--scheduler needs dask.distributed.", cure) from None
+        distributed = require("distributed", "--scheduler")
         self._address = address
         connect: Any = distributed.Client  # which has no types
         try:

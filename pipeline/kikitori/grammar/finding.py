@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike
-from kikitori.lm.folder import ABOUT, GRAMMAR_KIND, read_about
+from kikitori.lm.layout import ABOUT, GRAMMAR_KIND, read_about
 
 # Sources come before what is compiled from them.
 _GRAMMARS = (".jsgf", ".gram", ".grammar", ".dfa")

@@ -20,7 +20,7 @@ from kikitori.grammar.pairs import Pair
 from kikitori.grammar.reading import read_grammar
 from kikitori.grammar.recipe import Recipe
 from kikitori.grammar.rules import Grammar
-from kikitori.lm.folder import ABOUT, GRAMMAR_KIND, check_can_save, read_about, save_folder
+from kikitori.lm.layout import ABOUT, GRAMMAR_KIND, check_can_save, read_about, save_folder
 from kikitori.text.tables import format_row, read_table
 
 RULES, PAIRS, BIGRAMS = "grammar.jsgf", "pairs.tsv", "bigrams.tsv"

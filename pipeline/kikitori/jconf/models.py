@@ -95,11 +95,6 @@ def dictionary_file(jconf: Jconf) -> Path | None:
     return jconf.path("-v")
 
 
-def listed_audio(path: Path) -> list[Path]:
-    """As `-filelist` has them: relative to the working folder."""
-    return [Path(line) for line in map(str.strip, read_lines(path)) if line and not line.startswith("#")]
-
-
 def _listed(option: Written, value: Written) -> list[Path]:
     if option.text.endswith("list"):
         return [own.path() for own in read_words(_existing(value))]

@@ -10,9 +10,10 @@ import numpy as np
 from kikitori.files import PathLike
 from kikitori.lm import open_class
 from kikitori.lm.dictionary import JULIUS_MAX_ENTRIES, Entry, read_dictionary
-from kikitori.lm.folder import LanguageModel, check_can_save, save_folder
+from kikitori.lm.folder import LanguageModel
 from kikitori.lm.full_forms import FullForms
 from kikitori.lm.julius_limit import likeliest, restricted, unigrams_of
+from kikitori.lm.layout import check_can_save, save_folder
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.names import Names
 from kikitori.lm.ngram import find_unknown

@@ -1,16 +1,10 @@
-"""The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary.
-
-The bundled model has its n-grams packed, in the place of the ARPA file. A class model adds its compact form, which is
-what we score with, and a switched model its two sides.
-"""
+"""A language model in its folder, compiled for the search as each part is needed."""
 
 import logging
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xxhash
@@ -19,35 +13,36 @@ from kikitori import _native
 from kikitori.arrays import Flags, Ints
 from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, atomic_folder, check_can_write_folder, open_input, write_text
-from kikitori.lm.arpa import read_arpa, write_arpa
+from kikitori.files import PathLike
+from kikitori.lm.arpa import read_arpa
 from kikitori.lm.backward import turned_forward, with_true_ends
 from kikitori.lm.bingram import is_bingram, read_bingram
 from kikitori.lm.classes.model import CLASSES, MEMBERS, WORDS, ClassModel, class_scorer
-from kikitori.lm.dictionary import Entry, read_dictionary, write_dictionary
+from kikitori.lm.dictionary import Entry, read_dictionary
 from kikitori.lm.full_forms import FullForms
+from kikitori.lm.layout import (
+    ABOUT,
+    ARPA,
+    CLASS_KINDS,
+    DICTIONARY,
+    GENERAL,
+    PACKED,
+    arpa_checksum,
+    find_file,
+    read_about,
+)
 from kikitori.lm.lexicon import Lexicon
 from kikitori.lm.ngram import SENTENCE_START, NgramModel
 from kikitori.lm.open_class import class_arrays, open_class
 from kikitori.lm.packed import read_packed
-from kikitori.lm.slots import FULL_FORMS, Slot, read_full_forms, read_slots, write_full_forms
+from kikitori.lm.slots import FULL_FORMS, Slot, read_full_forms, read_slots
 from kikitori.lm.spellings import Spellings
 from kikitori.lm.switch import model as switch
 from kikitori.lm.switch.joint import joint_arrays
 from kikitori.lm.switch.transitions import Transitions
 from kikitori.text.token import SPELT, slot_token
-from kikitori.text.toml import read_toml
 
-FORMAT_VERSION = 1
-CLASS_KINDS = ("class", "multiclass", "composite")
-GRAMMAR_KIND = "grammar"
-KINDS = ("word", *CLASS_KINDS, switch.KIND, GRAMMAR_KIND)
-GENERAL = "general"
-PACKED = "ngrams.npz"
 _BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
-ABOUT, _ARPA, _DICTIONARY = "model.toml", "lm.arpa", "words.dic"
-_COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
-_OTHER_NAMES = {_ARPA: r".*\.(arpa|lm|bingram)", _DICTIONARY: r".*\.(dic|htkdic|dict)"}
 _WORTH_A_MESSAGE_BYTES = 20_000_000
 _SYLLABLE_BONUS = 0.2
 _log = logging.getLogger(__name__)
@@ -76,7 +71,7 @@ class LanguageModel:
         self.folder = _BUNDLED if is_bundled else Path(folder or "")
         if not self.folder.is_dir():
             cause = "this is a file, not a folder." if self.folder.exists() else "there is no such folder."
-            cure = f"Give the folder that holds {_ARPA} and {_DICTIONARY}, or make one with `kikitori lm train`."
+            cure = f"Give the folder that holds {ARPA} and {DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
         self.about, self._files = {} if files else read_about(self.folder / ABOUT), files
         self.slots: dict[str, Slot] = read_slots(self.about, self.folder / ABOUT)
@@ -85,16 +80,16 @@ class LanguageModel:
         self.has_classes = self.about.get("kind") in CLASS_KINDS
         self.has_switch = self.about.get("kind") == switch.KIND
         self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
-        self.is_packed = not files and (self.folder / PACKED).exists() and not (self.folder / _ARPA).exists()
+        self.is_packed = not files and (self.folder / PACKED).exists() and not (self.folder / ARPA).exists()
         self.ngram_path = self.folder / PACKED if self.is_packed else self.arpa_path
 
     @property
     def arpa_path(self) -> Path:
-        return self._files.ngram if self._files else _find(self.folder, _ARPA)
+        return self._files.ngram if self._files else find_file(self.folder, ARPA)
 
     @cached_property
     def dictionary_path(self) -> Path:
-        return self._files.dictionary if self._files else _find(self.folder, _DICTIONARY)
+        return self._files.dictionary if self._files else find_file(self.folder, DICTIONARY)
 
     @cached_property
     def _ngram_arrays(self) -> Arrays:
@@ -213,7 +208,7 @@ class LanguageModel:
 
     def is_arpa_as_saved(self) -> bool:
         """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
-        return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == _checksum(self.ngram_path)
+        return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == arpa_checksum(self.ngram_path)
 
     def read_ngram(self) -> NgramModel:
         if self.is_packed:
@@ -238,45 +233,6 @@ class LanguageModel:
         }
 
 
-def save_folder(
-    folder: PathLike,
-    model: NgramModel,
-    entries: Sequence[Entry],
-    settings: Mapping[str, Any],
-    classes: ClassModel | None = None,
-    full_forms: Iterable[tuple[str, str, str]] = (),
-    transitions: Transitions | None = None,
-    write_more: Callable[[Path], None] | None = None,
-    is_temporary: bool = False,
-) -> None:
-    import tomli_w
-
-    _log.log(logging.DEBUG if is_temporary else logging.INFO, "Writing %s", folder)
-    with atomic_folder(folder) as draft:
-        write_arpa(model, draft / _ARPA)
-        write_dictionary(entries, draft / _DICTIONARY)
-        if classes:
-            classes.save(draft)
-        if transitions:
-            switch.save_sides(draft, model, transitions)
-        if write_more:
-            write_more(draft)
-        if "slots" in settings:
-            write_full_forms(draft, full_forms)
-        about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": _checksum(draft / _ARPA), **settings}
-        about["ngrams"] = [len(keys) for keys in model.index.keys]
-        write_text(draft / ABOUT, tomli_w.dumps(about))
-
-
-def check_can_save(folder: PathLike) -> None:
-    """Find out before the work, not after it, that a folder is unusable or holds files that we did not write."""
-    path = Path(folder)
-    check_can_write_folder(path)
-    if not (path / ABOUT).exists() and any((path / name).exists() for name in (_ARPA, _DICTIONARY)):
-        cause = "this folder holds a language model that kikitori did not train, which would be lost."
-        raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
-
-
 def _favouring_syllables(entry: Entry) -> Entry:
     """The LM weight, tuned for words, falls on each syllable of a spelt word, and would let unrelated words win."""
     if not entry.token.endswith(f"+{SPELT}"):
@@ -286,49 +242,3 @@ def _favouring_syllables(entry: Entry) -> Entry:
 
 def _number(*names: str) -> str:
     return xxhash.xxh3_64_hexdigest(" ".join(names).encode())
-
-
-def _checksum(path: Path) -> str:
-    checksum = xxhash.xxh3_64()
-    with open_input(path) as file:
-        while block := file.read(1 << 22):
-            checksum.update(block)
-    return checksum.hexdigest()
-
-
-def read_about(path: Path) -> dict[str, Any]:
-    if not path.exists():
-        return {}
-    about = read_toml(path, "Mend it, or train the model again.")
-    if not isinstance(about.get("format"), int):
-        raise KikitoriError(
-            "the format version is missing, or is no whole number.", f"Add the line: format = {FORMAT_VERSION}", path
-        )
-    if about["format"] > FORMAT_VERSION or about.get("kind", "word") not in KINDS:
-        cause = f'this release cannot read a "{about.get("kind")}" model in format {about["format"]}.'
-        raise KikitoriError(
-            cause, f"Upgrade kikitori. The kinds that this release knows are: {', '.join(KINDS)}.", path
-        )
-    match about.get("kind", "word"), about.get("classes"):
-        case kind, _ if kind not in CLASS_KINDS:
-            return about
-        case _, {"words": int(), "parameters": float(), "entries": int(), **rest}:
-            if isinstance(weight := rest.get("weight", 0.5), float) and 0 < weight < 1:
-                return about
-    cause = "the table [classes] is damaged, or its weight is not between 0 and 1."
-    raise KikitoriError(cause, "Mend it, or train the model again.", path)
-
-
-def _find(folder: Path, name: str) -> Path:
-    if (folder / name).exists():
-        return folder / name
-    pattern = re.compile(_OTHER_NAMES[name] + _COMPRESSED, re.IGNORECASE)
-    found = sorted(path for path in folder.glob("*") if pattern.fullmatch(path.name))
-    found = [path for path in found if ".bingram" not in path.name.lower()] or found  # which is made from the other
-    if len(found) == 1:
-        return found[0]
-    if found:
-        cause = f"any of {', '.join(path.name for path in found)} could be meant."
-        raise KikitoriError(cause, f"Call the right one {name}.", folder)
-    cure = "Put an ARPA file and its Julius dictionary there, or make a model with `kikitori lm train`."
-    raise KikitoriError(f"the folder has no {name}, nor another file of that type.", cure, folder)

@@ -17,7 +17,8 @@ from kikitori.lm.classes.table import Member, read_class_table
 from kikitori.lm.corpus import Corpus, CorpusReader
 from kikitori.lm.counts import count_ngrams
 from kikitori.lm.filling import FilledSlots, Lists
-from kikitori.lm.folder import CLASS_KINDS, KINDS, LanguageModel, check_can_save, save_folder
+from kikitori.lm.folder import LanguageModel
+from kikitori.lm.layout import CLASS_KINDS, KINDS, check_can_save, save_folder
 from kikitori.lm.mixing import mix, tune_weights
 from kikitori.lm.names import Words, as_lists
 from kikitori.lm.ngram import END_ID, START_ID, NgramModel

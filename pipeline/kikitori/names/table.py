@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
@@ -32,6 +33,11 @@ _TITLES = {
 _PATTERNS = {column: re.compile(pattern) for column, pattern in _TITLES.items()}
 _NAME_BESIDE_A_READING = re.compile(r".*(名|名称|名前|name)(\(漢字\))?")
 _KANA_AFTER = re.compile(r'[^,;]*([,;])[\s"]*[ぁ-ヿｦ-ﾟ]')
+_GROUPED, _DECIMAL_COMMA = re.compile(r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?"), re.compile(r"^(\d+),(\d+)$")
+_THREE_PLACES = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_TOTAL = re.compile(r"(合|総|総合)?計|(grand )?total|sum", re.IGNORECASE)
+_LONGEST_TITLE = 2
+
 _log = logging.getLogger(__name__)
 
 
@@ -90,12 +96,16 @@ def _names(row: Row, path: PathLike | None) -> Iterator[Name]:
 
 def _weight(cell: str) -> float:
     try:
-        weight = float(re.sub(r"^(\d+),(\d{1,2})$", r"\1.\2", unicodedata.normalize("NFKC", cell)) or 1)
+        weight = float(_plain_number(unicodedata.normalize("NFKC", cell)) or 1)
     except ValueError:
         weight = math.nan
     if not 0 <= weight <= 1e9:
         raise KikitoriError(f'the weight "{cell}" is not a number from 0 up.', "Try 10 for ten times as likely.")
     return weight
+
+
+def _plain_number(text: str) -> str:
+    return re.sub("[, ]", "", text) if _GROUPED.fullmatch(text) else _DECIMAL_COMMA.sub(r"\1.\2", text)
 
 
 def _placed(error: KikitoriError, path: PathLike | None, line: int) -> KikitoriError:
@@ -125,8 +135,32 @@ def _file_rows(path: PathLike, other_titles: str) -> list[Row]:
     elif len(columns) == 1 and above:
         _log.warning("%s, line %d: this is taken as a header, and the lines above it as a title.", path, line)
     if not line:
+        lines = ["" if own.startswith("# ") else own for own in lines]
         delimiter, columns = _delimiter(lines), [*_COLUMNS]
-    return read_rows(lines, line, delimiter, columns, path)
+    rows = read_rows(lines, line, delimiter, columns, path)
+    if not line:
+        _warn_of_title(rows, path)
+    _check_decimal_marks(rows, path)
+    if rows and rows[-1]["weight"] and not rows[-1]["reading"] and _TOTAL.fullmatch(rows[-1]["name"]):
+        _log.warning("%s, line %d: this is taken as a total, and is left out.", path, rows.pop().line)
+    return rows
+
+
+def _warn_of_title(rows: list[Row], path: PathLike) -> None:
+    """Without a header, only one blank line near the top sets a title apart."""
+    gaps = [count for count, (row, after) in enumerate(pairwise(rows), 1) if after.line > row.line + 1]
+    if len(gaps) == 1 and gaps[0] <= _LONGEST_TITLE < len(rows) - gaps[0] and not rows[0]["reading"]:
+        message = '%s, line %d: "%s" is taken as part of the list. If it is a title, put the header "name" below it.'
+        _log.warning(message, path, rows[0].line, rows[0]["name"])
+
+
+def _check_decimal_marks(rows: list[Row], path: PathLike) -> None:
+    """1,500 is a thousand and a half, as in Japan. Beside 0,5 it may not be, and 1.500 may."""
+    weights = [row["weight"] for row in rows]
+    has_decimal_comma = any(_DECIMAL_COMMA.match(own) and not _GROUPED.fullmatch(own) for own in weights)
+    if has_decimal_comma and (row := next((own for own in rows if _THREE_PLACES.fullmatch(own["weight"])), None)):
+        cause = f'the weight "{row["weight"]}" could be in thousands or have decimals.'
+        raise KikitoriError(cause, "Write all weights with a decimal point, and no other mark.", path, row.line)
 
 
 def _column_names(titles: list[str]) -> list[str]:

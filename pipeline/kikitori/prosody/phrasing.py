@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.arrays import Seconds
-from kikitori.audio.reading import Audio, blocks_of, read_audio
+from kikitori.audio.reading import Audio, blocks_of, samples_of
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike
 from kikitori.lm.folder import LanguageModel
@@ -62,7 +62,7 @@ def mark_manifest(
     listener = Listener(load_acoustic_model(am), LanguageModel(), detector)
 
     def mark(utterance: Utterance) -> MarkedText:
-        samples = read_audio(utterance.audio, rate=listener.am.sample_rate)
+        samples = samples_of(utterance.audio, None, listener.am.sample_rate)
         scores = listener.am.score(samples).kept()
         if not (morae := align_morae(utterance.text, listener.am, scores)):
             cure = "Check that the text belongs to this recording."

@@ -20,6 +20,7 @@ _MARKS = {
 }
 _EVERYDAY = re.compile("[\t\n\r -~、-ヿ！-～]")
 _KANJI = re.compile("[一-鿿]")
+_FENCE = re.compile(r"^```[a-z]*[ \t]*$", re.MULTILINE)
 _SAVE_AS_UTF8 = "Save the whole file as UTF-8 text."
 
 
@@ -30,11 +31,16 @@ def read_blocks(path: PathLike) -> Iterator[str]:
         for text in _decode(file, path):
             lines, newline, rest = (rest + text.replace("\ufeff", "")).rpartition("\n")
             if newline:
-                yield lines + newline
+                yield _without_fences(lines) + newline
             if len(rest) > _LONGEST_LINE:
                 raise KikitoriError("a line is longer than 64 million characters.", "Break it into lines.", path)
         if rest := rest.rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
-            yield rest + "\n"
+            yield _without_fences(rest) + "\n"
+
+
+def _without_fences(text: str) -> str:
+    """What was pasted from a page or a chat may still lie between Markdown's fences."""
+    return _FENCE.sub("", text) if "`" in text else text
 
 
 def read_lines(path: PathLike) -> Iterator[str]:

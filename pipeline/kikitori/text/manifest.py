@@ -9,8 +9,7 @@ from typing import TypeAlias
 
 from kikitori.errors import KikitoriError
 from kikitori.files import PathLike, write_text
-from kikitori.text.decoding import read_blocks
-from kikitori.text.tables import format_row, has_column, read_table
+from kikitori.text.tables import format_row, is_table_with, read_table
 
 OnError: TypeAlias = Callable[[KikitoriError], None]
 
@@ -65,7 +64,7 @@ def write_manifest(path: Path, utterances: Iterable[Utterance]) -> None:
 
 def check_can_replace(path: Path) -> None:
     """Only a manifest may make way for another. A slip of the hand must not cost a corpus its own table."""
-    if path.is_file() and path.stat().st_size and not has_column(next(read_blocks(path), ""), "audio"):
+    if path.is_file() and path.stat().st_size and not is_table_with(path, "audio"):
         raise KikitoriError("this file is not a manifest, and would be lost.", "Choose another name.", path)
 
 

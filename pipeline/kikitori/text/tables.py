@@ -74,6 +74,10 @@ def has_column(text: str, column: str) -> bool:
     return header is not None and len(header[2]) > 1
 
 
+def is_table_with(path: PathLike, column: str) -> bool:
+    return has_column(next(read_blocks(path), ""), column)
+
+
 def numbered_texts(path: PathLike, blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
     """The lines of plain text, or the `text` column of a table, each with the number of its line."""
     blocks = iter(blocks)

@@ -8,10 +8,11 @@ from typing import Any
 from kikitori.acoustic.head import LABELS, Head
 from kikitori.acoustic.neural_model import NeuralModel
 from kikitori.errors import KikitoriError
+from kikitori.extras import require
 from kikitori.training.clips import Clip
 from kikitori.training.examples import plan_examples
 from kikitori.training.features import FeatureStore
-from kikitori.training.train import choose_readings, needs_torch
+from kikitori.training.train import choose_readings
 
 _COPIES, _EPOCHS, _RATE = 1, 2, 3e-4
 # Going only part of the way keeps much of what the head knew of other voices, and of phones that the clips lack.
@@ -22,7 +23,7 @@ _TOLERANCE = 2.5
 
 class HeadAdapter:
     def __init__(self, source: Path, work: Path, jobs: int) -> None:
-        needs_torch("adapting a head")
+        require("torch", "adapting a head")
         self._source = self._head = Head.load(source)
         if (self._source.layers, self._source.labels) != (self._source.release.layers, LABELS):
             raise KikitoriError(

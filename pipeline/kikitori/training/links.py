@@ -1,6 +1,5 @@
 """Training a model of dependency links on treebanks."""
 
-import importlib.util
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from kikitori.dependency.folder import check_can_save_links, save_links
 from kikitori.dependency.parser import check_length
 from kikitori.dependency.tagging import with_tags
 from kikitori.errors import KikitoriError
+from kikitori.extras import require
 from kikitori.text.manifest import OnError
 
 
@@ -18,9 +18,8 @@ def train_links(
 ) -> None:
     """`on_error` hears of each file or sentence that cannot be used."""
     check_can_save_links(folder)
-    if kind == "network" and not importlib.util.find_spec("torch"):
-        cure = 'Install the extra: pip install "kikitori[train]". Or give --kind counts.'
-        raise KikitoriError("training the network needs torch.", cure)
+    if kind == "network":
+        require("torch", "training the network", otherwise="Or give --kind counts.")
     sentences = []
     for path in treebanks:
         try:

@@ -16,6 +16,7 @@ from kikitori.acoustic.whisper.download import WHISPERS, Release
 from kikitori.cache import load_arrays, pack_json, save_arrays, unpack_json
 from kikitori.decoder.alignment import choose_phones
 from kikitori.errors import KikitoriError
+from kikitori.extras import require
 from kikitori.files import PathLike, check_can_write_folder
 from kikitori.text.manifest import OnError
 from kikitori.training.clips import Clip, name_misfits, read_clips
@@ -53,7 +54,7 @@ def train_head(
     on_error: OnError,
 ) -> None:
     """`work` keeps the features and a checkpoint, so that the same call goes on from where it was stopped."""
-    needs_torch("training")
+    require("torch", "training")
     from kikitori.training.fitting import Fitter
 
     check_can_save_model(folder, is_gaussian=False)
@@ -90,13 +91,6 @@ def train_head(
     used = [clip for clip, own in zip(clips, phones, strict=True) if own]
     minutes = round(sum(clip.duration for clip in used) / 60, 1)
     head().save(folder, {**asdict(recipe), "clips": len(used), "minutes": minutes})
-
-
-def needs_torch(work: str) -> None:
-    try:
-        import torch  # noqa: F401
-    except ImportError:
-        raise KikitoriError(f"{work} needs torch.", "Install it: pip install 'kikitori[train]'") from None
 
 
 def choose_readings(

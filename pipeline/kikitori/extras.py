@@ -1,0 +1,22 @@
+"""Libraries that only an extra installs."""
+
+import importlib
+from typing import Any
+
+from kikitori.errors import KikitoriError
+
+_EXTRAS = {"distributed": "cluster", "pyopenjtalk": "synthetic", "sounddevice": "mic", "torch": "train"}
+
+
+def install_command(extra: str) -> str:
+    return f'pip install "kikitori[{extra}]"'
+
+
+def require(module: str, work: str, *, otherwise: str = "") -> Any:
+    """The module that some `work` needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        lack = "is not installed" if error.name == module else f"cannot be loaded ({error})"
+        cure = f"Install the extra: {install_command(_EXTRAS[module])}\n{otherwise}"
+        raise KikitoriError(f"{work} needs {module}, which {lack}.", cure) from None
