@@ -17,7 +17,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from kikitori.errors import KikitoriError
-from kikitori.files import DRAFTS, atomic_file, open_input, remove_abandoned
+from kikitori.files import DRAFTS, ENCODING_VARIABLE, atomic_file, open_input, remove_abandoned
 
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
@@ -61,7 +61,7 @@ def fingerprint(sources: Iterable[Path]) -> str:
         is_small = source.is_file() and own.st_size <= _QUICK_TO_READ_BYTES
         return digest([source]) if is_small else (own.st_size, own.st_mtime_ns, own.st_ctime_ns, own.st_ino)
 
-    return repr([FORMAT_VERSION, *map(of, sources)])
+    return repr([FORMAT_VERSION, *map(of, sources), *filter(None, [os.environ.get(ENCODING_VARIABLE)])])
 
 
 def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:

@@ -22,6 +22,7 @@ from kikitori.errors import KikitoriError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+ENCODING_VARIABLE = "KIKITORI_ENCODING"
 DRAFTS = f".*.{'[0-9a-f]' * 12}.tmp"
 """A glob for files and folders that are being written."""
 

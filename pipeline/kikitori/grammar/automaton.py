@@ -1,7 +1,7 @@
 """Finite automata over the classes of a grammar."""
 
 import graphlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -13,6 +13,7 @@ from kikitori.grammar.matrices import matrix
 from kikitori.grammar.rules import Grammar, Rule, reachable
 
 MOST_STATES, MOST_STEPS = 20_000, 50_000_000
+_STEPS_FOR_A_COPY = 10  # of an arc, which takes memory too
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,11 +66,7 @@ class Network:
                     subsets.append(following)
                 arcs[-1][label] = numbers[following]
             self._steps += sum(map(len, targets.values()))
-            if len(subsets) > MOST_STATES or self._steps > MOST_STEPS:
-                cause = (
-                    f"the automaton is past the limit of {MOST_STATES:,} states, or of {MOST_STEPS:,} steps to make."
-                )
-                raise KikitoriError(cause, "Simplify the rules, or use the native decoder, which needs none.")
+            _check_size(len(subsets), self._steps)
         return _minimal(arcs, [end in subset for subset in subsets])
 
     def _reach(self, states: Iterable[int], end: int) -> frozenset[int]:
@@ -84,21 +81,43 @@ class Network:
         return self._reached[key]
 
 
+def _check_size(states: int, steps: int) -> None:
+    if states > MOST_STATES or steps > MOST_STEPS:
+        cause = f"the automaton is past the limit of {MOST_STATES:,} states, or of {MOST_STEPS:,} steps to make."
+        raise KikitoriError(cause, "Simplify the rules, or use the native decoder, which needs none.")
+
+
 def _minimal(arcs: list[dict[str, int]], accepts: list[bool]) -> Automaton:
-    """Moore's method: states part when their arcs lead to different groups."""
-    groups, size = list(map(int, accepts)), 0
-    while True:
-        numbers: dict[object, int] = {}
-        marks = [
-            (group, *((label, groups[to]) for label, to in own.items()))
-            for group, own in zip(groups, arcs, strict=True)
-        ]
-        groups = [numbers.setdefault(mark, len(numbers)) for mark in marks]
-        if len(numbers) == size:
-            break
-        size = len(numbers)
+    numbers: dict[int, int] = {}
+    groups = [numbers.setdefault(own, len(numbers)) for own in _equivalent_states(arcs, accepts)]
     merged = {group: {label: groups[to] for label, to in own.items()} for group, own in zip(groups, arcs, strict=True)}
     return Automaton(list(merged.values()), frozenset(g for g, own in zip(groups, accepts, strict=True) if own))
+
+
+def _equivalent_states(arcs: list[dict[str, int]], accepts: list[bool]) -> list[int]:
+    """The group of each, by Hopcroft's method: a group parts those whose arcs lead into it from those whose do not."""
+    entering = defaultdict(list)
+    for source, own in enumerate(arcs):
+        for label, target in own.items():
+            entering[target].append((label, source))
+    groups, waiting = list(map(int, accepts)), {0, 1}
+    members = [{state for state, own in enumerate(groups) if own == group} for group in (0, 1)]
+    while waiting:
+        sources = defaultdict(list)
+        for label, source in (arc for target in members[waiting.pop()] for arc in entering[target]):
+            sources[label].append(source)
+        for states in sources.values():
+            touched = defaultdict(set)
+            for state in states:
+                touched[groups[state]].add(state)
+            for group, part in touched.items():
+                if len(part) < len(members[group]):
+                    members[group] -= part
+                    waiting.add(len(members) if group in waiting or len(part) < len(members[group]) else group)
+                    for state in part:
+                        groups[state] = len(members)
+                    members.append(part)
+    return groups
 
 
 def backward_automaton(grammar: Grammar) -> tuple[Automaton, list[str]]:
@@ -111,6 +130,8 @@ def backward_automaton(grammar: Grammar) -> tuple[Automaton, list[str]]:
     inexact: list[str] = []
     for group in _groups(grammar):
         network, rules = Network(), [rule for symbol in group for rule in grammar.rules_of[symbol]]
+        uses = Counter(symbol for rule in rules for symbol in rule.right if symbol in done)
+        _check_size(0, _STEPS_FOR_A_COPY * sum(n * sum(map(len, done[own].arcs)) for own, n in uses.items()))
         ends = {symbol: (network.state(), network.state()) for symbol in group}
         for rule in rules:
             state = ends[rule.left][0]

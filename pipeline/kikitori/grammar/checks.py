@@ -5,6 +5,7 @@ import graphlib
 import logging
 
 from kikitori.errors import KikitoriError
+from kikitori.files import PathLike
 from kikitori.grammar.rules import UNNAMED, Grammar, first_finishing, grouped, is_named, reachable
 
 MOST_SYMBOLS_IN_RULES = 500_000
@@ -14,9 +15,7 @@ _log = logging.getLogger(__name__)
 
 def check(grammar: Grammar, *, is_written_by_user: bool = True) -> Grammar:
     """A learned grammar may have classes that only its pairs use, and cycles where it had silences."""
-    if (size := sum(len(rule.right) for rule in grammar.rules)) > MOST_SYMBOLS_IN_RULES:
-        cause = f"the rules have {size:,} symbols, and the limit is {MOST_SYMBOLS_IN_RULES:,}."
-        raise KikitoriError(cause, "Put words into classes, or train an n-gram.", grammar.place_of(grammar.start).path)
+    check_size(sum(len(rule.right) for rule in grammar.rules), grammar.place_of(grammar.start).path)
     _check_defined(grammar)
     if is_written_by_user:
         _check_cycles(grammar)
@@ -25,6 +24,12 @@ def check(grammar: Grammar, *, is_written_by_user: bool = True) -> Grammar:
     if is_written_by_user:
         _warn_of_unreachable(grammar, used)
     return grammar
+
+
+def check_size(symbols: int, path: PathLike | None) -> None:
+    if symbols > MOST_SYMBOLS_IN_RULES:
+        cause = f"the rules have over {MOST_SYMBOLS_IN_RULES:,} symbols, which is the limit."
+        raise KikitoriError(cause, "Put words into classes, or train an n-gram.", path)
 
 
 def _check_defined(grammar: Grammar) -> None:

@@ -4,11 +4,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
+from kikitori.grammar.checks import MOST_SYMBOLS_IN_RULES, check_size
 from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, Place, Rule, Word, members_of
 from kikitori.grammar.sounds import phones_in_context, phones_of
 from kikitori.text.decoding import read_blocks
@@ -60,7 +61,9 @@ def class_of_lone_word(word: Word) -> str:
 class _Reader:
     def __init__(self, path: Path, *, is_spoken: bool) -> None:
         self._path, self._is_spoken = path, is_spoken
-        self._lexemes = self._split("".join(read_blocks(path)))
+        if len(text := "".join(read_blocks(path))) > 2 * MOST_SYMBOLS_IN_RULES:
+            self._check_size(text)
+        self._lexemes = self._split(text)
         self._next = next(self._lexemes)
         self._choices: dict[str, _Choice] = {}
         self._places: dict[str | Word | Rule, Place] = {}
@@ -88,6 +91,13 @@ class _Reader:
             line = self._places[public[0]].line or 1
             public = [self._define(self._unused(_SENTENCE), [_Alternative([own], 1, line) for own in public], line)]
         return self._grammar(public[0])
+
+    def _check_size(self, text: str) -> None:
+        """Before the slow work of finding readings. A lone word may be a member of a class, and does not count."""
+        count = 0
+        for is_symbol, run in groupby(self._split(text), lambda own: own.kind in ("name", "word")):
+            if is_symbol and (length := sum(1 for _ in islice(run, MOST_SYMBOLS_IN_RULES + 1))) > 1:
+                check_size(count := count + length, self._path)
 
     def _definition(self) -> None:
         name = self._expect("name", "a name such as <order>")

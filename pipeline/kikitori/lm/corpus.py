@@ -26,6 +26,7 @@ from kikitori.text.tokenizer import tokenize_sentences
 
 _WORDS_AT_ONCE = 1 << 22
 _MARKER_TOKENS = [Token(marker, "", "") for marker in MARKERS]
+_MARKER = re.compile("</?s>")
 _SLOT = re.compile(r"\{ ?([^\W\d]\w{0,31}) ?\}")
 _log = logging.getLogger(__name__)
 
@@ -114,6 +115,7 @@ def number_forms(texts: Iterable[str], slots: Sequence[str] = ()) -> tuple[list[
 
 def _sentences(text: str, slots: Sequence[str]) -> Iterator[list[Token]]:
     """A slot passes through the tokeniser as a Latin word, which that keeps whole."""
+    text = _MARKER.sub("\n", text).replace("<unk>", " ") if "<" in text else text  # as other toolkits want them
     if not slots:
         return tokenize_sentences(text)
     stand_ins = {slot: "Slot" + "z" * (8 + number) for number, slot in enumerate(slots)}

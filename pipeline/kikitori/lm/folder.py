@@ -71,6 +71,8 @@ class LanguageModel:
         self.folder = _BUNDLED if is_bundled else Path(folder or "")
         if not self.folder.is_dir():
             cause = "this is a file, not a folder." if self.folder.exists() else "there is no such folder."
+            if self.folder.suffix.lower() in (".xlsx", ".xls", ".ods"):
+                raise KikitoriError("this is a spreadsheet, not text.", "Save it as CSV or TSV.", folder)
             cure = f"Give the folder that holds {ARPA} and {DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
         self.about, self._files = {} if files else read_about(self.folder / ABOUT), files

@@ -2,12 +2,13 @@
 
 import codecs
 import io
+import os
 import re
 from collections.abc import Iterator
 from typing import IO
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, guess_kind, open_input
+from kikitori.files import ENCODING_VARIABLE, PathLike, guess_kind, open_input
 
 _BLOCK_BYTES = 1 << 20
 _LONGEST_LINE = 1 << 26
@@ -22,20 +23,23 @@ _EVERYDAY = re.compile("[\t\n\r -~、-ヿ！-～]")
 _KANJI = re.compile("[一-鿿]")
 _FENCE = re.compile(r"^```[a-z]*[ \t]*$", re.MULTILINE)
 _SAVE_AS_UTF8 = "Save the whole file as UTF-8 text."
+_NAME_THE_ENCODING = f"{_SAVE_AS_UTF8} Or name its encoding, as in {ENCODING_VARIABLE}=cp932."
 
 
 def read_blocks(path: PathLike) -> Iterator[str]:
     """The text of a file in large pieces. Each piece is whole lines, and every line ends in a line feed."""
     with open_input(path) as file:
-        rest = ""
+        unended, length = list[str](), 0
         for text in _decode(file, path):
-            lines, newline, rest = (rest + text.replace("\ufeff", "")).rpartition("\n")
+            lines, newline, rest = text.replace("\ufeff", "").rpartition("\n")
             if newline:
-                yield _without_fences(lines) + newline
-            if len(rest) > _LONGEST_LINE:
+                yield _without_fences("".join([*unended, lines, newline]))
+                unended, length = [], 0
+            unended.append(rest)
+            if (length := length + len(rest)) > _LONGEST_LINE:
                 raise KikitoriError("a line is longer than 64 million characters.", "Break it into lines.", path)
-        if rest := rest.rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
-            yield _without_fences(rest) + "\n"
+        if last := "".join(unended).rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
+            yield _without_fences(last + "\n")
 
 
 def _without_fences(text: str) -> str:
@@ -90,6 +94,8 @@ def _decode(file: IO[bytes], path: PathLike) -> Iterator[str]:
 def _detect_encoding(data: bytes, path: PathLike) -> str:
     if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
         return marked
+    if (chosen := os.environ.get(ENCODING_VARIABLE)) and not _mostly_utf8(data):
+        return _checked_encoding(chosen)
     if b"\0" in data:
         candidates = ["utf-16-le", "utf-16-be"]
     elif data.isascii():
@@ -100,11 +106,20 @@ def _detect_encoding(data: bytes, path: PathLike) -> str:
         candidates = ["cp932", "euc_jis_2004", "utf-16-le", "utf-16-be"]
     ranked = sorted(((_plausibility(data, name), name) for name in candidates), key=lambda pair: -pair[0])
     if ranked[0][0] < 0.6:
-        raise KikitoriError("this is not text in UTF-8, UTF-16, Shift_JIS or EUC-JP.", _SAVE_AS_UTF8, path)
+        raise KikitoriError("this is not text in UTF-8, UTF-16, Shift_JIS or EUC-JP.", _NAME_THE_ENCODING, path)
     if ranked[0][0] == ranked[1][0]:
         cause = f"the text could be {ranked[0][1]} or {ranked[1][1]}, and is too short to tell."
-        raise KikitoriError(cause, _SAVE_AS_UTF8, path)
+        raise KikitoriError(cause, _NAME_THE_ENCODING, path)
     return ranked[0][1]
+
+
+def _checked_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        # What people call Shift_JIS has Windows's letters too, such as ① and 髙.
+        return {"shift_jis": "cp932"}.get(codecs.lookup(name).name, name)
+    except (LookupError, UnicodeError):
+        raise KikitoriError(f'{ENCODING_VARIABLE} is "{name}", which is no encoding.', "Try cp932 or euc-jp.") from None
 
 
 def _mostly_utf8(data: bytes) -> bool:

@@ -1,0 +1,102 @@
+"""Past a limit, the input is refused: within a cap on memory, and before a cap on processor time."""
+
+import gzip
+import io
+import resource
+import shutil
+import struct
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+FIXTURES = Path(__file__).with_name("fixtures")
+_MEMORY, _SECONDS = 2 << 30, 60
+_LM, _ZEROS = ["lm", "info", "."], 100_000_000
+_PARSE = ["grammar", "parse", "a.jsgf", "あ"]
+
+
+def archive(array):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as own:
+        own.writestr("vocabulary.npy", array)
+    return file.getvalue()
+
+
+def header(shape):
+    np.lib.format.write_array_header_1_0(file := io.BytesIO(), {"descr": "<f4", "fortran_order": False, "shape": shape})
+    return file.getvalue()
+
+
+def doubling(depth):
+    return "public <a0> = <a1> <a1>;\n" + "".join(f"<a{n}> = <a{n + 1}> <a{n + 1}>;\n" for n in range(1, depth))
+
+
+CASES = {
+    "line": ("a.txt", lambda: b"a" * 70_000_000, ["lm", "train", "a.txt", "-o", "lm"], "64 million"),
+    "gzip": ("a.tsv", lambda: gzip.compress(b"\n" * (1 << 20)) * 500, ["readings", "a.tsv"], "100 times"),
+    "nesting": ("a.jsgf", lambda: b"public <s> = " + b"(" * 100_000, _PARSE, "100"),
+    "symbols": ("a.jsgf", lambda: b"public <s> = " + b"a " * 600_000 + b";", _PARSE, "500,000"),
+    "automaton": (
+        "a.jsgf",
+        lambda: (doubling(40) + "<a40> = あ;").encode(),
+        ["grammar", "compile", "a.jsgf"],
+        "20,000 states",
+    ),
+    "copies": (
+        "a.jsgf",
+        lambda: (doubling(14) + "<a14> = あ;\npublic <b> = " + "<a0> " * 1000 + ";").encode(),
+        ["grammar", "compile", "a.jsgf"],
+        "20,000 states",
+    ),
+    "toml": ("a.toml", lambda: b"seed = " + b"[" * 100_000, ["run", "a.toml"], "not valid TOML"),
+    "cells": (
+        "a.toml",
+        lambda: "[decoder]\nlm_weight = {0}\nword_penalty = {0}\nbeam = {0}".format([*range(1, 999)]).encode(),
+        ["run", "a.toml"],
+        "the limit",
+    ),
+    "includes": ("a.jconf", lambda: b"-C a.jconf", ["transcribe", "-C", "a.jconf"], "a.jconf, line 1"),
+    "arpa": ("lm.arpa", lambda: b"\\data\\\nngram 1=99999999999\n\\1-grams:\n-1 <s>\n", _LM, "lm.arpa"),
+    "hmmdefs": (
+        "hmmdefs",
+        lambda: b'~o <VECSIZE> 25 <MFCC_E_N_D_Z>\n~t "t" <TRANSP> 2000000000 0 1',
+        ["features", "a.wav", "--am", "hmmdefs", "-o", "a.npy"],
+        "hmmdefs",
+    ),
+    "binhmm": (
+        "a.binhmm",
+        lambda: b"JBINHMM\n\0" + struct.pack(">h50h3hHBiI", 1, 2, *[0] * 49, 2, 0, 0, 6, 0, 1, 2**32 - 1),
+        ["features", "a.wav", "--am", "a.binhmm", "-o", "a.npy"],
+        "damaged",
+    ),
+    "shape": (
+        "network.npz",
+        lambda: archive(header((10**6, 10**6))),
+        ["dependency", "parse", "あ", "--model", "."],
+        "damaged",
+    ),
+    "zip": ("network.npz", lambda: archive(bytes(_ZEROS)), ["dependency", "parse", "あ", "--model", "."], "100 times"),
+}
+
+
+def cap():
+    resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
+    resource.setrlimit(resource.RLIMIT_CPU, (_SECONDS, _SECONDS))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_past_a_limit_the_file_is_refused(tmp_path, case):
+    name, content, arguments, message = CASES[case]
+    (tmp_path / name).write_bytes(content())
+    shutil.copy(
+        FIXTURES / ("lm-format-1/words.dic" if arguments == _LM else "dependency-format-1-network/model.toml"), tmp_path
+    )
+    command = [sys.executable, "-m", "kikitori", *arguments]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=cap)
+    (tmp_path / name).unlink()
+    assert result.returncode == 1, result.stderr
+    assert f"error: {name}" in result.stderr
+    assert message in result.stderr
