@@ -8,18 +8,21 @@ CALLS := $(DEMO)/calls-tune/manifest.tsv $(DEMO)/calls-test/manifest.tsv
 TRAVEL := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/travel/dev/manifest.tsv build/travel/test/manifest.tsv)
 NAMES := $(if $(wildcard $(KIKITORI_DATA)/names),build/names/bus-stops/manifest.tsv build/names/kyoto-places/manifest.tsv)
 PROSODY := $(if $(wildcard $(KIKITORI_DATA)/speech),build/prosody/both-dev/manifest.tsv)
-SPEAKERS := $(if $(PROSODY),build/speakers/others.tsv)
+SPEAKERS := $(if $(PROSODY),build/speakers/head/model.toml)
 GUIDE := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/guide/speech/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
+OTHER_BENCHMARKS := $(addprefix benchmark-,scaling lm names prosody grammars dependencies acoustic live)
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
 TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/speech/train-words/manifest.tsv" \
   --dev $(MODELS)/tuning.tsv --work $(MODELS)/work
+# The workers fill the cores, so threads of BLAS would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 NATIVE := $(shell find pipeline/native -type f)
 
-.PHONY: help install demo experiment experiments sweep docker test fuzz dist lint benchmark benchmark-lm \
-  benchmark-names benchmark-prosody benchmark-grammars benchmark-dependencies benchmark-acoustic benchmark-live \
-  benchmark-scaling models clean
+.PHONY: help install demo experiment experiments sweep docker test test-installs test-oldest fuzz dist lint reference \
+  benchmark benchmark-peers benchmark-lm benchmark-names benchmark-prosody benchmark-grammars benchmark-dependencies \
+  benchmark-acoustic benchmark-live benchmark-scaling models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -92,9 +95,8 @@ sweep: $(INSTALLED) $(if $(KIKITORI_DATA),,$(CALLS))  ## Sweep the LM weight and
 docker:  ## Build the Docker image
 	docker build --file docker/Dockerfile --tag kikitori .
 
-# The workers fill the cores, so threads of BLAS would only spin.
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
 
 build/sanitized/bin/kikitori: pyproject.toml $(NATIVE)
 	$(PYTHON) -m venv build/sanitized
@@ -107,7 +109,24 @@ fuzz: build/sanitized/bin/kikitori  ## Fuzz each parser for FUZZ_SECONDS under A
 	  $(<D)/python tests/fuzzing.py $(FUZZ_SECONDS) $(ARGS)
 
 dist: $(INSTALLED)  ## Build the sdist, and the wheel from it
+	rm -rf dist
 	$(BIN)/python -m build
+
+test-installs: dist $(DEMO)/speech/manifest.tsv  ## Install from the wheel, the sdist and git, outside the checkout, and use each
+	tests/install_and_use.sh $(PYTHON) $(CURDIR)/dist/*.whl $(CURDIR)/dist/*.tar.gz "git+file://$(CURDIR)"
+
+build/oldest/bin/kikitori: pyproject.toml $(NATIVE)
+	$(PYTHON) -m venv --clear build/oldest
+	grep -oE '"[a-z-]+>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' | grep -v pytest > build/oldest/bounds.txt
+	PIP_CONSTRAINT=$(CURDIR)/build/oldest/bounds.txt \
+	  $(@D)/pip install --quiet --editable '.[dev,mic,train]' -C build-dir=build/oldest/build
+
+test-oldest: build/oldest/bin/kikitori  ## Run the tests with each dependency at its lower bound
+	$(subst $(BIN),$(<D),$(PYTEST)) $(ARGS)
+
+reference: $(INSTALLED)  ## Write the pages of commands and of the API, and draw the README's picture
+	$(BIN)/python docs/reference.py
+	$(BIN)/python docs/picture.py docs/picture.png
 
 lint: .venv/.with-train  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
@@ -115,7 +134,9 @@ lint: .venv/.with-train  ## Check style, types and the order of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml $(CALLS) .venv/.with-benchmark  ## Compare with Whisper and Julius
+benchmark: benchmark-peers $(if $(ARGS),,$(if $(KIKITORI_DATA),$(OTHER_BENCHMARKS)))  ## Run every benchmark; with ARGS or without data, only the peers
+
+benchmark-peers: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml $(CALLS) .venv/.with-benchmark  ## Compare with Whisper and Julius
 	$(BIN)/python evaluation/benchmark.py $(ARGS)
 
 benchmark-lm: $(INSTALLED)  ## Time the training of language models
@@ -135,8 +156,12 @@ benchmark-grammars: $(INSTALLED) $(GUIDE)  ## Measure grammars that learn, and r
 	$(BIN)/python evaluation/grammar_use.py "$(KIKITORI_DATA)" build/guide
 	for config in configs/grammar-*.toml; do $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; done
 
-benchmark-dependencies: $(INSTALLED)  ## Measure dependency trees, from KIKITORI_DATA; ARGS may name a Python with GiNZA
-	PYTHONPATH=models $(BIN)/python evaluation/dependencies.py "$(KIKITORI_DATA)" build/dependencies $(ARGS)
+build/ginza/bin/ginza:
+	$(PYTHON) -m venv build/ginza
+	$(@D)/pip install --quiet 'ginza==5.3.*' 'ja_ginza==5.3.*'
+
+benchmark-dependencies: $(INSTALLED) $(if $(ARGS),,build/ginza/bin/ginza)  ## Measure dependency trees, from KIKITORI_DATA; ARGS may name a Python with GiNZA
+	PYTHONPATH=models $(BIN)/python evaluation/dependencies.py "$(KIKITORI_DATA)" build/dependencies $(or $(ARGS),build/ginza/bin/python)
 	$(BIN)/kikitori run configs/dependency.toml
 
 benchmark-acoustic: $(PROSODY) build/speakers/head/model.toml  ## Measure Gaussian models and adaptation, from KIKITORI_DATA

@@ -174,7 +174,7 @@ def _joined(clips: Sequence[tuple[str, np.ndarray]]) -> tuple[str, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suite", nargs="+", choices=list(SUITES), default=["whisper", "julius"])
+    parser.add_argument("--suite", nargs="+", choices=list(SUITES), default=list(SUITES))
     parser.add_argument("--work", type=Path, default=_WORK)
     parser.add_argument("--demo", type=Path, default=Path("build/demo"))
     parser.add_argument("--rounds", type=int, default=3, help="for the quick systems")

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from typer.testing import CliRunner
 
 import kikitori
 from kikitori.acoustic.loading import load_acoustic_model
+from kikitori.cli.app import app
 from kikitori.decoder.julius_process import find_julius
 from kikitori.text.manifest import read_manifest
 from peers import julius_models
@@ -26,7 +28,9 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """Each file goes to one worker. If the slowest came last, the others would stand idle."""
-    slowest = [f"test_{own}.py" for own in "human_speech am_training gaussian_training lm_training phrases".split()]
+    slowest = [
+        f"test_{own}.py" for own in "human_speech docs am_training gaussian_training lm_training phrases".split()
+    ]
     items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
 
 
@@ -113,6 +117,18 @@ def run():
         return result
 
     return run_command
+
+
+@pytest.fixture(scope="session")
+def call():
+    """A command that must succeed, without the time that a new process takes. It gives what was printed."""
+
+    def call_command(*arguments):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == 0, (arguments, result.output)
+        return result.stdout
+
+    return call_command
 
 
 @pytest.fixture(scope="session")

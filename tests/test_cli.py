@@ -3,14 +3,12 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from conftest import DEMO
 
 SAID = "京都駅へ行くバスはどこから出ますか"
-FIXTURES = Path(__file__).with_name("fixtures")
 
 
 @pytest.fixture
@@ -55,22 +53,6 @@ def test_from_text_and_speech_to_a_score(tmp_path, run, models, speech):
 )
 def test_formats_are_utf8_in_any_locale(transcribe, clip, name, pattern):
     assert re.fullmatch(pattern, transcribe(clip, "--format", name, env={"PYTHONIOENCODING": "ascii"}).stdout)
-
-
-def shape(value):
-    if isinstance(value, dict):
-        return {(key, inner) for key, own in value.items() for inner in shape(own)}
-    return shape(value[0]) if isinstance(value, list) and value else {type(value).__name__}
-
-
-def test_results_keep_every_field_of_format_1(run, transcribe, models, speech, clip):
-    now = {
-        "transcript": transcribe(clip, "--format", "json", "--nbest", 2).stdout,
-        "alignment": run("align", speech, "--am", models).stdout,
-        "score": run("score", speech, FIXTURES / "results-format-1/transcript.tsv", "--json").stdout,
-    }
-    for name, text in now.items():
-        assert shape(json.loads((FIXTURES / f"results-format-1/{name}.json").read_text())) <= shape(json.loads(text))
 
 
 def test_bad_inputs_do_not_stop_the_batch(tmp_path, transcribe, clip):

@@ -58,8 +58,8 @@ def test_paths_may_name_the_data_folder(folder, monkeypatch, start):
 
 @pytest.mark.parametrize("encoding", ["cp932", "utf-16", "utf-8-sig", "euc_jp"])
 def test_a_config_from_another_editor(folder, encoding):
-    (folder / "c.toml").write_bytes(f'title = "バスの案内"\n{TEST}'.replace("\n", "\r\n").encode(encoding))
-    assert read_config(folder / "c.toml").title == "バスの案内"
+    (folder / "c.toml").write_bytes(f'title\u3000= "バスの\u3000案内"\n{TEST}'.replace("\n", "\r\n").encode(encoding))
+    assert read_config(folder / "c.toml").title == "バスの\u3000案内"
 
 
 @pytest.mark.parametrize(

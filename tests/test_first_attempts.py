@@ -99,7 +99,7 @@ def test_speech_cut_off_inside_a_word_keeps_its_beginning(recognizer, samples):
 def on_a_console(encoding, *arguments):
     ours, theirs = pty.openpty()
     command, env = [sys.executable, "-m", "kikitori", *arguments], os.environ | {"PYTHONIOENCODING": encoding}
-    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=env), open(ours, "rb", 0) as console:
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=env), os.fdopen(ours, "rb", 0) as console:
         os.close(theirs)
         shown = b""
         with contextlib.suppress(OSError):  # which is how a terminal ends

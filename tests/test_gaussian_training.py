@@ -126,7 +126,12 @@ def test_too_little_speech_and_another_models_folder_are_refused(speech, tmp_pat
 
 @pytest.mark.parametrize(
     ("old", "new", "said"),
-    [("MFCC_0", "LPCEPSTRA_0", "wrong front end"), ("format = 1", "format = 2", "Upgrade"), ("[features]", "[f]", "")],
+    [
+        ("MFCC_0", "LPCEPSTRA_0", "wrong front end"),
+        ("format = 1", "format = 2", "Upgrade"),
+        ("[features]", "[f]", ""),
+        ("lm_weight = ", "lm_weight = 0 # ", "weights"),
+    ],
 )
 def test_a_wrong_description_is_explained(small, tmp_path, old, new, said):
     shutil.copytree(small, tmp_path / "am", ignore=lambda *_: ["work"])

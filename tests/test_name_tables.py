@@ -1,5 +1,7 @@
 """Lists of names as people keep them."""
 
+import re
+
 import pytest
 
 from kikitori import KikitoriError, Names
@@ -35,6 +37,27 @@ def said(source):
 def test_a_table_is_read_however_it_was_saved(tmp_path, encoding, head, row):
     (tmp_path / "names.csv").write_bytes((head + "".join(row.format(*own) for own in ROWS * 2)).encode(encoding))
     assert said(tmp_path / "names.csv") == READ
+
+
+@pytest.mark.parametrize(
+    ("text", "weights", "warning"),
+    [
+        ('名前,頻度\n京都,"1,500"\n奈良,0.125\n合計,1500.125\n', [1500, 0.125], "line 4: this is taken as a total"),
+        ("```tsv\n名前;頻度\n京都;1 500\n奈良;0,125\n```", [1500, 0.125], ""),
+        ("# 近畿\n京都\n奈良\n合計\n", [1, 1, 1], ""),
+        ("駅の一覧\n\n京都\n奈良\n大阪\n", [1, 1, 1, 1], "line 1: .* If it is a title"),
+    ],
+)
+def test_what_spreadsheets_and_people_add_to_a_list(tmp_path, caplog, text, weights, warning):
+    (tmp_path / "names.csv").write_text(text)
+    assert [own.weight for own in read_names(tmp_path / "names.csv")] == weights
+    assert re.search(warning or "^$", caplog.text)
+
+
+def test_a_weight_that_could_mean_two_things_is_refused(tmp_path):
+    (tmp_path / "names.csv").write_text("name;weight\n京都;1.500\n奈良;0,5\n")
+    with pytest.raises(KikitoriError, match=r"line 2: .* thousands"):
+        read_names(tmp_path / "names.csv")
 
 
 def test_a_plain_list_and_python_values_are_read(tmp_path):

@@ -60,6 +60,12 @@ def test_every_form_in_a_folder_gives_nearly_the_same_text(run, forms, demo_lm, 
     assert {name: text for name, text in heard.items() if score(SAID, text).cer > (most_errors + 0.5) / len(SAID)} == {}
 
 
+def test_a_stream_takes_an_offset_off_too(forms, demo_lm):
+    stream = Recognizer(am="gmm", lm=demo_lm).stream()
+    heard = [*stream.feed(read_audio(forms / "offset.wav", rate=16000)), stream.final()]
+    assert score(SAID, "".join(own.text for own in heard)).cer < 0.2
+
+
 def test_what_follows_the_samples_is_not_taken_for_more(forms, tmp_path):
     whole = (forms / "UPPER.WAV").read_bytes()
     for tail in (b"LIST" + struct.pack("<I", 5000) + b"x" * 5000, b"ID3\3" + b"x" * 5000):

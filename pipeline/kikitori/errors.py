@@ -4,7 +4,7 @@ from os import PathLike
 
 
 class KikitoriError(Exception):
-    """Something the user can mend. The message gives the place, the cause and the cure."""
+    """Something the user can mend. The message gives the place, the cause and the cure, and so do the attributes."""
 
     def __init__(
         self, cause: str, cure: str = "", path: str | PathLike[str] | None = None, line: int | None = None

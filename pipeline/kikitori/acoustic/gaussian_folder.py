@@ -1,6 +1,5 @@
 """The folder of a Gaussian model that kikitori trained or adapted."""
 
-import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ FORMAT_VERSION = 1
 KIND, DEFINITIONS, HMM_LIST, JCONF = "gaussian-hmm", "hmmdefs", "tiedlist", "model.jconf"
 JULIUS_SEARCH = "-b 1200 -b2 100 -m 10000 -sb 150"
 """Julius's own beams are made for scores of a smaller range, and lose the best path under our models."""
+_LEAST_WEIGHT = 1e-6  # the beams are in proportion to it
 _CURE = "Copy the model's folder again, or train the model again."
 
 
@@ -33,7 +33,8 @@ def read_about(path: Path) -> tuple[FeatureSettings, tuple[float, float] | None]
             raise KikitoriError(f"this release cannot read a model in format {version}.", "Upgrade kikitori.", path)
         case {"format": int(), "features": table, **rest}:
             weights: tuple[Any, Any] = rest.get("lm_weight"), rest.get("word_penalty", 0)
-            if weights[0] is None or all(type(own) in (int, float) and math.isfinite(own) for own in weights):
+            are_numbers = all(type(own) in (int, float) and abs(own) < 1e300 for own in weights)
+            if weights[0] is None or (are_numbers and weights[0] >= _LEAST_WEIGHT):
                 return from_table(table, path), None if weights[0] is None else (weights[0], weights[1])
     raise KikitoriError("the format, the weights or the features are missing or wrong.", _CURE, path)
 

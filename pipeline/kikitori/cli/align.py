@@ -16,7 +16,10 @@ def align(
         Path, typer.Argument(metavar="MANIFEST.tsv", help="Columns: id, audio, text, and maybe reading.")
     ],
     am: options.AcousticModel = None,
-    format_name: Annotated[Literal["json", "textgrid", "lab"], typer.Option("--format", case_sensitive=False)] = "json",
+    format_name: Annotated[
+        Literal["json", "textgrid", "lab"],
+        typer.Option("--format", case_sensitive=False, help="textgrid is for Praat."),
+    ] = "json",
     jobs: options.Jobs = None,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", help="A file for json; a folder for textgrid and lab.")

@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 @app.command()
 def manifest(
     source: Annotated[Path, typer.Argument(metavar="DIR", help="The corpus, as it was unpacked.")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="MANIFEST.tsv")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="MANIFEST.tsv", help="The table to write.")],
     layout: Annotated[
         Literal["commonvoice", "jsut", "kaldi", "folder"] | None, typer.Option(help="[default: by its files]")
     ] = None,

@@ -61,13 +61,13 @@ def parse(
 
 @app.command()
 def train(
-    treebanks: Annotated[list[Path], typer.Argument(metavar="TREEBANK.conllu...")],
+    treebanks: Annotated[list[Path], typer.Argument(metavar="TREEBANK.conllu...", help="With heads and labels.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
     kind: Annotated[
         Literal["network", "counts"], typer.Option(help="The network is the better, and needs torch to train.")
     ] = "network",
     epochs: Annotated[int, typer.Option(min=1, metavar="N", help="For the network.")] = 40,
-    seed: Annotated[int, typer.Option(min=0, max=2**62, metavar="N")] = 0,
+    seed: Annotated[int, typer.Option(min=0, max=2**62, metavar="N", help="For all that is random.")] = 0,
     jobs: options.Jobs = None,
 ) -> None:
     """Learn the scores and labels of links from a treebank."""
@@ -81,7 +81,7 @@ def train(
 
 @app.command()
 def evaluate(
-    reference: Annotated[Path, typer.Argument(metavar="REF.conllu")],
+    reference: Annotated[Path, typer.Argument(metavar="REF.conllu", help="With the right heads and labels.")],
     found: Annotated[
         Path | None, typer.Argument(metavar="[HYP.conllu]", help="Without it, the words of REF are parsed.")
     ] = None,

@@ -49,7 +49,7 @@ def compile_grammar(
 def generate(
     grammar: Grammar,
     count: Annotated[int, typer.Option("-n", "--count", min=1, metavar="N", help="Sentences to print.")] = 10,
-    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For the sampling.")] = 0,
     output: options.Output = None,
 ) -> None:
     """Print sample sentences, by their probabilities."""

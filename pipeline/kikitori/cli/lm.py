@@ -24,11 +24,15 @@ _log = logging.getLogger(__name__)
 def train(
     texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="Raw Japanese, plain or compressed.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
-    kind: Literal["word", "class", "multiclass", "composite", "prosody"] = "word",
+    kind: Annotated[
+        Literal["word", "class", "multiclass", "composite", "prosody"], typer.Option(help="Of n-gram.")
+    ] = "word",
     order: Annotated[int | None, typer.Option(min=1, metavar="N", help="[default: 3 for word, or else 2]")] = None,
     vocab: Annotated[int, typer.Option(min=1, metavar="N", help="Keep the N commonest words.")] = 60_000,
     vocab_from: Annotated[Path | None, typer.Option(metavar="TEXT", help="Choose the words from this text.")] = None,
-    smoothing: Literal["kneser-ney", "good-turing", "witten-bell"] = "kneser-ney",
+    smoothing: Annotated[
+        Literal["kneser-ney", "good-turing", "witten-bell"], typer.Option(help="Of the counts.")
+    ] = "kneser-ney",
     cutoffs: Annotated[
         str, typer.Option(metavar="N,...", help="Drop bigrams, trigrams... seen at most so often.")
     ] = "0",
@@ -114,8 +118,8 @@ def train(
 
 @app.command()
 def perplexity(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    text: Annotated[Path, typer.Argument(metavar="TEXT")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A language model's folder, or a grammar.")],
+    text: Annotated[Path, typer.Argument(metavar="TEXT", help="Raw Japanese that the model has not seen.")],
     switch: Annotated[
         Literal["off", "hard", "soft"],
         typer.Option(help="Tell a prosody model the boundaries of TEXT, which has an accent or an audio column."),
@@ -185,7 +189,7 @@ def export(
 @app.command()
 def bingram(
     source: Annotated[Path, typer.Argument(metavar="DIR|FILE.arpa", help="An LM folder, or an ARPA file.")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="The bingram to write.")],
     backward: Annotated[bool, typer.Option("--backward", help="The ARPA file is of reversed sentences.")] = False,
 ) -> None:
     """Write an n-gram in Julius's binary format, as mkbingram does."""

@@ -6,7 +6,11 @@ from typing import Annotated, Literal, TypeAlias
 
 import typer
 
-Recordings: TypeAlias = Annotated[list[Path], typer.Argument(metavar="AUDIO...|MANIFEST.tsv", readable=False)]
+_RECORDINGS = typer.Argument(
+    metavar="AUDIO...|MANIFEST.tsv", readable=False, help="Recordings, folders of them, manifests, or - for a pipe."
+)
+Recordings: TypeAlias = Annotated[list[Path], _RECORDINGS]
+AnyRecordings: TypeAlias = Annotated[list[Path] | None, _RECORDINGS]
 AcousticModel: TypeAlias = Annotated[
     str | None,
     typer.Option(
@@ -23,7 +27,7 @@ Jconf: TypeAlias = Annotated[
     list[Path] | None,
     typer.Option("-C", "--jconf", metavar="FILE", help="Julius's configuration. This may be given several times."),
 ]
-Decoder: TypeAlias = Literal["native", "julius"]
+Decoder: TypeAlias = Annotated[Literal["native", "julius"], typer.Option(help="Our search, or the Julius binary.")]
 Julius: TypeAlias = Annotated[str | None, typer.Option(metavar="PATH", help="The binary for --decoder julius.")]
 Preset: TypeAlias = Annotated[Literal["fast", "default", "accurate"], typer.Option(help="Speed or accuracy.")]
 Punctuation: TypeAlias = Annotated[

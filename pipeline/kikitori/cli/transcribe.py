@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 def transcribe(
-    inputs: Annotated[list[Path] | None, typer.Argument(metavar="AUDIO...|MANIFEST.tsv", readable=False)] = None,
+    inputs: options.AnyRecordings = None,
     am: options.AcousticModel = None,
     lm: options.LanguageModel = None,
     jconf: options.Jconf = None,

@@ -83,7 +83,7 @@ def train_lm(
     boundaries: PathLike | Transitions | None = None,
     jobs: int = 1,
 ) -> LanguageModel:
-    """Train an n-gram on raw Japanese text, and save it in `folder`.
+    """Train an n-gram on raw Japanese text, and save it in `folder`, which the result has as its `folder`.
 
     Several texts count as one, unless they are mixed by `weights`, or by weights tuned on a `dev` text. `cutoffs` drop
     the bigrams, trigrams and so on that are seen at most so often; `prune` is a threshold of relative entropy, such as

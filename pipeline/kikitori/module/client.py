@@ -73,6 +73,7 @@ class ModuleClient:
         self._nudge_at = time.monotonic() + _NUDGE_AFTER
 
     def is_active(self) -> bool:
+        """Whether the server is listening, and not paused."""
         return self._ask(["STATUS"], lambda own: own.tag == "SYSINFO").attributes.get("PROCESS") == "ACTIVE"
 
     def pause(self, *, at_once: bool = False) -> None:
@@ -91,6 +92,7 @@ class ModuleClient:
         return self._send_grammar("CHANGEGRAM", Path(source), name)
 
     def add_grammar(self, source: PathLike, name: str = "") -> int:
+        """The same, beside the others."""
         return self._send_grammar("ADDGRAM", Path(source), name)
 
     def delete_grammar(self, grammar: int | str) -> None:

@@ -53,6 +53,7 @@ class Score:
     utterances: tuple[ScoredUtterance, ...]
 
     def counts(self, measure: Measure) -> ErrorCounts:
+        """Of "characters", "words" or "readings"."""
         return sum((utterance.counts(measure) for utterance in self.utterances), ErrorCounts())
 
     @property

@@ -1,0 +1,159 @@
+"""The manual's examples, run as they are written, on small files of the names that they use."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import soundfile
+import typer
+
+import kikitori
+import reference
+from conftest import DEMO
+from kikitori.audio.reading import read_audio
+from kikitori.cli.app import app
+from kikitori.text.manifest import read_manifest, write_manifest
+from test_module import serving
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "corpora/README.md", ROOT / "models/README.md"])
+# These wait for a microphone, a client or a cluster, or need minutes of speech. Other tests run them.
+ONLY_PARSED = re.compile(r"kikitori (listen|serve|am train|am adapt) |kikitori listen$|.* --scheduler ")
+STOPS = "name\treading\n吉祥院蒔絵町\tきっしょういんまきえちょう\n京都駅\tきょうとえき\n"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def command_lines(page):
+    """Of an option in brackets, the form with it."""
+    lines = (shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines())
+    for words in lines:
+        words = words[words.index("|") + 1 :] if "|" in words else words
+        if words[:1] == ["kikitori"]:
+            yield [word.strip("[]") for word in words]
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory, call, models, demo_lm, speech, clip):
+    folder, said = tmp_path_factory.mktemp("desk"), read_manifest(speech)[1:3]
+    for name in ("talk.mp3", "talk.wav", "lecture.mp3", "call.wav", "order.wav", "sample.wav"):
+        shutil.copy(clip, folder / name)
+    samples = read_audio(clip, rate=16000)
+    soundfile.write(folder / "call.wav", samples[:, None].repeat(2, axis=1), 16000)
+    for name in ("calls.tsv", "heard.tsv", "held-out-calls.tsv", "dev/manifest.tsv", "test/manifest.tsv"):
+        write_manifest(folder / name, said[:1] if "dev" in name else said[1:] if "test" in name else said)
+    lines = (DEMO / "train.txt").read_text()
+    texts = dict.fromkeys(["news.txt", "chat.txt.xz", "held-out.txt", "calls.txt", "faq.txt"], lines)
+    texts |= dict.fromkeys(["sentences.txt", "commands.txt"], "".join(f"{own.text}\n" for own in said))
+    texts |= dict.fromkeys(["stops.tsv", "night-stops.tsv", "names.tsv"], STOPS)
+    texts |= dict.fromkeys(
+        ["train.conllu", "dev.conllu"], (ROOT / "tests/fixtures/results-format-1/trees.conllu").read_text()
+    )
+    texts |= {"said.txt": "りんごをください\n梨が2個ほしい\n", "enquiries.txt": "{stop}へ行くバスはどこから出ますか\n"}
+    texts["shop.jsgf"] = re.findall(r"```\n(// shop.*?)```", (ROOT / "docs/grammars.md").read_text(), re.DOTALL)[0]
+    texts["calls.toml"] = blocks(ROOT / "docs/experiments.md", "toml")[0]
+    texts["testfile.jconf"] = f"-h {next(models.glob('*mono*'))}\n-nlr my-lm/lm.arpa\n-v my-lm/words.dic\n"
+    texts["cv-corpus-17.0/ja/dev.tsv"] = "path\tsentence\na.mp3\tはい\n"
+    (folder / "cv-corpus-17.0/ja/clips").mkdir(parents=True)
+    shutil.copy(clip, folder / "cv-corpus-17.0/ja/clips/a.mp3")
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+    shutil.copytree(demo_lm, folder / "my-lm")
+    (folder / "julius-ptm").symlink_to(models)  # in the place of a download
+    (folder / "my-am").symlink_to(ROOT / "tests/fixtures/am-format-1-gaussian")
+    return folder, set()
+
+
+@pytest.mark.parametrize("page", [own for own in PAGES if any(command_lines(own))], ids=lambda own: own.stem)
+def test_the_commands_run(page, desk, call, julius, module, monkeypatch):
+    folder, done = desk
+    monkeypatch.chdir(folder)
+    for words in command_lines(page):
+        if ONLY_PARSED.match(" ".join(words)):
+            check_spelling(words[1:])
+        elif (line := tuple(julius if own.endswith("bin/julius") else own for own in words[1:])) not in done:
+            done.add(line)
+            if line[:2] == ("dependency", "train"):
+                module("torch")
+            call(*line)
+
+
+def check_spelling(words):
+    command = typer.main.get_command(app)
+    while hasattr(command, "commands"):
+        command, words = command.commands[words[0]], words[1:]
+    command.make_context("kikitori", words)
+
+
+@pytest.mark.parametrize("page", [own for own in PAGES if blocks(own, "python")], ids=lambda own: own.stem)
+def test_the_python_runs(page, desk, clip, monkeypatch, capsys):
+    monkeypatch.chdir(desk[0])
+    names = {"kikitori": kikitori, "chunks": [read_audio(clip, rate=16000)]}
+    for code in blocks(page, "python"):
+        with ExitStack() as stack:
+            if "10500" in code:
+                _, port = stack.enter_context(serving("--lm", "commands.txt", "--input", clip))
+                code = code.replace("10500", str(port))
+            exec(compile(code, page.name, "exec"), names)
+    assert capsys.readouterr().out.strip()
+
+
+def test_the_examples_in_docstrings_give_what_they_show():
+    package = Path(kikitori.__file__).parent
+    paths = (own.relative_to(package.parent) for own in package.rglob("*.py") if ">>>" in own.read_text())
+    results = [doctest.testmod(importlib.import_module(".".join(own.with_suffix("").parts))) for own in paths]
+    assert sum(own.attempted for own in results) > 5
+    assert not sum(own.failed for own in results)
+
+
+@pytest.mark.parametrize("name", reference.PAGES)
+def test_the_reference_is_that_of_the_code(name):
+    assert (ROOT / "docs" / name).read_text() == reference.PAGES[name](), "Run `make reference`."
+
+
+def test_the_reference_has_every_public_name():
+    listed = {name.partition(".")[0] for _, name, _ in reference.public_objects()}
+    assert listed >= set(kikitori.__all__)
+
+
+def test_every_link_and_make_target_exists():
+    targets = re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    for page in PAGES:
+        assert set(re.findall(r"(?:^|`|\.\.\. )make ([a-z-]+)(?:`|  | ARGS|$)", page.read_text(), re.MULTILINE)) <= set(
+            targets
+        )
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            titles = re.findall(r"^#+ (.*)", target.read_text() if anchor else "", re.MULTILINE)
+            assert anchor in ["", *(re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in titles)], page.name
+
+
+@pytest.mark.parametrize(
+    ("missing", "arguments", "extra"),
+    [
+        ("torch", "am train calls.tsv -o head", "train"),
+        ("torch", "dependency train train.conllu -o links", "train"),
+        ("pyopenjtalk", "corpus synthesize said.txt -o said", "synthetic"),
+        ("sounddevice", "listen", "mic"),
+        ("distributed", "run calls.toml --scheduler tcp://127.0.0.1:1", "cluster"),
+        ("PySegmentKit", "transcribe talk.wav --am my-am --lm my-lm --decoder julius", "julius"),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(desk, missing, arguments, extra):
+    code = f"import sys; sys.modules[{missing!r}] = None; from kikitori.cli import main; main()"
+    command = [sys.executable, "-c", code, *arguments.split()]
+    result = subprocess.run(command, cwd=desk[0], capture_output=True, text=True, env=os.environ | {"PATH": ""})
+    assert (result.returncode, "Traceback" in result.stderr) == (1, False)
+    assert f'pip install "kikitori[{extra}]"' in result.stderr
+    assert f"| `{extra}` |" in (ROOT / "docs/installing.md").read_text()
