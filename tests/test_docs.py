@@ -25,8 +25,8 @@ from test_module import serving
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "corpora/README.md", ROOT / "models/README.md"])
-# These wait for a microphone, a client or a cluster, or need minutes of speech. Other tests run them.
-ONLY_PARSED = re.compile(r"kikitori (listen|serve|am train|am adapt) |kikitori listen$|.* --scheduler ")
+# These wait for a microphone, a client or a cluster, or are slow. Other tests run them.
+ONLY_PARSED = re.compile(r"kikitori (listen|serve|am train|am adapt|dependency train|lm export)\b|.* --scheduler ")
 STOPS = "name\treading\n吉祥院蒔絵町\tきっしょういんまきえちょう\n京都駅\tきょうとえき\n"
 
 
@@ -75,7 +75,7 @@ def desk(tmp_path_factory, call, models, demo_lm, speech, clip):
 
 
 @pytest.mark.parametrize("page", [own for own in PAGES if any(command_lines(own))], ids=lambda own: own.stem)
-def test_the_commands_run(page, desk, call, julius, module, monkeypatch):
+def test_the_commands_run(page, desk, call, julius, monkeypatch):
     folder, done = desk
     monkeypatch.chdir(folder)
     for words in command_lines(page):
@@ -83,8 +83,6 @@ def test_the_commands_run(page, desk, call, julius, module, monkeypatch):
             check_spelling(words[1:])
         elif (line := tuple(julius if own.endswith("bin/julius") else own for own in words[1:])) not in done:
             done.add(line)
-            if line[:2] == ("dependency", "train"):
-                module("torch")
             call(*line)
 
 
