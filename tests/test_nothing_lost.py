@@ -75,6 +75,15 @@ def test_a_command_that_is_told_to_end_clears_its_drafts_away(tmp_path, earlier)
     assert contents(tmp_path) == earlier
 
 
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_python_shuts_down_gives_no_traceback(how):
+    late = f"import atexit, signal; atexit.register(signal.raise_signal, {how.value})"
+    command = [sys.executable, "-c", f"{late}; from kikitori.cli import main; main()", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (-how, "")
+    assert "transcribe" in result.stdout
+
+
 def test_what_a_kill_left_in_the_cache_is_removed_a_day_later(tmp_path):
     for name in (".a.0123456789ab.tmp", ".b.0123456789ab.tmp", ".mine.tmp"):
         (tmp_path / name).touch()

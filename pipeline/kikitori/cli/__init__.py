@@ -19,6 +19,13 @@ def main() -> None:
         # Files and pipes get UTF-8, whatever the locale. A terminal gets what it can show.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
+    try:
+        _run()
+    except KeyboardInterrupt:  # outside a command, which answers for its own
+        os._exit(_INTERRUPTED)
+
+
+def _run() -> None:
     from kikitori.cli.app import app
     from kikitori.cli.console import report_error, show_log
     from kikitori.errors import KikitoriError
@@ -41,3 +48,7 @@ def main() -> None:
     except MemoryError:
         report_error(KikitoriError("there is not enough memory.", "Try a smaller model or input, or fewer jobs."))
         sys.exit(1)
+    finally:
+        # The work is over. An exception from a handler would now end in a traceback from Python's own shutdown.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_DFL)
