@@ -159,6 +159,15 @@ def test_a_model_stored_in_format_1_means_what_it_meant(kind):
     assert [(word.head, word.label) for word in tree.words][::2] == [(3, "nmod"), (5, "obj"), (0, "root")]
 
 
+def test_a_model_whose_weights_are_not_numbers_is_refused(tmp_path):
+    folder = shutil.copytree(BUNDLED, tmp_path / "model")
+    weights = dict(np.load(folder / "network.npz"))
+    weights["head.bias"][0] = np.nan
+    np.savez(folder / "network.npz", **weights)
+    with pytest.raises(KikitoriError, match="is damaged"):
+        DependencyParser(folder)
+
+
 def test_a_wrong_or_damaged_model_is_explained(tmp_path, demo_lm):
     damaged = shutil.copytree(BUNDLED, tmp_path / "damaged")
     (damaged / "network.npz").write_bytes((damaged / "network.npz").read_bytes()[:-999])

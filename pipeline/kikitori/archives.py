@@ -31,6 +31,8 @@ def open_archive(path: Path, cause: str, cure: str) -> Iterator[dict[str, NDArra
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_unpacked_size(sum(member.file_size for member in archive.infolist()), len(data), path)
             arrays = {name.removesuffix(".npy"): parse_array(archive.read(name)) for name in archive.namelist()}
+        if any(own.dtype.kind == "f" and np.isnan(own).any() for own in arrays.values()):
+            raise KikitoriError(cause, cure, path)
         with np.errstate(all="ignore"):
             yield arrays
     except (*_DAMAGE, *_MISFIT):

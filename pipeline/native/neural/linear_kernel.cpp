@@ -70,14 +70,15 @@ inline void quantise_block(const Vector* block, std::size_t row, QuantisedBlock&
   const float scale = __builtin_sqrtf(
       1e-30f + largest_lane(larger(peaks * (1.f / (127 * 127)), lengths * (1 / (kLongest * kLongest)))));
 
-  constexpr float kRounder = 1.5f * (1 << 23);  // adding this leaves the nearest integer in the low bits
+  // Adding this leaves the nearest integer, plus 128, in the lowest byte. So even a NaN cannot overflow the sums.
+  constexpr float kRounder = 1.5f * (1 << 23) + 128;
   const float inverse = 1 / scale;
   Bits whole[kVectorsInBlock];
   Vector sums{};
 #pragma GCC unroll 16
   for (std::size_t i = 0; i < kVectorsInBlock; ++i) {
     const Vector shifted = block[i] * inverse + kRounder;
-    whole[i] = (reinterpret_cast<Bits>(shifted) & 0x7FFFFF) - 0x400000;
+    whole[i] = (reinterpret_cast<Bits>(shifted) & 0xFF) - 128;
     sums += __builtin_convertvector(whole[i], Vector);
   }
   store_bytes(whole, out.values[row]);
