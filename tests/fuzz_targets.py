@@ -2,6 +2,7 @@
 
 import io
 import lzma
+import os
 import re
 import socket
 import struct
@@ -12,6 +13,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import soundfile
@@ -102,7 +104,8 @@ def _use_dnnconf(folder):
 def _use_audio(folder):
     with (folder / "a.wav").open("rb") as file, suppress(KikitoriError):
         list(Pipe(file.fileno(), 16000))
-    read_audio(folder / "a.wav", rate=16000)
+    with mock.patch.dict(os.environ, PATH=""):  # ffmpeg is not ours, and would take nearly all the time
+        read_audio(folder / "a.wav", rate=16000)
 
 
 def _use_module(folder):

@@ -35,17 +35,21 @@ def hub(tmp_path, weights):
     state = SimpleNamespace(body=weights, downloads=0)
 
     class Handler(http.server.BaseHTTPRequestHandler):
-        def do_HEAD(self):
-            self.send_response(200 if self.path.endswith(f"/{TINY.revision}/model.safetensors") else 404)
+        def do_HEAD(self, first=0):
+            is_known = self.path.endswith(f"/{TINY.revision}/model.safetensors")
+            self.send_response((206 if first else 200) if is_known else 404)
             for name, value in {"X-Repo-Commit": TINY.revision, "ETag": TINY.sha256}.items():
                 self.send_header(name, value)
-            self.send_header("Content-Length", str(len(weights)))
+            if first:
+                self.send_header("Content-Range", f"bytes {first}-{len(weights) - 1}/{len(weights)}")
+            self.send_header("Content-Length", str(len(weights) - first))
             self.end_headers()
 
         def do_GET(self):
             state.downloads += 1
-            self.do_HEAD()
-            self.wfile.write(state.body)
+            first = int(self.headers.get("Range", "bytes=0-").removeprefix("bytes=").partition("-")[0])
+            self.do_HEAD(first)
+            self.wfile.write(state.body[first:])
 
         def log_message(self, *arguments):
             pass
