@@ -13,9 +13,10 @@ from kikitori.acoustic.whisper.download import WHISPERS, _fetch
 
 TINY = WHISPERS["whisper-tiny"]
 PREPARE = """
-import logging, resource, sys
+import resource, sys, time
 from kikitori import KikitoriError
 from kikitori.acoustic.whisper.download import WHISPERS, encoder_arrays
+time.sleep = lambda seconds, sleep=time.sleep: sleep(min(seconds, 0.05))  # between the retries of the client
 if len(sys.argv) > 1:
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
 try:

@@ -19,6 +19,7 @@ from kikitori.lm.ngram import END_ID, MARKERS, START_ID
 from kikitori.lm.packed import read_packed, write_packed
 from kikitori.lm.pruning import apply_cutoffs, prune_by_entropy
 from kikitori.lm.smoothing import SMOOTHERS, estimate
+from kikitori.text.decoding import read_lines
 from kikitori.text.tokenizer import tokenize_sentences
 
 TOKENS = [*MARKERS, "a", "b", "c"]
@@ -203,12 +204,13 @@ def test_on_real_text_tuning_helps_and_pruning_beats_cutoffs(tmp_path, data):
     travel, other = data / "text/travel", data / "text/general/wikipedia.txt.xz"
 
     def measured(texts, **options):
-        model = train_lm(texts, tmp_path, **options)
+        model = train_lm(texts, tmp_path / "lm", **options)
         return perplexity(model, travel / "test.tsv.xz").perplexity, model.about
 
-    tuned, about = measured([travel / "train.tsv.xz", other], dev=travel / "dev.tsv.xz")
+    (some := tmp_path / "some.tsv").write_text("\n".join(list(read_lines(travel / "train.tsv.xz"))[:10_000]))
+    tuned, about = measured([some, other], dev=travel / "dev.tsv.xz")
     assert about["texts"][0]["weight"] > 0.9
-    assert tuned < 0.9 * measured([travel / "train.tsv.xz", other], weights=[1, 1])[0]
+    assert tuned < 0.9 * measured([some, other], weights=[1, 1])[0]
     # With Kneser-Ney, whose lower orders expect the higher ones to be there, pruning does no better than cut-offs.
     pruned, small = measured(travel / "train.tsv.xz", smoothing="good-turing", prune=7e-6)
     cut, large = measured(travel / "train.tsv.xz", smoothing="good-turing", cutoffs=[4])
