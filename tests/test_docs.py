@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -144,14 +145,15 @@ def test_every_link_and_make_target_exists():
         ("torch", "dependency train train.conllu -o links", "train"),
         ("pyopenjtalk", "corpus synthesize said.txt -o said", "synthetic"),
         ("sounddevice", "listen", "mic"),
-        ("distributed", "run calls.toml --scheduler tcp://127.0.0.1:1", "cluster"),
+        ("distributed", "run calls.toml --scheduler tcp://127.0.0.1:{port}", "cluster"),
         ("PySegmentKit", "transcribe talk.wav --am my-am --lm my-lm --decoder julius", "julius"),
     ],
 )
 def test_a_missing_extra_names_its_install_command(desk, missing, arguments, extra):
     code = f"import sys; sys.modules[{missing!r}] = None; from kikitori.cli import main; main()"
-    command = [sys.executable, "-c", code, *arguments.split()]
-    result = subprocess.run(command, cwd=desk[0], capture_output=True, text=True, env=os.environ | {"PATH": ""})
+    with socket.create_server(("127.0.0.1", 0)) as own:  # should the check fail, nothing else is called
+        command = [sys.executable, "-c", code, *arguments.format(port=own.getsockname()[1]).split()]
+        result = subprocess.run(command, cwd=desk[0], capture_output=True, text=True, env=os.environ | {"PATH": ""})
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     assert f'pip install "kikitori[{extra}]"' in result.stderr
     assert f"| `{extra}` |" in (ROOT / "docs/installing.md").read_text()
