@@ -66,6 +66,11 @@ def module():
 
 
 @pytest.fixture(scope="session")
+def kenlm(module):
+    return module("kenlm")
+
+
+@pytest.fixture(scope="session")
 def julius():
     binary = find_julius()
     if b"Julius" not in b"".join(subprocess.Popen([binary, "-version"], stdout=-1, stderr=-1).communicate()):

@@ -5,7 +5,6 @@ import re
 import struct
 import subprocess
 
-import kenlm
 import numpy as np
 import pytest
 import soundfile
@@ -117,7 +116,7 @@ def test_a_bingram_holds_the_whole_model(tmp_path, order):
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
-def test_a_model_turned_round_gives_kenlms_probability_of_the_reversed_sentence(tmp_path, order):
+def test_a_model_turned_round_gives_kenlms_probability_of_the_reversed_sentence(tmp_path, order, kenlm):
     lm = train_lm(DEMO / "train.txt", tmp_path, order=order, prune=1e-4)
     turned, theirs = turned_forward(with_true_ends(lm.read_ngram())), kenlm.Model(str(lm.arpa_path))
     ours, ids, rng = turned.to_native(), {own: n for n, own in enumerate(turned.vocabulary)}, random.Random(0)

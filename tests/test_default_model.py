@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
-import kenlm
 import numpy as np
 import pytest
 import soundfile
@@ -122,7 +121,7 @@ def test_threads_share_one_recognizer(default, speech):
         assert list(pool.map(default.transcribe, files)) == list(map(default.transcribe, files))
 
 
-def test_the_bundled_lm_exports_to_an_arpa_file_that_kenlm_scores_alike(run, tmp_path, speech):
+def test_the_bundled_lm_exports_to_an_arpa_file_that_kenlm_scores_alike(run, tmp_path, speech, kenlm):
     run("lm", "export", "-o", tmp_path)
     peer = kenlm.Model(str(tmp_path / "lm.arpa"))
     theirs = sum(peer.score(" ".join(token.key for token in tokenize(row.text))) for row in read_manifest(speech))

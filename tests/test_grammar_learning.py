@@ -141,9 +141,9 @@ def test_every_model_sums_to_one_and_is_the_same_when_read_back(shop, recipe, tm
 
 
 @pytest.mark.parametrize("recipe", RECIPES[:5], ids=str)
-def test_kenlm_reads_the_export_and_it_sums_to_one(shop, recipe, tmp_path, module):
+def test_kenlm_reads_the_export_and_it_sums_to_one(shop, recipe, tmp_path, kenlm):
     save_grammar(taught(shop, *SAID, **recipe), tmp_path / "learned")
-    arpa = module("kenlm").Model(str(tmp_path / "learned/lm.arpa"))
+    arpa = kenlm.Model(str(tmp_path / "learned/lm.arpa"))
     tokens = {line.split()[0] for line in (tmp_path / "learned/words.dic").read_text().splitlines()}
     for before in tokens:
         scores = (list(arpa.full_scores(f"{before} {own}", eos=False))[-1][0] for own in [*tokens, "</s>"])

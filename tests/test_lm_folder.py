@@ -4,7 +4,6 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
-import kenlm
 import numpy as np
 import pytest
 from hypothesis import given
@@ -69,7 +68,7 @@ def test_a_users_own_files_are_read_leniently(tmp_path, arpa, encoding):
     assert [entry.phones for entry in read_dictionary(model.dictionary_path)] == [("a", "m", "e")] * 2
 
 
-def test_a_model_from_irstlm_scores_as_in_kenlm_and_recognises(tmp_path, program, models, clip, demo_lm):
+def test_a_model_from_irstlm_scores_as_in_kenlm_and_recognises(tmp_path, program, models, clip, demo_lm, kenlm):
     sentences = [[token.key for token in tokens] for tokens in tokenize_sentences((DEMO / "train.txt").read_text())]
     (tmp_path / "text").write_text("".join(f"<s> {' '.join(sentence)} </s>\n" for sentence in sentences))
     command = [program("irstlm"), "tlm", "-tr=text", "-n=3", "-lm=wb", "-o=their.arpa"]

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import kenlm
 import numpy as np
 import pytest
 
@@ -71,7 +70,7 @@ def test_probabilities_sum_to_one(model):
     assert list(shares.values()) == pytest.approx(np.ones(len(shares)), abs=1e-4)
 
 
-def test_kenlm_scores_the_export_as_the_model_scores(model):
+def test_kenlm_scores_the_export_as_the_model_scores(model, kenlm):
     peer, names = kenlm.Model(str(model.arpa_path)), list(model.token_ids)
     gaps = [
         theirs - math.log10(probabilities[token])
@@ -87,7 +86,7 @@ def test_kenlm_scores_the_export_as_the_model_scores(model):
         assert np.abs(gaps).mean() < 0.06
 
 
-def test_perplexity_is_kenlms_score_with_the_dictionary_summed_over_all_joinings(model, tmp_path):
+def test_perplexity_is_kenlms_score_with_the_dictionary_summed_over_all_joinings(model, tmp_path, kenlm):
     peer, members = kenlm.Model(str(model.arpa_path)), {}
     for entry in read_dictionary(model.dictionary_path):
         token, share = members.get(entry.key, (entry.token, 0))

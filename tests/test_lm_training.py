@@ -3,7 +3,6 @@ import logging
 import math
 from collections import Counter, defaultdict
 
-import kenlm
 import numpy as np
 import pytest
 from hypothesis import given
@@ -145,7 +144,7 @@ def test_witten_bell_and_good_turing_on_worked_examples():
     ],
     ids=str,
 )
-def test_kenlm_loads_our_arpa_and_gives_our_probabilities(tmp_path, options):
+def test_kenlm_loads_our_arpa_and_gives_our_probabilities(tmp_path, options, kenlm):
     texts = [DEMO / "train.txt", *[DEMO / "test.tsv"] * ("weights" in options)]
     model = train_lm(texts, tmp_path, **options)
     peer, ids = kenlm.Model(str(tmp_path / "lm.arpa")), model.token_ids

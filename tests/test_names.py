@@ -5,7 +5,6 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import kenlm
 import numpy as np
 import pytest
 import soundfile
@@ -144,7 +143,7 @@ def test_julius_recognises_names_through_the_wrapper_and_on_its_own(run, julius,
     assert "蒔絵町 から 四条烏丸 まで" in output
 
 
-def test_kenlm_scores_the_export_of_free_names_as_the_search_does(demo_lm, calls, tmp_path):
+def test_kenlm_scores_the_export_of_free_names_as_the_search_does(demo_lm, calls, tmp_path, kenlm):
     model = LanguageModel(demo_lm)
     (lm := ExpandedModel(model, [Names(STOPS)])).export(tmp_path / "lm")
     peer, state = kenlm.Model(str(tmp_path / "lm/lm.arpa")), lm.scorer.start()

@@ -4,7 +4,6 @@ import json
 import shutil
 from pathlib import Path
 
-import kenlm
 import numpy as np
 import pytest
 
@@ -46,7 +45,7 @@ def histories(model):
             yield state, word.key if word.key in model.token_ids else "<unk>"
 
 
-def test_both_sides_sum_to_one_and_load_in_kenlm(model):
+def test_both_sides_sum_to_one_and_load_in_kenlm(model, kenlm):
     sentence = ["京都+名詞", "駅+名詞", "まで+助詞", "バス+名詞", "</s>"]
     tokens = np.array([model.token_ids[key] for key in ["<s>", *sentence]], np.uint32)
     for name, side in (("inside", model.sides().inside), ("boundary", model.sides().boundary)):
