@@ -83,6 +83,8 @@ class Bench:
         ]
         results = [*on_clips, *compare([own for own in rounds if own[0] != base], joined, self.work)]
         self._save("whisper", results, on_clips)
+        for own in on_clips:
+            write_text(self._kept(own.family, own.setting, f"{own.speech}-clean"), json.dumps(own.transcripts))
         return table(results, small)
 
     def julius(self) -> str:
@@ -150,11 +152,14 @@ class Bench:
         return [SpeechSet.from_samples(name, clips, self.work) for name, clips in self.clips.items()]
 
     def _transcripts(self, system: System, speech: SpeechSet) -> list[str]:
-        """The peers are slow, and do not change, so their output is kept."""
-        kept = self.work / "transcripts" / f"{system.family}-{system.setting}-{speech.name}.txt"
+        """The peers are slow, and do not change, so what they heard is kept, here and in the suite of Whisper."""
+        kept = self._kept(system.family, system.setting, speech.name)
         if isinstance(system, Kikitori) or not kept.exists():
-            write_text(kept, measure(system.command(speech)).output)
-        return system.transcripts(kept.read_text())
+            write_text(kept, json.dumps(system.transcripts(measure(system.command(speech)).output)))
+        return json.loads(kept.read_text())
+
+    def _kept(self, family: str, setting: str, speech: str) -> Path:
+        return self.work / "transcripts" / f"{family}-{setting}-{speech}.json"
 
     def _save(self, name: str, results: Sequence[Result], plotted: Sequence[Result]) -> None:
         write_text(
