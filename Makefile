@@ -168,6 +168,8 @@ benchmark-acoustic: $(PROSODY) build/speakers/head/model.toml  ## Measure Gaussi
 	for config in configs/gmm.toml configs/front-ends.toml configs/adaptation*.toml; do \
 	  $(BIN)/kikitori run "$$config" $(ARGS) || exit 1; \
 	done
+	@echo "Adapting gmm on two cores, in seconds and peak MB:"
+	$(BIN)/python evaluation/measure.py 2 $(BIN)/kikitori am adapt build/speakers/adapt.tsv --am gmm -o build/speakers/adapted
 
 benchmark-live: $(INSTALLED)  ## Measure streams beside Julius, from KIKITORI_DATA; ARGS may name parts
 	$(BIN)/python evaluation/live.py "$(KIKITORI_DATA)" $(ARGS)

@@ -125,10 +125,19 @@ class Bench:
         return markdown(rows)
 
     def memory(self) -> str:
-        """The peak for two hours of speech in one file."""
+        """The peak for two hours of speech in one file, and for the first run, which fills an empty cache."""
         text, samples = _joined([clip for own in self.clips.values() for clip in own])
-        speech = SpeechSet.from_samples("two-hours", [(text, np.resize(samples, _TWO_HOURS))], self.work)
-        return f"Two hours at the defaults: {measure(Kikitori('default').command(speech)).peak_megabytes:.0f} MB"
+        short, long = (
+            Kikitori("default").command(SpeechSet.from_samples(name, [(text, np.resize(samples, size))], self.work))
+            for name, size in (("one-second", RATE), ("two-hours", _TWO_HOURS))
+        )
+        measure(short)  # so that the download is not timed
+        with tempfile.TemporaryDirectory() as cache:
+            first = measure(["env", f"KIKITORI_CACHE={cache}", *short])
+        return (
+            f"The first run: {first.seconds:.0f} s and {first.peak_megabytes:.0f} MB\n"
+            f"Two hours at the defaults: {measure(long).peak_megabytes:.0f} MB"
+        )
 
     def experiments(self) -> str:
         """A sweep of 25 points beside a single decode, and the demo experiment, each from an empty cache of stages."""
