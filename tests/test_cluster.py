@@ -41,7 +41,7 @@ def test_workers_that_differ_from_this_machine_are_refused(cluster, tmp_path, mo
     address = cluster[0].scheduler.address
     with pytest.raises(KikitoriError, match=r"a worker lacks .*absent\.wav"):
         Cluster(address, tmp_path, [tmp_path / "absent.wav"])
-    monkeypatch.setattr(workers_module, "source_version", lambda: "another")
+    monkeypatch.setattr(workers_module, "package_version", lambda: "another")
     with pytest.raises(KikitoriError, match="lacks this version"):
         Cluster(address, tmp_path, [])
 

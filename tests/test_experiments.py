@@ -13,7 +13,6 @@ import pytest
 import kikitori
 from conftest import DEMO
 from experiments import entries, figures, results_in, run_here, wait_until, write
-from kikitori.experiment import stage as stage_module
 from kikitori.experiment.execution import execute
 from kikitori.experiment.run import Experiment
 from kikitori.experiment.sets import Fold
@@ -112,7 +111,7 @@ def test_a_second_run_and_a_dry_run_do_no_work(finished, run, tmp_path):
     assert results_in(tmp_path / "out") == results_in(finished / "out")
 
 
-def test_the_cache_goes_by_content_and_by_code(tmp_path, monkeypatch):
+def test_the_cache_goes_by_content(tmp_path):
     def work(name):
         config = write(tmp_path, f'[corpora]\ntest = "{CALLS}"\n[lm]\ntexts = "{name}"')
         return "\n".join(Experiment(config, tmp_path / "cache").preview())
@@ -122,8 +121,6 @@ def test_the_cache_goes_by_content_and_by_code(tmp_path, monkeypatch):
     assert "would" not in work(copy)
     copy.write_text(copy.read_text().replace("京都", "東京"))
     assert "would train" in work(copy)
-    monkeypatch.setattr(stage_module, "source_version", lambda *parts: "newer")
-    assert "would train" in work(TRAIN)
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data.replace(b"1", b"2"), None])

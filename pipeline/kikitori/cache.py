@@ -2,6 +2,8 @@
 
 A cache file is a checksum, the length of a JSON index, the index, and the arrays. Native code trusts these arrays, so
 the checksum is verified on every load. A file that fails is rebuilt from its source.
+
+Each kind of compiled form has its own version, which its module raises whenever the layout or the meaning changes.
 """
 
 import json
@@ -21,8 +23,6 @@ from kikitori.files import DRAFTS, ENCODING_VARIABLE, atomic_file, open_input, r
 
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
-# Raise this whenever any compiled form changes its layout or meaning.
-FORMAT_VERSION = 2
 _ALIGNMENT = 64
 _QUICK_TO_READ_BYTES = 32 << 20
 _log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def digest(paths: Iterable[Path]) -> str:
     return checksum.hexdigest()
 
 
-def fingerprint(sources: Iterable[Path]) -> str:
+def fingerprint(sources: Iterable[Path], version: int | str) -> str:
     """Changes whenever one of the files does. Small ones count by content, and so stay the same in a copied image."""
 
     def of(source: Path) -> object:
@@ -61,13 +61,13 @@ def fingerprint(sources: Iterable[Path]) -> str:
         is_small = source.is_file() and own.st_size <= _QUICK_TO_READ_BYTES
         return digest([source]) if is_small else (own.st_size, own.st_mtime_ns, own.st_ctime_ns, own.st_ino)
 
-    return repr([FORMAT_VERSION, *map(of, sources), *filter(None, [os.environ.get(ENCODING_VARIABLE)])])
+    return repr([version, *map(of, sources), *filter(None, [os.environ.get(ENCODING_VARIABLE)])])
 
 
-def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:
-    """The arrays that `build` makes from `sources`, from the cache while those files are unchanged."""
+def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays], *, version: int | str) -> Arrays:
+    """Return the arrays that `build` makes from `sources`, from the cache while those files and `version` hold."""
     try:
-        stamp = fingerprint(sources)
+        stamp = fingerprint(sources, version)
     except OSError:
         return build()  # which explains what is wrong with the file
     return stamped_arrays(cache_path(kind, sources), stamp, build)

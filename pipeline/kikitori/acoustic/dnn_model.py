@@ -15,13 +15,14 @@ from kikitori.frontend.settings import FeatureSettings
 
 _DICTATION_KIT_WEIGHTS = 14.0, 0.0
 _SIGMOID_LIMIT = 8
+_CACHE_VERSION = 2
 
 
 class DnnModel(HmmModel):
     frames_at_once = 256
 
     def __init__(self, files: ModelFiles, conf: DnnConf) -> None:
-        super().__init__(files, cached_arrays("dnn", files.paths, lambda: _compile(files)))
+        super().__init__(files, cached_arrays("dnn", files.paths, lambda: _compile(files), version=_CACHE_VERSION))
         if self.topology.column_count != conf.outputs:
             states = f"{files.definitions.name} has {self.topology.column_count:,} states"
             cause = f"the network has {conf.outputs:,} outputs, and {states}."

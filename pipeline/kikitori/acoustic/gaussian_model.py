@@ -14,13 +14,16 @@ from kikitori.cache import Arrays, cached_arrays
 from kikitori.errors import KikitoriError
 
 _LEAST_WEIGHT = 1e-12
+_CACHE_VERSION = 2
 
 
 class GaussianModel(HmmModel):
     """A monophone, tied-mixture (PTM) or triphone model."""
 
     def __init__(self, files: ModelFiles) -> None:
-        super().__init__(files, cached_arrays("gaussians", files.paths, lambda: _compile(files)))
+        super().__init__(
+            files, cached_arrays("gaussians", files.paths, lambda: _compile(files), version=_CACHE_VERSION)
+        )
         if files.about:
             stated, self.weights = read_about(files.about)
             if (stated.kind, stated.dimensions) != (self.features.kind, self.features.dimensions):

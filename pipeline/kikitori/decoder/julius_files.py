@@ -20,6 +20,7 @@ from kikitori.lm.julius_limit import likeliest, restricted, unigrams_of
 from kikitori.lm.lexicon import ADDED_TOKENS
 from kikitori.lm.ngram import LOG_OF_ZERO, SENTENCE_END, SENTENCE_START
 
+_CACHE_VERSION = 2
 _log = logging.getLogger(__name__)
 
 
@@ -39,7 +40,7 @@ def model_options(am: HmmModel, lm: LanguageModel, scratch: Path) -> list[str]:
     sources = [lm.ngram_path, lm.dictionary_path, *am.files.paths]
     folder, stamp = (
         scratch if lm.is_temporary else cache_path("julius", sources),
-        fingerprint(sources) + str(rewrites_arpa),
+        fingerprint(sources, _CACHE_VERSION) + str(rewrites_arpa),
     )
     wanted = ["words.dic", "hmmlist", "stamp", *["lm.arpa"] * rewrites_arpa]
     if not all((folder / name).is_file() for name in wanted) or (folder / "stamp").read_bytes() != stamp.encode():

@@ -8,12 +8,10 @@ from typing import Any
 
 from kikitori.errors import KikitoriError
 from kikitori.experiment.sets import File
-from kikitori.experiment.speech_stages import SEARCHING_CODE, Ear
+from kikitori.experiment.speech_stages import Ear
 from kikitori.experiment.stage import Stage
 from kikitori.text.manifest import Utterance
 from kikitori.training.gaussian.recipe import GaussianRecipe
-
-_CODE = ("training/", "experiment/acoustic_stages.py")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +30,7 @@ class Spoken:
 class TrainGaussians(Stage):
     """The result has a warning for each row that is left out."""
 
-    kind, code = "am", (*_CODE, "audio/", "text/", "frontend/", "acoustic/", "decoder/alignment.py")
+    kind = "am"
     recipe: GaussianRecipe
     rows: tuple[Spoken, ...]
 
@@ -60,7 +58,7 @@ class TrainGaussians(Stage):
 class Adapt(Stage):
     """The result is as that of `TrainGaussians`."""
 
-    kind, code = "adapt", (*_CODE, *SEARCHING_CODE)
+    kind = "adapt"
     source: Ear
     rows: tuple[Spoken, ...]
     method: str | None

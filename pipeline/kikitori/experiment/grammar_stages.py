@@ -15,12 +15,10 @@ from kikitori.names.table import raise_error
 if TYPE_CHECKING:
     from kikitori.grammar.model import GrammarModel
 
-_CODE = ("text/", "names/", "lm/", "grammar/", "experiment/sets.py", "experiment/text_stages.py", "experiment/grammar_")
-
 
 @dataclass(frozen=True, eq=False)
 class Learn(Stage):
-    kind, code = "grammar", _CODE
+    kind = "grammar"
     first: Model
     recipe: Recipe
     texts: tuple[Text, ...]
@@ -57,7 +55,7 @@ class Cover(Stage):
     A grammar gives other lines no probability, so only on those can all that learn from it be compared.
     """
 
-    kind, code = "coverage", _CODE
+    kind = "coverage"
     model: Model
     first: Model
     sentences: tuple[str, ...]

@@ -13,7 +13,7 @@ from kikitori.audio.pauses import LONGEST_PIECE
 from kikitori.cache import digest
 from kikitori.errors import KikitoriError
 from kikitori.experiment.sets import File, Fold
-from kikitori.experiment.speech_stages import SEARCHING_CODE, Analyse, kept
+from kikitori.experiment.speech_stages import Analyse, kept
 from kikitori.experiment.stage import Stage
 from kikitori.experiment.text_stages import Model
 from kikitori.lm.folder import LanguageModel
@@ -27,14 +27,12 @@ from kikitori.prosody.marking import align_morae, mark_transcript
 from kikitori.text.accent import MarkedText, read_labelled
 from kikitori.text.tokenizer import spoken_sentences
 
-_TEXT_CODE = ("text/", "lm/", "experiment/sets.py", "experiment/prosody_stages.py")
-
 
 @dataclass(frozen=True, eq=False)
 class Detect(Stage):
     """Each row has the `times` of boundaries, and their probabilities at the `words` of its transcript."""
 
-    kind, code = "phrases", (*SEARCHING_CODE, "experiment/prosody_stages.py")
+    kind = "phrases"
     scores: Analyse
     texts: tuple[str, ...]
     detector: str
@@ -114,7 +112,7 @@ class Marks:
 class Split(Stage):
     """A model with other transitions. Its base is trained once for all of them."""
 
-    kind, code = "split", _TEXT_CODE
+    kind = "split"
     base: Model
     marks: Marks
 
@@ -143,7 +141,7 @@ class Split(Stage):
 class PredictSwitched(Stage):
     """The result is that of `Predict`, with sums for each place in a phrase, and the model's main transitions."""
 
-    kind, code = "switched-perplexity", _TEXT_CODE
+    kind = "switched-perplexity"
     model: Model
     marks: Marks
     switch: str

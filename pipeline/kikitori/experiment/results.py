@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from kikitori.arrays import Floats
+from kikitori.code_version import package_version
 from kikitori.corpora.synthetic import SPEAKER
 from kikitori.experiment.config import Config
 from kikitori.experiment.grammar_figures import grammar_figures, shares
@@ -16,7 +17,7 @@ from kikitori.experiment.labels import Labels, show
 from kikitori.experiment.outcomes import Choice, Outcome
 from kikitori.experiment.prosody_figures import prosody_figures
 from kikitori.experiment.settings import WEIGHTS, Cell
-from kikitori.experiment.versions import source_version, versions
+from kikitori.experiment.versions import versions
 from kikitori.scoring import significance
 from kikitori.scoring.edits import paired
 
@@ -51,7 +52,7 @@ def summarise(config: Config, choices: Sequence[Choice], outcomes: Sequence[Outc
         "systems": systems,
         "config": {"name": config.path.name, "text": config.text},
         "seeds": sorted({own.cell.seed for own in outcomes}),
-        "versions": versions() | {"source": source_version()},
+        "versions": versions() | {"source": package_version()},
         "hardware": sorted({result["hardware"] for own in finished for result in own.decodes or own.predictions}),
     }
 

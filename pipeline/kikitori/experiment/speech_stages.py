@@ -35,18 +35,6 @@ from kikitori.prosody.switching import SwitchedSearch, Switching
 from kikitori.recognizer import Recognizer
 
 Loaded = TypeVar("Loaded")
-_LISTENING_CODE = ("audio/", "frontend/", "acoustic/", "experiment/speech_stages.py")
-SEARCHING_CODE = (
-    *_LISTENING_CODE,
-    "text/",
-    "names/",
-    "lm/",
-    "grammar/",
-    "decoder/",
-    "prosody/",
-    "recognizer.py",
-    "experiment/lists.py",
-)
 _per_thread = threading.local()
 
 
@@ -95,7 +83,7 @@ class Ear:
 
 @dataclass(frozen=True, eq=False)
 class Analyse(Stage):
-    kind, code = "scores", _LISTENING_CODE
+    kind = "scores"
     ear: Ear
     shard: Shard
 
@@ -140,7 +128,7 @@ class Analyse(Stage):
 class Decode(Stage):
     """Each row of the result has an `error`, or a `text`, its `names`, its `duration` and the `seconds` it took."""
 
-    kind, code = "decode", SEARCHING_CODE
+    kind = "decode"
     scores: Analyse
     model: Model
     names: Listed
@@ -211,7 +199,7 @@ class Decode(Stage):
 class DecodeWithJulius(Stage):
     """Julius computes its own scores. The result is as that of `Decode`."""
 
-    kind, code = "julius", SEARCHING_CODE
+    kind = "julius"
     ear: Ear
     shard: Shard
     model: Model

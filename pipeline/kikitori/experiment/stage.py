@@ -13,8 +13,9 @@ from typing import Any, ClassVar, Self
 import xxhash
 
 from kikitori.cache import digest
+from kikitori.code_version import code_version
 from kikitori.errors import KikitoriError
-from kikitori.experiment.versions import hardware, source_version, versions
+from kikitori.experiment.versions import hardware, versions
 from kikitori.files import explain_write_errors, remove_abandoned
 
 _RESULT, _CHECKSUM, _DRAFTS = "result.json", "checksum", "drafts"
@@ -25,8 +26,6 @@ class Stage:
     """A new kind gives `identity`, `title`, and `make` or `make_all`. It is sent to workers, so it holds no model."""
 
     kind: ClassVar[str]
-    code: ClassVar[tuple[str, ...]]
-    """The folders and modules of the package that decide its output."""
     cache: Path
 
     def identity(self) -> object:
@@ -58,7 +57,8 @@ class Stage:
 
     @cached_property
     def key(self) -> str:
-        code = source_version("experiment/stage.py", *self.code)
+        """Name the output by its inputs, and by all the code that the stage's module imports."""
+        code = code_version(type(self).__module__)
         return xxhash.xxh3_128_hexdigest(json.dumps([self.kind, code, versions(), self.identity()]).encode())
 
     @property

@@ -21,7 +21,6 @@ from kikitori.lm.train import train_lm
 from kikitori.text.normalize import letters_and_digits, normalize, split_sentences
 
 FILE_OPTIONS = ("dev", "vocab_from", "class_table")
-_CODE = ("text/", "lm/", "experiment/sets.py", "experiment/text_stages.py")
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +71,7 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Train(Stage):
-    kind, code = "lm", _CODE
+    kind = "lm"
     settings: Lm
     texts: tuple[Text, ...]
     files: Mapping[str, Text]
@@ -112,7 +111,7 @@ class Train(Stage):
 
 @dataclass(frozen=True, eq=False)
 class Predict(Stage):
-    kind, code = "perplexity", _CODE
+    kind = "perplexity"
     model: Model
     sentences: tuple[str, ...]
 
@@ -137,7 +136,7 @@ class Predict(Stage):
 class FindLeaks(Stage):
     """Which of some test lines have all their sentences in a text, whatever the punctuation."""
 
-    kind, code = "leaks", _CODE
+    kind = "leaks"
     text: Text
     sentences: tuple[str, ...]
 

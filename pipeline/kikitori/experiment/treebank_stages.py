@@ -17,12 +17,10 @@ from kikitori.experiment.text_stages import Model
 from kikitori.names.table import raise_error
 from kikitori.training.links import train_links
 
-_CODE = ("text/", "grammar/", "dependency/", "training/link", "experiment/treebank_stages.py")
-
 
 @dataclass(frozen=True, eq=False)
 class TrainLinks(Stage):
-    kind, code = "links", _CODE
+    kind = "links"
     treebank: File
     model_kind: str
     epochs: int
@@ -45,7 +43,7 @@ class TrainLinks(Stage):
 class ParseTreebank(Stage):
     """The result has a row of `evaluation.COLUMNS` for each sentence. Fillers that were put in are not scored."""
 
-    kind, code = "trees", _CODE
+    kind = "trees"
     model: Model
     search: str
     treebank: File

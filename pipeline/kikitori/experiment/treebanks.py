@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import model_validator
 
 from kikitori.cache import digest
+from kikitori.code_version import package_version
 from kikitori.dependency.counts import NextPhrase
 from kikitori.dependency.evaluation import figures
 from kikitori.dependency.folder import BUNDLED
@@ -24,7 +25,7 @@ from kikitori.experiment.sets import File
 from kikitori.experiment.settings import Count, Existing, Table, name_or_path, problem
 from kikitori.experiment.text_stages import Model
 from kikitori.experiment.treebank_stages import ParseTreebank, TrainLinks
-from kikitori.experiment.versions import hardware, source_version, versions
+from kikitori.experiment.versions import hardware, versions
 from kikitori.experiment.workers import Cluster, Processes
 from kikitori.files import atomic_folder, check_can_write_folder, write_text
 from kikitori.scoring import significance
@@ -107,7 +108,7 @@ class TreebankExperiment:
             "systems": [{"system": number, **own} for number, own in enumerate(systems, 1)],
             "config": {"name": self._path.name, "text": self._text},
             "seeds": sorted({stage.seed for stage in self._stages}),
-            "versions": versions() | {"source": source_version()},
+            "versions": versions() | {"source": package_version()},
             "hardware": [hardware()],
         }
         with atomic_folder(output) as draft:

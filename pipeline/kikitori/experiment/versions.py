@@ -10,16 +10,7 @@ from pathlib import Path
 from kikitori import _native
 from kikitori.cache import digest
 
-_PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("kikitori", "numpy", "fugashi", "unidic-lite", "soundfile", "soxr")
-
-
-@cache
-def source_version(*parts: str) -> str:
-    """Changes with any source file in these folders or modules of the package, or in all of it if none is named."""
-    files = (path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".html", ".jsgf"))
-    named = {path.relative_to(_PACKAGE).as_posix(): path for path in files}
-    return digest(named[name] for name in sorted(named) if name.startswith(parts or ""))
 
 
 @cache

@@ -10,9 +10,9 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
+from kikitori.code_version import package_version
 from kikitori.errors import KikitoriError
 from kikitori.experiment.stage import Stage
-from kikitori.experiment.versions import source_version
 from kikitori.extras import require
 from kikitori.files import explain_write_errors
 
@@ -119,7 +119,7 @@ class Cluster:
             probe = tempfile.NamedTemporaryFile(dir=cache)  # noqa: SIM115 (a network's errors are no write errors)
         with probe:
             try:
-                found = self._client.run(_what_is_lacking, source_version(), Path(probe.name), sorted(inputs))
+                found = self._client.run(_what_is_lacking, package_version(), Path(probe.name), sorted(inputs))
             except Exception as error:  # whatever a worker raises when it cannot import us
                 found = {self._address: f"kikitori ({error!r})"}
         for worker, lacking in found.items():
@@ -129,7 +129,7 @@ class Cluster:
 
 
 def _what_is_lacking(code: str, probe: Path, inputs: Sequence[Path]) -> str | None:
-    if code != source_version():
+    if code != package_version():
         return "this version of kikitori"
     if not (probe.exists() and os.access(probe.parent, os.W_OK)):
         return f"the use of the cache, {probe.parent}"

@@ -43,6 +43,10 @@ from kikitori.lm.switch.transitions import Transitions
 from kikitori.text.token import SPELT, slot_token
 
 _BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
+_NGRAM_CACHE_VERSION = 2
+_SWITCH_CACHE_VERSION = 2
+_LEXICON_CACHE_VERSION = 2
+_FULL_FORMS_CACHE_VERSION = 2
 _WORTH_A_MESSAGE_BYTES = 20_000_000
 _SYLLABLE_BONUS = 0.2
 _log = logging.getLogger(__name__)
@@ -95,7 +99,8 @@ class LanguageModel:
 
     @cached_property
     def _ngram_arrays(self) -> Arrays:
-        return self._cached("backward-ngram" if self._is_backward else "ngram", self._sources, self._compile_ngram)
+        kind = "backward-ngram" if self._is_backward else "ngram"
+        return self._cached(kind, _NGRAM_CACHE_VERSION, self._sources, self._compile_ngram)
 
     @property
     def _is_backward(self) -> bool:
@@ -126,11 +131,13 @@ class LanguageModel:
         if has_open_class:
             return self.sides(is_joint=is_joint).wrapped(self._with_open_class)
         sources, base = [self.ngram_path, *(self.folder / name for name in switch.ARPA_FILES)], self._ngram_arrays
-        arrays = self._cached("sides", sources, lambda: switch.compile_sides(self.folder, base))
+        arrays = self._cached("sides", _SWITCH_CACHE_VERSION, sources, lambda: switch.compile_sides(self.folder, base))
         if is_joint:
             start, share = self.token_ids[SENTENCE_START], self.transitions.usual_share
             build = partial(joint_arrays, base, arrays, start=start, usual_share=share)
-            arrays = self._cached("joint-sides", [*sources, self.folder / switch.TRANSITIONS], build)
+            arrays = self._cached(
+                "joint-sides", _SWITCH_CACHE_VERSION, [*sources, self.folder / switch.TRANSITIONS], build
+            )
         return switch.Sides.from_arrays(base, arrays)
 
     @cached_property
@@ -159,10 +166,12 @@ class LanguageModel:
         def read() -> Arrays:
             return read_full_forms(self.folder, slot).arrays
 
-        return FullForms(self._cached(f"full-forms-{_number(slot)}", [self.folder / FULL_FORMS], read))
+        return FullForms(
+            self._cached(f"full-forms-{_number(slot)}", _FULL_FORMS_CACHE_VERSION, [self.folder / FULL_FORMS], read)
+        )
 
-    def _cached(self, kind: str, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:
-        return build() if self.is_temporary else cached_arrays(kind, sources, build)
+    def _cached(self, kind: str, version: int, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:
+        return build() if self.is_temporary else cached_arrays(kind, sources, build, version=version)
 
     def _compile_lexicon(self, slot: str | None) -> Lexicon:
         path = self.dictionary_path
@@ -181,7 +190,7 @@ class LanguageModel:
             return {**lexicon.arrays, **(class_arrays(entries, self.token_ids) if is_main else {})}
 
         kind = "lexicon" if slot is None else f"lexicon-{_number(slot, *self.slots)}"
-        return Lexicon(self._cached(kind, [*self._sources, path], build), path)
+        return Lexicon(self._cached(kind, _LEXICON_CACHE_VERSION, [*self._sources, path], build), path)
 
     @cached_property
     def spellings(self) -> Spellings | None:

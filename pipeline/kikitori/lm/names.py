@@ -12,6 +12,7 @@ import numpy as np
 import xxhash
 
 from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
+from kikitori.code_version import code_version
 from kikitori.errors import KikitoriError
 from kikitori.lm.dictionary import Entry
 from kikitori.lm.full_forms import FullForms
@@ -64,7 +65,9 @@ class Names:
 
         if paths and len(paths) == len(sources) and all(path.is_file() for path in paths):
             kind = f"names-{xxhash.xxh3_64_hexdigest(repr([steps, abbreviation_share, paths]).encode())}"
-            self._arrays = cached_arrays(kind, [*paths, boundaries.BUNDLED, dropping.BUNDLED, *_code()], build)
+            # A new release may read or shorten the same list otherwise.
+            version = code_version(__name__)
+            self._arrays = cached_arrays(kind, [*paths, boundaries.BUNDLED, dropping.BUNDLED], build, version=version)
         else:
             self._arrays = build()
         for error in unpack_json(self._arrays["errors"]):
@@ -87,11 +90,6 @@ def as_lists(words: Words | None) -> tuple[Names, ...]:
     items = list(words)
     lists, others = [own for own in items if isinstance(own, Names)], [o for o in items if not isinstance(o, Names)]
     return (*lists, *([Names(others)] if others else []))
-
-
-def _code() -> list[Path]:
-    """A new release may read or shorten the same list otherwise."""
-    return sorted(Path(boundaries.__file__).parent.glob("*.py"))
 
 
 def _compile(sources: Iterable[Source], steps: Steps | None, share: float) -> Arrays:

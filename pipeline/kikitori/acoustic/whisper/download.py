@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from kikitori.acoustic.whisper.checkpoint import Checkpoint, convert_decoder, convert_encoder
-from kikitori.cache import FORMAT_VERSION, Arrays, cache_folder, stamped_arrays
+from kikitori.cache import Arrays, cache_folder, stamped_arrays
 from kikitori.errors import KikitoriError
 from kikitori.progress import progress
 
+# Users may have deleted the download, or be offline. Whoever raises this must go on reading the older form.
+_CACHE_VERSION = 2
 _TOKENIZER_SHA256 = "27fc476bfe7f17299480be2273fc0608e4d5a99aba2ab5dec5374b4482d1a566"
 _log = logging.getLogger(__name__)
 
@@ -87,7 +89,7 @@ def _converted(release: Release, part: str, convert: Callable[[Checkpoint], Iter
                 advance(1)
         return arrays
 
-    return stamped_arrays(cache_folder() / f"{release.name}-{part}", f"{FORMAT_VERSION} {release.sha256}", build)
+    return stamped_arrays(cache_folder() / f"{release.name}-{part}", f"{_CACHE_VERSION} {release.sha256}", build)
 
 
 def _fetch(release: Release, file_name: str, sha256: str) -> Path:
