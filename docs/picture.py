@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import kikitori
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.corpora.synthetic import synthesize_corpus
 from kikitori.plotting import STYLE
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from comparison import markdown
-from kikitori.names.abbreviations import METHODS, Steps, expand
-from kikitori.names.adaptation import Estimators, adapt
-from kikitori.names.boundaries import general_boundaries
-from kikitori.names.pieces import kana_of
+from kikitori.names.abbreviation.adaptation import Estimators, adapt
+from kikitori.names.abbreviation.boundaries import general_boundaries
+from kikitori.names.abbreviation.generation import METHODS, Steps, expand
+from kikitori.names.morphemes import kana_of
 from kikitori.names.table import Name, read_names
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.phones import lengthen_vowels

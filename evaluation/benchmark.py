@@ -14,13 +14,13 @@ import numpy as np
 import kikitori
 from comparison import Result, compare, markdown, plot, table
 from kikitori.acoustic.model import PRESETS
-from kikitori.audio.conditions import noisy, telephone
-from kikitori.audio.reading import read_audio
-from kikitori.decoder.julius import DICTATION_KIT_OPTIONS
-from kikitori.experiment.config import read_config
+from kikitori.audio.degrade import noisy, telephone
+from kikitori.audio.io import read_audio
+from kikitori.experiment.config.reader import read_config
 from kikitori.experiment.versions import hardware
-from kikitori.files import write_text
+from kikitori.julius.backend.decoder import DICTATION_KIT_OPTIONS
 from kikitori.scoring.significance import rate
+from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
 from measure import measure
 from peers import julius_models

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import kikitori
 from comparison import markdown
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.model import LanguageModel
 from measure import measure
 from systems import KIKITORI
 

@@ -15,17 +15,17 @@ import numpy as np
 
 import split
 from kikitori import DependencyParser, Recognizer
-from kikitori.arrays import Floats
 from kikitori.dependency.conllu import read_conllu
 from kikitori.dependency.disfluency import CONDITIONS, FILLER, Words
 from kikitori.dependency.evaluation import figures, tally
 from kikitori.dependency.parser import forest_of_words, merge_forests, merge_scores
 from kikitori.dependency.tree import Node
-from kikitori.files import write_text
 from kikitori.names.table import raise_error
 from kikitori.scoring import significance
 from kikitori.scoring.accuracy import Score, ScoredUtterance, Transcript
+from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
+from kikitori.types import Floats
 from measure import measure
 
 _WEIGHTS, _CANDIDATES = (0, 0.1, 0.3, 1, 3), 10

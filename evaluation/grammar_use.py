@@ -12,15 +12,15 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 
 from kikitori import Recognizer, perplexity
-from kikitori.arrays import Floats
-from kikitori.audio.conditions import noisy
-from kikitori.audio.reading import read_audio
+from kikitori.audio.degrade import noisy
+from kikitori.audio.io import read_audio
 from kikitori.corpora.synthetic import synthesize_corpus
-from kikitori.files import write_text
 from kikitori.grammar.folder import export_grammar, load_grammar
 from kikitori.names.table import raise_error
+from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
 from kikitori.training.noises import any_noise
+from kikitori.types import Floats
 from measure import measure
 from peers import julius_models
 

@@ -11,7 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 from kikitori.experiment.sets import shuffled
-from kikitori.files import write_text
+from kikitori.storage.files import write_text
 from kikitori.text.tables import read_table
 from kikitori.text.token import NUMERAL
 from kikitori.text.tokenizer import spoken_sentences

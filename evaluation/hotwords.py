@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from comparison import markdown
-from kikitori.audio.conditions import telephone
-from kikitori.audio.reading import read_audio
-from kikitori.files import write_text
+from kikitori.audio.degrade import telephone
+from kikitori.audio.io import read_audio
 from kikitori.names.table import read_names
 from kikitori.scoring.names import find_mentions, score_names
+from kikitori.storage.files import write_text
 from kikitori.text.manifest import Utterance, read_manifest
 from measure import measure
 from systems import RATE, FasterWhisper, SpeechSet

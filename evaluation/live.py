@@ -17,11 +17,11 @@ import numpy as np
 
 from benchmark import julius_lm
 from kikitori import Recognizer, score
-from kikitori.arrays import Floats
-from kikitori.audio.endpoints import STEP, USUAL_PAUSE, Endpointer
-from kikitori.audio.reading import read_audio
-from kikitori.decoder.julius_process import find_julius
+from kikitori.audio.io import read_audio
+from kikitori.julius.backend.process import find_julius
 from kikitori.text.manifest import read_manifest
+from kikitori.types import Floats
+from kikitori.vad.endpoints import STEP, USUAL_PAUSE, Endpointer
 from peers import julius_command
 from systems import KIKITORI, RATE
 

@@ -7,10 +7,10 @@ import sys
 from itertools import cycle
 from pathlib import Path
 
-from kikitori.files import write_text
-from kikitori.names.abbreviations import expand
+from kikitori.names.abbreviation.generation import expand
 from kikitori.names.table import read_names
-from kikitori.text.decoding import read_lines
+from kikitori.storage.files import write_text
+from kikitori.text.encoding import read_lines
 from kikitori.text.normalize import normalize
 from kikitori.text.tables import format_row
 

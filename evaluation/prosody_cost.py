@@ -10,12 +10,12 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from kikitori.acoustic.loading import load_acoustic_model
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.frontend.pitch import track_pitch
-from kikitori.lm.expanded import ExpandedModel
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.model import LanguageModel
+from kikitori.names.biased_model import ExpandedModel
 from kikitori.prosody.detection import find_candidates
 from kikitori.text.manifest import read_manifest
 

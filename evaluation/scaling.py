@@ -10,8 +10,8 @@ from statistics import median
 import numpy as np
 import soundfile
 
-from kikitori.audio.reading import read_audio
-from kikitori.text.decoding import read_lines
+from kikitori.audio.io import read_audio
+from kikitori.text.encoding import read_lines
 from kikitori.text.manifest import read_manifest
 from measure import Run, measure
 from systems import KIKITORI, RATE

@@ -11,8 +11,8 @@ import numpy as np
 import soundfile
 
 import whisper_peer
-from kikitori.decoder.julius_process import find_julius
-from kikitori.files import write_text
+from kikitori.julius.backend.process import find_julius
+from kikitori.storage.files import write_text
 from kikitori.text.tables import format_row
 from peers import julius_command
 

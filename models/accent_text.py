@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from kikitori.arrays import Floats, Ints
 from kikitori.prosody.wording import TABLE_SIZE, Traits, WordingModel, hashed, joint_features, traits_of
 from kikitori.text.accent import MarkedText, Phrase, first_morae
 from kikitori.text.token import Token
+from kikitori.types import Floats, Ints
 
 Labelled = Sequence[tuple[list[Phrase], MarkedText]]
 _BOUNDARY_PENALTY, _ACCENT_PENALTY = 1.0, 1.0

@@ -5,9 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from kikitori.acoustic.gaussian_folder import DEFINITIONS, HMM_LIST, JCONF
-from kikitori.acoustic.head import ABOUT
-from kikitori.files import atomic_folder
+from kikitori.acoustic.hmm.gaussian_folder import DEFINITIONS, HMM_LIST, JCONF
+from kikitori.acoustic.whisper.head import ABOUT
+from kikitori.storage.files import atomic_folder
 
 _SETS = ("train-commonvoice", "train-words")
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import tomli_w
 
 import kikitori
-from kikitori.files import write_text
-from kikitori.lm.folder import LanguageModel
-from kikitori.lm.layout import PACKED
-from kikitori.lm.packed import write_packed
-from kikitori.text.decoding import read_lines
+from kikitori.lm.folder import PACKED
+from kikitori.lm.formats.packed import write_packed
+from kikitori.lm.model import LanguageModel
+from kikitori.storage.files import write_text
+from kikitori.text.encoding import read_lines
 from kikitori.text.manifest import read_manifest
 
 # Read sentences alone would give these texts no weight, though people talk of the news too.

@@ -13,16 +13,16 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from kikitori.arrays import Floats
-from kikitori.files import write_text
-from kikitori.names import boundaries, dropping
-from kikitori.names.adaptation import Estimators, cuts_of
+from kikitori.names.abbreviation import boundaries, dropping
+from kikitori.names.abbreviation.adaptation import Estimators, cuts_of
+from kikitori.names.abbreviation.boundaries import BoundaryModel, Gaps
 from kikitori.names.alignment import recut
-from kikitori.names.boundaries import BoundaryModel, Gaps
-from kikitori.names.pieces import Piece, analyse, text_of
-from kikitori.text.decoding import read_lines
+from kikitori.names.morphemes import Piece, analyse, text_of
+from kikitori.storage.files import write_text
+from kikitori.text.encoding import read_lines
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.tables import read_table
+from kikitori.types import Floats
 
 _BOUNDARY_PENALTY, _DROPPING_PENALTY = 1.0, 0.5
 _MOST_WORDS, _ONE_PAIR_IN = 9, 5

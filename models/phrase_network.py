@@ -7,8 +7,8 @@ import torch
 from torch import nn
 from torch.nn.utils.rnn import pad_sequence
 
-from kikitori.arrays import Floats
 from kikitori.prosody.network import DILATIONS, PhraseNetwork
+from kikitori.types import Floats
 
 _NETWORKS, _WIDTH, _EPOCHS, _BATCH, _RATE, _DROPOUT, _NOISE = 4, 48, 30, 32, 4e-3, 0.2, 0.15
 

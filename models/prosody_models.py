@@ -15,11 +15,9 @@ from scipy.special import expit
 from accent_text import AccentModel, Labelled, phrases_in_words, train_wording
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Floats
-from kikitori.audio.reading import read_audio
-from kikitori.files import atomic_file
+from kikitori.audio.io import read_audio
 from kikitori.frontend.pitch import Pitch, track_pitch
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch import transitions
 from kikitori.prosody import detection
 from kikitori.prosody.accent_hmm import AccentHmm, mora_codes, states_of_phrase
@@ -28,11 +26,13 @@ from kikitori.prosody.listener import Listener
 from kikitori.prosody.marking import TOLERANCE, align_morae, mark_transcript
 from kikitori.prosody.morae import Mora
 from kikitori.prosody.wording import WordingModel, traits_of
+from kikitori.storage.files import atomic_file
 from kikitori.text.accent import read_labelled
 from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.token import Token
 from kikitori.text.tokenizer import spoken_sentences
 from kikitori.threads import in_threads
+from kikitori.types import Floats
 
 _ONE_HELD_OUT_IN = 10
 # Clips with no speaker's id weigh as if they came from this many voices.

@@ -14,12 +14,11 @@ from typer.testing import CliRunner
 import kikitori
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.cli.app import app
-from kikitori.decoder.julius_process import find_julius
+from kikitori.julius.backend.process import find_julius
 from kikitori.text.manifest import read_manifest
 from peers import julius_models
-
-DEMO = Path(__file__).parents[1] / "corpora/demo"
-BUNDLED = Path(kikitori.__file__).with_name("bundled")
+from support.paths import DEMO
+from support.requirements import lacking
 
 os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # as in the command, since tests share the cores
@@ -35,10 +34,6 @@ def pytest_collection_modifyitems(items):
         f"test_{own}.py" for own in "human_speech docs am_training gaussian_training lm_training phrases".split()
     ]
     items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
-
-
-def lacking(what):
-    (pytest.fail if os.environ.get("KIKITORI_NO_SKIPS") else pytest.skip)(f"needs {what}")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -18,13 +18,12 @@ import typer
 
 import kikitori
 import reference
-from conftest import DEMO
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.cli.app import app
 from kikitori.text.manifest import read_manifest, write_manifest
-from test_module import serving
+from support.module_server import serving
+from support.paths import DEMO, ROOT
 
-ROOT = Path(__file__).parents[1]
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "corpora/README.md", ROOT / "models/README.md"])
 # These wait for a microphone, a client or a cluster, or are slow. Other tests run them.
 ONLY_PARSED = re.compile(r"kikitori (listen|serve|am train|am adapt|dependency train|lm export)\b|.* --scheduler ")

@@ -2,8 +2,8 @@
 
 import pytest
 
-from fuzz_targets import TARGETS
-from fuzzing import trials
+from support.fuzz_targets import TARGETS
+from support.fuzzing import trials
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

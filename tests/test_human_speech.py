@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kikitori import Aligner, Names, Recognizer, score, train_lm
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.text.manifest import read_manifest, write_manifest
 from name_lists import missed_nouns
 

@@ -8,12 +8,12 @@ import struct
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-FIXTURES = Path(__file__).with_name("fixtures")
+from support.paths import FIXTURES
+
 _MEMORY, _SECONDS = 2 << 30, 60
 _LM, _ZEROS = ["lm", "info", "."], 100_000_000
 _PARSE = ["grammar", "parse", "a.jsgf", "あ"]

@@ -4,15 +4,13 @@ import inspect
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import kikitori
-from conftest import DEMO
 from reference import commands, members, public_objects
+from support.paths import DEMO, FIXTURES
 
-FIXTURES = Path(__file__).with_name("fixtures")
 STORED = FIXTURES / "results-format-1"
 
 

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kikitori import events
-    from kikitori.decoder.hypothesis import Hypothesis, Phone, Word
-    from kikitori.decoder.stream import Stream
     from kikitori.dependency.parser import DependencyParser
     from kikitori.dependency.tree import DependencyTree, Node
+    from kikitori.engine.stream import Stream
     from kikitori.errors import KikitoriError
     from kikitori.grammar.perplexity import perplexity
     from kikitori.grammar.tree import Tree
-    from kikitori.lm.names import Names
-    from kikitori.lm.train import train_lm
-    from kikitori.module.client import ModuleClient
+    from kikitori.julius.server.client import ModuleClient
+    from kikitori.names.name_list import Names
+    from kikitori.phrase_detector import PhraseDetector, count_transitions
     from kikitori.prosody.listener import Boundary
-    from kikitori.prosody.phrasing import PhraseDetector, count_transitions
     from kikitori.recognizer import Aligner, Recognizer
     from kikitori.scoring.accuracy import score
+    from kikitori.training.lm import train_lm
+    from kikitori.transcript.hypothesis import Hypothesis, Phone, Word
 
 __all__ = [
     "Aligner",
@@ -51,21 +51,21 @@ _HOMES = {
     "Boundary": "prosody.listener",
     "DependencyParser": "dependency.parser",
     "DependencyTree": "dependency.tree",
-    "Hypothesis": "decoder.hypothesis",
+    "Hypothesis": "transcript.hypothesis",
     "KikitoriError": "errors",
-    "ModuleClient": "module.client",
-    "Names": "lm.names",
+    "ModuleClient": "julius.server.client",
+    "Names": "names.name_list",
     "Node": "dependency.tree",
-    "Phone": "decoder.hypothesis",
-    "PhraseDetector": "prosody.phrasing",
+    "Phone": "transcript.hypothesis",
+    "PhraseDetector": "phrase_detector",
     "Recognizer": "recognizer",
-    "Stream": "decoder.stream",
+    "Stream": "engine.stream",
     "Tree": "grammar.tree",
-    "Word": "decoder.hypothesis",
-    "count_transitions": "prosody.phrasing",
+    "Word": "transcript.hypothesis",
+    "count_transitions": "phrase_detector",
     "perplexity": "grammar.perplexity",
     "score": "scoring.accuracy",
-    "train_lm": "lm.train",
+    "train_lm": "training.lm",
 }
 
 

@@ -5,20 +5,20 @@ from os import PathLike as OsPathLike
 from typing import Self, TypeAlias
 
 from kikitori.acoustic.loading import load_acoustic_model
-from kikitori.arrays import Seconds
-from kikitori.assembly import check_choices, check_use, load_language, warn_of_empty_slots
-from kikitori.audio.endpoints import USUAL_PAUSE
-from kikitori.audio.reading import Audio, blocks_of, samples_of
-from kikitori.decoder.hypothesis import Hypothesis
+from kikitori.audio.io import Audio, blocks_of, samples_of
 from kikitori.decoder.interface import LatticeMaker
 from kikitori.decoder.lattice import Lattice
-from kikitori.decoder.stream import Stream
-from kikitori.decoder.transcriber import Transcriber
+from kikitori.engine.build import check_choices, check_use, load_language, warn_of_empty_slots
+from kikitori.engine.pipeline import Transcriber
+from kikitori.engine.stream import Stream
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.jconf.options import SERVING, Jconf
-from kikitori.jconf.setup import set_up
-from kikitori.lm.names import Names, Words, as_lists
+from kikitori.julius.jconf.config import set_up
+from kikitori.julius.jconf.options import SERVING, Jconf
+from kikitori.names.name_list import Names, Words, as_lists
+from kikitori.storage.files import PathLike
+from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.types import Seconds
+from kikitori.vad.endpoints import USUAL_PAUSE
 
 Progress: TypeAlias = Callable[[float], object]
 

@@ -5,20 +5,20 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from kikitori.acoustic.dnn_model import DnnModel
-from kikitori.acoustic.dnnconf import SUFFIX, DnnConf
-from kikitori.acoustic.download import PUBLISHED, fetch_model
-from kikitori.acoustic.gaussian_folder import DEFINITIONS, HMM_LIST, is_gaussian_folder
-from kikitori.acoustic.gaussian_model import GaussianModel
-from kikitori.acoustic.head import ABOUT, WEIGHTS
-from kikitori.acoustic.hmm_model import HmmModel, ModelFiles
-from kikitori.acoustic.neural_model import NeuralModel
+from kikitori.acoustic.hmm.dnn_model import DnnModel
+from kikitori.acoustic.hmm.dnnconf import SUFFIX, DnnConf
+from kikitori.acoustic.hmm.download import PUBLISHED, fetch_model
+from kikitori.acoustic.hmm.gaussian_folder import DEFINITIONS, HMM_LIST, is_gaussian_folder
+from kikitori.acoustic.hmm.gaussian_model import GaussianModel
+from kikitori.acoustic.hmm.model import HmmModel, ModelFiles
+from kikitori.acoustic.whisper.ctc_model import NeuralModel
+from kikitori.acoustic.whisper.head import ABOUT, WEIGHTS
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, check_can_write_folder, open_input
+from kikitori.storage.bundled import BUNDLED_FOLDER
+from kikitori.storage.files import PathLike, check_can_write_folder, open_input
 
 GMM = "gmm"
 BUNDLED = ("whisper-small", "whisper-base", GMM)
-_BUNDLED = Path(__file__).parents[1] / "bundled"
 _DEFINITIONS = re.compile(r"(hmmdefs.*|.*\.(binhmm|hmmdefs|mmf)(\.gz|\.xz|\.bz2)?)", re.IGNORECASE)
 _DNN_DEFINITIONS = re.compile(rf"binhmm.*|.*\.am|{_DEFINITIONS.pattern}", re.IGNORECASE)
 _DNNCONF = re.compile(rf".*\{SUFFIX}", re.IGNORECASE)
@@ -43,12 +43,12 @@ def load_hmms(name: PathLike | None) -> HmmModel | None:
 def find_acoustic_model(name: PathLike | None, *, preset: str) -> ModelFiles | Path:
     """The files of a model in Julius's formats, or the folder of a head on Whisper."""
     if name is None or (str(name) == "default" and not Path(name).exists()):
-        name = _BUNDLED / ("whisper-base" if preset == "fast" else "whisper-small")
+        name = BUNDLED_FOLDER / ("whisper-base" if preset == "fast" else "whisper-small")
     if not (path := Path(name)).exists():
         if str(name) not in (*BUNDLED, *PUBLISHED):
             cure = f"Name a folder that holds one, or one of: {', '.join([*BUNDLED, *PUBLISHED])}."
             raise KikitoriError("there is no such acoustic model.", cure, name)
-        path = _BUNDLED / name if str(name) in BUNDLED else fetch_model(str(name))
+        path = BUNDLED_FOLDER / name if str(name) in BUNDLED else fetch_model(str(name))
     if (path / WEIGHTS).exists():
         return path
     if not (chosen := _choose(path) if path.is_dir() else path):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from kikitori.acoustic.topology import Topology
-from kikitori.arrays import Floats, Seconds
-from kikitori.cache import Arrays
+from kikitori.storage.cache import Arrays
+from kikitori.types import Floats, Seconds
 
 PRESETS = ("fast", "default", "accurate")
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
-from kikitori.cache import Arrays
+from kikitori.storage.cache import Arrays
 from kikitori.text.phones import END_SILENCE, PAUSE, PLACES, SILENCES, START_SILENCE, VOWELS, place_in
+from kikitori.types import Floats, Ints
 
 LONG = ":"
 _NEVER = -np.inf

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kikitori.arrays import Floats, Seconds
 from kikitori.errors import KikitoriError
+from kikitori.types import Floats, Seconds
 
 _CAUSE = "this is not audio in a format that can be read, or it is damaged."
 

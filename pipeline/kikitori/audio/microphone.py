@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from kikitori.arrays import Floats, Seconds
-from kikitori.audio.endpoints import STEP
 from kikitori.errors import KikitoriError
 from kikitori.extras import require
+from kikitori.types import Floats, Seconds
+from kikitori.vad.endpoints import STEP
 
 _MOST_BEHIND: Seconds = 600
 _PATIENCE: Seconds = 3

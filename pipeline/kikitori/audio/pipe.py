@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kikitori.arrays import Floats
-from kikitori.audio.endpoints import STEP
-from kikitori.audio.reading import to_model_rate
+from kikitori.audio.io import to_model_rate
 from kikitori.errors import KikitoriError
+from kikitori.types import Floats
+from kikitori.vad.endpoints import STEP
 
 _NAME = "standard input"
 _PCM, _EXTENSIBLE = 1, 0xFFFE

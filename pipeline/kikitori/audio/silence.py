@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Flags, Floats, Ints, Seconds
+from kikitori.types import Flags, Floats, Ints, Seconds
 
 _HALF_A_BIT = 0.5 / 32768
 _SHORTEST_RUN: Seconds = 0.01

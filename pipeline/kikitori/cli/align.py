@@ -8,7 +8,7 @@ import typer
 from kikitori.cli import options
 from kikitori.cli.console import open_output
 from kikitori.errors import KikitoriError
-from kikitori.files import file_for, write_text
+from kikitori.storage.files import file_for, write_text
 
 
 def align(
@@ -27,10 +27,10 @@ def align(
 ) -> None:
     """Time the words and phones of known transcripts."""
     from kikitori.cli.batch import Batch
-    from kikitori.cli.formats import to_json, to_lab, to_textgrid
-    from kikitori.decoder.hypothesis import Hypothesis
     from kikitori.recognizer import Aligner
     from kikitori.text.manifest import Utterance
+    from kikitori.transcript.hypothesis import Hypothesis
+    from kikitori.transcript.writers.formats import to_json, to_lab, to_textgrid
 
     batch = Batch()
     batch.add_manifest(manifest, required=("id", "audio", "text"))

@@ -22,11 +22,11 @@ def get(
     ] = None,
 ) -> None:
     """Download and prepare a model, so that it works offline, and print the folder that holds it."""
-    from kikitori.acoustic.download import PUBLISHED, fetch_model
+    from kikitori.acoustic.hmm.download import PUBLISHED, fetch_model
     from kikitori.acoustic.model import PRESETS
-    from kikitori.cache import cache_folder
-    from kikitori.files import check_can_write_folder
     from kikitori.recognizer import Recognizer
+    from kikitori.storage.cache import cache_folder
+    from kikitori.storage.files import check_can_write_folder
 
     if name in PUBLISHED:
         return print(fetch_model(name))
@@ -84,7 +84,7 @@ def train(
     batch, work, chosen = Batch(), work or output / "work", own[kind] | _given(copies=copies, seed=seed)
     shared: dict[str, Any] = {"work": work, "jobs": options.job_count(jobs), "on_error": batch.fail}
     if kind == "head":
-        from kikitori.training.train import Recipe, train_head
+        from kikitori.training.head.train import Recipe, train_head
 
         train_head(manifests, output, dev=chosen.pop("dev", None), recipe=Recipe(**chosen), **shared)
     else:

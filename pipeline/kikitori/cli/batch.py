@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
-from kikitori.audio.reading import AUDIO_SUFFIXES, count_channels
+from kikitori.audio.io import AUDIO_SUFFIXES, count_channels
 from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
-from kikitori.files import guess_kind, open_input
 from kikitori.progress import progress
+from kikitori.storage.files import guess_kind, open_input
 from kikitori.text.manifest import Utterance, composed, read_manifest
 from kikitori.text.tables import is_table_with
 from kikitori.threads import in_threads

@@ -6,10 +6,10 @@ from pathlib import Path
 from kikitori.cli.console import open_output
 from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.model import KIND
-from kikitori.lm.switch.perplexity import summarise_places, switched_scores
 from kikitori.lm.switch.transitions import DETECTORS, Transitions
+from kikitori.lm.switch_perplexity import summarise_places, switched_scores
 from kikitori.text.accent import read_labelled
 from kikitori.text.manifest import OnError
 from kikitori.text.tables import is_table_with
@@ -28,7 +28,7 @@ def transitions_from(
 ) -> Path | Transitions | None:
     """A manifest is listened to, unless it has labels and no detector is named. Other files go on as they are."""
     if path and kind == KIND and is_table_with(path, "audio") and (detector or not is_table_with(path, "accent")):
-        from kikitori.prosody.phrasing import count_transitions
+        from kikitori.phrase_detector import count_transitions
 
         detector = detector or DETECTORS[0]
         return count_transitions(path, am=am, detector=detector, tolerance=tolerance, jobs=jobs, on_error=on_error)
@@ -41,7 +41,7 @@ def transitions_from(
 def print_switched_perplexity(
     folder: Path, text: Path, switch: str, tolerance: float, am: str | None, jobs: int, *, as_json: bool
 ) -> None:
-    from kikitori.prosody.phrasing import mark_manifest
+    from kikitori.phrase_detector import mark_manifest
     from kikitori.prosody.switching import detector_of
 
     model, failures = LanguageModel(folder), Failures()

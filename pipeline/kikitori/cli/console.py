@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file, explain_write_errors
+from kikitori.storage.files import atomic_file, explain_write_errors
 
 PICTURES = (".png", ".svg", ".pdf")
 _LOOKS_LIKE_A_PATH = re.compile(r"[!-~]*/[!-~]*|[^。、▼]*\.(txt|tsv|csv|conllu?|gz|xz|bz2)", re.IGNORECASE)

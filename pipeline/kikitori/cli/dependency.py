@@ -71,7 +71,7 @@ def train(
     jobs: options.Jobs = None,
 ) -> None:
     """Learn the scores and labels of links from a treebank."""
-    from kikitori.training.links import train_links
+    from kikitori.training.dependency.train import train_links
 
     failures = Failures()
     settings = {"epochs": epochs, "seed": seed, "jobs": options.job_count(jobs)}

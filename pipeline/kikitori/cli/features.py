@@ -9,7 +9,7 @@ import typer
 from kikitori.cli import options
 from kikitori.cli.console import PICTURES
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file, file_for
+from kikitori.storage.files import atomic_file, file_for
 
 _FORMATS = {".htk": "htk", ".mfc": "htk", ".npy": "npy"}
 
@@ -33,9 +33,9 @@ def features(
     """Compute MFCC, filterbank or LPC features."""
     import numpy as np
 
-    from kikitori.acoustic.gaussian_model import GaussianModel
+    from kikitori.acoustic.hmm.gaussian_model import GaussianModel
     from kikitori.acoustic.loading import load_hmms
-    from kikitori.audio.reading import read_audio
+    from kikitori.audio.io import read_audio
     from kikitori.cli.batch import Batch
     from kikitori.frontend.features import compute_features
     from kikitori.frontend.htk import to_htk

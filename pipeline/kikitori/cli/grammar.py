@@ -30,9 +30,9 @@ def compile_grammar(
     ] = None,
 ) -> None:
     """Write the .dfa, .dict and .term files that Julius loads."""
-    from kikitori.grammar.compiling import Compiled
-    from kikitori.grammar.finding import find_grammar
     from kikitori.grammar.folder import RULES, load_grammar
+    from kikitori.grammar.formats.compiling import Compiled
+    from kikitori.grammar.formats.finding import find_grammar
 
     loaded = load_grammar(grammar)
     source = loaded.learned_folder / RULES if loaded.learned_folder else find_grammar(grammar) or grammar
@@ -53,9 +53,9 @@ def generate(
     output: options.Output = None,
 ) -> None:
     """Print sample sentences, by their probabilities."""
-    from kikitori.decoder.hypothesis import join_words
-    from kikitori.grammar.finding import files_of
     from kikitori.grammar.folder import load_grammar
+    from kikitori.grammar.formats.finding import files_of
+    from kikitori.transcript.hypothesis import join_words
 
     model, chance = load_grammar(grammar).model, random.Random(seed)
     with open_output(output, inputs=files_of(grammar)) as write:
@@ -116,10 +116,10 @@ def learn(
 ) -> None:
     """Teach a grammar the sentences that it rejects. Its own files stay as they are."""
     from kikitori.cli.rule_choice import RuleChoice
-    from kikitori.grammar import learning
-    from kikitori.grammar.finding import files_of
     from kikitori.grammar.folder import check_can_save_grammar, load_grammar, save_grammar
-    from kikitori.grammar.parser import Sentence, read_sentences
+    from kikitori.grammar.formats.finding import files_of
+    from kikitori.grammar.learning import learner as learning
+    from kikitori.grammar.parsing.parser import Sentence, read_sentences
 
     if interactive and method not in (None, "rules"):
         raise KikitoriError("only new rules are chosen by hand.", "Leave out --method, or --interactive.")

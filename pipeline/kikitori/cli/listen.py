@@ -16,8 +16,8 @@ from kikitori.cli.names import load_lists
 from kikitori.errors import KikitoriError
 
 if TYPE_CHECKING:
-    from kikitori.arrays import Floats
     from kikitori.audio.microphone import Microphone
+    from kikitori.types import Floats
 
 
 def listen(
@@ -45,10 +45,10 @@ def listen(
 ) -> None:
     """Recognise a microphone or a pipe while it speaks. Ctrl-C ends it."""
     from kikitori.audio import microphone
-    from kikitori.audio.endpoints import USUAL_PAUSE
     from kikitori.audio.pipe import Pipe
     from kikitori.cli.live_output import JsonLines, Terminal
     from kikitori.recognizer import Recognizer
+    from kikitori.vad.endpoints import USUAL_PAUSE
 
     if list_devices:
         for number, name, own_rate, is_default in microphone.list_devices():

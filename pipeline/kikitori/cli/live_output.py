@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kikitori.arrays import Floats
-from kikitori.cli.formats import JSON_FORMAT_VERSION, hypothesis_record
-from kikitori.decoder.hypothesis import Hypothesis
+from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.transcript.writers.formats import JSON_FORMAT_VERSION, hypothesis_record
+from kikitori.types import Floats
 
 _METER_CELLS, _METER_RANGE_DB = 10, 60
 _CLEAR = "\r\x1b[K"

@@ -79,7 +79,7 @@ def train(
 ) -> None:
     """Train a language model on raw text."""
     from kikitori.cli.boundaries import transitions_from
-    from kikitori.lm.train import check_texts, train_lm
+    from kikitori.training.lm import check_texts, train_lm
 
     failures = Failures()
     check_texts(texts, output)
@@ -153,8 +153,8 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Show the size of a language model, and its largest classes."""
-    from kikitori.lm.folder import LanguageModel
     from kikitori.lm.info import describe, render
+    from kikitori.lm.model import LanguageModel
 
     found = describe(LanguageModel(folder), classes=classes, members=members)
     with open_output(None) as write:
@@ -170,9 +170,9 @@ def export(
     words_weight: options.WordsWeight = 1.0,
 ) -> None:
     """Write a model as an ARPA file and a dictionary, to be read, edited or given to other tools."""
-    from kikitori.grammar.finding import is_grammar
-    from kikitori.lm.expanded import ExpandedModel
-    from kikitori.lm.folder import LanguageModel
+    from kikitori.grammar.formats.finding import is_grammar
+    from kikitori.lm.model import LanguageModel
+    from kikitori.names.biased_model import ExpandedModel
 
     if is_grammar(folder):
         from kikitori.grammar.folder import export_grammar
@@ -193,10 +193,10 @@ def bingram(
     backward: Annotated[bool, typer.Option("--backward", help="The ARPA file is of reversed sentences.")] = False,
 ) -> None:
     """Write an n-gram in Julius's binary format, as mkbingram does."""
-    from kikitori.lm.arpa import read_arpa
-    from kikitori.lm.backward import with_true_ends
-    from kikitori.lm.bingram import write_bingram
-    from kikitori.lm.folder import LanguageModel
+    from kikitori.lm.formats.arpa import read_arpa
+    from kikitori.lm.formats.bingram import write_bingram
+    from kikitori.lm.model import LanguageModel
+    from kikitori.lm.ngram.backward import with_true_ends
 
     path = source if source.is_file() else LanguageModel(source).ngram_path
     check_is_no_input(output, [path])

@@ -13,7 +13,7 @@ from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 
 if TYPE_CHECKING:
-    from kikitori.lm.names import Names
+    from kikitori.names.name_list import Names
     from kikitori.text.manifest import OnError
 
 Table = Annotated[Path, typer.Argument(metavar="NAMES.tsv", help="Columns name and reading, or a name on each line.")]
@@ -44,7 +44,7 @@ def abbreviate(
     output: options.Output = None,
 ) -> None:
     """List the ways in which people may shorten names."""
-    from kikitori.names.abbreviations import Steps, expand
+    from kikitori.names.abbreviation.generation import Steps, expand
     from kikitori.names.table import read_names
     from kikitori.text.normalize import to_hiragana
     from kikitori.text.tables import format_row
@@ -65,7 +65,7 @@ def abbreviate(
 
 def readings(table: Table, output: options.Output = None) -> None:
     """Show how each name of a list will be read, to check those that are estimated."""
-    from kikitori.names.abbreviations import expand
+    from kikitori.names.abbreviation.generation import expand
     from kikitori.names.table import read_names
     from kikitori.text.normalize import to_hiragana
     from kikitori.text.tables import format_row
@@ -96,7 +96,7 @@ def load_lists(
 ) -> "list[Names]":
     if not arguments:
         return []
-    from kikitori.lm.names import Names
+    from kikitori.names.name_list import Names
 
     return [
         Names(*paths, slot=slot, weight=weight, abbreviations=abbreviations, on_error=on_error)

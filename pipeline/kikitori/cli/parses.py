@@ -4,7 +4,7 @@ from typing import Any
 
 from kikitori.cli.console import names_a_file
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.parser import Sentence, read_sentences
+from kikitori.grammar.parsing.parser import Sentence, read_sentences
 from kikitori.grammar.sounds import tokens_of
 from kikitori.text.tables import format_row
 

@@ -9,7 +9,7 @@ import typer
 from kikitori.cli import options
 from kikitori.cli.console import PICTURES, open_output
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file, file_for, write_text
+from kikitori.storage.files import atomic_file, file_for, write_text
 
 if TYPE_CHECKING:
     from kikitori.prosody.listener import Phrasing
@@ -39,9 +39,9 @@ def phrases(
 ) -> None:
     """Find the boundaries between accent phrases."""
     from kikitori.acoustic.loading import load_acoustic_model
-    from kikitori.audio.reading import blocks_of
+    from kikitori.audio.io import blocks_of
     from kikitori.cli.batch import Batch
-    from kikitori.lm.folder import LanguageModel
+    from kikitori.lm.model import LanguageModel
     from kikitori.prosody.listener import Listener
     from kikitori.text.tables import format_row
 
@@ -87,7 +87,7 @@ def phrases(
 
 
 def _as_textgrid(found: "Phrasing") -> str:
-    from kikitori.cli.textgrid import textgrid
+    from kikitori.transcript.writers.textgrid import textgrid
 
     tiers = {"words": [(word.start, word.end, word.text) for word in found.words], "phrases": found.phrases()}
     return textgrid(found.duration, tiers, {"boundaries": [(b.time, f"{b.probability:.3f}") for b in found.boundaries]})

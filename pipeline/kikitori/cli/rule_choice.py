@@ -4,9 +4,9 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
-from kikitori.grammar.chart import LimitError
-from kikitori.grammar.examples import examples_of
-from kikitori.grammar.parser import Parser, Sentence
+from kikitori.grammar.learning.examples import examples_of
+from kikitori.grammar.parsing.chart import LimitError
+from kikitori.grammar.parsing.parser import Parser, Sentence
 from kikitori.grammar.rules import UNNAMED, Rule
 
 _MOST_SHOWN = 6

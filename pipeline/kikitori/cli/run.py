@@ -31,10 +31,10 @@ def run(
     jobs: options.Jobs = None,
 ) -> None:
     """Run an experiment, and write its report. If it is stopped, the same command goes on."""
-    from kikitori.cache import cache_folder
-    from kikitori.experiment import page
-    from kikitori.experiment.config import MissingDataError
+    from kikitori.experiment.config.reader import MissingDataError
+    from kikitori.experiment.report import page
     from kikitori.experiment.run import open_experiment
+    from kikitori.storage.cache import cache_folder
 
     try:
         experiment = open_experiment(config, cache or cache_folder() / "experiments")

@@ -15,7 +15,7 @@ from kikitori.cli.failures import Failures
 from kikitori.cli.names import load_lists
 
 if TYPE_CHECKING:
-    from kikitori.jconf.options import Jconf
+    from kikitori.julius.jconf.options import Jconf
 
 _log = logging.getLogger(__name__)
 
@@ -43,21 +43,21 @@ def serve(
     strictness: options.Strictness = None,
 ) -> None:
     """Speak Julius's module protocol."""
-    from kikitori.assembly import check_use, warn_of_empty_slots
-    from kikitori.audio.live import LiveAudio
     from kikitori.audio.microphone import Microphone
-    from kikitori.decoder.transcriber import Transcriber
-    from kikitori.grammar.members import Member
-    from kikitori.jconf.options import Jconf
-    from kikitori.jconf.recordings import recordings
-    from kikitori.jconf.setup import set_up
-    from kikitori.lm.folder import LanguageModel
-    from kikitori.module import sources
-    from kikitori.module.engine import Engine
-    from kikitori.module.grammars import GrammarSet
-    from kikitori.module.habits import encoding_for, habits_of, source_of
-    from kikitori.module.server import MOST_CLIENTS, Server
-    from kikitori.module.sockets import Listener
+    from kikitori.audio.resample import LiveAudio
+    from kikitori.engine.build import check_use, warn_of_empty_slots
+    from kikitori.engine.pipeline import Transcriber
+    from kikitori.julius.grammar import Member
+    from kikitori.julius.jconf.config import set_up
+    from kikitori.julius.jconf.options import Jconf
+    from kikitori.julius.jconf.recordings import recordings
+    from kikitori.julius.server import sources
+    from kikitori.julius.server.engine import Engine
+    from kikitori.julius.server.grammars import GrammarSet
+    from kikitori.julius.server.options import encoding_for, habits_of, source_of
+    from kikitori.julius.server.server import MOST_CLIENTS, Server
+    from kikitori.julius.server.sockets import Listener
+    from kikitori.lm.model import LanguageModel
 
     config = Jconf(jconf or (), julius_options or ())
     kind = source_of(config) if not inputs else inputs[0] if inputs[0] in ("mic", "adinnet", "stdin") else "file"

@@ -53,12 +53,12 @@ def transcribe(
 ) -> None:
     """Recognise speech."""
     from kikitori.cli.batch import Batch, is_manifest
-    from kikitori.cli.formats import TRANSCRIPT_FORMATS, to_json
-    from kikitori.decoder.hypothesis import Hypothesis
-    from kikitori.jconf.options import Jconf
-    from kikitori.jconf.recordings import recordings
+    from kikitori.julius.jconf.options import Jconf
+    from kikitori.julius.jconf.recordings import recordings
     from kikitori.recognizer import Recognizer
     from kikitori.text.manifest import Utterance
+    from kikitori.transcript.hypothesis import Hypothesis
+    from kikitori.transcript.writers.formats import TRANSCRIPT_FORMATS, to_json
 
     if not inputs and not jconf:
         raise typer.BadParameter("name some audio, or a manifest.", param_hint="AUDIO")

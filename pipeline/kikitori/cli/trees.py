@@ -14,7 +14,7 @@ from kikitori.dependency.tagging import sentences_of, words_of
 from kikitori.dependency.tree import DependencyTree, Node
 from kikitori.errors import KikitoriError
 from kikitori.names.table import raise_error
-from kikitori.text.decoding import read_blocks
+from kikitori.text.encoding import read_blocks
 from kikitori.text.manifest import OnError
 from kikitori.text.tables import numbered_texts
 

@@ -9,10 +9,10 @@ from urllib.parse import quote
 
 import soundfile
 
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.errors import KikitoriError
-from kikitori.files import atomic_file, is_file
-from kikitori.text.decoding import read_lines
+from kikitori.storage.files import atomic_file, is_file
+from kikitori.text.encoding import read_lines
 from kikitori.text.manifest import OnError, Utterance, composed
 
 _RATE, _LONGEST = 16000, 1e9

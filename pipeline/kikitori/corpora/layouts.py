@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from kikitori.audio.reading import AUDIO_SUFFIXES
+from kikitori.audio.io import AUDIO_SUFFIXES
 from kikitori.corpora.kaldi import read_kaldi
 from kikitori.errors import KikitoriError
-from kikitori.files import is_file
-from kikitori.text.decoding import read_lines
+from kikitori.storage.files import is_file
+from kikitori.text.encoding import read_lines
 from kikitori.text.manifest import OnError, Utterance, composed
 from kikitori.text.tables import read_table
 

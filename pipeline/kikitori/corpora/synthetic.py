@@ -10,8 +10,8 @@ import soundfile
 
 from kikitori.errors import KikitoriError
 from kikitori.extras import require
-from kikitori.files import atomic_file
-from kikitori.text.decoding import read_blocks, read_lines
+from kikitori.storage.files import atomic_file
+from kikitori.text.encoding import read_blocks, read_lines
 from kikitori.text.manifest import OnError, Utterance, check_can_replace, read_manifest, write_manifest
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.tables import has_column, read_table

@@ -9,19 +9,19 @@ from typing import TypeAlias
 from kikitori import _native
 from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.acoustic.topology import Topology
-from kikitori.arrays import Floats, Seconds
-from kikitori.decoder.hypothesis import Hypothesis, Phone, Word, as_written
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.lexicon import Lexicon
-from kikitori.lm.ngram import SENTENCE_END
-from kikitori.lm.vocabulary import other_pronunciations
+from kikitori.lm.corpus.vocabulary import other_pronunciations
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.lexicon.tree import Lexicon
+from kikitori.lm.ngram.model import SENTENCE_END
 from kikitori.text.phones import END_SILENCE, PAUSE, PLACES, START_SILENCE, kana_to_phones, phones_to_kana, place_in
 from kikitori.text.readings import with_reading
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
+from kikitori.transcript.hypothesis import Hypothesis, Phone, Word, as_written
+from kikitori.types import Floats, Seconds
 
 Pronunciations: TypeAlias = list[tuple[str, ...]]
 

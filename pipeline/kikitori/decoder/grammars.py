@@ -5,8 +5,6 @@ from dataclasses import replace
 
 from kikitori import _native
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Floats
-from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import Pool
 from kikitori.decoder.lattice import Lattice, Route
 from kikitori.decoder.native import rescored
@@ -15,9 +13,11 @@ from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.grammar.model import GrammarModel, within_limit
 from kikitori.grammar.ngram import entries_for, tokens_for
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.lexicon import Lexicon
-from kikitori.lm.ngram import SENTENCE_END
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.lexicon.tree import Lexicon
+from kikitori.lm.ngram.model import SENTENCE_END
+from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.types import Floats
 
 NO_MATCH = Hypothesis(matched=False)
 # Speech far from the grammar loses every path that reaches an end. Where that is no answer, the beam grows.

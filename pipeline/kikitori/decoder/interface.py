@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
 
-from kikitori.arrays import Floats, Seconds
-from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.lattice import Lattice
+from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.types import Floats, Seconds
 
 Worker = TypeVar("Worker")
 Boundaries: TypeAlias = Sequence[tuple[int, float]]

@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints, Seconds
-from kikitori.decoder.hypothesis import Hypothesis, Word, as_written, words_of_entry
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.lexicon import Lexicon
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.text.token import COMMA
+from kikitori.transcript.hypothesis import Hypothesis, Word, as_written, words_of_entry
+from kikitori.types import Floats, Ints, Seconds
 
 # Mirrors `native/search/lattice.h`.
 ARC = np.dtype(

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from kikitori import _native
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Floats
-from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import SLACK, Boundaries, Pool
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
-from kikitori.lm.expanded import ExpandedModel
+from kikitori.names.biased_model import ExpandedModel
 from kikitori.text.token import COMMA
+from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.types import Floats
 
 
 class NativeDecoder:

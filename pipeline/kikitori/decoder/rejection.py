@@ -16,9 +16,9 @@ from kikitori.decoder.lattice import Route
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.lexicon import Lexicon
-from kikitori.lm.ngram import MARKERS, NgramIndex, NgramModel
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.lexicon.tree import Lexicon
+from kikitori.lm.ngram.model import MARKERS, NgramIndex, NgramModel
 from kikitori.text.phones import SILENCES, SYLLABLES
 
 _SOUND = "sound"

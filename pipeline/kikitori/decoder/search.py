@@ -7,11 +7,11 @@ import numpy as np
 from kikitori import _native
 from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology
-from kikitori.arrays import Floats, Seconds
 from kikitori.decoder.lattice import ARC, Lattice, Words
 from kikitori.decoder.settings import SearchSettings
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.lexicon import Lexicon
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.lexicon.tree import Lexicon
+from kikitori.types import Floats, Seconds
 
 # Fewer frames than this cannot hold a word, so there is nothing that the search could have failed to finish.
 _FEWEST_FRAMES = 10

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from kikitori.dependency.tree import DependencyTree, Node, tops_of
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.text.decoding import read_lines
+from kikitori.storage.files import PathLike
+from kikitori.text.encoding import read_lines
 from kikitori.text.manifest import OnError
 
 _COLUMNS = 10

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from kikitori.arrays import Ints
 from kikitori.dependency.disfluency import FILLER
 from kikitori.dependency.tree import Node
+from kikitori.types import Ints
 
 FORMAT_VERSION = 1
 COLUMNS = ("words", "heads", "labels", "inside", "inside right", "phrases")

@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from kikitori.arrays import Ints
 from kikitori.dependency.tree import Node
+from kikitori.types import Ints
 
 FEATURES = ("form", "first", "last", "xpos", "group", "upos")
 UNKNOWN, ROOT = 0, 1

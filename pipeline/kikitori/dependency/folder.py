@@ -8,11 +8,12 @@ from kikitori.dependency.counts import LinkCounts, NextPhrase
 from kikitori.dependency.links import LinkModel
 from kikitori.dependency.network import LinkNetwork
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, atomic_folder, check_can_write_folder, write_text
+from kikitori.storage.bundled import BUNDLED_FOLDER
+from kikitori.storage.files import PathLike, atomic_folder, check_can_write_folder, write_text
 from kikitori.text.toml import read_toml
 
 FORMAT_VERSION = 1
-BUNDLED = Path(__file__).parents[1] / "bundled/dependency"
+BUNDLED = BUNDLED_FOLDER / "dependency"
 _ABOUT, _PREFIX = "model.toml", "dependency-"
 _TRAIN = "Make one with `kikitori dependency train`."
 

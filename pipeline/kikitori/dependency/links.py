@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from kikitori.arrays import Floats
 from kikitori.dependency.tree import Node
+from kikitori.types import Floats
 
 
 class Forest(NamedTuple):

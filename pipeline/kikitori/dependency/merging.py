@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
 from kikitori.dependency.links import Forest
+from kikitori.types import Floats, Ints
 
 _NEVER = -1e9
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from kikitori.acoustic.whisper.layers import BLOCK_SIZE, Linear, quantise
-from kikitori.archives import open_archive
-from kikitori.arrays import Floats
-from kikitori.cache import pack_json, unpack_json
 from kikitori.dependency.features import FEATURES, ROOT, Vocabulary, distance_classes
 from kikitori.dependency.links import Forest, Links
 from kikitori.dependency.tree import Node
+from kikitori.nn.layers import BLOCK_SIZE, Linear, quantise
+from kikitori.storage.archives import open_archive
+from kikitori.storage.cache import pack_json, unpack_json
+from kikitori.types import Floats
 
 LAYERS = 2
 _FILE = "network.npz"

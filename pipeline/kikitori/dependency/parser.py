@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.dependency.folder import load_links
 from kikitori.dependency.links import Forest
 from kikitori.dependency.merging import SEARCHES, merge
@@ -13,7 +12,8 @@ from kikitori.dependency.speech import forests_of
 from kikitori.dependency.tagging import sentences_of, with_tags, words_of
 from kikitori.dependency.tree import DependencyTree, Node
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
+from kikitori.storage.files import PathLike
+from kikitori.transcript.hypothesis import Hypothesis
 
 MOST_WORDS = 1500
 

@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 from kikitori.dependency.links import Forest
 from kikitori.dependency.tree import Node, tops_of
-from kikitori.grammar.chart import MOST_WORDS, Chart, Leaf
-from kikitori.grammar.jsgf import read_jsgf
-from kikitori.grammar.parser import Parser
+from kikitori.grammar.formats.jsgf import read_jsgf
+from kikitori.grammar.parsing.chart import MOST_WORDS, Chart, Leaf
+from kikitori.grammar.parsing.parser import Parser
 from kikitori.grammar.tree import Tree
 
 _Classes: TypeAlias = tuple[tuple[int, float], ...]

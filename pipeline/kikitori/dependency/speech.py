@@ -3,9 +3,6 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from kikitori.arrays import Seconds
-from kikitori.decoder.hypothesis import Hypothesis, Word
-from kikitori.decoder.punctuation import FULL_STOP, QUESTION_MARK
 from kikitori.dependency.links import Forest
 from kikitori.dependency.phrases import forest_of, general_forest, links_in
 from kikitori.dependency.tagging import with_tags
@@ -13,6 +10,9 @@ from kikitori.dependency.tree import Node
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.numbers import as_digits, join_number
 from kikitori.text.token import DEPENDENT, SYMBOL
+from kikitori.transcript.hypothesis import Hypothesis, Word
+from kikitori.transcript.postprocess.punctuation import FULL_STOP, QUESTION_MARK
+from kikitori.types import Seconds
 
 _PAUSE: Seconds = 0.2
 # An afterthought follows its predicate more closely than this.

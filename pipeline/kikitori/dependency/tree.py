@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kikitori.arrays import Seconds
-from kikitori.decoder.hypothesis import join_words
+from kikitori.transcript.hypothesis import join_words
+from kikitori.types import Seconds
 
 
 @dataclass(frozen=True, slots=True)

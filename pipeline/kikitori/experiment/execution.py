@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 
-from kikitori.experiment.stage import Stage
+from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.workers import Job, Workers
 from kikitori.progress import progress
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kikitori.decoder.hypothesis import Word
-from kikitori.experiment.settings import NameList
-from kikitori.lm.names import Names
+from kikitori.experiment.config.settings import NameList
+from kikitori.names.name_list import Names
+from kikitori.transcript.hypothesis import Word
 
 
 @dataclass(frozen=True, slots=True)

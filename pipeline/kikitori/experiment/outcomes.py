@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
+from kikitori.experiment.config.settings import WEIGHTS
 from kikitori.experiment.plan import Trial, Tuning
-from kikitori.experiment.settings import WEIGHTS
 from kikitori.scoring.accuracy import Score, ScoredUtterance, Transcript
 from kikitori.scoring.names import ScoredName, find_mentions, score_names
 from kikitori.scoring.significance import rate
 from kikitori.text.manifest import Utterance
+from kikitori.types import Floats
 
 # The cells of a sweep mostly hear the same.
 _transcript = lru_cache(maxsize=1 << 16)(Transcript.from_text)

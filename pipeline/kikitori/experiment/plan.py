@@ -5,25 +5,25 @@ from functools import cache
 from itertools import compress, islice
 from pathlib import Path
 
-from kikitori.cache import digest
-from kikitori.decoder.julius_process import find_julius
 from kikitori.errors import KikitoriError
-from kikitori.experiment.config import Config
-from kikitori.experiment.ears import Ears, recording_of
-from kikitori.experiment.grammar_stages import Cover, Learn
+from kikitori.experiment.acoustic_models import Ears, recording_of
+from kikitori.experiment.config.reader import Config
+from kikitori.experiment.config.settings import Acoustic, Cell, Decoder, Frontend, Lm, NameList
 from kikitori.experiment.lists import Listed
-from kikitori.experiment.prosody_stages import Detect, Marks, PredictSwitched, Split
 from kikitori.experiment.sets import File, Fold, has_accents, has_audio, read_set, shards
-from kikitori.experiment.settings import Acoustic, Cell, Decoder, Frontend, Lm, NameList
-from kikitori.experiment.speech_stages import Analyse, Decode, DecodeWithJulius, Ear, Shard
-from kikitori.experiment.stage import Stage
-from kikitori.experiment.text_stages import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
-from kikitori.grammar.finding import files_of, is_grammar
-from kikitori.lm.folder import LanguageModel
-from kikitori.lm.layout import GENERAL
+from kikitori.experiment.stages.grammar import Cover, Learn
+from kikitori.experiment.stages.prosody import Detect, Marks, PredictSwitched, Split
+from kikitori.experiment.stages.speech import Analyse, Decode, DecodeWithJulius, Ear, Shard
+from kikitori.experiment.stages.stage import Stage
+from kikitori.experiment.stages.text import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
+from kikitori.grammar.formats.finding import files_of, is_grammar
+from kikitori.julius.backend.process import find_julius
+from kikitori.lm.folder import GENERAL
+from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.transitions import BUNDLED, DETECTORS, LABELS, Transitions
-from kikitori.names import boundaries, dropping
+from kikitori.names.abbreviation import boundaries, dropping
 from kikitori.prosody.labels import read_joints
+from kikitori.storage.cache import digest
 from kikitori.text.accent import read_labelled
 from kikitori.text.manifest import Utterance
 from kikitori.text.normalize import letters_and_digits

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.errors import KikitoriError
-from kikitori.experiment import page, tables
-from kikitori.experiment.config import has_table, read_config
+from kikitori.experiment.config.reader import has_table, read_config
 from kikitori.experiment.execution import execute, missing_stages
 from kikitori.experiment.outcomes import Choice, Outcome
 from kikitori.experiment.plan import Plan, Trial
-from kikitori.experiment.results import Json, summarise
-from kikitori.experiment.speech_stages import Analyse, Shard
-from kikitori.experiment.stage import Stage, remove_abandoned_drafts
+from kikitori.experiment.report import page, tables
+from kikitori.experiment.report.results import Json, summarise
+from kikitori.experiment.stages.speech import Analyse, Shard
+from kikitori.experiment.stages.stage import Stage, remove_abandoned_drafts
 from kikitori.experiment.workers import Cluster, Processes, Workers
-from kikitori.files import atomic_folder, check_can_write_folder, write_text
+from kikitori.storage.files import atomic_folder, check_can_write_folder, write_text
 
 if TYPE_CHECKING:
     from kikitori.experiment.treebanks import TreebankExperiment

@@ -7,7 +7,7 @@ from pathlib import Path
 import xxhash
 
 from kikitori.errors import KikitoriError
-from kikitori.lm.corpus import text_blocks
+from kikitori.lm.corpus.reader import text_blocks
 from kikitori.scoring.names import find_mentions
 from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.normalize import letters_and_digits

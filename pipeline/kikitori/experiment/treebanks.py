@@ -11,25 +11,25 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from kikitori.cache import digest
-from kikitori.code_version import package_version
 from kikitori.dependency.counts import NextPhrase
 from kikitori.dependency.evaluation import figures
 from kikitori.dependency.folder import BUNDLED
-from kikitori.experiment import page, tables
-from kikitori.experiment.config import read_tables
+from kikitori.experiment.config.reader import read_tables
+from kikitori.experiment.config.settings import Count, Existing, Table, name_or_path, problem
 from kikitori.experiment.execution import execute, missing_stages
-from kikitori.experiment.results import FORMAT_VERSION, Json
+from kikitori.experiment.report import page, tables
+from kikitori.experiment.report.results import FORMAT_VERSION, Json
 from kikitori.experiment.run import RESULTS, check_output
 from kikitori.experiment.sets import File
-from kikitori.experiment.settings import Count, Existing, Table, name_or_path, problem
-from kikitori.experiment.text_stages import Model
-from kikitori.experiment.treebank_stages import ParseTreebank, TrainLinks
+from kikitori.experiment.stages.text import Model
+from kikitori.experiment.stages.treebank import ParseTreebank, TrainLinks
 from kikitori.experiment.versions import hardware, versions
 from kikitori.experiment.workers import Cluster, Processes
-from kikitori.files import atomic_folder, check_can_write_folder, write_text
 from kikitori.scoring import significance
 from kikitori.scoring.render import aligned_table
+from kikitori.storage.cache import digest
+from kikitori.storage.code_version import package_version
+from kikitori.storage.files import atomic_folder, check_can_write_folder, write_text
 
 
 class Treebank(Table):

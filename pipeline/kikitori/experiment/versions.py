@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from kikitori import _native
-from kikitori.cache import digest
+from kikitori.storage.cache import digest
 
 _LIBRARIES = ("kikitori", "numpy", "fugashi", "unidic-lite", "soundfile", "soxr")
 

@@ -10,11 +10,11 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
-from kikitori.code_version import package_version
 from kikitori.errors import KikitoriError
-from kikitori.experiment.stage import Stage
+from kikitori.experiment.stages.stage import Stage
 from kikitori.extras import require
-from kikitori.files import explain_write_errors
+from kikitori.storage.code_version import package_version
+from kikitori.storage.files import explain_write_errors
 
 Job: TypeAlias = "Future[str | None]"
 """It ends with why it failed, or with None."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
 from kikitori.frontend.static import static_features
+from kikitori.types import Floats
 
 _LEAST_VARIANCE = 1e-6
 

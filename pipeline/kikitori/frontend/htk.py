@@ -2,8 +2,8 @@
 
 import struct
 
-from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.types import Floats
 
 _BASES = ("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC", "FBANK", "MELSPEC", "USER")
 _QUALIFIER_BITS = {"E": 0x40, "0": 0x2000, "N": 0x80, "D": 0x100, "A": 0x200, "Z": 0x800}

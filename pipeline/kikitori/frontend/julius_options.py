@@ -8,7 +8,7 @@ from typing import Any
 from kikitori.errors import KikitoriError
 from kikitori.frontend.htk import TICKS_IN_A_SECOND
 from kikitori.frontend.settings import FeatureSettings
-from kikitori.text.decoding import read_lines
+from kikitori.text.encoding import read_lines
 
 # Each setting's option, its key in an HTK config, and its type.
 _SETTINGS: dict[str, tuple[str, str, type]] = {

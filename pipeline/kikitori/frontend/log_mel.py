@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kikitori.arrays import Floats
+from kikitori.types import Floats
 
 RATE, SHIFT, BANDS = 16000, 160, 80
 _WINDOW = 400

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.types import Floats
 
 # As if a faint white noise were added, so that digital silence and a pure tone have a stable predictor too.
 _LEAST_POWER, _RELATIVE_NOISE = 1.0, 1e-9

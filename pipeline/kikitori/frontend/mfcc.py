@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.types import Floats
 
 
 def mel_features(frames: Floats, settings: FeatureSettings) -> Floats:

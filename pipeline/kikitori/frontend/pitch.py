@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import soxr
 
-from kikitori.arrays import Flags, Floats, Seconds
 from kikitori.errors import KikitoriError
+from kikitori.types import Flags, Floats, Seconds
 
 FRAME: Seconds = 0.01
 # The first few harmonics are all that either method reads, and the cost grows with the rate.

@@ -7,9 +7,9 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from kikitori.arrays import Floats
 from kikitori.frontend.settings import FeatureSettings
 from kikitori.plotting import STYLE
+from kikitori.types import Floats
 
 _MOST_POINTS = 4000
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.storage.files import PathLike
 from kikitori.text.toml import read_toml
 
 _MFCC = FeatureSettings("MFCC_0_D_A_Z", 39, low_hz=60, high_hz=7600, remove_dc=True, normalize_variance=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Floats, Seconds
 from kikitori.errors import KikitoriError
+from kikitori.types import Floats, Seconds
 
 _BASES = ("MFCC", "FBANK", "MELSPEC", "LPCEPSTRA")
 _MOST_COEFFICIENTS = 1024

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kikitori.arrays import Floats
 from kikitori.frontend.lpc import lpc_cepstra
 from kikitori.frontend.mfcc import mel_features
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.types import Floats
 
 _FULL_SCALE = 32768
 _FRAMES_AT_ONCE = 256  # small enough to stay in the processor's cache

@@ -9,7 +9,7 @@ from itertools import count
 from scipy.sparse.csgraph import connected_components
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.matrices import matrix
+from kikitori.grammar.parsing.matrices import matrix
 from kikitori.grammar.rules import Grammar, Rule, reachable
 
 MOST_STATES, MOST_STEPS = 20_000, 50_000_000

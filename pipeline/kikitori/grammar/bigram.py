@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from kikitori.arrays import Floats
-from kikitori.cache import Arrays
-from kikitori.grammar.matrices import Sparse, matrix, members_matrix, rows_of
+from kikitori.grammar.parsing.matrices import Sparse, matrix, members_matrix, rows_of
 from kikitori.grammar.rules import Grammar, Word
+from kikitori.storage.cache import Arrays
+from kikitori.types import Floats
 
 Member: TypeAlias = tuple[str, str]
 """A class, and the text of a word in it."""

@@ -5,8 +5,8 @@ import graphlib
 import logging
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
 from kikitori.grammar.rules import UNNAMED, Grammar, first_finishing, grouped, is_named, reachable
+from kikitori.storage.files import PathLike
 
 MOST_SYMBOLS_IN_RULES = 500_000
 _MOST_WARNINGS = 5

@@ -7,20 +7,20 @@ from functools import partial
 from pathlib import Path
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, write_text
 from kikitori.grammar.bigram import EDGE, Counts, Member
 from kikitori.grammar.checks import check
-from kikitori.grammar.finding import find_grammar, is_grammar, is_learned
-from kikitori.grammar.jsgf import read_jsgf
-from kikitori.grammar.jsgf_writing import to_jsgf
-from kikitori.grammar.learning import Learned
+from kikitori.grammar.formats.finding import find_grammar, is_grammar, is_learned
+from kikitori.grammar.formats.jsgf import read_jsgf
+from kikitori.grammar.formats.jsgf_writing import to_jsgf
+from kikitori.grammar.formats.reading import read_grammar
+from kikitori.grammar.learning.learner import Learned
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.ngram import as_ngram
 from kikitori.grammar.pairs import Pair
-from kikitori.grammar.reading import read_grammar
 from kikitori.grammar.recipe import Recipe
 from kikitori.grammar.rules import Grammar
-from kikitori.lm.layout import ABOUT, GRAMMAR_KIND, check_can_save, read_about, save_folder
+from kikitori.lm.folder import ABOUT, GRAMMAR_KIND, check_can_save, read_about, save_folder
+from kikitori.storage.files import PathLike, write_text
 from kikitori.text.tables import format_row, read_table
 
 RULES, PAIRS, BIGRAMS = "grammar.jsgf", "pairs.tsv", "bigrams.tsv"

@@ -10,15 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from kikitori import _native
-from kikitori.cache import Arrays
 from kikitori.errors import KikitoriError
 from kikitori.grammar.bigram import Bigram, Counts
-from kikitori.grammar.chart import MOST_WORDS, too_ambiguous
-from kikitori.grammar.matrices import Matrices
 from kikitori.grammar.pairs import Pair, PairedGrammar
-from kikitori.grammar.parser import Parser
+from kikitori.grammar.parsing.chart import MOST_WORDS, too_ambiguous
+from kikitori.grammar.parsing.matrices import Matrices
+from kikitori.grammar.parsing.parser import Parser
 from kikitori.grammar.recipe import AS_WRITTEN, Recipe
 from kikitori.grammar.rules import Grammar, Word
+from kikitori.storage.cache import Arrays
 from kikitori.text.token import Token
 
 MOST_NATIVE_STEPS = 200_000_000

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.grammar.bigram import Bigram, with_edge
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.rules import Grammar
 from kikitori.grammar.sounds import tokens_of
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.ngram import END_ID, MARKERS, START_ID, NgramIndex, NgramModel
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, NgramIndex, NgramModel
+from kikitori.types import Floats
 
 _UNSEEN, _UNKNOWN = 1e-4, 1e-7
 _MOST_BIGRAMS, _CELLS_AT_ONCE = 1_000_000, 1 << 22

@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import TypeAlias
 
-from kikitori.cache import Arrays
-from kikitori.grammar.binary import BinaryGrammar
-from kikitori.grammar.chart import Chart, Phrase
-from kikitori.grammar.matrices import Matrices, Sparse, matrix
+from kikitori.grammar.parsing.binary import BinaryGrammar
+from kikitori.grammar.parsing.chart import Chart, Phrase
+from kikitori.grammar.parsing.matrices import Matrices, Sparse, matrix
 from kikitori.grammar.recipe import Recipe
 from kikitori.grammar.rules import Grammar, Rule, Word
+from kikitori.storage.cache import Arrays
 
 Pair: TypeAlias = tuple[str, str]
 """Two symbols or two texts. At either end of a sentence, one of them is empty."""

@@ -4,16 +4,16 @@ import math
 from typing import NamedTuple
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.grammar.chart import LimitError
-from kikitori.grammar.finding import is_grammar
 from kikitori.grammar.folder import load_grammar
+from kikitori.grammar.formats.finding import is_grammar
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.parser import read_sentences
+from kikitori.grammar.parsing.chart import LimitError
+from kikitori.grammar.parsing.parser import read_sentences
 from kikitori.grammar.sounds import tokens_of
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.model import LanguageModel
 from kikitori.lm.perplexity import Perplexity
 from kikitori.lm.perplexity import perplexity as ngram_perplexity
+from kikitori.storage.files import PathLike
 
 
 class Measured(NamedTuple):

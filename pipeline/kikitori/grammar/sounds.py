@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import accumulate
 
 from kikitori.errors import KikitoriError
-from kikitori.names.pieces import pronounce
+from kikitori.names.morphemes import pronounce
 from kikitori.text.normalize import normalize, to_katakana
 from kikitori.text.phones import SILENCES, SPEECH_PHONES, kana_to_phones, phones_to_kana
 from kikitori.text.readings import with_reading

@@ -1,255 +1,121 @@
-"""A language model in its folder, compiled for the search as each part is needed."""
+"""The LM folder: `model.toml`, `lm.arpa` and `words.dic`, or a user's own ARPA file and dictionary.
+
+The bundled model has its n-grams packed, in the place of the ARPA file. A class model adds its compact form, which is
+what we score with, and a switched model its two sides.
+"""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import xxhash
 
-from kikitori import _native
-from kikitori.arrays import Flags, Ints
-from kikitori.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.lm.arpa import read_arpa
-from kikitori.lm.backward import turned_forward, with_true_ends
-from kikitori.lm.bingram import is_bingram, read_bingram
-from kikitori.lm.classes.model import CLASSES, MEMBERS, WORDS, ClassModel, class_scorer
-from kikitori.lm.dictionary import Entry, read_dictionary
-from kikitori.lm.full_forms import FullForms
-from kikitori.lm.layout import (
-    ABOUT,
-    ARPA,
-    CLASS_KINDS,
-    DICTIONARY,
-    GENERAL,
-    PACKED,
-    arpa_checksum,
-    find_file,
-    read_about,
-)
-from kikitori.lm.lexicon import Lexicon
-from kikitori.lm.ngram import SENTENCE_START, NgramModel
-from kikitori.lm.open_class import class_arrays, open_class
-from kikitori.lm.packed import read_packed
-from kikitori.lm.slots import FULL_FORMS, Slot, read_full_forms, read_slots
-from kikitori.lm.spellings import Spellings
+from kikitori.lm.classes.model import ClassModel
+from kikitori.lm.formats.arpa import write_arpa
+from kikitori.lm.lexicon.dictionary import Entry, write_dictionary
+from kikitori.lm.ngram.model import NgramModel
+from kikitori.lm.slots import write_full_forms
 from kikitori.lm.switch import model as switch
-from kikitori.lm.switch.joint import joint_arrays
 from kikitori.lm.switch.transitions import Transitions
-from kikitori.text.token import SPELT, slot_token
+from kikitori.storage.files import PathLike, atomic_folder, check_can_write_folder, open_input, write_text
+from kikitori.text.toml import read_toml
 
-_BUNDLED = Path(__file__).parents[1] / "bundled" / GENERAL
-_NGRAM_CACHE_VERSION = 2
-_SWITCH_CACHE_VERSION = 2
-_LEXICON_CACHE_VERSION = 2
-_FULL_FORMS_CACHE_VERSION = 2
-_WORTH_A_MESSAGE_BYTES = 20_000_000
-_SYLLABLE_BONUS = 0.2
+FORMAT_VERSION = 1
+CLASS_KINDS = ("class", "multiclass", "composite")
+GRAMMAR_KIND = "grammar"
+KINDS = ("word", *CLASS_KINDS, switch.KIND, GRAMMAR_KIND)
+GENERAL = "general"
+PACKED = "ngrams.npz"
+ABOUT, ARPA, DICTIONARY = "model.toml", "lm.arpa", "words.dic"
+_COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
+_OTHER_NAMES = {ARPA: r".*\.(arpa|lm|bingram)", DICTIONARY: r".*\.(dic|htkdic|dict)"}
+
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
-class NgramFiles:
-    ngram: Path
-    dictionary: Path
-    is_backward: bool = False
-    """A bingram says so itself."""
+def save_folder(
+    folder: PathLike,
+    model: NgramModel,
+    entries: Sequence[Entry],
+    settings: Mapping[str, Any],
+    classes: ClassModel | None = None,
+    full_forms: Iterable[tuple[str, str, str]] = (),
+    transitions: Transitions | None = None,
+    write_more: Callable[[Path], None] | None = None,
+    is_temporary: bool = False,
+) -> None:
+    import tomli_w
+
+    _log.log(logging.DEBUG if is_temporary else logging.INFO, "Writing %s", folder)
+    with atomic_folder(folder) as draft:
+        write_arpa(model, draft / ARPA)
+        write_dictionary(entries, draft / DICTIONARY)
+        if classes:
+            classes.save(draft)
+        if transitions:
+            switch.save_sides(draft, model, transitions)
+        if write_more:
+            write_more(draft)
+        if "slots" in settings:
+            write_full_forms(draft, full_forms)
+        about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": arpa_checksum(draft / ARPA), **settings}
+        about["ngrams"] = [len(keys) for keys in model.index.keys]
+        write_text(draft / ABOUT, tomli_w.dumps(about))
 
 
-class LanguageModel:
-    """A language model in a folder. It is compiled on first use, and is safe to share between threads."""
+def check_can_save(folder: PathLike) -> None:
+    """Find out before the work, not after it, that a folder is unusable or holds files that we did not write."""
+    path = Path(folder)
+    check_can_write_folder(path)
+    if not (path / ABOUT).exists() and any((path / name).exists() for name in (ARPA, DICTIONARY)):
+        cause = "this folder holds a language model that kikitori did not train, which would be lost."
+        raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
 
-    def __init__(
-        self, folder: PathLike | None = None, *, is_temporary: bool = False, files: NgramFiles | None = None
-    ) -> None:
-        """Without a folder, or with the name `general` where there is no such folder, this is the bundled model.
 
-        A temporary one leaves nothing in the cache. With `files`, nothing else in the folder counts.
-        """
-        self.is_temporary = is_temporary
-        is_bundled = folder is None or (str(folder) == GENERAL and not Path(folder).exists())
-        self.folder = _BUNDLED if is_bundled else Path(folder or "")
-        if not self.folder.is_dir():
-            cause = "this is a file, not a folder." if self.folder.exists() else "there is no such folder."
-            if self.folder.suffix.lower() in (".xlsx", ".xls", ".ods"):
-                raise KikitoriError("this is a spreadsheet, not text.", "Save it as CSV or TSV.", folder)
-            cure = f"Give the folder that holds {ARPA} and {DICTIONARY}, or make one with `kikitori lm train`."
-            raise KikitoriError(cause, cure, folder)
-        self.about, self._files = {} if files else read_about(self.folder / ABOUT), files
-        self.slots: dict[str, Slot] = read_slots(self.about, self.folder / ABOUT)
-        self.lexicon_of_slot, self.full_forms = cache(self._lexicon_of_slot), cache(self._full_forms)
-        self.sides = cache(self._sides)
-        self.has_classes = self.about.get("kind") in CLASS_KINDS
-        self.has_switch = self.about.get("kind") == switch.KIND
-        self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
-        self.is_packed = not files and (self.folder / PACKED).exists() and not (self.folder / ARPA).exists()
-        self.ngram_path = self.folder / PACKED if self.is_packed else self.arpa_path
+def arpa_checksum(path: Path) -> str:
+    checksum = xxhash.xxh3_64()
+    with open_input(path) as file:
+        while block := file.read(1 << 22):
+            checksum.update(block)
+    return checksum.hexdigest()
 
-    @property
-    def arpa_path(self) -> Path:
-        return self._files.ngram if self._files else find_file(self.folder, ARPA)
 
-    @cached_property
-    def dictionary_path(self) -> Path:
-        return self._files.dictionary if self._files else find_file(self.folder, DICTIONARY)
-
-    @cached_property
-    def _ngram_arrays(self) -> Arrays:
-        kind = "backward-ngram" if self._is_backward else "ngram"
-        return self._cached(kind, _NGRAM_CACHE_VERSION, self._sources, self._compile_ngram)
-
-    @property
-    def _is_backward(self) -> bool:
-        return bool(self._files and self._files.is_backward)
-
-    @property
-    def _sources(self) -> list[Path]:
-        if not self.has_classes:
-            return [self.ngram_path]
-        return [self.folder / name for name in (CLASSES, MEMBERS, *[WORDS] * (self._class_weight is not None))]
-
-    @cached_property
-    def token_ids(self) -> dict[str, int]:
-        return {token: number for number, token in enumerate(unpack_json(self._ngram_arrays["vocabulary"]))}
-
-    @cached_property
-    def scorer(self) -> _native.LanguageModel:
-        if self.has_classes:
-            return class_scorer(self._ngram_arrays, self._class_weight)
-        return _native.Ngram(self._ngram_arrays, *unpack_json(self._ngram_arrays["size_and_start"]))
-
-    @cached_property
-    def scorer_with_open_class(self) -> _native.LanguageModel:
-        return self._with_open_class(self.scorer)
-
-    def _sides(self, *, is_joint: bool = False, has_open_class: bool = False) -> switch.Sides:
-        self._require_switch()
-        if has_open_class:
-            return self.sides(is_joint=is_joint).wrapped(self._with_open_class)
-        sources, base = [self.ngram_path, *(self.folder / name for name in switch.ARPA_FILES)], self._ngram_arrays
-        arrays = self._cached("sides", _SWITCH_CACHE_VERSION, sources, lambda: switch.compile_sides(self.folder, base))
-        if is_joint:
-            start, share = self.token_ids[SENTENCE_START], self.transitions.usual_share
-            build = partial(joint_arrays, base, arrays, start=start, usual_share=share)
-            arrays = self._cached(
-                "joint-sides", _SWITCH_CACHE_VERSION, [*sources, self.folder / switch.TRANSITIONS], build
-            )
-        return switch.Sides.from_arrays(base, arrays)
-
-    @cached_property
-    def transitions(self) -> Transitions:
-        self._require_switch()
-        return Transitions.read(self.folder / switch.TRANSITIONS)
-
-    def _require_switch(self) -> None:
-        if not self.has_switch:
-            raise KikitoriError("this model has no switch.", "Train one with --kind prosody.", self.folder)
-
-    def _with_open_class(self, scorer: _native.LanguageModel) -> _native.LanguageModel:
-        arrays = self.lexicon_of_slot("").arrays
-        return open_class(scorer, arrays["class shares"], arrays["class followers"], base=self.scorer)[0]
-
-    @cached_property
-    def lexicon(self) -> Lexicon:
-        """The whole dictionary."""
-        return self._compile_lexicon(None)
-
-    def _lexicon_of_slot(self, slot: str) -> Lexicon:
-        """Each slot has its own, so that a list can take its place. That of "" has all the other words."""
-        return self._compile_lexicon(slot) if self.slots else self.lexicon
-
-    def _full_forms(self, slot: str) -> FullForms:
-        def read() -> Arrays:
-            return read_full_forms(self.folder, slot).arrays
-
-        return FullForms(
-            self._cached(f"full-forms-{_number(slot)}", _FULL_FORMS_CACHE_VERSION, [self.folder / FULL_FORMS], read)
+def read_about(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
+    about = read_toml(path, "Mend it, or train the model again.")
+    if not isinstance(about.get("format"), int):
+        raise KikitoriError(
+            "the format version is missing, or is no whole number.", f"Add the line: format = {FORMAT_VERSION}", path
         )
-
-    def _cached(self, kind: str, version: int, sources: list[Path], build: Callable[[], Arrays]) -> Arrays:
-        return build() if self.is_temporary else cached_arrays(kind, sources, build, version=version)
-
-    def _compile_lexicon(self, slot: str | None) -> Lexicon:
-        path = self.dictionary_path
-
-        def build() -> Arrays:
-            entries = list(map(_favouring_syllables, read_dictionary(path)))
-            if slot is not None:
-                entries = [own for own in entries if (own.slot if own.slot in self.slots else "") == slot]
-            if strangers := {entry.token for entry in entries} - self.token_ids.keys():
-                message = "%s: %d words, such as %s, are not in the n-gram. They share the probability of <unk>."
-                _log.warning(message, path, len(strangers), min(strangers))
-            is_main = not slot
-            lexicon = Lexicon.from_entries(
-                entries, self.token_ids, source=path, ends_sentences=is_main, allows_pauses=is_main
-            )
-            return {**lexicon.arrays, **(class_arrays(entries, self.token_ids) if is_main else {})}
-
-        kind = "lexicon" if slot is None else f"lexicon-{_number(slot, *self.slots)}"
-        return Lexicon(self._cached(kind, _LEXICON_CACHE_VERSION, [*self._sources, path], build), path)
-
-    @cached_property
-    def spellings(self) -> Spellings | None:
-        """For a class model or its export, whose tokens are not words."""
-        if "classes" not in self.about:
-            return None
-        entries = read_dictionary(self.dictionary_path)
-        members = [(entry.key, entry.token, entry.log_probability) for entry in entries if not entry.slot]
-        members += [(slot_token(name).key, own.token, own.log10p) for name, own in self.slots.items()]
-        return Spellings(members, self.token_ids)
-
-    @property
-    def compiled_bytes(self) -> int:
-        """The size of the n-grams in memory, which unlike that of a file compares across formats."""
-        return sum(array.nbytes for array in self._ngram_arrays.values())
-
-    @property
-    def is_unigram(self) -> bool:
-        return not self.has_classes and not len(self._ngram_arrays["backoffs"])
-
-    def lists_bigrams(self, firsts: Ints, seconds: Ints) -> Flags:
-        """Whether a word n-gram has each pair of tokens."""
-        tokens, first_child = self._ngram_arrays["tokens"], self._ngram_arrays["first_child"]
-        ranges = (first_child[first : first + 2] if first + 1 < len(first_child) else (0, 0) for first in firsts)
-        return np.array([second in tokens[a:b] for (a, b), second in zip(ranges, seconds, strict=True)], bool)
-
-    def is_arpa_as_saved(self) -> bool:
-        """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
-        return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == arpa_checksum(self.ngram_path)
-
-    def read_ngram(self) -> NgramModel:
-        if self.is_packed:
-            return read_packed(self.ngram_path)
-        if is_bingram(self.ngram_path):
-            model, is_backward = read_bingram(self.ngram_path)
-            return turned_forward(model) if is_backward else model
-        model = read_arpa(self.ngram_path)
-        return turned_forward(with_true_ends(model)) if self._is_backward else model
-
-    def _compile_ngram(self) -> Arrays:
-        if self.has_classes:
-            return ClassModel.load(self.folder, has_words=self._class_weight is not None).to_arrays()
-        if self.is_packed or (self.ngram_path.is_file() and self.ngram_path.stat().st_size > _WORTH_A_MESSAGE_BYTES):
-            _log.info("Compiling %s. Later starts will be quick.", self.ngram_path)
-        model = self.read_ngram()
-        size_and_start = [len(model.vocabulary), model.vocabulary.index(SENTENCE_START)]
-        return {
-            "vocabulary": pack_json(model.vocabulary),
-            "size_and_start": pack_json(size_and_start),
-            **model.to_arrays(),
-        }
+    if about["format"] > FORMAT_VERSION or about.get("kind", "word") not in KINDS:
+        cause = f'this release cannot read a "{about.get("kind")}" model in format {about["format"]}.'
+        raise KikitoriError(
+            cause, f"Upgrade kikitori. The kinds that this release knows are: {', '.join(KINDS)}.", path
+        )
+    match about.get("kind", "word"), about.get("classes"):
+        case kind, _ if kind not in CLASS_KINDS:
+            return about
+        case _, {"words": int(), "parameters": float(), "entries": int(), **rest}:
+            if isinstance(weight := rest.get("weight", 0.5), float) and 0 < weight < 1:
+                return about
+    cause = "the table [classes] is damaged, or its weight is not between 0 and 1."
+    raise KikitoriError(cause, "Mend it, or train the model again.", path)
 
 
-def _favouring_syllables(entry: Entry) -> Entry:
-    """The LM weight, tuned for words, falls on each syllable of a spelt word, and would let unrelated words win."""
-    if not entry.token.endswith(f"+{SPELT}"):
-        return entry
-    return replace(entry, log_probability=entry.log_probability + _SYLLABLE_BONUS)
-
-
-def _number(*names: str) -> str:
-    return xxhash.xxh3_64_hexdigest(" ".join(names).encode())
+def find_file(folder: Path, name: str) -> Path:
+    if (folder / name).exists():
+        return folder / name
+    pattern = re.compile(_OTHER_NAMES[name] + _COMPRESSED, re.IGNORECASE)
+    found = sorted(path for path in folder.glob("*") if pattern.fullmatch(path.name))
+    found = [path for path in found if ".bingram" not in path.name.lower()] or found  # which is made from the other
+    if len(found) == 1:
+        return found[0]
+    if found:
+        cause = f"any of {', '.join(path.name for path in found)} could be meant."
+        raise KikitoriError(cause, f"Call the right one {name}.", folder)
+    cure = "Put an ARPA file and its Julius dictionary there, or make a model with `kikitori lm train`."
+    raise KikitoriError(f"the folder has no {name}, nor another file of that type.", cure, folder)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import xxhash
 
-from kikitori.cache import Arrays, pack_json, unpack_json
+from kikitori.storage.cache import Arrays, pack_json, unpack_json
 
 
 class FullForms:

@@ -4,9 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 from kikitori.lm.classes.model import ClassModel
-from kikitori.lm.dictionary import read_dictionary
-from kikitori.lm.folder import LanguageModel
-from kikitori.lm.ngram import MARKERS
+from kikitori.lm.lexicon.dictionary import read_dictionary
+from kikitori.lm.model import LanguageModel
+from kikitori.lm.ngram.model import MARKERS
 from kikitori.text.token import COMMA
 
 FORMAT_VERSION = 1

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from kikitori import _native
-from kikitori.arrays import Floats, Ints
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.ngram import MARKERS, SENTENCE_END, NgramIndex, NgramModel
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.ngram.model import MARKERS, SENTENCE_END, NgramIndex, NgramModel
 from kikitori.text.token import slot_token
+from kikitori.types import Floats, Ints
 
 TOKEN = slot_token("").key
 SHARE = 0.02

@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from kikitori.arrays import Ints
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, explain_write_errors
-from kikitori.lm.corpus import CorpusReader, number_forms
-from kikitori.lm.dictionary import read_dictionary
-from kikitori.lm.folder import LanguageModel
-from kikitori.lm.ngram import END_ID, MARKERS, SENTENCE_START, START_ID, find_unknown
-from kikitori.lm.spellings import split_sentences
+from kikitori.lm.classes.spellings import split_sentences
+from kikitori.lm.corpus.reader import CorpusReader, number_forms
+from kikitori.lm.lexicon.dictionary import read_dictionary
+from kikitori.lm.model import LanguageModel
+from kikitori.lm.ngram.model import END_ID, MARKERS, SENTENCE_START, START_ID, find_unknown
+from kikitori.storage.files import PathLike, explain_write_errors
 from kikitori.text.token import COMMA, Token
+from kikitori.types import Ints
 
 _OUT_OF_VOCABULARY = -1
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.errors import KikitoriError
-from kikitori.files import write_text
 from kikitori.lm.full_forms import FullForms
+from kikitori.storage.files import write_text
 from kikitori.text.tables import format_row, read_table
 
 FULL_FORMS = "names.tsv"

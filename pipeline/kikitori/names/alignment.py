@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
-from kikitori.names.pieces import UNKNOWN, Piece, composed_readings, kana_of, merged, possible_readings
+from kikitori.names.morphemes import UNKNOWN, Piece, composed_readings, kana_of, merged, possible_readings
 
 Learned = Callable[[str], Collection[str]]
 """The readings that a word is known to have, beyond the dictionary's."""

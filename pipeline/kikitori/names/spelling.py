@@ -8,7 +8,7 @@ from rapidfuzz.distance import Levenshtein
 
 from kikitori.errors import KikitoriError
 from kikitori.names.alignment import align
-from kikitori.names.pieces import analyse, kana_of, possible_readings, text_of
+from kikitori.names.morphemes import analyse, kana_of, possible_readings, text_of
 from kikitori.text.counters import join_counter
 from kikitori.text.latin import read_letters
 from kikitori.text.normalize import normalize, to_katakana

@@ -10,9 +10,9 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
 from kikitori.names.spelling import spoken_forms
-from kikitori.text.decoding import read_blocks
+from kikitori.storage.files import PathLike
+from kikitori.text.encoding import read_blocks
 from kikitori.text.manifest import OnError
 from kikitori.text.normalize import without_invisibles
 from kikitori.text.tables import Row, find_header, read_rows

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
 from kikitori.frontend.pitch import Pitch
 from kikitori.prosody.features import PAUSE, frames_of, gaps_after
 from kikitori.prosody.morae import Mora
+from kikitori.types import Floats, Ints
 
 _PARTS = {
     "flat": ("first", "second", "high", "last"),

@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Flags, Floats, Seconds
-from kikitori.decoder.hypothesis import Word
 from kikitori.errors import KikitoriError
 from kikitori.frontend.pitch import FRAME, Pitch
 from kikitori.lm.switch.transitions import DETECTORS
@@ -19,10 +16,13 @@ from kikitori.prosody.features import PAUSE, gaps_after
 from kikitori.prosody.morae import Mora, time_morae
 from kikitori.prosody.network import PhraseNetwork
 from kikitori.prosody.wording import WordingModel
+from kikitori.storage.bundled import BUNDLED_FOLDER
 from kikitori.text.phones import kana_to_phones
 from kikitori.text.token import Token
+from kikitori.transcript.hypothesis import Word
+from kikitori.types import Flags, Floats, Seconds
 
-BUNDLED = Path(__file__).parents[1] / "bundled/prosody/detectors.npz"
+BUNDLED = BUNDLED_FOLDER / "prosody/detectors.npz"
 LIKELY = 0.5
 _WORTH_KEEPING = 0.05
 # A first pass may join two words in one.

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints, Seconds
 from kikitori.frontend.pitch import FRAME, Pitch
 from kikitori.prosody.morae import KINDS, Mora
+from kikitori.types import Floats, Ints, Seconds
 
 PAUSE: Seconds = 0.1
 _POINTS = 6

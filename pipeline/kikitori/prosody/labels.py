@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kikitori.arrays import Seconds
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.text.decoding import read_lines
+from kikitori.storage.files import PathLike
+from kikitori.text.encoding import read_lines
+from kikitori.types import Seconds
 
 _LINE = re.compile(r"(\d+)\s+(\d+)\s+[^\s^]+\^[^\s-]+-([^\s+]+)\+\S*/F:[^\s@]+@(\w+)_\S*")
 _UNITS_IN_A_SECOND = 1e7

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Floats, Seconds
-from kikitori.audio.pauses import Piece, split_at_pauses
-from kikitori.decoder.hypothesis import Word, join_words
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.frontend.pitch import Pitch, track_pitch
-from kikitori.lm.expanded import ExpandedModel
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.model import LanguageModel
+from kikitori.names.biased_model import ExpandedModel
 from kikitori.prosody.detection import LIKELY, Candidate, check_detector, find_candidates, is_voiced
 from kikitori.prosody.features import PAUSE
 from kikitori.threads import in_threads
+from kikitori.transcript.hypothesis import Word, join_words
+from kikitori.types import Floats, Seconds
+from kikitori.vad.pauses import Piece, split_at_pauses
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Seconds
-from kikitori.lm.vocabulary import other_pronunciations
+from kikitori.lm.corpus.vocabulary import other_pronunciations
 from kikitori.prosody.detection import Candidate
 from kikitori.prosody.labels import Joint
 from kikitori.prosody.morae import Mora, time_morae
 from kikitori.text.accent import MarkedText
 from kikitori.text.phones import kana_to_phones
 from kikitori.text.tokenizer import spoken_sentences
+from kikitori.types import Seconds
 
 TOLERANCE: Seconds = 0.04
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Seconds
 from kikitori.decoder.alignment import Pronunciations, TimedPhone, time_phones
 from kikitori.errors import KikitoriError
 from kikitori.text.phones import VOWELS
+from kikitori.types import Seconds
 
 KINDS = ("vowel", "voiced", "voiceless", "long", "N", "q")
 """By how a mora begins, which bends F0 and sets its length. The last three cannot begin a phrase."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.frontend.pitch import Pitch
 from kikitori.prosody.features import mora_features
 from kikitori.prosody.morae import Mora
+from kikitori.types import Floats
 
 DILATIONS = (1, 1, 2, 3)
 

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kikitori.arrays import Floats, Seconds
 from kikitori.frontend.pitch import FRAME
 from kikitori.plotting import STYLE
 from kikitori.prosody.listener import Phrasing
+from kikitori.types import Floats, Seconds
 
 LONGEST: Seconds = 160
 _IN_A_ROW: Seconds = 8

@@ -4,21 +4,21 @@ import logging
 from dataclasses import dataclass, replace
 
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.arrays import Floats
-from kikitori.decoder.hypothesis import Hypothesis
 from kikitori.decoder.interface import SLACK, Boundaries
-from kikitori.decoder.julius import CANDIDATES, JuliusDecoder, TimedPath
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
 from kikitori.frontend.pitch import track_pitch
-from kikitori.lm.expanded import ExpandedModel
-from kikitori.lm.folder import LanguageModel
-from kikitori.lm.ngram import SENTENCE_END
+from kikitori.julius.backend.decoder import CANDIDATES, JuliusDecoder, TimedPath
+from kikitori.lm.model import LanguageModel
+from kikitori.lm.ngram.model import SENTENCE_END
 from kikitori.lm.switch.transitions import DETECTORS, LABELS
+from kikitori.names.biased_model import ExpandedModel
 from kikitori.prosody.detection import LIKELY, find_candidates
 from kikitori.text.token import COMMA
+from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.types import Floats
 
 SWITCHES = ("off", "hard", "soft", "joint")
 DEFAULT_SWITCH = "off"

@@ -8,10 +8,10 @@ from zlib import crc32
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
 from kikitori.text.mecab import tagger
 from kikitori.text.phones import split_morae
 from kikitori.text.token import Token
+from kikitori.types import Floats, Ints
 
 TABLE_SIZE = 1 << 17
 _FIELDS = r"%m\t%f[0]\t%f[0]-%f[1]-%f[2]\t%f[5]\t%f[12]\t%f[23]\t%f[24]\n"

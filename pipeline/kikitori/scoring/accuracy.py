@@ -6,13 +6,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
 from kikitori.scoring import significance
 from kikitori.scoring.edits import ErrorCounts
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.phones import kana_to_phones, phones_to_kana
 from kikitori.text.tokenizer import tokenize
+from kikitori.types import Floats
 
 Measure: TypeAlias = Literal["characters", "words", "readings"]
 

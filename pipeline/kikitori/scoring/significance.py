@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kikitori.arrays import Floats
+from kikitori.types import Floats
 
 _RESAMPLES, _SHUFFLES = 2000, 10_000
 _VALUES_AT_ONCE = 1 << 21

@@ -9,7 +9,7 @@ from itertools import accumulate
 from rapidfuzz.distance import Levenshtein
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
+from kikitori.storage.files import PathLike
 from kikitori.text.normalize import to_katakana
 from kikitori.text.phones import is_kana, split_morae
 from kikitori.text.tables import read_table

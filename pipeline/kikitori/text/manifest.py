@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, write_text
+from kikitori.storage.files import PathLike, write_text
 from kikitori.text.tables import format_row, is_table_with, read_table
 
 OnError: TypeAlias = Callable[[KikitoriError], None]

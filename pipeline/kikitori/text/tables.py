@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.text.decoding import read_blocks
+from kikitori.storage.files import PathLike
+from kikitori.text.encoding import read_blocks
 
 _HEADER_WITHIN = 20
 _OTHER_TITLES = {

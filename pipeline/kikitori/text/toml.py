@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.errors import KikitoriError
-from kikitori.text.decoding import read_blocks
+from kikitori.text.encoding import read_blocks
 
 _STRING_OR_WIDE_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|[\u3000\xa0]""")
 _HOW_TO_WRITE = 'Write key = "value", with plain quotes, half-width signs, and / in paths.'

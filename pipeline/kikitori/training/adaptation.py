@@ -6,24 +6,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from kikitori.acoustic.gaussian_model import GaussianModel
-from kikitori.acoustic.hmm_model import ModelFiles
+from kikitori.acoustic.hmm.gaussian_model import GaussianModel
+from kikitori.acoustic.hmm.model import ModelFiles
 from kikitori.acoustic.loading import check_can_save_model, find_acoustic_model, load_hmms, model_files
 from kikitori.acoustic.model import AcousticModel
-from kikitori.arrays import Seconds
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
-from kikitori.lm.expanded import ExpandedModel
-from kikitori.lm.folder import LanguageModel
+from kikitori.lm.model import LanguageModel
+from kikitori.names.biased_model import ExpandedModel
+from kikitori.storage.files import PathLike
 from kikitori.text.manifest import OnError
 from kikitori.text.phones import kana_to_phones
 from kikitori.threads import each
 from kikitori.training.clips import Clip, Row, clips_of
 from kikitori.training.gaussian.adaptation import GaussianAdapter
-from kikitori.training.head_adaptation import HeadAdapter
+from kikitori.training.head.adaptation import HeadAdapter
+from kikitori.types import Seconds
 
 _LEAST_SPEECH: Seconds = 5
 _log = logging.getLogger(__name__)

@@ -8,9 +8,9 @@ import soundfile
 import soxr
 from numpy.random import Generator
 
-from kikitori.arrays import Floats
 from kikitori.frontend.log_mel import RATE
 from kikitori.training.noises import any_noise, convolved, filtered
+from kikitori.types import Floats
 
 SLOWEST, FASTEST = 0.85, 1.2
 _WIDE_CODECS = (("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("OGG", "VORBIS"))

@@ -8,15 +8,15 @@ from typing import TypeAlias
 
 import xxhash
 
-from kikitori.arrays import Floats, Seconds
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.decoder.alignment import Pronunciations, spoken_words
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
 from kikitori.frontend.log_mel import RATE
 from kikitori.progress import progress
+from kikitori.storage.files import PathLike
 from kikitori.text.manifest import OnError, Utterance, read_manifest
 from kikitori.threads import in_threads
+from kikitori.types import Floats, Seconds
 
 Row: TypeAlias = tuple[Path, Utterance]
 """With its manifest."""

@@ -9,11 +9,11 @@ import numpy as np
 import xxhash
 from numpy.random import Generator
 
-from kikitori.arrays import Floats, Seconds
 from kikitori.frontend.log_mel import RATE
 from kikitori.training.augmentation import augment
 from kikitori.training.clips import Clip
 from kikitori.training.noises import any_noise
+from kikitori.types import Floats, Seconds
 
 # Raise this whenever the same example would sound different, so that its cached features are not used.
 _VERSION = 1

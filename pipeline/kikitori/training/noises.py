@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from kikitori.arrays import Floats
 from kikitori.frontend.log_mel import RATE
+from kikitori.types import Floats
 
 
 def filtered(samples: Floats, frequencies: list[float] | Floats, decibels: list[float] | Floats) -> Floats:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kikitori.acoustic.whisper.layers import BLOCK_SIZE, HEAD_SIZE, quantise
-from kikitori.arrays import Floats
-from kikitori.cache import Arrays
+from kikitori.nn.layers import BLOCK_SIZE, HEAD_SIZE, quantise
+from kikitori.storage.cache import Arrays
+from kikitori.types import Floats
 
 # The rest are timestamps, which we never ask for.
 _TOKENS, _TOKENS_AT_ONCE = 50368, 4096

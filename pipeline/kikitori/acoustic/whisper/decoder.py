@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kikitori.acoustic.whisper.layers import Block, Linear, attend
-from kikitori.arrays import Floats
-from kikitori.cache import Arrays
+from kikitori.nn.layers import Block, Linear, attend
+from kikitori.storage.cache import Arrays
+from kikitori.types import Floats
 
 _PROMPT = "<|startoftranscript|><|ja|><|transcribe|><|notimestamps|>"
 _ENDINGS = ("<|endoftext|>", "。", "?", "!", ".")

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from kikitori.acoustic.whisper.checkpoint import Checkpoint, convert_decoder, convert_encoder
-from kikitori.cache import Arrays, cache_folder, stamped_arrays
 from kikitori.errors import KikitoriError
 from kikitori.progress import progress
+from kikitori.storage.cache import Arrays, cache_folder, stamped_arrays
 
 # Users may have deleted the download, or be offline. Whoever raises this must go on reading the older form.
 _CACHE_VERSION = 2

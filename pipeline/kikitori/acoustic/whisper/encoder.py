@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kikitori.acoustic.whisper.layers import BLOCK_SIZE, Block, Linear, standardise
-from kikitori.arrays import Floats, Seconds
-from kikitori.cache import Arrays
 from kikitori.frontend.log_mel import RATE, SHIFT, log_mel
+from kikitori.nn.layers import BLOCK_SIZE, Block, Linear, standardise
+from kikitori.storage.cache import Arrays
+from kikitori.types import Floats, Seconds
 
 FRAME: Seconds = 2 * SHIFT / RATE
 # Whisper has never heard a recording that was not followed by silence.

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from kikitori.arrays import Ints
 from kikitori.errors import KikitoriError
 from kikitori.lm.classes.exchange import exchange_apart, exchange_leaders, exchange_together
 from kikitori.lm.classes.merging import merge
 from kikitori.lm.classes.recipe import MOST_CLASSES, ClassRecipe
 from kikitori.lm.classes.roles import Classes
-from kikitori.lm.ngram import END_ID, MARKERS
+from kikitori.lm.ngram.model import END_ID, MARKERS
+from kikitori.types import Ints
 
 _FIXED = len(MARKERS)
 _USUAL_CLASSES, _FEWEST_WORDS_FOR_EACH_CLASS = 400, 3

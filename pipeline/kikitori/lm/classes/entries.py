@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from kikitori.arrays import Ints
 from kikitori.lm.classes.joining import JoinedText
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.ngram import MARKERS
-from kikitori.lm.sources import Sources
-from kikitori.lm.vocabulary import JULIUS_MAX_VOCABULARY, build_dictionary
+from kikitori.lm.corpus.sources import Sources
+from kikitori.lm.corpus.vocabulary import JULIUS_MAX_VOCABULARY, build_dictionary
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.ngram.model import MARKERS
 from kikitori.text.phones import kana_to_phones, said_as_one
+from kikitori.types import Ints
 
 _OCCURRENCES_TO_HEAR, _MOST_READINGS, _MOST_JOINED = 30, 2, 20_000
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Flags, Floats, Ints
 from kikitori.lm.classes.assignment import positions_with_history
 from kikitori.lm.classes.roles import Classes
-from kikitori.lm.ngram import MARKERS, START_ID, NgramIndex, NgramModel
-from kikitori.lm.smoothing import discounted
+from kikitori.lm.ngram.model import MARKERS, START_ID, NgramIndex, NgramModel
+from kikitori.lm.ngram.smoothing import discounted
+from kikitori.types import Flags, Floats, Ints
 
 _MOST_FOR_AN_UNSEEN_TOKEN = 0.5
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from kikitori import _native
-from kikitori.arrays import Ints
-from kikitori.lm.ngram import MARKERS
+from kikitori.lm.ngram.model import MARKERS
 from kikitori.progress import progress
+from kikitori.types import Ints
 
 _MOST_PASSES = 20
 _LEAST_GAIN_FOR_EACH_WORD = 3e-4

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from kikitori import _native
-from kikitori.arrays import Floats, Ints
 from kikitori.lm.classes.estimation import ClassNgram, shares
 from kikitori.lm.classes.model import ClassModel, class_scorer
-from kikitori.lm.ngram import NgramIndex, NgramModel
+from kikitori.lm.ngram.model import NgramIndex, NgramModel
+from kikitori.types import Floats, Ints
 
 MOST_OF_EACH_ORDER = 1_000_000
 _BISECTIONS = 14

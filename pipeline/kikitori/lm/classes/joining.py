@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from kikitori.arrays import Flags, Ints
-from kikitori.lm.ngram import MARKERS
+from kikitori.lm.ngram.model import MARKERS
+from kikitori.types import Flags, Ints
 
 Unit: TypeAlias = tuple[int, ...]
 _MOST_LETTERS = 24  # Julius reads lines of 800 bytes

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from kikitori.arrays import Floats, Ints
 from kikitori.progress import progress
+from kikitori.types import Floats, Ints
 
 # The distances of all pairs take memory by the square. More words than this join in batches, the commonest first.
 _MOST_AT_ONCE = 8000

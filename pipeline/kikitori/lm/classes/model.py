@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from kikitori import _native
-from kikitori.cache import Arrays, pack_json, unpack_json
 from kikitori.errors import KikitoriError
-from kikitori.files import write_text
-from kikitori.lm.arpa import read_arpa, write_arpa
-from kikitori.lm.ngram import MARKERS, SENTENCE_START, NgramModel
+from kikitori.lm.formats.arpa import read_arpa, write_arpa
+from kikitori.lm.ngram.model import MARKERS, SENTENCE_START, NgramModel
+from kikitori.storage.cache import Arrays, pack_json, unpack_json
+from kikitori.storage.files import write_text
 from kikitori.text.tables import format_row, read_table
 
 CLASSES, MEMBERS, WORDS = "classes.arpa", "classes.tsv", "words.arpa"

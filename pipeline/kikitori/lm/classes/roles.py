@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kikitori.arrays import Ints
+from kikitori.types import Ints
 
 
 @dataclass(frozen=True, slots=True)

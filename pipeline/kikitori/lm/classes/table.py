@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike
 from kikitori.lm.classes.joining import Unit
 from kikitori.lm.classes.roles import Classes
-from kikitori.lm.ngram import MARKERS
+from kikitori.lm.ngram.model import MARKERS
+from kikitori.storage.files import PathLike
 from kikitori.text.normalize import normalize
 from kikitori.text.tables import read_table
 from kikitori.text.token import Token

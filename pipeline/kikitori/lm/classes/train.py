@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from kikitori.arrays import Floats, Ints
 from kikitori.errors import KikitoriError
 from kikitori.lm.classes.assignment import assign_classes, positions_with_history
 from kikitori.lm.classes.entries import as_members, room_for_joined, unit_entries
@@ -18,13 +17,14 @@ from kikitori.lm.classes.joining import TOO_LONG_TO_JOIN, JoinedText
 from kikitori.lm.classes.model import ClassModel, class_scorer
 from kikitori.lm.classes.recipe import ClassRecipe
 from kikitori.lm.classes.roles import Classes
+from kikitori.lm.classes.spellings import Spellings, split_sentences
 from kikitori.lm.classes.table import Member, classes_of_table
-from kikitori.lm.dictionary import Entry
-from kikitori.lm.ngram import END_ID, MARKERS, START_ID, NgramModel
-from kikitori.lm.sources import Sources, whole
-from kikitori.lm.spellings import Spellings, split_sentences
+from kikitori.lm.corpus.sources import Sources, whole
+from kikitori.lm.lexicon.dictionary import Entry
+from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, NgramModel
 from kikitori.text.token import COMMA, slot_of
 from kikitori.text.tokenizer import full_part_of_speech
+from kikitori.types import Floats, Ints
 
 _ONE_SENTENCE_IN, _MOST_TUNING_WORDS = 10, 30_000
 _log = logging.getLogger(__name__)

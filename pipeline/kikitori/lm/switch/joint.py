@@ -6,9 +6,9 @@ that boundary is unlikely, as one after a prefix is. These score the word and th
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
-from kikitori.cache import Arrays
 from kikitori.lm.switch.transitions import SIDES
+from kikitori.storage.cache import Arrays
+from kikitori.types import Floats, Ints
 
 WEIGHT = 0.6
 """Of the boundaries, beside the base model's 1."""

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from kikitori import _native
-from kikitori.cache import Arrays, unpack_json
 from kikitori.errors import KikitoriError
-from kikitori.lm.arpa import read_arpa, write_arpa
-from kikitori.lm.ngram import NgramModel
+from kikitori.lm.formats.arpa import read_arpa, write_arpa
+from kikitori.lm.ngram.model import NgramModel
 from kikitori.lm.switch.splitting import split
 from kikitori.lm.switch.transitions import SIDES, Transitions
+from kikitori.storage.cache import Arrays, unpack_json
 
 KIND = "prosody"
 ARPA_FILES = tuple(f"{side}.arpa" for side in SIDES)

@@ -6,10 +6,10 @@ words that it backs off to. So this serves any order and any smoothing, and a mo
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
-from kikitori.lm.ngram import NgramModel
+from kikitori.lm.ngram.model import NgramModel
 from kikitori.lm.switch.transitions import Transitions
 from kikitori.text.word_groups import group_of
+from kikitori.types import Floats, Ints
 
 
 def split(base: NgramModel, transitions: Transitions) -> tuple[NgramModel, NgramModel]:

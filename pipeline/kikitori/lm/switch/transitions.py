@@ -4,22 +4,22 @@ import math
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from kikitori.arrays import Floats
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, write_text
+from kikitori.storage.bundled import BUNDLED_FOLDER
+from kikitori.storage.files import PathLike, write_text
 from kikitori.text.accent import MarkedText, read_labelled
-from kikitori.text.decoding import read_blocks
+from kikitori.text.encoding import read_blocks
 from kikitori.text.tables import format_row, has_column, read_table
 from kikitori.text.word_groups import GROUPS, SENTENCE_END, group_of
+from kikitori.types import Floats
 
 LABELS = "labels"
 DETECTORS = ("network", "hmm", "combined", "pauses")
 SIDES = ("inside", "boundary")
-BUNDLED = Path(__file__).parents[2] / "bundled/prosody/transitions.tsv"
+BUNDLED = BUNDLED_FOLDER / "prosody/transitions.tsv"
 MAIN_GROUPS = ("名詞", "動詞", "助詞", "副詞")
 _COLUMNS = ("from", "to", *SIDES, "detector")
 _PRIOR_COUNT = 2.0

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from kikitori.acoustic.gaussian_folder import save_gaussians
-from kikitori.acoustic.gaussian_model import GaussianModel, compile_mixtures
-from kikitori.acoustic.hmm_model import read_hmm_set
-from kikitori.acoustic.triphones import split_context
-from kikitori.arrays import Floats, Ints
-from kikitori.audio.reading import read_audio
+from kikitori.acoustic.hmm.gaussian_folder import save_gaussians
+from kikitori.acoustic.hmm.gaussian_model import GaussianModel, compile_mixtures
+from kikitori.acoustic.hmm.model import read_hmm_set
+from kikitori.acoustic.hmm.triphones import split_context
+from kikitori.audio.io import read_audio
 from kikitori.errors import KikitoriError
 from kikitori.text.phones import SILENCES
 from kikitori.threads import each
@@ -20,6 +19,7 @@ from kikitori.training.clips import Clip, name_misfits
 from kikitori.training.gaussian.graphs import PhoneGraph
 from kikitori.training.gaussian.misfits import find_misfits, loss_for_a_frame
 from kikitori.training.gaussian.transforms import Evidence, adapted
+from kikitori.types import Floats, Ints
 
 _ROUNDS = 3
 _TRUST_IN_A_GUESS = 0.3

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from kikitori.arrays import Floats, Ints
-from kikitori.cache import Arrays
+from kikitori.storage.cache import Arrays
 from kikitori.text.phones import SILENCES
 from kikitori.threads import each
 from kikitori.training.gaussian import tying
@@ -17,6 +16,7 @@ from kikitori.training.gaussian.misfits import loss_for_a_frame
 from kikitori.training.gaussian.mixtures import Mixtures, fit_mixture, powers_of
 from kikitori.training.gaussian.starts import UNALIGNED
 from kikitori.training.gaussian.tying import PHONES, SHAPE, STATES
+from kikitori.types import Floats, Ints
 
 _VARIANCE_FLOOR = 0.05
 """As a share of the variance of all frames."""

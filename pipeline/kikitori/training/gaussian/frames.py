@@ -9,17 +9,17 @@ import numpy as np
 import soxr
 import xxhash
 
-from kikitori.arrays import Floats, Ints
-from kikitori.audio.reading import read_audio
+from kikitori.audio.io import read_audio
 from kikitori.audio.silence import Excerpt, without_digital_silence
-from kikitori.cache import Arrays, stamped_arrays
 from kikitori.frontend.features import compute_features
 from kikitori.frontend.log_mel import RATE
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.storage.cache import Arrays, stamped_arrays
 from kikitori.threads import each
 from kikitori.training.augmentation import FASTEST, SLOWEST, change_speed, distort
 from kikitori.training.clips import SHORTEST, Clip
 from kikitori.training.examples import chances_of_a_copy, loud_span, new_edges
+from kikitori.types import Floats, Ints
 
 # Raise this whenever the same clips would give other frames.
 _VERSION = 1

@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 
 from kikitori import _native
-from kikitori.arrays import Floats, Ints
-from kikitori.cache import Arrays
 from kikitori.decoder.alignment import Pronunciations, Sentence
+from kikitori.storage.cache import Arrays
 from kikitori.text.phones import SILENCES, START_SILENCE
+from kikitori.types import Floats, Ints
 
 # This mirrors `native/acoustic/viterbi.h`.
 _LINK = np.dtype([("source", "u4"), ("target", "u4"), ("weight", "f4")])

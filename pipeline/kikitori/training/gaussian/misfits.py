@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kikitori.arrays import Flags, Floats, Ints
+from kikitori.types import Flags, Floats, Ints
 
 # Chosen on clips with their own and with swapped texts, under new monophones and under adapted triphones.
 _ABOVE_THE_MEDIAN, _MOST_LOSS = 0.085, 0.26

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from kikitori import _native
-from kikitori.acoustic.gaussian_model import density_rows
-from kikitori.arrays import Floats, Ints
+from kikitori.acoustic.hmm.gaussian_model import density_rows
+from kikitori.types import Floats, Ints
 
 _SPLIT, _ITERATIONS = 0.2, 3
 # A Gaussian's variance is drawn toward that of its state, as if by so many frames.

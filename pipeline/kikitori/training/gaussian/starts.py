@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from kikitori.arrays import Floats, Ints
 from kikitori.audio.silence import Excerpt
 from kikitori.errors import KikitoriError
 from kikitori.frontend.htk import TICKS_IN_A_SECOND
 from kikitori.frontend.settings import FeatureSettings
-from kikitori.text.decoding import read_lines
+from kikitori.text.encoding import read_lines
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE
 from kikitori.training.clips import LONGEST
 from kikitori.training.gaussian.tying import PHONES, SHAPE, STATES
+from kikitori.types import Floats, Ints
 
 UNALIGNED = -1
 _OTHER_NAMES = {"sil": PAUSE, "pau": PAUSE, "cl": "q", "v": "b", "ty": "ch", **{own.upper(): own for own in "aiueo"}}

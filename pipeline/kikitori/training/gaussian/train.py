@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 import xxhash
 
-from kikitori.acoustic.gaussian_folder import save_gaussians
-from kikitori.acoustic.hmm_set import Gaussian, Hmm, HmmSet, Mixture
+from kikitori.acoustic.hmm.gaussian_folder import save_gaussians
+from kikitori.acoustic.hmm.hmm_set import Gaussian, Hmm, HmmSet, Mixture
 from kikitori.acoustic.loading import check_can_save_model
-from kikitori.arrays import Ints, Seconds
-from kikitori.cache import load_arrays, pack_json, save_arrays, unpack_json
 from kikitori.errors import KikitoriError
-from kikitori.files import PathLike, check_can_write_folder, file_for
 from kikitori.frontend.settings import FeatureSettings
+from kikitori.storage.cache import load_arrays, pack_json, save_arrays, unpack_json
+from kikitori.storage.files import PathLike, check_can_write_folder, file_for
 from kikitori.text.manifest import OnError
 from kikitori.text.phones import SILENCES
 from kikitori.training.clips import Clip, name_misfits, read_clips
@@ -27,6 +26,7 @@ from kikitori.training.gaussian.misfits import find_misfits
 from kikitori.training.gaussian.recipe import GaussianRecipe
 from kikitori.training.gaussian.starts import UNALIGNED, flat_start, labelled_start
 from kikitori.training.gaussian.tying import PHONES, SHAPE, STATES
+from kikitori.types import Ints, Seconds
 
 _LEAST_SPEECH: Seconds = 30
 _ENOUGH_SPEECH: Seconds = 1800

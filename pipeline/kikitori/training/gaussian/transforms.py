@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kikitori.acoustic.hmm_set import Gaussian, HmmSet, Mixture
-from kikitori.arrays import Flags, Floats, Ints
+from kikitori.acoustic.hmm.hmm_set import Gaussian, HmmSet, Mixture
 from kikitori.training.gaussian.mixtures import moments, powers_of
+from kikitori.types import Flags, Floats, Ints
 
 # Each is a number of frames: as many as the transform of the parent class, or the old value, counts for.
 _TRANSFORM_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR, _VARIANCE_PRIOR = 1000, 10, 30, 2000

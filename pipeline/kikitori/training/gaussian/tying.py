@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kikitori.arrays import Flags, Floats, Ints
 from kikitori.text.phones import SILENCES, SPEECH_PHONES, VOWELS
+from kikitori.types import Flags, Floats, Ints
 
 PHONES = (*SILENCES, *SPEECH_PHONES)
 STATES = 3

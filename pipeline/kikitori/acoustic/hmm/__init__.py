@@ -1,0 +1,1 @@
+"""HMM acoustic models in HTK's formats, scored by Gaussian mixtures or by a DNN."""

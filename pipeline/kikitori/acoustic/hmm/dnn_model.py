@@ -1,0 +1,57 @@
+"""Julius's hybrid models, in which a network of sigmoid layers scores the states of the HMMs."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from kikitori.acoustic.hmm.dnnconf import DnnConf
+from kikitori.acoustic.hmm.model import HmmModel, ModelFiles, compile_hmms, read_hmm_set
+from kikitori.errors import KikitoriError
+from kikitori.frontend.features import compute_features, normalized_width
+from kikitori.frontend.settings import FeatureSettings
+from kikitori.storage.cache import Arrays, cached_arrays
+from kikitori.types import Floats
+
+_DICTATION_KIT_WEIGHTS = 14.0, 0.0
+_SIGMOID_LIMIT = 8
+_CACHE_VERSION = 2
+
+
+class DnnModel(HmmModel):
+    frames_at_once = 256
+
+    def __init__(self, files: ModelFiles, conf: DnnConf) -> None:
+        super().__init__(files, cached_arrays("dnn", files.paths, lambda: _compile(files), version=_CACHE_VERSION))
+        if self.topology.column_count != conf.outputs:
+            states = f"{files.definitions.name} has {self.topology.column_count:,} states"
+            cause = f"the network has {conf.outputs:,} outputs, and {states}."
+            raise KikitoriError(cause, "Put the HMMs that belong to it beside its weights.", conf.path)
+        self.conf, self.features, self.context, self.weights = conf, conf.features, conf.context, _DICTATION_KIT_WEIGHTS
+        self._layers, self._log_priors = conf.layers(), conf.log_priors()
+        self._means, self._variances = conf.statistics()
+
+    def features_of(self, samples: Floats) -> Floats:
+        kind = self.features.kind if self._means is None else self.features.kind.replace("_Z", "")
+        by_utterance = self.features.normalize_variance and self._variances is None
+        features = compute_features(samples, replace(self.features, kind=kind, normalize_variance=by_utterance))
+        if self._means is not None:
+            width = normalized_width(self.features)
+            features[:, :width] -= self._means[:width]
+        return features if self._variances is None else features / np.sqrt(self._variances)
+
+    def score_features(self, features: Floats) -> Floats:
+        """A row for each run of `context` frames."""
+        runs = sliding_window_view(features, self.context, axis=0)
+        rows = runs.swapaxes(1, 2).reshape(len(runs), -1)
+        for weights, biases in self._layers[:-1]:
+            rows = 1 / (1 + np.exp(-(rows @ weights.T + biases).clip(-_SIGMOID_LIMIT, _SIGMOID_LIMIT)))
+        logits = rows @ self._layers[-1][0].T + self._layers[-1][1]
+        logits -= logits.max(axis=1, keepdims=True)
+        logits -= np.log(np.exp(logits).sum(axis=1, keepdims=True))
+        return logits / np.float32(np.log(10)) - self._log_priors
+
+
+def _compile(files: ModelFiles) -> Arrays:
+    model = read_hmm_set(files.definitions, FeatureSettings())  # its own are dummies, as its Gaussians are
+    return compile_hmms(model, files, dict(enumerate(model.state_ids or range(len(model.states)))))

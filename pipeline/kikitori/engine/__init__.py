@@ -1,0 +1,1 @@
+"""The one pipeline from audio to segments, its config, and the builder that joins the two."""

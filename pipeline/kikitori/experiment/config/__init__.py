@@ -1,0 +1,1 @@
+"""An experiment's config: its settings, and their expansion into cells."""

@@ -1,0 +1,1 @@
+"""An experiment's results as JSON, tables, plots and a page."""

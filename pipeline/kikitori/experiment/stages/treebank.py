@@ -1,0 +1,73 @@
+"""The stages of an experiment on a treebank: training a model of links, and parsing a set with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from kikitori.dependency.conllu import read_conllu
+from kikitori.dependency.disfluency import CONDITIONS
+from kikitori.dependency.evaluation import tally
+from kikitori.dependency.parser import DependencyParser, forest_of_words, merge_forests
+from kikitori.errors import KikitoriError
+from kikitori.experiment.sets import File
+from kikitori.experiment.stages.stage import Stage
+from kikitori.experiment.stages.text import Model
+from kikitori.names.table import raise_error
+from kikitori.training.dependency.train import train_links
+
+
+@dataclass(frozen=True, eq=False)
+class TrainLinks(Stage):
+    kind = "links"
+    treebank: File
+    model_kind: str
+    epochs: int
+    seed: int
+
+    def identity(self) -> object:
+        return [self.treebank.digest, self.model_kind, self.model_kind == "network" and [self.epochs, self.seed]]
+
+    @property
+    def title(self) -> str:
+        return f"train the {self.model_kind} on {self.treebank.path.name}"
+
+    def make(self, folder: Path) -> dict[str, Any]:
+        settings = {"epochs": self.epochs, "seed": self.seed}
+        train_links([self.treebank.path], folder, kind=self.model_kind, on_error=raise_error, **settings)
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class ParseTreebank(Stage):
+    """The result has a row of `evaluation.COLUMNS` for each sentence. Fillers that were put in are not scored."""
+
+    kind = "trees"
+    model: Model
+    search: str
+    treebank: File
+    condition: str
+    seed: int
+
+    def identity(self) -> object:
+        return [self.model.digest, self.search, self.treebank.digest, self.condition, self.seed]
+
+    @property
+    def title(self) -> str:
+        return f"parse {self.treebank.path.name} with {self.model.name}"
+
+    @property
+    def needs(self) -> Sequence[Stage]:
+        return self.model.needs
+
+    def make(self, folder: Path) -> dict[str, Any]:
+        chance, parser = Random(self.seed), DependencyParser(self.model.folder, search=self.search)
+        written = [own.tree.words for own in read_conllu(self.treebank.path, with_links=True, on_error=raise_error)]
+        if not written:
+            raise KikitoriError("the file holds no sentence.", "Give a treebank in CoNLL-U.", self.treebank.path)
+        right = [CONDITIONS[self.condition](words, chance) for words in written]
+        forests = [forest_of_words([replace(word, head=0, label="") for word in words]) for words in right]
+        pairs = zip(right, merge_forests(parser, forests), strict=True)
+        rows = [tally(words, tree.words, counts_fillers=self.condition != "fillers") for words, tree in pairs]
+        return {"rows": rows, "changed": sum(a != b for a, b in zip(written, right, strict=True))}

@@ -1,0 +1,1 @@
+"""Reading and writing grammars: JSGF, lists of commands, and Julius's formats."""

@@ -1,0 +1,1 @@
+"""Extending a grammar from the sentences that it rejects."""

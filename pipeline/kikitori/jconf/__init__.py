@@ -1,1 +1,0 @@
-"""Julius's configuration files, and the models that they name."""

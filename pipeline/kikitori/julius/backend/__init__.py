@@ -1,0 +1,1 @@
+"""The Julius binary as a decoder."""

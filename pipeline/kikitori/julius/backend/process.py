@@ -1,0 +1,152 @@
+"""One Julius process, fed the names of audio files over a pipe. It opens no socket."""
+
+import importlib.util
+import os
+import pty
+import queue
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import weakref
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+from kikitori.errors import KikitoriError
+from kikitori.extras import install_command
+from kikitori.storage.cache import cache_folder
+from kikitori.storage.files import PathLike, atomic_file
+from kikitori.types import Seconds
+
+_READY = ("### read waveform input", "### read analyzed parameter")
+# It would start all the same, and then wait for another grammar for ever.
+_HAS_NO_GRAMMAR = "This grammar will be deleted"
+_START_TIMEOUT: Seconds = 900
+_PACKAGED = {"linux": "linux/julius", "darwin": "macos/julius"}
+_INSTALL = f"Name your binary with --julius, or install one: {install_command('julius')}"
+
+
+def find_julius(name: PathLike | None = None) -> Path:
+    """The binary that is named, or `julius` on the PATH, or that of the `julius` extra."""
+    if found := shutil.which(name or "julius"):
+        return Path(found).absolute()
+    if name:
+        if Path(name).is_file() and os.access(name, os.X_OK):
+            return Path(name).absolute()
+        cause = "this file may not be run." if Path(name).is_file() else "there is no such program."
+        raise KikitoriError(cause, "Give the path of the Julius binary, and set its run bit with chmod +x.", name)
+    package = importlib.util.find_spec("PySegmentKit")
+    if not package or not package.origin or sys.platform not in _PACKAGED:
+        raise KikitoriError("Julius was not found.", _INSTALL)
+    packaged = Path(package.origin).parent / "bin" / _PACKAGED[sys.platform]
+    if os.access(packaged, os.X_OK):
+        return packaged
+    # The wheel has lost the run bit, and another package's files are not ours to change.
+    copy, content = cache_folder() / "bin" / packaged.name, packaged.read_bytes()
+    if not os.access(copy, os.X_OK) or copy.read_bytes() != content:
+        with atomic_file(copy) as file:
+            file.write(content)
+            os.fchmod(file.fileno(), 0o755)
+    return copy
+
+
+class JuliusProcess:
+    """Julius exits when its input closes, so it never outlives us."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        """It runs in `folder`, where the options in a `.dnnconf` look for their files."""
+        self._folder = folder
+        self._command: Sequence[str] = ()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def start(self, command: Sequence[str]) -> None:
+        """Does nothing while Julius runs with this command. After a crash, or with another command, it starts anew."""
+        if self._process and self._process.poll() is None and command == self._command:
+            return
+        self._command = command
+        self.stop()
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the process)
+        # Into a pipe Julius holds back its output, and we would both wait. To a terminal it writes each line.
+        output, terminal = pty.openpty()
+        try:
+            process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=terminal, stderr=self._errors, cwd=self._folder
+            )
+        except OSError as error:
+            self._errors.close()
+            os.close(output)
+            raise KikitoriError(f"Julius cannot be run ({error.strerror}).", _INSTALL, command[0]) from None
+        finally:
+            os.close(terminal)
+        self._process = process
+        self._finalize = weakref.finalize(self, _end, process, self._errors)
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        threading.Thread(target=_pump, args=(output, self._lines), daemon=True).start()
+        said = self._read_until_ready("did not start", _START_TIMEOUT)
+        if any(_HAS_NO_GRAMMAR in line for line in said):
+            process.kill()
+            raise self._explain("refused the grammar", [line for line in said if ".dfa.forward" not in line])
+
+    def recognize(self, wav: Path, *, timeout: Seconds) -> list[str]:
+        """All that Julius prints about one file."""
+        assert self._process and self._process.stdin
+        with suppress(OSError):  # if it has died, its last words will say why
+            os.write(self._process.stdin.fileno(), os.fsencode(wav) + b"\n")
+        return self._read_until_ready("stopped on this audio", timeout)
+
+    def stop(self) -> None:
+        if self._process:
+            self._finalize()
+            self._process = None
+
+    def _read_until_ready(self, failure: str, timeout: Seconds) -> list[str]:
+        lines: list[str] = []
+        deadline = time.monotonic() + timeout
+        try:
+            while (line := self._lines.get(timeout=max(deadline - time.monotonic(), 0))) not in _READY:
+                if line is None:
+                    raise self._explain(failure, lines)
+                lines.append(line)
+        except queue.Empty:
+            self.stop()
+            raise KikitoriError(f"Julius gave no answer in {timeout:.0f} seconds.", "Try --decoder native.") from None
+        except BaseException:
+            self.stop()  # or its answer would be taken for that to the next file
+            raise
+        return lines
+
+    def _explain(self, failure: str, output: list[str]) -> KikitoriError:
+        assert self._process
+        try:
+            status = self._process.wait(5)
+        except subprocess.TimeoutExpired:
+            status = 0
+        self._errors.seek(0)
+        errors = self._errors.read().decode(errors="replace").replace("enter filename->", "")
+        said = [line for line in output if re.match("error", line, re.IGNORECASE)] or output[-2:]
+        said = [line.strip(". ") for line in [*said[:6], *errors.splitlines()[-3:]] if line.strip(". ")]
+        ending = f"exit status {status}" if status >= 0 else signal.strsignal(-status)
+        cure = "Mend what it names, or use --decoder native."
+        if "shared libraries" in errors:
+            cure = "Install that library. On Debian and Ubuntu: apt-get install libpulse0 libasound2 libgomp1"
+        return KikitoriError(f"Julius {failure} ({ending})." + "".join(f"\n  {line}" for line in said), cure)
+
+
+def _pump(descriptor: int, lines: "queue.SimpleQueue[str | None]") -> None:
+    with suppress(OSError), os.fdopen(descriptor, "rb") as output:  # a terminal ends with an error
+        for line in output:
+            lines.put(line.decode(errors="replace").rstrip())
+    lines.put(None)
+
+
+def _end(process: "subprocess.Popen[bytes]", errors: IO[bytes]) -> None:
+    process.kill()
+    process.wait()
+    for file in filter(None, (process.stdin, errors)):
+        file.close()

@@ -1,0 +1,1 @@
+"""Julius's configuration files, as a way to fill in a `RecognizerConfig`."""

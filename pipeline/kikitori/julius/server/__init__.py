@@ -1,0 +1,1 @@
+"""The server and the client of Julius's module protocol."""

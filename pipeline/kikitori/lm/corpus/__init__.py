@@ -1,0 +1,1 @@
+"""Training text: reading it, and choosing its vocabulary."""

@@ -1,0 +1,1 @@
+"""The pronunciation dictionary, and the prefix tree that the search walks."""

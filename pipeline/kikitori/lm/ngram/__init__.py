@@ -1,0 +1,1 @@
+"""Back-off n-grams: counting, smoothing, pruning and interpolation."""

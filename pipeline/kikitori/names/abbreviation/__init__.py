@@ -1,0 +1,1 @@
+"""Generating the abbreviations of names, after Mori and others."""

@@ -1,0 +1,1 @@
+"""Files on disk: safe reading and writing, archives of weights, and the cache of compiled models."""

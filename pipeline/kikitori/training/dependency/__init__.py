@@ -1,0 +1,1 @@
+"""Training a dependency model on a treebank."""

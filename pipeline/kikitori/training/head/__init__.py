@@ -1,0 +1,1 @@
+"""Training and adapting the CTC head on Whisper's encoder."""

@@ -1,0 +1,1 @@
+"""Steps that turn recognised words into written text."""

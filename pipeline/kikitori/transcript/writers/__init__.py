@@ -1,0 +1,1 @@
+"""Segments as text, tables, JSON and subtitles."""

@@ -1,0 +1,1 @@
+"""Voice activity detection, and the segmenter that cuts files and streams into utterances."""

@@ -1,0 +1,121 @@
+"""Julius's configuration files."""
+
+import logging
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from kikitori import KikitoriError, Recognizer
+from kikitori.julius.jconf.options import Jconf
+
+FRUIT = "リンゴ3個をください"
+
+
+def test_the_grammar_kits_testfile_runs_unchanged(run, grammar_kit, julius):
+    jconf, sample = grammar_kit / "testfile.jconf", grammar_kit / "sample.wav"
+    for options in ([], ["--decoder", "julius"], ["--am", "default"]):
+        result = run("transcribe", "-C", jconf, sample, *options)
+        assert result.stdout == f"{FRUIT}\n"
+        assert ("ignored: -h -hlist" in result.stderr) == ("--am" in options)
+    command = [sys.executable, "-m", "kikitori", "transcribe", "-C", "testfile.jconf"]
+    assert subprocess.check_output(command, input="sample.wav\n", cwd=grammar_kit, encoding="utf-8") == f"{FRUIT}\n"
+
+
+def test_the_dictation_kits_pointer_is_explained_and_its_dictionary_loads(run, data, tmp_path, caplog):
+    kit = data / "julius/dictation-kit"
+    sample, both = data / "julius/grammar-kit/sample.wav", ("-C", kit / "main.jconf", "-C", kit / "am-gmm.jconf")
+    said = run("transcribe", *both, sample, status=1).stderr
+    assert all(own in said for own in ("gid.binhmm: this is a Git LFS pointer", "git lfs pull", "--am default"))
+
+    lines = (kit / "model/lang_m/bccwj.60k.htkdic").read_text().splitlines()
+    tokens = dict.fromkeys(line.split("\t")[0] for line in lines)
+    unigrams = "".join(
+        f"{-2 if token.startswith(('リンゴ+', 'を+', 'ください+')) else -5}\t{token}\n" for token in tokens
+    )
+    (tmp_path / "a.arpa").write_text(f"\\data\\\nngram 1={len(tokens)}\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
+    run("lm", "bingram", tmp_path / "a.arpa", "-o", tmp_path / "a.bingram")
+    (tmp_path / "own.jconf").write_text("-d a.bingram")
+    with caplog.at_level(logging.WARNING):
+        text = Recognizer(am="gmm", jconf=[*both[1::2], tmp_path / "own.jconf"]).transcribe(sample).text
+    assert len(lines) == 64_274
+    assert text.endswith("ください")
+    [warning] = caplog.messages
+    assert [warning.split().count(own) for own in ("-b", "-lv", "-lmp", "-d")] == [1, 1, 1, 0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp932", "euc_jp", "utf-16"])
+def test_includes_paths_quotes_and_variables(tmp_path, monkeypatch, encoding):
+    (tmp_path / "設定 集").mkdir()
+    monkeypatch.setenv("MODELS", "/opt/m")
+    main = '# 音声認識の設定です\r\n-v old -C "設定 集/b.jconf"  # ここで読む\r\n-iwcd1 best 3 -module -lmp 9 -1.5\r\n'
+    (tmp_path / "a.jconf").write_bytes(main.encode(encoding))
+    (tmp_path / "設定 集/b.jconf").write_text(
+        "-v\n  dic\\a\\#1.dic -h $MODELS/h -hlist ${MODELS}x/$(MODELS) -fbank 20 -norawe"
+    )
+    jconf = Jconf([tmp_path / "a.jconf"], ["-module", "9", "-rawe"])
+    assert jconf.path("-v") == tmp_path / "設定 集/dic/a#1.dic"
+    assert [str(jconf.path(own)) for own in ("-h", "-hlist")] == ["/opt/m/h", "/opt/mx/opt/m"]
+    assert (jconf.number("-lmp", 1), jconf.number("-module")) == (-1.5, 9)
+    assert jconf.features() == {"channels": 20, "raw_energy": True}
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("-C a.jconf", "includes itself"),
+        ("-C b.jconf", "there is no .*b.jconf"),
+        ("-hlsit x", "(?s)no option.*Did you mean -hlist"),
+        ("-gmm noise.gmm", "rejects sounds"),
+        ("-AM first", "several recognisers"),
+        ("-silhead silB", "can only be <s>"),
+        ("-h -hlist x", "-h lacks a value"),
+        ("-h $NOT_SET/x", "NOT_SET is not set"),
+        ("-h x", "there is no .*x"),
+        ("-nlr a.jconf", "no dictionary"),
+        ("-gram x -nlr y", "cannot be mixed"),
+    ],
+)
+def test_what_cannot_be_followed_is_refused_at_its_line(tmp_path, text, said):
+    (tmp_path / "a.jconf").write_text(f"-b 800\n{text}\n")
+    flags = "(?s)" * said.startswith("(?s)")
+    with pytest.raises(KikitoriError, match=rf"{flags}a\.jconf, line 2: .*{said.removeprefix(flags)}"):
+        Recognizer(jconf=tmp_path / "a.jconf", am=None if "-h " in text else "gmm")
+
+
+def test_weights_and_features_reach_the_model(tmp_path, models, demo_lm, clip):
+    shutil.copytree(demo_lm, tmp_path / "lm")
+    base = f"-h {models}/hmmdefs_ptm_gid.binhmm -hlist {models}/logicalTri -nlr lm/lm.arpa -v lm/words.dic "
+    found = []
+    for more in ("-lmp 3 0 -lmp2 12 -1", "-lmp2 12 -1 -preemph 0.9"):
+        (tmp_path / "a.jconf").write_text(base + more)
+        found.append(Recognizer(jconf=tmp_path / "a.jconf").transcribe(clip))
+    assert found[0] == Recognizer(am=models, lm=demo_lm, lm_weight=12, word_penalty=-1).transcribe(clip)
+    assert found[1].text == found[0].text
+    assert abs(found[1].acoustic_score - found[0].acoustic_score) > 5
+
+
+def test_more_entries_join_the_dictionary(tmp_path, demo_lm, clip, caplog):
+    lines = (demo_lm / "words.dic").read_text().splitlines()
+    (tmp_path / "a.dic").write_text("\n".join(own for own in lines if "[京都]" not in own and "[バス]" not in own))
+    (tmp_path / "b.dic").write_text("京都+名詞 @-0.1 みやこ [みやこ] ky o: t o\n変 [変] x y z\n")
+    text = f"-nlr {demo_lm}/lm.arpa -v a.dic -adddict b.dic -addentry 'バス+名詞 {{乗合}} b a s u'"
+    (tmp_path / "a.jconf").write_text(text)
+    with pytest.raises(KikitoriError, match=r"b\.dic, line 2"):
+        Recognizer(am="gmm", jconf=tmp_path / "a.jconf")
+    (tmp_path / "a.jconf").write_text(f"{text} -forcedict")
+    words = Recognizer(am="gmm", jconf=tmp_path / "a.jconf").transcribe(clip).words
+    assert {"みやこ", "乗合"} < {own.text for own in words}
+    assert "b.dic, line 2" in caplog.text
+
+
+def test_several_grammars_and_word_lists(grammar_kit, tmp_path):
+    (tmp_path / "list").write_text("".join(f"{grammar_kit}/SampleGrammars/{own}/{own}\n" for own in ("price", "fruit")))
+    (tmp_path / "w.txt").write_text("no [いいえ] i i e\n注文 r i N g o s a N k o o k u d a s a i\n", "euc_jp")
+    for text, heard in (
+        (f"-gramlist list -gram {grammar_kit}/SampleGrammars/yesno/yesno", FRUIT),
+        ("-w w.txt", "注文"),
+    ):
+        (tmp_path / "a.jconf").write_text(f"-C {grammar_kit}/hmm_ptm.jconf {text}")
+        assert Recognizer(jconf=tmp_path / "a.jconf").transcribe(grammar_kit / "sample.wav").text == heard

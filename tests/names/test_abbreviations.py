@@ -1,0 +1,150 @@
+"""The steps of Mori and others, one at a time."""
+
+import csv
+import math
+from dataclasses import replace
+from itertools import product
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from rapidfuzz.distance import Levenshtein
+
+from abbreviations import adapted_to, ranks, recall, share_read_rightly
+from kikitori import _native
+from kikitori.names.abbreviation.adaptation import Estimators
+from kikitori.names.abbreviation.dropping import Scores
+from kikitori.names.abbreviation.generation import METHODS, Steps, expand
+from kikitori.names.alignment import align
+from kikitori.names.morphemes import analyse, kana_of, text_of
+from kikitori.names.table import read_names
+from kikitori.text import phones
+from name_models import abbreviation_pairs
+
+MAKIE = {"吉祥院蒔絵町": "きっしょういんまきえちょう"}
+KARASUMA = {"烏丸御池": "からすまおいけ", "烏丸下立売": "からすましもだちうり", "烏丸丸太町": ""}
+
+
+def shortened(names, steps, name=None):
+    forms = expand(read_names(names), steps)
+    return {own.text: own for own in forms[name or next(iter(names))].short}
+
+
+def test_m1_gives_every_proper_subsequence_the_papers_probability():
+    forms = shortened(MAKIE, METHODS["m1"])
+    assert len(forms) == 2**4 - 2
+    assert forms["蒔絵町"].probability == pytest.approx(0.25**2 * 0.75**2 / (1 - 0.25**4 - 0.75**4))
+    assert shortened(MAKIE, replace(METHODS["m1"], deletion=0.5))["蒔絵町"].probability == pytest.approx(1 / 14)
+
+
+def test_equal_strings_add_up():
+    forms = shortened({"公園前公園": "こうえんまえこうえん"}, METHODS["m1"])
+    assert forms["公園"].probability == pytest.approx(2 * forms["前"].probability)
+
+
+@given(st.lists(st.tuples(st.integers(1, 4), *[st.floats(-3, 3)] * 3), min_size=2, max_size=7), st.floats(-2, 2))
+def test_the_choice_of_words_is_that_of_trying_them_all(words, for_each_letter):
+    letters, keep, stop, resume = zip(*words, strict=True)
+    scores, weights = Scores(keep, stop, resume, [for_each_letter * n for n in range(5)]), {}
+    for bits in list(product([0, 1], repeat=len(words)))[1:-1]:
+        kept = tuple(i for i, bit in enumerate(bits) if bit)
+        turns = sum((resume if bits[i] else stop)[i] for i in range(1, len(bits)) if bits[i] != bits[i - 1])
+        weights[kept] = math.exp(
+            sum(keep[i] for i in kept) + turns + scores.length[min(sum(letters[i] for i in kept), 4)]
+        )
+    found = {tuple(kept): own for kept, own in _native.likeliest_subsequences(letters, scores, 1000, 0)}
+    assert found == pytest.approx({kept: own / sum(weights.values()) for kept, own in weights.items()})
+
+
+def test_m2_learns_a_reading_and_gives_it_to_other_names():
+    names = {"上終町": "かみはてちょう", "上終町東": ""}
+    readings = [expand(read_names(names), METHODS[own])["上終町東"].full[0].kana for own in ("m1", "m2")]
+    assert [own.startswith("カミハテチョウ") for own in readings] == [False, True]
+    assert shortened(KARASUMA, METHODS["m2"], "烏丸下立売")["下立売"].kana == "シモダチウリ"
+    assert [shortened(MAKIE, METHODS[own])["蒔絵町"].kana for own in ("m1", "m2")] == ["マキエマチ", "マキエチョウ"]
+
+
+@given(
+    st.text("京都駅前烏丸通町一のバス", min_size=1, max_size=9),
+    st.text("キョウトエマカラスンッー", min_size=1, max_size=14),
+)
+def test_alignment_loses_no_letter_and_no_kana(text, reading):
+    words = align(analyse(text), reading)[0]
+    assert (text_of(words), kana_of(words)) == (text, reading)
+
+
+def test_m3_samples_other_cuts_by_its_seed_and_not_by_the_order_of_the_list():
+    names = ["東北園町", "上終町京都造形芸大前", "知恩院前", "西賀茂車庫前"]
+
+    def candidates(names, steps):
+        return {(name, own.text): own.probability for name in names for own in shortened(names, steps, name).values()}
+
+    sampled = candidates(names, METHODS["m3"])
+    assert len(sampled) > len(candidates(names, METHODS["m2"]))
+    assert sampled == pytest.approx(candidates(names[::-1], METHODS["m3"]))
+    assert sampled != candidates(names, replace(METHODS["m3"], seed=1))
+
+
+def test_m4_drops_what_sounds_like_another_name_and_renormalises():
+    names = {"知恩院": "ちおんいん", "祇園": "ぎおん"}
+    assert "知恩" in shortened(names, METHODS["m3"])
+    assert "知恩" in shortened({"知恩院": "ちおんいん"}, METHODS["m4"])
+    assert "知恩" not in (forms := shortened(names, METHODS["m4"]))
+    assert sum(own.probability for own in forms.values()) == pytest.approx(1)
+
+
+@given(st.lists(st.text("アイウ", max_size=4), max_size=5), st.text("アイウ", max_size=4))
+def test_the_index_finds_what_comparing_all_pairs_does(sounds, candidate):
+    index = _native.SimilarNames()
+    for number, sound in enumerate(sounds):
+        index.add(number, sound)
+    assert index.has_other_than(0, candidate) == any(Levenshtein.distance(candidate, own) <= 1 for own in sounds[1:])
+
+
+@given(st.text("アイキシチテフクャュョァィェンッーヴヂ", max_size=7))
+def test_the_quick_way_to_phones_agrees_with_the_full_one(reading):
+    assert phones.kana_to_phones(reading) == phones._phones_in_context(reading)
+
+
+def test_the_default_swaps_streets_and_offers_nothing_very_short():
+    assert shortened({"四条烏丸": "しじょうからすま"}, Steps())["烏丸四条"].kana == "カラスマシジョウ"
+    assert "町" in shortened(MAKIE, METHODS["m4"])
+    assert min(map(len, shortened(MAKIE, Steps()))) > 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_name_of_thirty_words_gets_a_bounded_number_of_candidates(method):
+    name = "".join(
+        f"{own}公園" for own in "東京 大阪 京都 奈良 神戸 横浜 千葉 福岡 札幌 仙台 広島 長崎 熊本 金沢 静岡".split()
+    )
+    forms = expand(read_names([name]), METHODS[method])[name].short
+    assert 30 < len(forms) < 2000
+    assert sum(own.probability for own in forms) == pytest.approx(1)
+
+
+def test_the_commands_write_their_tables_and_go_on_after_a_bad_row(run, tmp_path):
+    (table := tmp_path / "names.csv").write_text(
+        "名前,読み\n四条烏丸,しじょうからすま\n四条大宮,しじょう大宮\n京都駅前,\n", "cp932"
+    )
+    assert "line 3" in run("abbreviate", table, "-o", tmp_path / "out.tsv", "--flat", "--no-swaps", status=1).stderr
+    rows = list(csv.reader((tmp_path / "out.tsv").read_text().splitlines(), delimiter="\t"))
+    assert rows[0] == ["name", "abbreviation", "reading", "probability"]
+    assert ["四条烏丸", "烏丸", "からすま"] in [row[:3] for row in rows]
+    assert "烏丸四条" not in [row[1] for row in rows]
+    assert "京都駅前\tきょうとえきまえ\tキョートエキマエ\testimated" in run("readings", table, status=1).stdout
+    run("abbreviate", table, "-o", table, status=1)
+    assert "名前" in table.read_text("cp932")
+
+
+@pytest.mark.parametrize("file", ["bus-stops.tsv", "kyoto-places.tsv"])
+def test_the_adapted_estimator_reproduces_real_readings(data, file):
+    names = [own for own in read_names(data / "names" / file, on_error=lambda error: None) if own.kana]
+    assert share_read_rightly(Estimators.general(), names) < 0.9 < 0.99 <= share_read_rightly(adapted_to(names), names)
+
+
+def test_the_learned_model_ranks_held_out_abbreviations_higher_than_the_flat_one(data):
+    training, held_out = abbreviation_pairs(data / "names/abbreviations.tsv")
+    listed = [full for full, _ in training + held_out]
+    flat, learned = (ranks(held_out, listed, METHODS[own]) for own in ("m4", "learned"))
+    assert recall(learned, 1) > recall(flat, 1) + 0.2
+    assert recall(learned, 5) > recall(flat, 5) + 0.05

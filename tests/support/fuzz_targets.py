@@ -1,0 +1,300 @@
+"""Small sound files of every kind that we parse. What is read is also used, so that native code gets it too."""
+
+import io
+import lzma
+import os
+import re
+import socket
+import struct
+import tempfile
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+import soundfile
+
+from kikitori import DependencyParser, KikitoriError, events, perplexity, train_lm
+from kikitori.acoustic.hmm.dnnconf import DnnConf
+from kikitori.acoustic.hmm.triphones import read_hmm_list
+from kikitori.acoustic.loading import load_acoustic_model
+from kikitori.acoustic.model import FrameScores
+from kikitori.acoustic.whisper.head import Head
+from kikitori.audio.io import read_audio
+from kikitori.audio.pipe import Pipe
+from kikitori.audio.silence import without_digital_silence
+from kikitori.corpora.layouts import read_corpus
+from kikitori.decoder.native import NativeDecoder
+from kikitori.decoder.settings import SearchSettings
+from kikitori.dependency.conllu import read_conllu, to_conllu
+from kikitori.engine.build import Assembly, load_language
+from kikitori.experiment.config.reader import read_config
+from kikitori.frontend.presets import find_front_end
+from kikitori.julius.jconf import models
+from kikitori.julius.jconf.options import Jconf
+from kikitori.julius.server.commands import CommandReader, MisbehaviourError
+from kikitori.julius.server.engine import Engine, Habits
+from kikitori.julius.server.grammars import GrammarSet, sent_grammar
+from kikitori.julius.server.options import encoding_for, habits_of, source_of
+from kikitori.julius.server.replies import obey, prepared_grammar
+from kikitori.lm.formats.arpa import read_arpa
+from kikitori.lm.formats.bingram import write_bingram
+from kikitori.lm.formats.packed import write_packed
+from kikitori.lm.model import LanguageModel
+from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.name_list import Names
+from kikitori.prosody.labels import read_joints
+from kikitori.text.accent import read_labelled
+from kikitori.text.manifest import read_manifest
+from kikitori.training.gaussian.starts import labelled_start
+from support.paths import FIXTURES
+
+_NOISE = np.random.default_rng(0).normal(0, 0.1, 3000).astype(np.float32)
+_DFA, _DICT = (
+    "0 1 1 0 0\n1 2 2 0 0\n2 2 2 0 0\n2 0 3 0 0\n3 -1 -1 1 0\n",
+    "0 [<s>] silB\n1 [] silE\n2 @-0.3 a [はい] h a i\n",
+)
+
+
+class Target(NamedTuple):
+    files: Callable[[], dict[str, bytes | str]]
+    """Any one of them is damaged."""
+    use: Callable[[Path], object]
+
+
+@cache
+def _assembly():
+    return Assembly(FIXTURES / "am-format-1-gaussian", preset="fast", overrides={})
+
+
+def _hear(folder, lists=()):
+    language = load_language(folder)
+    switch = "soft" if getattr(language, "has_switch", False) else None
+    _assembly().transcribers(language, switch=switch)(lists).decoder.decode(_NOISE, nbest=2)
+
+
+def _use_lm(folder):
+    _hear(folder)
+    (text := folder / "text").write_text("京都駅まで行きたいです\n")
+    with suppress(KikitoriError):  # a grammar has no such sentence
+        perplexity(folder, text)
+
+
+def _use_am(folder):
+    model, lm = load_acoustic_model(folder), ExpandedModel(LanguageModel(FIXTURES / "lm-format-1"))
+    scores: FrameScores = model.score(_NOISE)
+    NativeDecoder(model, lm, SearchSettings.from_preset(model.search_settings("fast"), {})).decode_scores(scores)
+
+
+def _use_jconf(folder):
+    jconf = Jconf([folder / "a.jconf"])
+    habits_of(jconf, source_of(jconf), None), encoding_for(jconf, None, has_own_words=True), models.weights(jconf)
+    _assembly().am.with_features(jconf.features()), jconf.path("-h")
+
+
+def _use_dnnconf(folder):
+    conf = DnnConf(folder / "a.dnnconf")
+    conf.layers(), conf.log_priors(), conf.statistics(), conf.files
+
+
+def _use_audio(folder):
+    with (folder / "a.wav").open("rb") as file, suppress(KikitoriError):
+        list(Pipe(file.fileno(), 16000))
+    with mock.patch.dict(os.environ, PATH=""):  # ffmpeg is not ours, and would take nearly all the time
+        read_audio(folder / "a.wav", rate=16000)
+
+
+def _use_module(folder):
+    events.parse((folder / "message").read_bytes().decode(errors="replace"))
+    first = sent_grammar("a", f"{_DFA}DFAEND\n{_DICT}", is_word_list=False)
+    grammars = GrammarSet([first], lambda own: _assembly().transcribers(own, strictness=0)(()))
+    engine, (ours, theirs) = Engine(grammars, 12000, Habits()), socket.socketpair()
+    engine.welcome(len), engine.open_source(12000)
+    with ours, theirs, suppress(MisbehaviourError):
+        theirs.sendall((folder / "commands").read_bytes()[:100_000]), theirs.close()
+        for command in CommandReader(ours, "cp932"):
+            obey(engine, command, prepared_grammar(command, grammars, "cp932"), len)
+    engine.hear(_NOISE * np.linspace(0, 1, len(_NOISE)) ** 3), engine.end_segment()
+
+
+def _use_lists(folder):
+    read_hmm_list(folder / "list.bin", {"k"})
+    labelled_start(folder / "a.lab", without_digital_silence(_NOISE, rate=16000), find_front_end(folder / "a.toml"), 9)
+
+
+def _use_corpora(folder):
+    for layout in ("kaldi", "jsut", "commonvoice", "folder"):
+        list(read_corpus(folder, layout=layout, split=None, cuts=folder / ".cuts", on_error=str))
+
+
+def _use_text(folder):
+    model = train_lm(folder / "a.txt", folder / "lm", kind="class", class_table=folder / "a.tsv", slots={"stop": None})
+    _hear(model.folder)
+    _hear(folder / "commands.txt")
+    DependencyParser("next-phrase").parse((folder / "a.txt").read_bytes().decode(errors="replace")[:200])
+
+
+def _use_archives(folder):
+    """A loose array is packed into its archive with a true checksum, so that what lies behind that is tried too."""
+    for model, name in (("head", "head.npz"), ("network", "network.npz"), ("packed", "ngrams.npz")):
+        with zipfile.ZipFile(folder / model / name, "w") as archive:
+            for member in (folder / model).glob("*.npy"):
+                archive.write(member, member.name)
+    for model in ("head", "whole"):
+        Head.load(folder / model)
+    for model in ("network", "counts"):
+        DependencyParser(folder / model).parse("京都駅へ行く")
+    _hear(folder / "packed")
+
+
+def _archives():
+    with tempfile.TemporaryDirectory() as scratch:
+        write_packed(read_arpa(FIXTURES / "lm-format-1/lm.arpa"), packed := Path(scratch, "ngrams.npz"))
+        models = {"packed": {"words.dic": _fixture("lm-format-1")()["words.dic"], packed.name: packed.read_bytes()}}
+    models |= {own: _fixture(f"dependency-format-1-{own}")() for own in ("network", "counts")}
+    models |= {own: _fixture("am-format-1")() for own in ("head", "whole")}
+    models["counts"]["counts.tsv.xz"] = lzma.decompress(models["counts"]["counts.tsv.xz"])
+    files = {}
+    for model, own in models.items():
+        for name, data in own.items():
+            if name.endswith(".npz") and model != "whole":
+                with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                    files |= {f"{model}/{member}": archive.read(member) for member in archive.namelist()}
+            else:
+                files[f"{model}/{name}"] = data
+    return files
+
+
+def _lists():
+    leaves = b"".join(
+        bytes([is_pseudo]) + b"".join(struct.pack("<I", len(own) + 1) + own + b"\0" for own in names)
+        for is_pseudo, *names in ((0, b"a-k+i", b"k"), (1, b"k+i", b"k+i"))
+    )
+    about = _fixture("am-format-1-gaussian")()["model.toml"]
+    labels = "0 0.05 sil\n0.05 0.1 a-k+i\n0.1 0.18 pau\n"
+    return {"list.bin": struct.pack("<6i", 0, 3, 2, 0, 0, 0) + bytes(24) + leaves, "a.lab": labels, "a.toml": about}
+
+
+def _corpora():
+    kaldi = {"wav.scp": "r wav/a.wav\ns cat wav/a.wav |\n", "text": "a 京都+名詞 へ\nb はい\n", "utt2spk": "a x\nb x\n"}
+    kaldi["segments"] = "a r 0 0.002\nb s 0.001 -1\n"
+    texts = {"transcript_utf8.txt": "a:はい\n", "test.tsv": "client_id\tpath\tsentence\nx\ta.wav\tはい\n"}
+    return {**kaldi, **texts, "wav/a.wav": _wav(), "clips/a.wav": _wav(), "wav/a.lab": "はい\n"}
+
+
+def _wav():
+    return _written(lambda file: soundfile.write(file, _NOISE[:40], 8000, format="WAV"))
+
+
+def _fixture(name):
+    return lambda: {path.name: path.read_bytes() for path in sorted((FIXTURES / name).iterdir())}
+
+
+def _written(write):
+    write(file := io.BytesIO())
+    return file.getvalue()
+
+
+def _bingram():
+    with tempfile.NamedTemporaryFile() as file:
+        write_bingram(read_arpa(FIXTURES / "lm-format-1/lm.arpa"), Path(file.name), is_backward=True)
+        return {"a.bingram": Path(file.name).read_bytes(), "a.dic": (FIXTURES / "lm-format-1/words.dic").read_bytes()}
+
+
+def _binhmm():
+    """Three phones that share one state of one Gaussian."""
+    pack = lambda layout, *values: struct.pack(f">{layout}", *values)  # noqa: E731
+    head = b"JBINHMM\n\0" + pack("h50h3hHBi", 1, 2, *[0] * 49, 2, 0, 0, 6, 0, 1)
+    transitions = pack("I", 1) + b"t\0" + pack("h9f", 3, -99, 0, -99, -99, -0.3, -0.3, -99, -99, -99)
+    gaussian = pack("I", 1) + b"v\0" + pack("h2f", 2, 1, 1) + pack("I", 1) + b"g\0" + pack("h2fIf", 2, 0, 0, 0, 0)
+    names = sorted(
+        {"silB", "silE", "sp", *re.findall(r"[\t ]([a-zA-Z:]+)(?=\s)", _fixture("lm-format-1")()["words.dic"].decode())}
+    )
+    hmms = pack("I", len(names)) + b"".join(name.encode() + b"\0" + pack("h4I", 3, 1, 0, 1, 0) for name in names)
+    return {"a.binhmm": head + transitions + gaussian + pack("I", 1) + b"s\0" + pack("hIf", 1, 0, 0) + hmms}
+
+
+def _dnn():
+    conf = "feature_type FBANK_Z\nfeature_options -htkconf config -cvn -cmnload norm -cmnstatic\nfeature_len 2\n"
+    conf += "context_len 1\ninput_nodes 2\noutput_nodes 2\nhidden_nodes 2\nhidden_layers 1\nW1 w\nB1 b\noutput_W w\n"
+    arrays = {name: _written(lambda f, n=n: np.save(f, np.ones((2, n), "f4"))) for name, n in (("w", 2), ("b", 1))}
+    texts = {
+        "prior": "0 0.5\n1 0.5\n",
+        "norm": "<MEAN> 2\n1 2\n<VARIANCE> 2\n1 2\n",
+        "config": "SOURCERATE = 625\nNUMCHANS = 2\n",
+    }
+    return {"a.dnnconf": conf + "output_B b\nstate_prior prior\nstate_prior_factor 1.0\n", **arrays, **texts}
+
+
+_JSGF = '#JSGF V1.0;\ngrammar a;\npublic <s> = /2/ <x> [の] (駅 {t} | 町)+ | <NULL> "は い" <x>*; // c\n'
+_JSGF += "<x> = 京都 | 3 個 <x>;\n"
+_VOCA = "% B\n<s> silB\n% E\n</s> silE\n% W\nはい h a i\n駅 えき\n"
+_CONLLU = (
+    "# text = 駅へ\n1\t駅\t駅\tNOUN\t名詞\t_\t0\troot\t_\tSpaceAfter=No\n2\tへ\tへ\tADP\t助詞\t_\t1\tcase\t_\t_\n\n"
+)
+_JCONF = '-C b.jconf # c\n-h "$HOME/a b" -lmp 8 -2 -fsize 400 -smpPeriod 625 -hifreq 7000 -iwcd1 best 3 -module 1\n'
+_COMMANDS = (
+    f"STATUS\nADDGRAM b\n{_DFA}DFAEND\n{_DICT}DICEND\nADDWORD\n1\n2 [い] i\nDICEND\nDEACTIVATEGRAM\n0 b\nPAUSE\n"
+)
+_COMMANDS += "ACTIVATEGRAM\n1\nSYNCGRAM\nGRAMINFO\nINPUTONCHANGE\nTERMINATE\nLISTPROCESS\nRESUME\nDELGRAM\na\n"
+_MESSAGE = (
+    '<RECOGOUT>\n <SHYPO RANK="1" SCORE="-1.5" GRAM="0">\n  <WHYPO WORD="&lt;&#12354;" PHONE="a" CM="1"/>\n</RECOGOUT>'
+)
+_CONFIG = 'seed = [0, 1]\n[corpora]\ntest = "a.txt"\nfolds = 2\n[acoustic]\nspeech = "a.txt"\nstates = 5\n'
+_CONFIG += '[[lm]]\ntexts = "a.txt"\norder = [2, 3]\n[scoring]\nbaseline = { order = 2 }\n'
+_LABELS = "".join(
+    f"{n}000000 {n + 1}000000 x^y-{own}+z=w/A:{n}+1+2/F:2_1#0_xx@1_1|1_2\n"
+    for n, own in enumerate(["sil", "a", "i", "sil"])
+)
+_TEXTS = {
+    "a.txt": "{stop}まで1,230円です。JR京都駅へ3時5分に行く(約2.5km)\nｶﾀｶﾅと二〇二四年！\n",
+    "a.tsv": "word\tclass\n京都駅\t駅\n円\t単位\n",
+    "commands.txt": "電気をつけて\n3番\tさんばん\n",
+}
+_KINDS = {"arpa": "", "classes": "-composite", "switch": "-prosody", "slots": "-slots", "learned": "-grammar"}
+TARGETS = {
+    **{name: Target(_fixture(f"lm-format-1{own}"), _use_lm) for name, own in _KINDS.items()},
+    "bingram": Target(_bingram, _use_lm),
+    "hmmdefs": Target(_fixture("am-format-1-gaussian"), _use_am),
+    "binhmm": Target(_binhmm, _use_am),
+    "dnnconf": Target(_dnn, _use_dnnconf),
+    "jsgf": Target(lambda: {"a.jsgf": _JSGF}, _hear),
+    "grammar": Target(lambda: {"a.grammar": "S : B X E\nX : X W # c\nX : W\n", "a.voca": _VOCA}, _hear),
+    "dfa": Target(lambda: {"a.dfa": _DFA, "a.dict": _DICT, "a.term": "0 B\n1 E\n2 W\n"}, _hear),
+    "names": Target(
+        lambda: {"a.csv": 'バス停\n名前,読み,weight\n"四条,烏丸",しじょうからすま,2\n吉祥院蒔絵町,,\nJR 2号,,0.5\n'},
+        lambda folder: _hear(FIXTURES / "lm-format-1", [Names(folder / "a.csv")]),
+    ),
+    "manifest": Target(
+        lambda: {"a.tsv": 'title\n\nid\taudio\ttext\n1\ta.wav\t"駅\nへ"\n\'=2\tb\\c.wav\tはい\n'},
+        lambda folder: read_manifest(folder / "a.tsv"),
+    ),
+    "conllu": Target(
+        lambda: {"a.conllu": _CONLLU * 2},
+        lambda folder: [
+            to_conllu(own.tree, 1) for own in read_conllu(folder / "a.conllu", with_links=True, on_error=str)
+        ],
+    ),
+    "labels": Target(
+        lambda: {"a.lab": _LABELS, "a.tsv": "text\taccent\n駅へ行く\t^エ]キエ#イ[ク$\n"},
+        lambda folder: (list(read_labelled(folder / "a.tsv")), read_joints(folder / "a.lab")),
+    ),
+    "config": Target(
+        lambda: {"a.toml": _CONFIG, "a.txt": "駅"},
+        lambda folder: read_config(folder / "a.toml"),
+    ),
+    "jconf": Target(
+        lambda: {"a.jconf": _JCONF, "b.jconf": "-input mic -tailmargin 300 -outcode WL -kanji sjis -output 2"},
+        _use_jconf,
+    ),
+    "wav": Target(lambda: {"a.wav": _wav()}, _use_audio),
+    "lists": Target(_lists, _use_lists),
+    "corpora": Target(_corpora, _use_corpora),
+    "archives": Target(_archives, _use_archives),
+    "text": Target(lambda: _TEXTS, _use_text),
+    "module": Target(lambda: {"commands": _COMMANDS, "message": _MESSAGE}, _use_module),
+}
