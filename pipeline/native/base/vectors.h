@@ -7,8 +7,11 @@
 namespace kikitori {
 namespace {
 
-using Vector = float __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
-using Bits = std::int32_t __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
+// These may point into any array of floats, such as NumPy's, which is aligned to only 4 bytes. They must be typedefs:
+// Clang ignores `aligned` in a `using` alias, and then emits aligned loads that crash.
+typedef float Vector __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
+typedef std::int32_t Bits __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
+static_assert(alignof(Vector) == 4 && alignof(Bits) == 4, "the compiler ignored the alignment of the vector types");
 
 inline Vector larger(Vector a, Vector b) { return a > b ? a : b; }
 inline Vector broadcast(float value) { return value - Vector{}; }
@@ -27,12 +30,18 @@ template <int Distance>
 inline Vector exchange(Vector v) {
 #define KIKITORI_FOUR(first) (first) ^ Distance, (first + 1) ^ Distance, (first + 2) ^ Distance, (first + 3) ^ Distance
 #if LANES == 4
-  return __builtin_shufflevector(v, v, KIKITORI_FOUR(0));
+#define KIKITORI_INDICES KIKITORI_FOUR(0)
 #elif LANES == 8
-  return __builtin_shufflevector(v, v, KIKITORI_FOUR(0), KIKITORI_FOUR(4));
+#define KIKITORI_INDICES KIKITORI_FOUR(0), KIKITORI_FOUR(4)
 #else
-  return __builtin_shufflevector(v, v, KIKITORI_FOUR(0), KIKITORI_FOUR(4), KIKITORI_FOUR(8), KIKITORI_FOUR(12));
+#define KIKITORI_INDICES KIKITORI_FOUR(0), KIKITORI_FOUR(4), KIKITORI_FOUR(8), KIKITORI_FOUR(12)
 #endif
+#if defined(__clang__) || __GNUC__ >= 12
+  return __builtin_shufflevector(v, v, KIKITORI_INDICES);
+#else  // older GCC lacks that builtin, and Clang lacks this one
+  return __builtin_shuffle(v, Bits{KIKITORI_INDICES});
+#endif
+#undef KIKITORI_INDICES
 #undef KIKITORI_FOUR
 }
 

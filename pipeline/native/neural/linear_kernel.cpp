@@ -10,8 +10,10 @@ namespace kikitori {
 namespace {
 
 constexpr std::size_t kVectorsInBlock = kBlockSize / LANES, kSteps = kBlockSize / 4, kStepBytes = 4 * kPanelWidth;
-using Quad = std::int32_t __attribute__((may_alias));
-using Bytes = std::int8_t __attribute__((vector_size(LANES), aligned(1), may_alias));
+// Typedefs, for the reason given in base/vectors.h.
+typedef std::int32_t Quad __attribute__((may_alias));
+typedef std::int8_t Bytes __attribute__((vector_size(LANES), aligned(1), may_alias));
+static_assert(alignof(Bytes) == 1, "the compiler ignored the alignment of the vector type");
 
 template <int Bit>
 Vector where_lane_has(float set, float clear) {
