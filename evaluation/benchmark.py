@@ -14,7 +14,7 @@ import numpy as np
 import kikitori
 from comparison import Result, compare, markdown, plot, table
 from kikitori.acoustic.model import PRESETS
-from kikitori.audio.degrade import noisy, telephone
+from kikitori.audio.degrade import add_noise, telephone
 from kikitori.audio.io import read_audio
 from kikitori.experiment.config.reader import read_config
 from kikitori.experiment.versions import hardware
@@ -34,7 +34,7 @@ _TWO_HOURS = 2 * 3600 * RATE
 CONDITIONS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "clean": lambda samples, seed: samples,
     "telephone": lambda samples, seed: telephone(samples, rate=RATE),
-    "noise": lambda samples, seed: noisy(samples, rate=RATE, snr=10, seed=seed),
+    "noise": lambda samples, seed: add_noise(samples, rate=RATE, snr=10, seed=seed),
 }
 
 

@@ -31,7 +31,7 @@ def main(data: Path) -> None:
             paths = (data / "text" / name for name in texts)
             run = measure([*KIKITORI, "lm", "train", *paths, "-o", model, *options.split()])
             measure([*KIKITORI, "lm", "export", model, "-o", export])
-            words = LanguageModel(model).about["classes"]["words"]
+            words = LanguageModel(model).metadata["classes"]["words"]
             figures = [f"{kikitori.perplexity(folder, test).perplexity:.2f}" for folder in (model, export)]
         costs = f"{words:,}", f"{run.seconds:.0f}", f"{run.peak_megabytes:.0f}"
         rows.append([texts[0].partition("/")[0], f"`{options}`", *costs, *figures])

@@ -20,7 +20,7 @@ from kikitori.dependency.disfluency import CONDITIONS, FILLER, Words
 from kikitori.dependency.evaluation import figures, tally
 from kikitori.dependency.parser import forest_of_words, merge_forests, merge_scores
 from kikitori.dependency.tree import Node
-from kikitori.names.table import raise_error
+from kikitori.errors import raise_error
 from kikitori.scoring import significance
 from kikitori.scoring.accuracy import Score, ScoredUtterance, Transcript
 from kikitori.storage.files import write_text

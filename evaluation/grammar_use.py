@@ -12,11 +12,11 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 
 from kikitori import Recognizer, perplexity
-from kikitori.audio.degrade import noisy
+from kikitori.audio.degrade import add_noise
 from kikitori.audio.io import read_audio
 from kikitori.corpora.synthetic import synthesize_corpus
+from kikitori.errors import raise_error
 from kikitori.grammar.folder import export_grammar, load_grammar
-from kikitori.names.table import raise_error
 from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
 from kikitori.training.noises import any_noise
@@ -69,7 +69,7 @@ def rejection(data: Path, work: Path) -> None:
         "synthetic near misses": (fruit, spoken(_NEAR_MISSES, work / "near-misses")),
         "noises": (fruit, noises(100)),
         "every sentence of fruit, synthetic": (fruit, inside),
-        "the same at 10 dB": (fruit, [noisy(own, rate=_RATE, snr=10, seed=[n]) for n, own in enumerate(inside)]),
+        "the same at 10 dB": (fruit, [add_noise(own, rate=_RATE, snr=10, seed=[n]) for n, own in enumerate(inside)]),
         "sample.wav": (fruit, [read_audio(kit / "sample.wav", rate=_RATE)]),
         "human dev clips, with a list of their sentences": (work / "dev-sentences.txt", human),
     }

@@ -21,7 +21,7 @@ from kikitori.audio.io import read_audio
 from kikitori.julius.backend.process import find_julius
 from kikitori.text.manifest import read_manifest
 from kikitori.types import Floats
-from kikitori.vad.endpoints import STEP, USUAL_PAUSE, Endpointer
+from kikitori.vad.endpoints import DEFAULT_PAUSE, STEP, Endpointer
 from peers import julius_command
 from systems import KIKITORI, RATE
 
@@ -83,7 +83,7 @@ def delay(data: Path) -> None:
     julius = [*julius_command(find_julius(), julius_lm(data)), *"-input stdin -cutsilence -realtime -progout".split()]
     for name in _SETS:
         samples = np.concatenate(clips_of(data, name)[1])[: _PACED_SECONDS * RATE]
-        endpointer = Endpointer(RATE, USUAL_PAUSE)
+        endpointer = Endpointer(RATE, DEFAULT_PAUSE)
         blocks = enumerate(np.split(samples, len(samples) // _BLOCK), 1)
         ends = np.array([number * STEP for number, own in blocks if list(endpointer.feed(own))])
         with ThreadPoolExecutor() as pool:

@@ -17,8 +17,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         texts = sorted(Path(data, "text/general").glob("*.txt.xz"))
         run = measure([*KIKITORI, "lm", "train", *texts, "-o", folder], cores=_CORES)
-        about = tomllib.loads(Path(folder, "model.toml").read_text())
-    words, ngrams = sum(text["words"] for text in about["texts"]), sum(about["ngrams"])
+        metadata = tomllib.loads(Path(folder, "model.toml").read_text())
+    words, ngrams = sum(text["words"] for text in metadata["texts"]), sum(metadata["ngrams"])
     print(
         f"{words:,} words, {ngrams:,} n-grams: {run.seconds:.0f} s on {_CORES} cores, peak {run.peak_megabytes:.0f} MB"
     )

@@ -15,7 +15,7 @@ from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.frontend.pitch import track_pitch
 from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.prosody.detection import find_candidates
 from kikitori.text.manifest import read_manifest
 
@@ -32,7 +32,7 @@ def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
 def main(data: Path) -> None:
     am = load_acoustic_model(None)
     settings = SearchSettings.from_preset(am.search_settings("default"), {})
-    decoder = NativeDecoder(am, ExpandedModel(LanguageModel()), settings)
+    decoder = NativeDecoder(am, BiasedLm(LanguageModel()), settings)
     print(f"| speech | decode, real-time factor | F0 | {' | '.join(f'F0 and {name}' for name in _DETECTORS)} |")
     for name in ("dev-jsut", "dev-commonvoice"):
         seconds, duration = dict[str, float](), 0.0

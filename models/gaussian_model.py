@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from kikitori.acoustic.hmm.gaussian_folder import DEFINITIONS, HMM_LIST, JCONF
-from kikitori.acoustic.whisper.head import ABOUT
+from kikitori.acoustic.whisper.head import METADATA_FILE
 from kikitori.storage.files import atomic_folder
 
 _SETS = ("train-commonvoice", "train-words")
@@ -22,7 +22,7 @@ def main(data: Path, work: Path, output: Path) -> None:
             (draft / f"{name}.gz").write_bytes(gzip.compress((plain / name).read_bytes(), mtime=0))
             jconf = jconf.replace(name, f"{name}.gz")
         (draft / JCONF).write_text(jconf)
-        (draft / ABOUT).write_bytes((plain / ABOUT).read_bytes())
+        (draft / METADATA_FILE).write_bytes((plain / METADATA_FILE).read_bytes())
 
 
 if __name__ == "__main__":

@@ -45,8 +45,8 @@ def hold_out(texts: list[Path], spoken: list[str], work: Path) -> tuple[list[Pat
 def pack(model: LanguageModel, folder: Path) -> None:
     write_packed(model.read_ngram(), folder / PACKED)
     (folder / "words.dic.xz").write_bytes(lzma.compress(model.dictionary_path.read_bytes(), preset=9))
-    about = {name: value for name, value in model.about.items() if name != "arpa_xxh3"}
-    write_text(folder / "model.toml", tomli_w.dumps(about))
+    metadata = {name: value for name, value in model.metadata.items() if name != "arpa_xxh3"}
+    write_text(folder / "model.toml", tomli_w.dumps(metadata))
 
 
 def main() -> None:

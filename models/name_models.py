@@ -17,7 +17,7 @@ from kikitori.names.abbreviation import boundaries, dropping
 from kikitori.names.abbreviation.adaptation import Estimators, cuts_of
 from kikitori.names.abbreviation.boundaries import BoundaryModel, Gaps
 from kikitori.names.alignment import recut
-from kikitori.names.morphemes import Piece, analyse, text_of
+from kikitori.names.morphemes import Morpheme, analyse, text_of
 from kikitori.storage.files import write_text
 from kikitori.text.encoding import read_lines
 from kikitori.text.normalize import letters_and_digits
@@ -25,7 +25,7 @@ from kikitori.text.tables import read_table
 from kikitori.types import Floats
 
 _BOUNDARY_PENALTY, _DROPPING_PENALTY = 1.0, 0.5
-_MOST_WORDS, _ONE_PAIR_IN = 9, 5
+_MAX_WORDS, _ONE_PAIR_IN = 9, 5
 _NOMINAL = re.compile("名詞|接頭辞|接尾辞-名詞的")
 
 
@@ -99,7 +99,7 @@ def train_dropping(pairs: Sequence[tuple[str, str]]) -> dict[str, float]:
     commonness, rows, is_right, firsts = dropping.Commonness(list(words_of.values())), list[Counter[str]](), [], []
     for full, short in pairs:
         words = _cut_to_fit(words_of[full], short := letters_and_digits(short))
-        choices = list(product([False, True], repeat=len(words)))[1:-1] if len(words) <= _MOST_WORDS else []
+        choices = list(product([False, True], repeat=len(words)))[1:-1] if len(words) <= _MAX_WORDS else []
         spelt = [text_of(w for w, keeps in zip(words, own, strict=True) if keeps) == short for own in choices]
         if any(spelt):
             firsts.append(len(rows))
@@ -122,13 +122,13 @@ def train_dropping(pairs: Sequence[tuple[str, str]]) -> dict[str, float]:
     return {name: round(own, 2) for name, own in zip(numbers, found.x.tolist(), strict=True) if abs(own) >= 0.05}
 
 
-def _cut_to_fit(words: list[Piece], short: str) -> list[Piece]:
+def _cut_to_fit(words: list[Morpheme], short: str) -> list[Morpheme]:
     """An abbreviation that is one stretch of its name shows where two words end."""
     start = text_of(words).find(short)
     return words if start < 0 else recut(words, {*cuts_of(words), start, start + len(short)})
 
 
-def _features(words: Sequence[Piece], keeps: Sequence[bool], commonness: dropping.Commonness) -> Counter[str]:
+def _features(words: Sequence[Morpheme], keeps: Sequence[bool], commonness: dropping.Commonness) -> Counter[str]:
     kept = [index for index, own in enumerate(keeps) if own]
     found = Counter([dropping.LENGTH_FEATURES[min(sum(len(words[i].text) for i in kept), dropping.LONGEST_COUNTED)]])
     for index in kept:

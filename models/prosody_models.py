@@ -22,7 +22,7 @@ from kikitori.lm.switch import transitions
 from kikitori.prosody import detection
 from kikitori.prosody.accent_hmm import AccentHmm, mora_codes, states_of_phrase
 from kikitori.prosody.features import mora_features
-from kikitori.prosody.listener import Listener
+from kikitori.prosody.listener import BoundaryFinder
 from kikitori.prosody.marking import TOLERANCE, align_morae, mark_transcript
 from kikitori.prosody.morae import Mora
 from kikitori.prosody.wording import WordingModel, traits_of
@@ -31,7 +31,7 @@ from kikitori.text.accent import read_labelled
 from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.token import Token
 from kikitori.text.tokenizer import spoken_sentences
-from kikitori.threads import in_threads
+from kikitori.threads import submit_in_order
 from kikitori.types import Floats
 
 _ONE_HELD_OUT_IN = 10
@@ -50,12 +50,12 @@ class Clip:
     @classmethod
     def aligned(cls, utterance: Utterance, am: AcousticModel) -> "Clip":
         samples = read_audio(utterance.audio, rate=am.sample_rate)
-        scores, pitch = am.score(samples).kept(), track_pitch(samples, rate=am.sample_rate)
+        scores, pitch = am.score(samples).materialized(), track_pitch(samples, rate=am.sample_rate)
         return cls(utterance, samples, scores, align_morae(utterance.text, am, scores), pitch)
 
     def timed_by(self, am: AcousticModel) -> "Clip":
         """CTC and HMMs put the edges of a mora in different places, and a detector must serve both."""
-        return replace(self, morae=align_morae(self.utterance.text, am, am.score(self.samples).kept()))
+        return replace(self, morae=align_morae(self.utterance.text, am, am.score(self.samples).materialized()))
 
     @property
     def words(self) -> list[Token]:
@@ -122,14 +122,14 @@ def main() -> None:
     labelled = [(phrases, marked) for _, phrases, marked in read_labelled(data / "text/accent-phrases.tsv")]
     report_on_held_out_text(labelled)
     am, utterances = load_acoustic_model(None), read_manifest(data / "speech/train-commonvoice/manifest.tsv")
-    aligned = (job.result() for _, job in in_threads(lambda own: Clip.aligned(own, am), utterances, 2))
+    aligned = (job.result() for _, job in submit_in_order(lambda own: Clip.aligned(own, am), utterances, 2))
     clips = [clip for clip in aligned if clip.morae]
     logging.info("%d clips were aligned.", len(clips))
     gaussian = load_acoustic_model(options.gaussian)
-    retimed = (job.result() for _, job in in_threads(lambda clip: clip.timed_by(gaussian), clips, 2))
+    retimed = (job.result() for _, job in submit_in_order(lambda clip: clip.timed_by(gaussian), clips, 2))
     save(train_detectors(labelled, [*clips, *(clip for clip in retimed if clip.morae)]))
 
-    listener = Listener(am, LanguageModel(), transitions.DETECTORS[0])
+    listener = BoundaryFinder(am, LanguageModel(), transitions.DETECTORS[0])
     marked = (
         mark_transcript(c.utterance.text, c.morae, listener.hear(c.samples, c.scores)[2], TOLERANCE) for c in clips
     )

@@ -7,13 +7,13 @@ from pathlib import Path
 from kikitori.text.manifest import read_manifest, write_manifest
 
 # Many voices with a few clips each say the most about new voices, and cost training the least.
-_MOST_CLIPS_OF_A_TUNING_SPEAKER = 18
+_MAX_CLIPS_OF_A_TUNING_SPEAKER = 18
 
 
 def main(manifest: Path, folder: Path) -> None:
     clips = read_manifest(manifest)
     sizes = Counter(clip.speaker for clip in clips)
-    tuning = {speaker for speaker, size in sizes.items() if speaker and size <= _MOST_CLIPS_OF_A_TUNING_SPEAKER}
+    tuning = {speaker for speaker, size in sizes.items() if speaker and size <= _MAX_CLIPS_OF_A_TUNING_SPEAKER}
     write_manifest(folder / "tuning.tsv", (clip for clip in clips if clip.speaker in tuning))
     write_manifest(folder / "train.tsv", (clip for clip in clips if clip.speaker not in tuning))
 

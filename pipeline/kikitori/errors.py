@@ -1,6 +1,8 @@
 """The one exception that kikitori raises for bad input."""
 
+from collections.abc import Callable
 from os import PathLike
+from typing import TypeAlias
 
 
 class KikitoriError(Exception):
@@ -24,3 +26,12 @@ class KikitoriError(Exception):
             "" if self.path is None else f"{self.path}: " if self.line is None else f"{self.path}, line {self.line}: "
         )
         return f"{place}{self.cause}\n{self.cure}".rstrip()
+
+
+OnError: TypeAlias = Callable[[KikitoriError], None]
+"""Receives the error of one bad row or file, so that the rest can go on."""
+
+
+def raise_error(error: KikitoriError) -> None:
+    """Raise the error. This is the `OnError` of a caller that tolerates none."""
+    raise error

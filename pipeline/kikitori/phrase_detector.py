@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 
 from kikitori.acoustic.loading import load_acoustic_model
-from kikitori.audio.io import Audio, blocks_of, samples_of
-from kikitori.errors import KikitoriError
+from kikitori.audio.io import Audio, audio_blocks, load_samples
+from kikitori.errors import KikitoriError, OnError
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.transitions import DETECTORS, Transitions
 from kikitori.progress import progress
-from kikitori.prosody.listener import Boundary, Listener
+from kikitori.prosody.listener import Boundary, BoundaryFinder
 from kikitori.prosody.marking import TOLERANCE, align_morae, mark_transcript
 from kikitori.storage.files import PathLike
 from kikitori.text.accent import MarkedText
-from kikitori.text.manifest import OnError, Utterance, read_manifest
-from kikitori.threads import in_threads
+from kikitori.text.manifest import Utterance, read_manifest
+from kikitori.threads import submit_in_order
 from kikitori.types import Seconds
 
 
@@ -28,11 +28,11 @@ class PhraseDetector:
     """
 
     def __init__(self, *, am: PathLike | None = None, lm: PathLike | None = None, detector: str = "combined") -> None:
-        self._listener = Listener(load_acoustic_model(am), LanguageModel(lm), detector)
+        self._listener = BoundaryFinder(load_acoustic_model(am), LanguageModel(lm), detector)
 
     def detect(self, audio: Audio, *, rate: int | None = None) -> list[Boundary]:
         """The inner boundaries of a file, or of an array of samples at `rate` Hz."""
-        return self._listener.phrasing(blocks_of(audio, rate, self._listener.am.sample_rate)).boundaries
+        return self._listener.phrasing(audio_blocks(audio, rate, self._listener.am.sample_rate)).boundaries
 
 
 def count_transitions(
@@ -59,18 +59,18 @@ def mark_manifest(
     if not 0 <= tolerance <= 1:
         raise KikitoriError(f"a tolerance of {tolerance} cannot be used.", "Give it in seconds, such as 0.04.")
     utterances = read_manifest(manifest, required=("id", "audio", "text"), on_error=on_error)
-    listener = Listener(load_acoustic_model(am), LanguageModel(), detector)
+    listener = BoundaryFinder(load_acoustic_model(am), LanguageModel(), detector)
 
     def mark(utterance: Utterance) -> MarkedText:
-        samples = samples_of(utterance.audio, None, listener.am.sample_rate)
-        scores = listener.am.score(samples).kept()
+        samples = load_samples(utterance.audio, None, listener.am.sample_rate)
+        scores = listener.am.score(samples).materialized()
         if not (morae := align_morae(utterance.text, listener.am, scores)):
             cure = "Check that the text belongs to this recording."
             raise KikitoriError("the text is empty, or too long for its audio.", cure, manifest, utterance.line)
         return mark_transcript(utterance.text, morae, listener.hear(samples, scores)[2], tolerance)
 
     with progress("Listening", len(utterances)) as advance:
-        for _, job in in_threads(mark, utterances, jobs):
+        for _, job in submit_in_order(mark, utterances, jobs):
             try:
                 yield job.result()
             except KikitoriError as error:

@@ -5,7 +5,7 @@ from os import PathLike as OsPathLike
 from typing import Self, TypeAlias
 
 from kikitori.acoustic.loading import load_acoustic_model
-from kikitori.audio.io import Audio, blocks_of, samples_of
+from kikitori.audio.io import Audio, audio_blocks, load_samples
 from kikitori.decoder.interface import LatticeMaker
 from kikitori.decoder.lattice import Lattice
 from kikitori.engine.build import check_choices, check_use, load_language, warn_of_empty_slots
@@ -14,11 +14,11 @@ from kikitori.engine.stream import Stream
 from kikitori.errors import KikitoriError
 from kikitori.julius.jconf.config import set_up
 from kikitori.julius.jconf.options import SERVING, Jconf
-from kikitori.names.name_list import Names, Words, as_lists
+from kikitori.names.name_list import Names, NameSources, as_lists
 from kikitori.storage.files import PathLike
 from kikitori.transcript.hypothesis import Hypothesis
 from kikitori.types import Seconds
-from kikitori.vad.endpoints import USUAL_PAUSE
+from kikitori.vad.endpoints import DEFAULT_PAUSE
 
 Progress: TypeAlias = Callable[[float], object]
 
@@ -43,7 +43,7 @@ class Recognizer:
         *,
         am: PathLike | None = None,
         lm: PathLike | None = None,
-        words: Words | None = None,
+        words: NameSources | None = None,
         decoder: str = "native",
         julius: PathLike | None = None,
         preset: str = "default",
@@ -81,7 +81,7 @@ class Recognizer:
         audio: Audio,
         *,
         rate: int | None = None,
-        words: Words | None = None,
+        words: NameSources | None = None,
         channel: int | None = None,
         jobs: int = 1,
         progress: Progress | None = None,
@@ -100,7 +100,7 @@ class Recognizer:
         n: int,
         *,
         rate: int | None = None,
-        words: Words | None = None,
+        words: NameSources | None = None,
         channel: int | None = None,
         jobs: int = 1,
         progress: Progress | None = None,
@@ -108,22 +108,22 @@ class Recognizer:
         """From one to `n` different transcripts, the best first."""
         if n < 1 or jobs < 1:
             raise KikitoriError(f"{n} transcripts were asked for, from {jobs} jobs.", "Ask for at least 1 of each.")
-        blocks = blocks_of(audio, rate, self._am.sample_rate, progress, channel)
+        blocks = audio_blocks(audio, rate, self._am.sample_rate, progress, channel)
         return self._listening_for(words).nbest(blocks, n, jobs)
 
-    def stream(self, *, rate: int = 16000, words: Words | None = None, pause: Seconds = USUAL_PAUSE) -> Stream:
+    def stream(self, *, rate: int = 16000, words: NameSources | None = None, pause: Seconds = DEFAULT_PAUSE) -> Stream:
         """For live audio at `rate` Hz, in which a `pause` ends an utterance. Any number share this one's models."""
         stream = Stream(self._transcriber_for, rate, pause)
         stream.use(words=words)
         return stream
 
-    def lattice(self, audio: Audio, *, rate: int | None = None, words: Words | None = None) -> Lattice:
+    def lattice(self, audio: Audio, *, rate: int | None = None, words: NameSources | None = None) -> Lattice:
         """All the word sequences that came close to the best, with the whole recording as one utterance."""
         if not isinstance(decoder := self._listening_for(words).decoder, LatticeMaker):
             raise KikitoriError("only the native decoder gives lattices.", "Use that one.")
-        return decoder.lattice(samples_of(audio, rate, self._am.sample_rate))
+        return decoder.lattice(load_samples(audio, rate, self._am.sample_rate))
 
-    def _listening_for(self, words: Words | None) -> Transcriber:
+    def _listening_for(self, words: NameSources | None) -> Transcriber:
         if words is None:
             return self._own
         lists, other = as_lists(words), self._other
@@ -131,7 +131,7 @@ class Recognizer:
             self._other = other = lists, self._transcribers(lists)
         return other[1]
 
-    def _transcriber_for(self, lm: PathLike | None, words: Words | None) -> Transcriber:
+    def _transcriber_for(self, lm: PathLike | None, words: NameSources | None) -> Transcriber:
         if lm is None:
             return self._listening_for(words)
         return self._assembly.transcribers(load_language(lm), strictness=self._strictness)(as_lists(words))
@@ -159,4 +159,4 @@ class Aligner:
         """Without a `reading` of the whole text in kana, the audio chooses among the readings of each word."""
         from kikitori.decoder.alignment import align
 
-        return align(self._am, samples_of(audio, rate, self._am.sample_rate), text, reading=reading)
+        return align(self._am, load_samples(audio, rate, self._am.sample_rate), text, reading=reading)

@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 _AHEAD = 8  # for each thread, so that one slow item does not leave the others idle
 
 
-def in_threads(
+def submit_in_order(
     work: Callable[[Item], Result], items: Iterable[Item], jobs: int
 ) -> Iterator[tuple[Item, Future[Result]]]:
     """In order. Items are taken only a little ahead, so that there may be any number of them."""
@@ -29,11 +29,11 @@ def in_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def each(work: Callable[[Item], Result], items: Sequence[Item], title: str, jobs: int) -> list[Result]:
+def map_in_threads(work: Callable[[Item], Result], items: Sequence[Item], title: str, jobs: int) -> list[Result]:
     """All the results, in order, under a progress bar."""
     results = []
     with progress(title, len(items)) as advance:
-        for _, job in in_threads(work, items, jobs):
+        for _, job in submit_in_order(work, items, jobs):
             results.append(job.result())
             advance(1)
     return results

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kikitori import _native
-from kikitori.acoustic.whisper.decoder import Decoder
+from kikitori.acoustic.whisper.decoder import WhisperDecoder
 from kikitori.acoustic.whisper.download import WHISPERS, decoder_arrays, encoder_arrays
-from kikitori.acoustic.whisper.encoder import LONGEST, Encoder
+from kikitori.acoustic.whisper.encoder import LONGEST, WhisperEncoder
 from kikitori.audio.io import read_audio
 from kikitori.frontend.log_mel import log_mel
 from kikitori.nn.layers import quantise, standardise
@@ -103,11 +103,11 @@ def test_the_encoder_and_the_decoder_agree_with_transformers(module, reference, 
     torch, (model, processor) = module("torch"), reference
     spectrogram = torch.tensor(log_mel(np.pad(samples, (0, 3200))).T[None])
     theirs = model.model.encoder(spectrogram, output_hidden_states=True)
-    ours = Encoder(encoder_arrays(TINY), TINY.depth).features(samples, [2, 4])
+    ours = WhisperEncoder(encoder_arrays(TINY), TINY.depth).features(samples, [2, 4])
     assert relative_error(ours[:, 0], standardise(theirs.hidden_states[2][0].numpy())) < 0.06
 
     texts = ["京都駅へ行くバスはどこから出ますか", "京都駅へ行くバスはどこ", "今日と液へ行くバスはどこから出ますか", ""]
-    judged = Decoder(decoder_arrays(TINY), TINY.depth).log_probabilities(ours[:, 1], texts)
+    judged = WhisperDecoder(decoder_arrays(TINY), TINY.depth).log_probabilities(ours[:, 1], texts)
     processor.tokenizer.set_prefix_tokens(language="ja", task="transcribe", predict_timestamps=False)
     endings = processor.tokenizer.convert_tokens_to_ids(["<|endoftext|>", "ãĢĤ", "?", "!", "."])
     for text, own in zip(texts, judged, strict=True):

@@ -15,8 +15,8 @@ from kikitori.dependency.evaluation import figures, tally
 from kikitori.dependency.folder import BUNDLED, load_links
 from kikitori.dependency.phrases import general_forest
 from kikitori.dependency.tree import DependencyTree, Node
+from kikitori.errors import raise_error
 from kikitori.experiment.run import open_experiment
-from kikitori.names.table import raise_error
 from kikitori.training.dependency.train import train_links
 from support.experiments import write
 from support.paths import FIXTURES

@@ -15,8 +15,8 @@ from kikitori.dependency.evaluation import figures, tally
 from kikitori.dependency.merging import SEARCHES, exact, greedy, merge
 from kikitori.dependency.parser import forest_of_words, merge_forests
 from kikitori.dependency.tagging import words_of
+from kikitori.errors import raise_error
 from kikitori.grammar.folder import load_grammar, save_grammar
-from kikitori.names.table import raise_error
 from kikitori.text.manifest import read_manifest
 from support.grammars import model_of, taught, written
 

@@ -18,7 +18,7 @@ from kikitori.acoustic.whisper.head import Head
 from kikitori.audio.io import read_audio
 from kikitori.lm.model import LanguageModel
 from kikitori.text.manifest import read_manifest
-from kikitori.text.token import SPELT
+from kikitori.text.token import OOV_POS
 from kikitori.text.tokenizer import tokenize
 from support.paths import BUNDLED, FIXTURES
 
@@ -68,7 +68,7 @@ def test_am_get_leaves_nothing_to_download(run, clip, tmp_path):
 def test_an_unknown_word_comes_out_in_kana(default, name):
     assert not any(token.startswith(name) for token in LanguageModel().token_ids)
     heard = default.transcribe(**synthetic(f"昨日、{name}という店に行きました。"))
-    assert (name, SPELT) in [(word.text, word.pos) for word in heard.words]
+    assert (name, OOV_POS) in [(word.text, word.pos) for word in heard.words]
 
 
 def test_numbers_come_out_whole(default):

@@ -18,9 +18,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kikitori import KikitoriError, Recognizer, score
-from kikitori.audio.degrade import noisy
+from kikitori.audio.degrade import add_noise
 from kikitori.audio.io import read_audio
-from kikitori.audio.resample import LiveAudio
+from kikitori.audio.resample import ChunkResampler
 from kikitori.text.manifest import read_manifest
 from kikitori.vad.endpoints import Endpointer
 from support.paths import SUPPORT
@@ -62,7 +62,7 @@ def gaussian(models, demo_lm):
 @given(st.lists(st.integers(0, 400_000), max_size=12), st.sampled_from([16000, 44100]))
 def test_chunks_of_any_size_give_the_same_utterances(three, cuts, rate):
     def utterances(edges):
-        audio, endpointer = LiveAudio(rate, RATE), Endpointer(RATE, 0.2)
+        audio, endpointer = ChunkResampler(rate, RATE), Endpointer(RATE, 0.2)
         chunks = [*(audio.convert(data[a:b]) for a, b in pairwise(edges)), audio.flush()]
         found = [*(own for chunk in chunks for own in endpointer.feed(chunk)), endpointer.finish()]
         return [(own.start, own.samples.tobytes()) for own in found if own]
@@ -110,7 +110,7 @@ def test_names_and_grammars_change_between_utterances(gaussian, clip, tmp_path):
 @pytest.mark.parametrize("am", [None, "gmm"])
 def test_noise_gives_no_words_and_leaves_nothing_behind(demo_lm, am):
     stream, rng = Recognizer(am=am, lm=demo_lm).stream(), np.random.default_rng(0)
-    pink = noisy(np.sin(np.arange(10 * RATE) / 40) / 30, rate=RATE, snr=0, seed=0)
+    pink = add_noise(np.sin(np.arange(10 * RATE) / 40) / 30, rate=RATE, snr=0, seed=0)
     bursts = rng.normal(0, 0.002, 10 * RATE) * np.repeat(rng.choice([1, 1, 30], 25), 6400)
     assert streamed(stream, np.concatenate([pink, np.zeros(RATE), bursts]).astype(np.float32))[1] == []
     tracemalloc.start()

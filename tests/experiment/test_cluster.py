@@ -18,17 +18,17 @@ LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 @pytest.fixture(scope="module")
 def cluster(module, tmp_path_factory):
     distributed, folder = module("distributed"), tmp_path_factory.mktemp("cluster")
-    about = folder / "scheduler.json"
+    metadata = folder / "scheduler.json"
 
     def start(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, *LOCAL, "--scheduler-file", about]
+        command = [sys.executable, "-m", "dask", *arguments, *LOCAL, "--scheduler-file", metadata]
         return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
 
     processes = [start("scheduler", "--port", "0")]
     try:
-        wait_until(lambda: about.exists() and about.read_text().rstrip().endswith("}"))
+        wait_until(lambda: metadata.exists() and metadata.read_text().rstrip().endswith("}"))
         processes += [start("worker", "--nthreads", "1", "--no-nanny", "--name", name) for name in "ab"]
-        with distributed.Client(json.loads(about.read_text())["address"], set_as_default=False) as client:
+        with distributed.Client(json.loads(metadata.read_text())["address"], set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             yield client, processes[1]
     finally:

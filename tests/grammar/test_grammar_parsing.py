@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from kikitori.grammar.automaton import backward_automaton
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.parsing.chart import LimitError
-from kikitori.grammar.recipe import Recipe
-from kikitori.grammar.rules import Grammar, Rule, Word, first_finishing, reachable
+from kikitori.grammar.recipe import GrammarRecipe
+from kikitori.grammar.rules import Grammar, GrammarWord, Rule, first_finishing, reachable
 from support.grammars import accepts, model_of, trees
 
-X, Y = Word("x", (("a",),)), Word("y", (("i",),))
+X, Y = GrammarWord("x", (("a",),)), GrammarWord("y", (("i",),))
 CLASSES = {"p": {X: 1.0}, "q": {X: 1.0, Y: 3.0}}
 LONGEST = 4
 SENTENCES = [own for size in range(1, LONGEST + 1) for own in product([X, Y], repeat=size)]
@@ -59,7 +59,7 @@ def languages(grammar, rounds=25):
 @given(grammars())
 def test_all_accept_what_the_rules_make(grammar):
     model, made = GrammarModel(grammar), languages(grammar, 10)["S"]
-    plain = GrammarModel(grammar, Recipe("none", scfg=False, bigram="none"))
+    plain = GrammarModel(grammar, GrammarRecipe("none", scfg=False, bigram="none"))
     automaton, inexact = backward_automaton(grammar)
     for sentence in SENTENCES:
         expected, states = sentence in made, {0}
@@ -82,7 +82,7 @@ def test_probabilities_are_the_sums_over_all_parses(grammar):
 
 @given(grammars(), st.booleans(), st.randoms(use_true_random=False))
 def test_the_next_words_sum_to_one(grammar, is_weighted, chance):
-    scorer = GrammarModel(grammar, Recipe("none", scfg=is_weighted, bigram="none")).new_scorer()
+    scorer = GrammarModel(grammar, GrammarRecipe("none", scfg=is_weighted, bigram="none")).new_scorer()
     state = scorer.start()
     for _ in range(12):
         tokens, scores = scorer.continuations(state)

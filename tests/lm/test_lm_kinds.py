@@ -17,7 +17,7 @@ from kikitori.decoder.settings import SearchSettings
 from kikitori.lm.lexicon.dictionary import read_dictionary
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import MARKERS
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.text.tokenizer import tokenize
 from peers import julius_command
 from support.paths import DEMO, FIXTURES
@@ -78,10 +78,10 @@ def test_kenlm_scores_the_export_as_the_model_scores(model, kenlm):
             steps, peer.full_scores(" ".join(names[token] for token, _ in steps), eos=False), strict=True
         )
     ]
-    if model.about.get("classes", {}).get("export_is_exact", True):
+    if model.metadata.get("classes", {}).get("export_is_exact", True):
         assert np.abs(gaps).max() < 1e-3
     else:
-        assert "weight" in model.about["classes"]
+        assert "weight" in model.metadata["classes"]
         assert np.abs(gaps).mean() < 0.06
 
 
@@ -101,11 +101,11 @@ def test_perplexity_is_kenlms_score_with_the_dictionary_summed_over_all_joinings
     (tmp_path / "text").write_text(sentence := "このバスは京都駅まで行きますか")
     ways = list(joinings([token.key for token in tokenize(sentence)]))
     total = sum(10 ** peer.score(" ".join(t for t, _ in way)) * math.prod(share for _, share in way) for way in ways)
-    assert (len(ways) > 1) == (model.about["kind"] == "composite")
-    ExpandedModel(model).export(tmp_path / "export")
+    assert (len(ways) > 1) == (model.metadata["kind"] == "composite")
+    BiasedLm(model).export(tmp_path / "export")
     for folder, tolerance in (
         (tmp_path / "export", 1e-3),
-        (model.folder, 10 * INTERPOLATED_GAP if "weight" in model.about.get("classes", {}) else 1e-3),
+        (model.folder, 10 * INTERPOLATED_GAP if "weight" in model.metadata.get("classes", {}) else 1e-3),
     ):
         result = kikitori.perplexity(folder, tmp_path / "text")
         assert (result.log10_probability, result.words) == (pytest.approx(math.log10(total), abs=tolerance), 9)
@@ -182,5 +182,5 @@ def test_info_counts_what_is_stored(model, run):
 
 def test_a_class_model_stored_in_format_1_gives_the_perplexity_that_it_gave():
     folder = FIXTURES / "lm-format-1-composite"
-    assert LanguageModel(folder).about["classes"]["joined"] > 0
+    assert LanguageModel(folder).metadata["classes"]["joined"] > 0
     assert kikitori.perplexity(folder, UNSEEN).perplexity == pytest.approx(7.1873, rel=1e-4)

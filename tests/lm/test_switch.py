@@ -13,7 +13,7 @@ from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.joint import WEIGHT
 from kikitori.lm.switch.transitions import Transitions
 from kikitori.lm.switch_perplexity import summarise_places, switched_scores
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.text.accent import read_labelled
 from kikitori.text.word_groups import GROUPS, group_of
 from support.paths import DEMO, FIXTURES
@@ -64,7 +64,7 @@ def test_each_listed_count_is_split_as_its_groups_are(model):
         )
         is_listed = model.lists_bigrams(np.full(size, model.token_ids[last]), np.arange(size))
         share = shares[group_of(last), groups]
-        if is_listed.any() and model.about["settings"]["order"] == 2:
+        if is_listed.any() and model.metadata["settings"]["order"] == 2:
             assert inside[is_listed] == pytest.approx((base * (1 - share))[is_listed] / (base @ (1 - share)), rel=1e-3)
         assert 0.2 < (boundary @ share) / ((base * share) @ share / (base @ share)) < 5
         assert boundary @ share > base @ share > inside @ share or not is_listed.any()
@@ -144,7 +144,7 @@ def test_a_side_with_other_ngrams_is_refused(model, demo_lm, tmp_path):
 
 
 def test_an_export_is_the_base_model(model, tmp_path):
-    ExpandedModel(model).export(tmp_path)
+    BiasedLm(model).export(tmp_path)
     assert not LanguageModel(tmp_path).has_switch
     assert (tmp_path / "lm.arpa").read_text() == model.arpa_path.read_text()
 

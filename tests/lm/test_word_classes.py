@@ -17,7 +17,7 @@ from kikitori.lm.classes.exchange import exchange_apart, exchange_leaders, excha
 from kikitori.lm.classes.joining import JoinedText
 from kikitori.lm.classes.model import ClassModel
 from kikitori.lm.lexicon.dictionary import read_dictionary
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from support.paths import DEMO
 
 TRAIN = DEMO / "train.txt"
@@ -50,7 +50,7 @@ def test_merging_is_the_papers_search_for_the_cheapest_pair(seed):
 
 
 def test_merging_in_batches_finds_planted_classes(monkeypatch):
-    monkeypatch.setattr(merging, "_MOST_AT_ONCE", 40)
+    monkeypatch.setattr(merging, "_MAX_AT_ONCE", 40)
     truth = np.arange(200) % 5
     counts = np.random.default_rng(0).poisson(1 + 40 * np.eye(5)[truth])
     assert partition(merging.merge(sparse.csr_array(counts), counts.sum(axis=1) * 1.0, 5, 0)) == partition(truth)
@@ -58,7 +58,7 @@ def test_merging_in_batches_finds_planted_classes(monkeypatch):
 
 @pytest.mark.parametrize("is_tied", [True, False])
 def test_exchange_ends_where_no_single_move_helps(is_tied, monkeypatch):
-    monkeypatch.setattr("kikitori.lm.classes.exchange._LEAST_GAIN_FOR_EACH_WORD", 1e-12)
+    monkeypatch.setattr("kikitori.lm.classes.exchange._MIN_GAIN_FOR_EACH_WORD", 1e-12)
     rng = np.random.default_rng(1)
     counts = rng.poisson(rng.exponential(2, (25, 25))) + 5 * np.eye(25, dtype=int)
 
@@ -123,9 +123,9 @@ def test_a_joined_word_takes_its_classes_and_its_reading_from_its_parts(tmp_path
 
 
 def test_joined_words_take_only_the_room_that_julius_leaves(tmp_path, monkeypatch):
-    free = kikitori.train_lm(TRAIN, tmp_path / "free", kind="composite", join_count=2).about["classes"]
+    free = kikitori.train_lm(TRAIN, tmp_path / "free", kind="composite", join_count=2).metadata["classes"]
     monkeypatch.setattr("kikitori.lm.classes.entries.JULIUS_MAX_VOCABULARY", free["words"] + 10)
-    tight = kikitori.train_lm(TRAIN, tmp_path / "tight", kind="composite", join_count=2).about["classes"]
+    tight = kikitori.train_lm(TRAIN, tmp_path / "tight", kind="composite", join_count=2).metadata["classes"]
     assert 0 < tight["joined"] <= 5 < free["joined"]
 
 
@@ -219,14 +219,14 @@ def travel(data, tmp_path_factory):
     def measure(*, exported=False, **options):
         model = kikitori.train_lm(folder / "train", folder / "lm", **options)
         if exported:
-            ExpandedModel(model).export(folder / "export")
+            BiasedLm(model).export(folder / "export")
         return kikitori.perplexity(folder / "export" if exported else model, folder / "test").perplexity
 
     return measure
 
 
 def test_on_real_text_the_kinds_rank_as_in_the_paper(travel, monkeypatch):
-    monkeypatch.setattr(export, "MOST_OF_EACH_ORDER", 1000)
+    monkeypatch.setattr(export, "MAX_OF_EACH_ORDER", 1000)
     by_pos = travel(kind="class", classes=60, clustering="pos")
     assert by_pos > travel(kind="class", classes=60) > travel(kind="multiclass", classes=60)
     assert travel(kind="composite", classes=400) < 0.88 * travel(order=2)
@@ -234,5 +234,5 @@ def test_on_real_text_the_kinds_rank_as_in_the_paper(travel, monkeypatch):
 
 
 def test_an_export_that_must_leave_n_grams_out_loses_little(travel, monkeypatch):
-    monkeypatch.setattr(export, "MOST_OF_EACH_ORDER", 200_000)
+    monkeypatch.setattr(export, "MAX_OF_EACH_ORDER", 200_000)
     assert 1 < travel(kind="multiclass", order=3, exported=True) / travel(kind="multiclass", order=3) < 1.05

@@ -16,7 +16,7 @@ from kikitori.lm.formats import julius_limit
 from kikitori.lm.lexicon.dictionary import read_dictionary
 from kikitori.lm.model import LanguageModel
 from kikitori.names import biased_model as expanded
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.scoring.names import find_mentions, score_names
 from peers import julius_command
 from support.experiments import run_here
@@ -106,7 +106,7 @@ def test_every_kind_takes_slots_and_free_names(options, calls, tmp_path):
 
     model = kikitori.train_lm(DEMO / "train.txt", tmp_path / "plain", **options)
     assert marked(Recognizer(lm=model.folder, words=STOPS).transcribe(calls / "full.wav"))[0][0] == "上終町"
-    scorer = ExpandedModel(model, [Names(STOPS)]).scorer
+    scorer = BiasedLm(model, [Names(STOPS)]).scorer
     for state in (scorer.start(), *(scorer.score(scorer.start(), own)[1] for own in (5, len(model.token_ids)))):
         assert sum(10 ** scorer.score(state, own)[0] for own in range(len(model.token_ids) + 1)) == pytest.approx(
             1, abs=1e-3
@@ -122,7 +122,7 @@ def test_full_forms_and_abbreviations_share_the_class(with_slot, tmp_path):
     names = Names(
         {"四条烏丸": "しじょうからすま", "西賀茂車庫": "にしがもしゃこ"}, abbreviations="m2", abbreviation_share=0.3
     )
-    ExpandedModel(LanguageModel(with_slot), [names]).export(tmp_path / "lm")
+    BiasedLm(LanguageModel(with_slot), [names]).export(tmp_path / "lm")
     shares = {own.text: 10**own.log_probability for own in read_dictionary(tmp_path / "lm/words.dic") if own.slot}
     assert (shares["四条烏丸"], shares["烏丸"], sum(shares.values())) == pytest.approx((0.35, 0.075, 1), abs=1e-4)
 
@@ -146,7 +146,7 @@ def test_julius_recognises_names_through_the_wrapper_and_on_its_own(run, julius,
 
 def test_kenlm_scores_the_export_of_free_names_as_the_search_does(demo_lm, calls, tmp_path, kenlm):
     model = LanguageModel(demo_lm)
-    (lm := ExpandedModel(model, [Names(STOPS)])).export(tmp_path / "lm")
+    (lm := BiasedLm(model, [Names(STOPS)])).export(tmp_path / "lm")
     peer, state = kenlm.Model(str(tmp_path / "lm/lm.arpa")), lm.scorer.start()
     tokens = ["この+連体詞", "バス+名詞", "は+助詞", open_class.TOKEN, "まで+助詞"]
     for token, (theirs, _, is_unknown) in zip(tokens, peer.full_scores(" ".join(tokens), eos=False), strict=True):
@@ -158,7 +158,7 @@ def test_kenlm_scores_the_export_of_free_names_as_the_search_does(demo_lm, calls
 def test_an_export_keeps_the_likeliest_within_julius_limit(with_slot, tmp_path, monkeypatch, caplog):
     for module in (expanded, julius_limit):
         monkeypatch.setattr(module, "JULIUS_MAX_ENTRIES", 60)
-    ExpandedModel(LanguageModel(with_slot), [Names(STOPS)]).export(tmp_path / "lm")
+    BiasedLm(LanguageModel(with_slot), [Names(STOPS)]).export(tmp_path / "lm")
     texts = [own.text for own in read_dictionary(tmp_path / "lm/words.dic")]
     assert len(texts) <= 60
     assert {*STOPS, "まで"} <= set(texts)

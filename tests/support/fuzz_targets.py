@@ -37,15 +37,15 @@ from kikitori.frontend.presets import find_front_end
 from kikitori.julius.jconf import models
 from kikitori.julius.jconf.options import Jconf
 from kikitori.julius.server.commands import CommandReader, MisbehaviourError
-from kikitori.julius.server.engine import Engine, Habits
+from kikitori.julius.server.engine import Engine, ServerOptions
 from kikitori.julius.server.grammars import GrammarSet, sent_grammar
-from kikitori.julius.server.options import encoding_for, habits_of, source_of
-from kikitori.julius.server.replies import obey, prepared_grammar
+from kikitori.julius.server.options import encoding_for, server_options, source_of
+from kikitori.julius.server.replies import handle_command, prepared_grammar
 from kikitori.lm.formats.arpa import read_arpa
 from kikitori.lm.formats.bingram import write_bingram
 from kikitori.lm.formats.packed import write_packed
 from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.names.name_list import Names
 from kikitori.prosody.labels import read_joints
 from kikitori.text.accent import read_labelled
@@ -85,14 +85,14 @@ def _use_lm(folder):
 
 
 def _use_am(folder):
-    model, lm = load_acoustic_model(folder), ExpandedModel(LanguageModel(FIXTURES / "lm-format-1"))
+    model, lm = load_acoustic_model(folder), BiasedLm(LanguageModel(FIXTURES / "lm-format-1"))
     scores: FrameScores = model.score(_NOISE)
     NativeDecoder(model, lm, SearchSettings.from_preset(model.search_settings("fast"), {})).decode_scores(scores)
 
 
 def _use_jconf(folder):
     jconf = Jconf([folder / "a.jconf"])
-    habits_of(jconf, source_of(jconf), None), encoding_for(jconf, None, has_own_words=True), models.weights(jconf)
+    server_options(jconf, source_of(jconf), None), encoding_for(jconf, None, has_own_words=True), models.weights(jconf)
     _assembly().am.with_features(jconf.features()), jconf.path("-h")
 
 
@@ -112,12 +112,12 @@ def _use_module(folder):
     events.parse((folder / "message").read_bytes().decode(errors="replace"))
     first = sent_grammar("a", f"{_DFA}DFAEND\n{_DICT}", is_word_list=False)
     grammars = GrammarSet([first], lambda own: _assembly().transcribers(own, strictness=0)(()))
-    engine, (ours, theirs) = Engine(grammars, 12000, Habits()), socket.socketpair()
+    engine, (ours, theirs) = Engine(grammars, 12000, ServerOptions()), socket.socketpair()
     engine.welcome(len), engine.open_source(12000)
     with ours, theirs, suppress(MisbehaviourError):
         theirs.sendall((folder / "commands").read_bytes()[:100_000]), theirs.close()
         for command in CommandReader(ours, "cp932"):
-            obey(engine, command, prepared_grammar(command, grammars, "cp932"), len)
+            handle_command(engine, command, prepared_grammar(command, grammars, "cp932"), len)
     engine.hear(_NOISE * np.linspace(0, 1, len(_NOISE)) ** 3), engine.end_segment()
 
 
@@ -174,9 +174,9 @@ def _lists():
         bytes([is_pseudo]) + b"".join(struct.pack("<I", len(own) + 1) + own + b"\0" for own in names)
         for is_pseudo, *names in ((0, b"a-k+i", b"k"), (1, b"k+i", b"k+i"))
     )
-    about = _fixture("am-format-1-gaussian")()["model.toml"]
+    metadata = _fixture("am-format-1-gaussian")()["model.toml"]
     labels = "0 0.05 sil\n0.05 0.1 a-k+i\n0.1 0.18 pau\n"
-    return {"list.bin": struct.pack("<6i", 0, 3, 2, 0, 0, 0) + bytes(24) + leaves, "a.lab": labels, "a.toml": about}
+    return {"list.bin": struct.pack("<6i", 0, 3, 2, 0, 0, 0) + bytes(24) + leaves, "a.lab": labels, "a.toml": metadata}
 
 
 def _corpora():

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
+from kikitori.errors import raise_error
 from kikitori.grammar.folder import load_grammar
 from kikitori.grammar.learning.learner import learn
-from kikitori.grammar.parsing.parser import Sentence
-from kikitori.grammar.recipe import Recipe
-from kikitori.names.table import raise_error
+from kikitori.grammar.parsing.parser import TextSentence
+from kikitori.grammar.recipe import GrammarRecipe
 
 SHOP = """#JSGF V1.0;
 grammar shop;
@@ -41,7 +41,7 @@ def trees(model, text):
 
 
 def taught(model, *texts, **recipe):
-    return learn(model, [Sentence(text) for text in texts], Recipe(**recipe), on_error=raise_error)
+    return learn(model, [TextSentence(text) for text in texts], GrammarRecipe(**recipe), on_error=raise_error)
 
 
 class JuliusAutomaton:

@@ -12,7 +12,7 @@ from kikitori.text.phones import SPEECH_PHONES, kana_to_phones, phones_to_kana, 
 from kikitori.text.readings import with_reading
 from kikitori.text.tables import read_table
 from kikitori.text.tokenizer import tokenize, tokenize_sentences
-from kikitori.transcript.hypothesis import Word, as_written
+from kikitori.transcript.hypothesis import Word, inverse_normalize
 
 ALL_KANA = "".join(map(chr, [*range(0x3041, 0x3097), *range(0x30A1, 0x30FB), *range(0x31F0, 0x3200)]))
 
@@ -59,7 +59,7 @@ def test_a_very_long_line_loses_nothing():
 def test_a_spoken_number_is_written_as_it_was(whole, fraction):
     number = f"{whole}.{fraction}".rstrip(".")
     words = [Word(token.text, token.reading, 0, 0, 1, token.pos) for token in read_number(number)]
-    assert [word.text for word in as_written(words)] == [number]
+    assert [word.text for word in inverse_normalize(words)] == [number]
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def test_a_head_adapts_a_little_and_still_hears(module, speech, demo_lm, tmp_pat
 
 
 def test_what_cannot_be_adapted_is_explained(speech, tmp_path):
-    rows, bundled = read_rows([speech], pytest.fail), find_acoustic_model("gmm", preset="default").about.parent
+    rows, bundled = read_rows([speech], pytest.fail), find_acoustic_model("gmm", preset="default").metadata.parent
     shifted = [(path, replace(own, text=other.text)) for (path, own), (_, other) in pairwise(rows)]
     for source, own, folder, options, said in [
         ("gmm", rows, bundled, {}, "never changed"),

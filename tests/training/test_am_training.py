@@ -15,7 +15,7 @@ from kikitori.training import augmentation
 from kikitori.training.clips import read_clips
 from kikitori.training.examples import Example, plan_examples
 from kikitori.training.head.features import FeatureStore
-from kikitori.training.head.train import Recipe, choose_readings, train_head
+from kikitori.training.head.train import HeadRecipe, choose_readings, train_head
 from support.paths import BUNDLED
 
 OPTIONS = ("--encoder", "whisper-tiny", "--copies", 2, "--jobs", 1)
@@ -88,7 +88,7 @@ def test_a_stopped_run_goes_on_to_the_same_model(module, speech, tmp_path, monke
     from kikitori.training.head.fitting import Fitter
 
     def train(name):
-        recipe = Recipe("whisper-tiny", copies=1, epochs=3)
+        recipe = HeadRecipe("whisper-tiny", copies=1, epochs=3)
         train_head([speech], tmp_path / name, recipe, work=tmp_path / f"{name}-work", on_error=pytest.fail)
         return Head.load(tmp_path / name).weights
 

@@ -205,11 +205,11 @@ def test_on_real_text_tuning_helps_and_pruning_beats_cutoffs(tmp_path, data):
 
     def measured(texts, **options):
         model = train_lm(texts, tmp_path / "lm", **options)
-        return perplexity(model, travel / "test.tsv.xz").perplexity, model.about
+        return perplexity(model, travel / "test.tsv.xz").perplexity, model.metadata
 
     (some := tmp_path / "some.tsv").write_text("\n".join(list(read_lines(travel / "train.tsv.xz"))[:10_000]))
-    tuned, about = measured([some, other], dev=travel / "dev.tsv.xz")
-    assert about["texts"][0]["weight"] > 0.9
+    tuned, metadata = measured([some, other], dev=travel / "dev.tsv.xz")
+    assert metadata["texts"][0]["weight"] > 0.9
     assert tuned < 0.9 * measured([some, other], weights=[1, 1])[0]
     # With Kneser-Ney, whose lower orders expect the higher ones to be there, pruning does no better than cut-offs.
     pruned, small = measured(travel / "train.tsv.xz", smoothing="good-turing", prune=7e-6)

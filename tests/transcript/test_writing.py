@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from kikitori import Word
 from kikitori.text.encoding import read_lines
-from kikitori.text.token import NUMERAL, SPELT
+from kikitori.text.token import NUMERAL, OOV_POS
 from kikitori.text.tokenizer import tokenize
-from kikitori.transcript.hypothesis import as_written, join_words
+from kikitori.transcript.hypothesis import inverse_normalize, join_words
 from kikitori.transcript.postprocess.punctuation import is_question, punctuate
 from kikitori.transcript.writers.subtitles import cues
 
@@ -67,11 +67,13 @@ def test_many_questions_of_tatoeba_are_told_by_their_words(data):
         ("1000 九百 80", NUMERAL, ["1980"]),
         ("二十 五", NUMERAL, ["二十", "五"]),
         ("3 万 5000", NUMERAL, ["3", "万", "5000"]),
-        ("グ リュー ン", SPELT, ["グリューン"]),
+        ("グ リュー ン", OOV_POS, ["グリューン"]),
     ],
 )
 def test_pieces_are_joined(pieces, pos, written):
-    assert [word.text for word in as_written(Word(piece, "ア", 0, 1, 1, pos) for piece in pieces.split())] == written
+    assert [
+        word.text for word in inverse_normalize(Word(piece, "ア", 0, 1, 1, pos) for piece in pieces.split())
+    ] == written
 
 
 def test_subtitles_break_at_sentences_and_then_at_phrases():

@@ -11,8 +11,8 @@ from kikitori.acoustic.hmm.download import PUBLISHED, fetch_model
 from kikitori.acoustic.hmm.gaussian_folder import DEFINITIONS, HMM_LIST, is_gaussian_folder
 from kikitori.acoustic.hmm.gaussian_model import GaussianModel
 from kikitori.acoustic.hmm.model import HmmModel, ModelFiles
-from kikitori.acoustic.whisper.ctc_model import NeuralModel
-from kikitori.acoustic.whisper.head import ABOUT, WEIGHTS
+from kikitori.acoustic.whisper.ctc_model import CtcModel
+from kikitori.acoustic.whisper.head import METADATA_FILE, WEIGHTS
 from kikitori.errors import KikitoriError
 from kikitori.storage.bundled import BUNDLED_FOLDER
 from kikitori.storage.files import PathLike, check_can_write_folder, open_input
@@ -28,10 +28,10 @@ _TAIL_BYTES = 1 << 16
 _log = logging.getLogger(__name__)
 
 
-def load_acoustic_model(name: PathLike | None = None, *, preset: str = "default") -> HmmModel | NeuralModel:
+def load_acoustic_model(name: PathLike | None = None, *, preset: str = "default") -> HmmModel | CtcModel:
     """The preset chooses the bundled model if none is named, and whether a neural one rescores."""
     found = find_acoustic_model(name, preset=preset)
-    return _open(found) if isinstance(found, ModelFiles) else NeuralModel(found, rescoring=preset == "accurate")
+    return _open(found) if isinstance(found, ModelFiles) else CtcModel(found, rescoring=preset == "accurate")
 
 
 def load_hmms(name: PathLike | None) -> HmmModel | None:
@@ -55,7 +55,7 @@ def find_acoustic_model(name: PathLike | None, *, preset: str) -> ModelFiles | P
         cure = "Give the folder that holds head.npz, a .binhmm file, an hmmdefs file or a .dnnconf file."
         raise KikitoriError("this folder holds no acoustic model.", cure, path)
     if chosen.suffix.lower() != SUFFIX:
-        return _with_list(chosen, chosen.with_name(ABOUT) if is_gaussian_folder(chosen.parent) else None)
+        return _with_list(chosen, chosen.with_name(METADATA_FILE) if is_gaussian_folder(chosen.parent) else None)
     folders = (DnnConf(chosen).file("output_W").parent, chosen.parent)
     if not (definitions := next(filter(None, (_best(folder.glob("*"), _DNN_DEFINITIONS) for folder in folders)), None)):
         raise KikitoriError("the network has no HMMs.", f"Put their binhmm or hmmdefs file in {folders[0]}.", chosen)
@@ -65,7 +65,7 @@ def find_acoustic_model(name: PathLike | None, *, preset: str) -> ModelFiles | P
 def model_files(found: ModelFiles | Path) -> list[Path]:
     """All that the model is read from, the one that names it first."""
     if not isinstance(found, ModelFiles):
-        return [found / ABOUT, found / WEIGHTS]
+        return [found / METADATA_FILE, found / WEIGHTS]
     conf = _dnnconf(found)
     return [conf.path, *found.paths, *conf.files] if conf else found.paths
 
@@ -74,8 +74,14 @@ def check_can_save_model(folder: Path, *, is_gaussian: bool) -> None:
     """Only a model of ours, of the same kind, may make way for a new one."""
     check_can_write_folder(folder)
     is_alike = is_gaussian_folder(folder) if is_gaussian else (folder / WEIGHTS).exists()
-    others = (own for own in folder.glob("*") if not (is_alike and own.name in (ABOUT, WEIGHTS, DEFINITIONS, HMM_LIST)))
-    if any(own.name == ABOUT or _DEFINITIONS.fullmatch(own.name) or _HMM_LIST.fullmatch(own.name) for own in others):
+    others = (
+        own
+        for own in folder.glob("*")
+        if not (is_alike and own.name in (METADATA_FILE, WEIGHTS, DEFINITIONS, HMM_LIST))
+    )
+    if any(
+        own.name == METADATA_FILE or _DEFINITIONS.fullmatch(own.name) or _HMM_LIST.fullmatch(own.name) for own in others
+    ):
         raise KikitoriError("this folder holds another kind of model.", "Choose another folder.", folder)
 
 
@@ -84,12 +90,14 @@ def _open(files: ModelFiles) -> HmmModel:
 
 
 def _dnnconf(files: ModelFiles) -> DnnConf | None:
-    return DnnConf(files.about) if files.about and files.about.suffix.lower() == SUFFIX else None
+    return DnnConf(files.metadata) if files.metadata and files.metadata.suffix.lower() == SUFFIX else None
 
 
-def _with_list(definitions: Path, about: Path | None) -> ModelFiles:
+def _with_list(definitions: Path, metadata: Path | None) -> ModelFiles:
     lists = (file for file in definitions.parent.iterdir() if _HMM_LIST.fullmatch(file.name))
-    return ModelFiles(definitions, min(lists, key=lambda file: (file.suffix == ".bin", file.name), default=None), about)
+    return ModelFiles(
+        definitions, min(lists, key=lambda file: (file.suffix == ".bin", file.name), default=None), metadata
+    )
 
 
 def _choose(folder: Path) -> Path | None:

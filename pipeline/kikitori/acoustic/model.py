@@ -21,7 +21,7 @@ class FrameScores:
     judge: Callable[[Sequence[str]], Floats] | None = None
     """A second opinion: the log10 probability of each of some texts, given the recording."""
 
-    def kept(self) -> "FrameScores":
+    def materialized(self) -> "FrameScores":
         """The same, computed once, to be searched several times."""
         return replace(self, chunks=list(self.chunks))
 
@@ -37,7 +37,7 @@ class AcousticModel(Protocol):
     def topology(self) -> Topology: ...
 
     @property
-    def most_loss_for_a_phone(self) -> float:
+    def rejection_threshold(self) -> float:
         """How much worse than free syllables, in log10, a sentence of a grammar may fit and still be believed."""
 
     def search_settings(self, preset: str) -> Mapping[str, float]:

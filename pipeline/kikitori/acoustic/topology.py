@@ -92,7 +92,7 @@ class Topology:
         """A word in the model's own names for its phones and silences."""
         return tuple(self.name_of(phone, place_in(phones, index)) for index, phone in enumerate(phones))
 
-    def can_play(self, phones: Iterable[str]) -> bool:
+    def has_phones(self, phones: Iterable[str]) -> bool:
         return all(self.find(phone) is not None for phone in phones)
 
     @property

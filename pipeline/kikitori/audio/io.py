@@ -14,7 +14,7 @@ import soundfile
 import soxr
 
 from kikitori.audio import ffmpeg
-from kikitori.audio.repair import Mixer, with_true_length, without_offset
+from kikitori.audio.repair import Mixer, remove_dc_offset, with_true_length
 from kikitori.errors import KikitoriError
 from kikitori.storage.files import PathLike, explain_write_errors, open_input
 from kikitori.types import Floats
@@ -27,7 +27,7 @@ AUDIO_SUFFIXES = {
 """What counts as a recording in a folder. A file that is named goes by its content."""
 
 _BLOCK_FRAMES = 1 << 18
-_MOST_CHANNELS = 64
+_MAX_CHANNELS = 64
 _LOUDEST = 1e12  # a float file may count in any unit, but squares of more would overflow
 _RATES = range(1_000, 768_001)
 
@@ -104,7 +104,7 @@ def _copy_of(file: IO[bytes]) -> Iterator[tuple[IO[bytes], Path]]:
 def to_model_rate(samples: Floats, *, source_rate: int, rate: int, channel: int | None = None) -> Floats:
     """Samples of shape (frames,) or (frames, channels), as `read_audio` would give them. Integers are full-scale."""
     samples = np.asarray(samples)
-    has_channels = samples.ndim == 2 and 0 < samples.shape[1] <= _MOST_CHANNELS
+    has_channels = samples.ndim == 2 and 0 < samples.shape[1] <= _MAX_CHANNELS
     if not (samples.ndim == 1 or has_channels) or samples.dtype.kind not in "fi":
         raise KikitoriError(
             f"an array of shape {samples.shape} and type {samples.dtype} is not audio.",
@@ -158,11 +158,11 @@ def _decode(sound: soundfile.SoundFile) -> Iterator[Floats]:
         raise KikitoriError("the audio is cut off or damaged part of the way through.", "Copy it again.") from None
 
 
-def samples_of(audio: Audio, rate: int | None, model_rate: int) -> Floats:
-    return np.concatenate([np.zeros(0, np.float32), *blocks_of(audio, rate, model_rate)])
+def load_samples(audio: Audio, rate: int | None, model_rate: int) -> Floats:
+    return np.concatenate([np.zeros(0, np.float32), *audio_blocks(audio, rate, model_rate)])
 
 
-def blocks_of(
+def audio_blocks(
     audio: Audio,
     rate: int | None,
     model_rate: int,
@@ -171,7 +171,7 @@ def blocks_of(
 ) -> Iterable[Floats]:
     """As they are to be recognised. A file is read a block at a time, and an array is one block."""
     if isinstance(audio, str | os.PathLike):
-        return map(without_offset, stream_audio(audio, rate=model_rate, channel=channel, progress=progress))
+        return map(remove_dc_offset, stream_audio(audio, rate=model_rate, channel=channel, progress=progress))
     if rate is None:
         raise KikitoriError("an array of samples came without its rate.", "Add rate=16000, or whatever it is.")
-    return [without_offset(to_model_rate(audio, source_rate=rate, rate=model_rate, channel=channel))]
+    return [remove_dc_offset(to_model_rate(audio, source_rate=rate, rate=model_rate, channel=channel))]

@@ -13,7 +13,7 @@ from kikitori.extras import require
 from kikitori.types import Floats, Seconds
 from kikitori.vad.endpoints import STEP
 
-_MOST_BEHIND: Seconds = 600
+_MAX_BEHIND: Seconds = 600
 _PATIENCE: Seconds = 3
 _SEE_THE_LIST = "`kikitori listen --list-devices` shows those that there are."
 _log = logging.getLogger(__name__)
@@ -64,8 +64,8 @@ class Microphone:
         if self._has_gap:
             self._has_gap = False
             _log.warning("The sound system lost some audio, since the machine is too busy.")
-        if self._blocks.qsize() * STEP > _MOST_BEHIND:
-            cause = f"recognition is {_MOST_BEHIND / 60:.0f} minutes behind the microphone."
+        if self._blocks.qsize() * STEP > _MAX_BEHIND:
+            cause = f"recognition is {_MAX_BEHIND / 60:.0f} minutes behind the microphone."
             raise KikitoriError(cause, "Use --preset fast, or a faster machine.")
         try:
             return self._blocks.get(timeout=_PATIENCE)

@@ -15,7 +15,7 @@ from kikitori.vad.endpoints import STEP
 
 _NAME = "standard input"
 _PCM, _EXTENSIBLE = 1, 0xFFFE
-_LONGEST_HEADER, _MOST_CHANNELS = 1 << 20, 64
+_LONGEST_HEADER, _MAX_CHANNELS = 1 << 20, 64
 _COMPRESSED = (b"fLaC", b"OggS", b"ID3\x03", b"ID3\x04")
 _CONVERT = "Convert it, as in: ffmpeg -i FILE -f s16le -ac 1 -ar 16000 - | kikitori listen -"
 _log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Pipe:
                 raise KikitoriError("the WAV header is damaged.", _CONVERT, _NAME)
             if (body := self._read(size + size % 2)) and head[:4] == b"fmt ":
                 kind, self._channels, self.rate, _, _, bits = struct.unpack_from("<HHIIHH", body.ljust(16, b"\0"))
-                if kind not in (_PCM, _EXTENSIBLE) or bits != 16 or not 0 < self._channels <= _MOST_CHANNELS:
+                if kind not in (_PCM, _EXTENSIBLE) or bits != 16 or not 0 < self._channels <= _MAX_CHANNELS:
                     raise KikitoriError("this WAV is not 16-bit PCM.", _CONVERT, _NAME)
 
     def _read(self, size: int) -> bytes:

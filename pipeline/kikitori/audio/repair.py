@@ -11,10 +11,10 @@ import numpy as np
 from kikitori.storage.files import FileView
 from kikitori.types import Floats
 
-_MOST_OPPOSED = -0.5
+_MAX_OPPOSED = -0.5
 _OFFSET_WORTH_TAKING_OFF = 0.01
 _CHUNK_NAME = re.compile(rb"\0?(?:[\w ]{4}(.{4})|(ID3|TAG))", re.DOTALL)
-_MOST_CHUNKS, _LEAST_LOST_BYTES = 100, 1024
+_MAX_CHUNKS, _MIN_LOST_BYTES = 100, 1024
 
 
 class Mixer:
@@ -30,11 +30,11 @@ class Mixer:
         centred = block - block.mean(axis=0)
         self._products += (centred.T @ centred).astype(np.float64)
         sizes = np.sqrt(self._products.diagonal())
-        is_opposed = self._products[sizes.argmax()] < _MOST_OPPOSED * sizes * sizes.max()
+        is_opposed = self._products[sizes.argmax()] < _MAX_OPPOSED * sizes * sizes.max()
         return (np.where(is_opposed, -block, block) if is_opposed.any() else block).mean(axis=1)
 
 
-def without_offset(samples: Floats) -> Floats:
+def remove_dc_offset(samples: Floats) -> Floats:
     """By the median, which brings digital silence back to exactly 0."""
     offset = float(np.median(samples[:: 1 + len(samples) // 4001])) if len(samples) else 0
     is_worth_it = abs(offset) > _OFFSET_WORTH_TAKING_OFF and len(samples) > 4000
@@ -45,12 +45,12 @@ def with_true_length(file: IO[bytes]) -> IO[bytes]:
     """A recorder that was switched off leaves a header that promises nothing, or only the beginning."""
     size, position = file.seek(0, os.SEEK_END), file.seek(0) + 12
     is_wav = re.match(rb"RIFF....WAVE", file.read(12), re.DOTALL)
-    for _ in range(_MOST_CHUNKS if is_wav else 0):
+    for _ in range(_MAX_CHUNKS if is_wav else 0):
         file.seek(position)
         name, length = struct.unpack("<4sI", file.read(8).ljust(8, b"\xff"))
         if name == b"data":
             after = _CHUNK_NAME.match(file.read(9) if (left := size - file.seek(position + 8 + length)) > 0 else b"")
-            if left > _LEAST_LOST_BYTES and not (after and (after[2] or int.from_bytes(after[1], "little") <= left)):
+            if left > _MIN_LOST_BYTES and not (after and (after[2] or int.from_bytes(after[1], "little") <= left)):
                 file = io.BufferedReader(_Unbounded(file, position + 4))
             break
         position += 8 + length + length % 2

@@ -12,7 +12,7 @@ Chunk: TypeAlias = bytes | bytearray | memoryview | Floats
 """Bytes are 16-bit little-endian mono PCM."""
 
 
-class LiveAudio:
+class ChunkResampler:
     def __init__(self, source_rate: int, rate: int) -> None:
         self._source_rate, self._half_sample = source_rate, b""
         self._as_samples(b"")  # to refuse a rate that cannot be

@@ -84,9 +84,9 @@ def train(
     batch, work, chosen = Batch(), work or output / "work", own[kind] | _given(copies=copies, seed=seed)
     shared: dict[str, Any] = {"work": work, "jobs": options.job_count(jobs), "on_error": batch.fail}
     if kind == "head":
-        from kikitori.training.head.train import Recipe, train_head
+        from kikitori.training.head.train import HeadRecipe, train_head
 
-        train_head(manifests, output, dev=chosen.pop("dev", None), recipe=Recipe(**chosen), **shared)
+        train_head(manifests, output, dev=chosen.pop("dev", None), recipe=HeadRecipe(**chosen), **shared)
     else:
         from kikitori.frontend.presets import find_front_end
         from kikitori.training.gaussian.recipe import GaussianRecipe

@@ -13,7 +13,7 @@ from kikitori.progress import progress
 from kikitori.storage.files import guess_kind, open_input
 from kikitori.text.manifest import Utterance, composed, read_manifest
 from kikitori.text.tables import is_table_with
-from kikitori.threads import in_threads
+from kikitori.threads import submit_in_order
 
 Result = TypeVar("Result")
 Job: TypeAlias = Callable[[Utterance, Callable[[float], None]], Result]
@@ -127,7 +127,7 @@ class Batch(Failures):
                 finally:
                     reach(1)
 
-            for utterance, future in in_threads(tracked, self.utterances, jobs):
+            for utterance, future in submit_in_order(tracked, self.utterances, jobs):
                 try:
                     yield utterance, future.result()
                     self.finished += 1

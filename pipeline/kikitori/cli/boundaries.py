@@ -5,13 +5,12 @@ from pathlib import Path
 
 from kikitori.cli.console import open_output
 from kikitori.cli.failures import Failures
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.model import KIND
 from kikitori.lm.switch.transitions import DETECTORS, Transitions
 from kikitori.lm.switch_perplexity import summarise_places, switched_scores
 from kikitori.text.accent import read_labelled
-from kikitori.text.manifest import OnError
 from kikitori.text.tables import is_table_with
 
 _TITLES = {"all": "in all", "inside": "inside phrases", "boundary": "at boundaries"}

@@ -12,7 +12,7 @@ from kikitori.cli import options
 from kikitori.cli.console import open_output, report_error
 from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
-from kikitori.grammar.recipe import BigramKind, Method, Pairing, Recipe
+from kikitori.grammar.recipe import BigramKind, GrammarRecipe, Method, Pairing
 
 Grammar: TypeAlias = Annotated[
     Path, typer.Argument(metavar="GRAMMAR", help="JSGF, Julius's grammar, a list of commands, or a folder with one.")
@@ -119,17 +119,19 @@ def learn(
     from kikitori.grammar.folder import check_can_save_grammar, load_grammar, save_grammar
     from kikitori.grammar.formats.finding import files_of
     from kikitori.grammar.learning import learner as learning
-    from kikitori.grammar.parsing.parser import Sentence, read_sentences
+    from kikitori.grammar.parsing.parser import TextSentence, read_sentences
 
     if interactive and method not in (None, "rules"):
         raise KikitoriError("only new rules are chosen by hand.", "Leave out --method, or --interactive.")
-    recipe = Recipe(method or ("rules" if interactive else "class-pairs"), pairs, unknown_words, scfg, bigram, weight)
+    recipe = GrammarRecipe(
+        method or ("rules" if interactive else "class-pairs"), pairs, unknown_words, scfg, bigram, weight
+    )
     if recipe.simplified().pairs != pairs:
         raise KikitoriError(f"--pairs {pairs} is for pairs of words or classes.", "Leave it out, or change --method.")
     first, failures = load_grammar(grammar).model, Failures()
     check_can_save_grammar(output, [*files_of(grammar), *texts])
 
-    sentences: list[Sentence] = []
+    sentences: list[TextSentence] = []
     for path in texts:
         try:
             sentences += read_sentences(path)

@@ -48,7 +48,7 @@ def listen(
     from kikitori.audio.pipe import Pipe
     from kikitori.cli.live_output import JsonLines, Terminal
     from kikitori.recognizer import Recognizer
-    from kikitori.vad.endpoints import USUAL_PAUSE
+    from kikitori.vad.endpoints import DEFAULT_PAUSE
 
     if list_devices:
         for number, name, own_rate, is_default in microphone.list_devices():
@@ -75,7 +75,7 @@ def listen(
         stack.enter_context(recognizer)
         _stop_gently(stopping.set)
         audio = stack.enter_context(recorder) if recorder else Pipe(sys.stdin.fileno(), rate, stopping.is_set)
-        stream = recognizer.stream(rate=audio.rate, pause=USUAL_PAUSE if pause is None else pause)
+        stream = recognizer.stream(rate=audio.rate, pause=DEFAULT_PAUSE if pause is None else pause)
         write = stack.enter_context(open_output(None))
         output = Terminal(write) if sys.stdout.isatty() and not as_json else JsonLines(write)
         try:

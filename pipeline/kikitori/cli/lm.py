@@ -112,7 +112,7 @@ def train(
     )
     if model.has_classes:
         return _log.info("Done. `kikitori lm info %s` shows its size and its classes.", output)
-    _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.about["ngrams"], 1)))
+    _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.metadata["ngrams"], 1)))
     failures.exit_if_any()
 
 
@@ -172,7 +172,7 @@ def export(
     """Write a model as an ARPA file and a dictionary, to be read, edited or given to other tools."""
     from kikitori.grammar.formats.finding import is_grammar
     from kikitori.lm.model import LanguageModel
-    from kikitori.names.biased_model import ExpandedModel
+    from kikitori.names.biased_model import BiasedLm
 
     if is_grammar(folder):
         from kikitori.grammar.folder import export_grammar
@@ -181,9 +181,7 @@ def export(
             raise KikitoriError("a list of names cannot join a grammar.", "Export it first, and add the names to that.")
         return export_grammar(folder, output)
     with Failures() as failures:
-        ExpandedModel(LanguageModel(folder), load_lists(words, abbreviations, words_weight, failures.fail)).export(
-            output
-        )
+        BiasedLm(LanguageModel(folder), load_lists(words, abbreviations, words_weight, failures.fail)).export(output)
 
 
 @app.command()

@@ -13,8 +13,8 @@ from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 
 if TYPE_CHECKING:
+    from kikitori.errors import OnError
     from kikitori.names.name_list import Names
-    from kikitori.text.manifest import OnError
 
 Table = Annotated[Path, typer.Argument(metavar="NAMES.tsv", help="Columns name and reading, or a name on each line.")]
 

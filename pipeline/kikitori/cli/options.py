@@ -74,9 +74,9 @@ Jobs: TypeAlias = Annotated[int | None, typer.Option(min=1, metavar="N", help="C
 Output: TypeAlias = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write here.")]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-_MOST_JOBS_UNASKED = 8
+_MAX_JOBS_UNASKED = 8
 
 
 def job_count(jobs: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return jobs or min(cores, _MOST_JOBS_UNASKED)
+    return jobs or min(cores, _MAX_JOBS_UNASKED)

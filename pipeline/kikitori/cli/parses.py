@@ -4,15 +4,15 @@ from typing import Any
 
 from kikitori.cli.console import names_a_file
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.parsing.parser import Sentence, read_sentences
+from kikitori.grammar.parsing.parser import TextSentence, read_sentences
 from kikitori.grammar.sounds import tokens_of
 from kikitori.text.tables import format_row
 
 FORMAT_VERSION = 1
 
 
-def sentences_in(text: str) -> list[Sentence]:
-    return read_sentences(text) if names_a_file(text) else [Sentence(text)]
+def sentences_in(text: str) -> list[TextSentence]:
+    return read_sentences(text) if names_a_file(text) else [TextSentence(text)]
 
 
 def parse_record(model: GrammarModel, text: str) -> dict[str, Any]:

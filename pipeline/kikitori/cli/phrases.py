@@ -39,10 +39,10 @@ def phrases(
 ) -> None:
     """Find the boundaries between accent phrases."""
     from kikitori.acoustic.loading import load_acoustic_model
-    from kikitori.audio.io import blocks_of
+    from kikitori.audio.io import audio_blocks
     from kikitori.cli.batch import Batch
     from kikitori.lm.model import LanguageModel
-    from kikitori.prosody.listener import Listener
+    from kikitori.prosody.listener import BoundaryFinder
     from kikitori.text.tables import format_row
 
     batch = Batch()
@@ -56,10 +56,10 @@ def phrases(
     if len(batch.utterances) > 1 and plot and plot.suffix.lower() in PICTURES:
         raise KikitoriError("a picture shows one recording.", "Give --plot a folder.", plot)
 
-    listener, cores = Listener(load_acoustic_model(am), LanguageModel(lm), detector), options.job_count(jobs)
+    listener, cores = BoundaryFinder(load_acoustic_model(am), LanguageModel(lm), detector), options.job_count(jobs)
     rate, for_each = listener.am.sample_rate, max(cores // max(len(batch.utterances), 1), 1)
     results = batch.run(
-        lambda own, progress: listener.phrasing(blocks_of(own.audio, None, rate, progress), jobs=for_each),
+        lambda own, progress: listener.phrasing(audio_blocks(own.audio, None, rate, progress), jobs=for_each),
         jobs=cores,
         title="Listening",
     )

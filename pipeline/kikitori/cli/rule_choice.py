@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from kikitori.grammar.learning.examples import examples_of
 from kikitori.grammar.parsing.chart import LimitError
-from kikitori.grammar.parsing.parser import Parser, Sentence
+from kikitori.grammar.parsing.parser import Parser, TextSentence
 from kikitori.grammar.rules import UNNAMED, Rule
 
-_MOST_SHOWN = 6
+_MAX_SHOWN = 6
 
 
 class RuleChoice:
@@ -18,11 +18,11 @@ class RuleChoice:
     def __init__(self) -> None:
         self._rest = ""
 
-    def __call__(self, sentence: Sentence, candidates: Sequence[Rule], usual: Rule, parser: Parser) -> Rule | None:
+    def __call__(self, sentence: TextSentence, candidates: Sequence[Rule], usual: Rule, parser: Parser) -> Rule | None:
         if self._rest:
             return usual if self._rest == "a" else None
         # The last is the most cautious, and is always on offer.
-        shown = list(dict.fromkeys([*candidates[:_MOST_SHOWN], usual, candidates[-1]]))
+        shown = list(dict.fromkeys([*candidates[:_MAX_SHOWN], usual, candidates[-1]]))
         _show(sentence, shown, parser)
         answers = {"": usual, "a": usual, "s": None, "q": None} | {str(n): r for n, r in enumerate(shown, 1)}
         while (answer := _ask(len(shown), shown.index(usual) + 1)) not in answers:
@@ -31,7 +31,7 @@ class RuleChoice:
         return answers[answer]
 
 
-def _show(sentence: Sentence, rules: Sequence[Rule], parser: Parser) -> None:
+def _show(sentence: TextSentence, rules: Sequence[Rule], parser: Parser) -> None:
     def is_old(text: str) -> bool:
         try:
             return bool(parser.chart(parser.words_of(text)).whole)

@@ -44,25 +44,25 @@ def serve(
 ) -> None:
     """Speak Julius's module protocol."""
     from kikitori.audio.microphone import Microphone
-    from kikitori.audio.resample import LiveAudio
+    from kikitori.audio.resample import ChunkResampler
     from kikitori.engine.build import check_use, warn_of_empty_slots
     from kikitori.engine.pipeline import Transcriber
-    from kikitori.julius.grammar import Member
+    from kikitori.julius.grammar import JuliusGrammar
     from kikitori.julius.jconf.config import set_up
     from kikitori.julius.jconf.options import Jconf
     from kikitori.julius.jconf.recordings import recordings
     from kikitori.julius.server import sources
     from kikitori.julius.server.engine import Engine
     from kikitori.julius.server.grammars import GrammarSet
-    from kikitori.julius.server.options import encoding_for, habits_of, source_of
-    from kikitori.julius.server.server import MOST_CLIENTS, Server
-    from kikitori.julius.server.sockets import Listener
+    from kikitori.julius.server.options import encoding_for, server_options, source_of
+    from kikitori.julius.server.server import MAX_CLIENTS, Server
+    from kikitori.julius.server.sockets import TcpListener
     from kikitori.lm.model import LanguageModel
 
     config = Jconf(jconf or (), julius_options or ())
     kind = source_of(config) if not inputs else inputs[0] if inputs[0] in ("mic", "adinnet", "stdin") else "file"
-    habits, rate = habits_of(config, kind, pause), rate or config.features().get("sample_rate", 16000)
-    LiveAudio(rate, rate)  # to refuse a rate that cannot be
+    habits, rate = server_options(config, kind, pause), rate or config.features().get("sample_rate", 16000)
+    ChunkResampler(rate, rate)  # to refuse a rate that cannot be
     assembly, language, members = set_up(config, am=am, lm=lm, overrides={}, preset=preset, punctuation=False)
     encoding = encoding_for(config, encoding, has_own_words=lm is None)
     with Failures() as failures:
@@ -71,14 +71,14 @@ def serve(
         if isinstance(language, LanguageModel):
             warn_of_empty_slots(heard := assembly.transcribers(language)(lists))
         else:
-            members = members or [Member.read(lm or Path())]
+            members = members or [JuliusGrammar.read(lm or Path())]
             heard = GrammarSet(members, lambda own: assembly.transcribers(own, strictness=strictness)(()))
 
         source: Callable[[Server], object]
-        listener, about = Listener(host, _port(port, config, "-module", 10500), MOST_CLIENTS), kind
+        listener, metadata = TcpListener(host, _port(port, config, "-module", 10500), MAX_CLIENTS), kind
         if kind == "adinnet":
-            audio = Listener(host, _port(adinnet_port, config, "-adport", 5530), sources.MOST_SENDERS)
-            source, about = sources.Adinnet(audio, rate), f"adinnet on port {audio.port}"
+            audio = TcpListener(host, _port(adinnet_port, config, "-adport", 5530), sources.MAX_SENDERS)
+            source, metadata = sources.Adinnet(audio, rate), f"adinnet on port {audio.port}"
         elif kind == "stdin":
             source = partial(sources.from_pipe, sys.stdin.fileno(), rate)
         elif kind == "mic":
@@ -88,7 +88,7 @@ def serve(
                 sources.from_files, recordings(inputs or (), config), assembly.am.sample_rate, failures.fail
             )
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        _log.info("Serving on %s port %d. Audio comes from %s.", host, listener.port, about)
+        _log.info("Serving on %s port %d. Audio comes from %s.", host, listener.port, metadata)
         Server(Engine(heard, assembly.am.sample_rate, habits), listener, encoding).run(source)
 
 

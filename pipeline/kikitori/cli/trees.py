@@ -12,10 +12,8 @@ from kikitori.dependency.drawing import to_outline, to_record, to_svg
 from kikitori.dependency.parser import DependencyParser, forest_of_words, merge_forests
 from kikitori.dependency.tagging import sentences_of, words_of
 from kikitori.dependency.tree import DependencyTree, Node
-from kikitori.errors import KikitoriError
-from kikitori.names.table import raise_error
+from kikitori.errors import KikitoriError, OnError, raise_error
 from kikitori.text.encoding import read_blocks
-from kikitori.text.manifest import OnError
 from kikitori.text.tables import numbered_texts
 
 JSON_FORMAT_VERSION = 1

@@ -10,10 +10,10 @@ from urllib.parse import quote
 import soundfile
 
 from kikitori.audio.io import read_audio
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.storage.files import atomic_file, is_file
 from kikitori.text.encoding import read_lines
-from kikitori.text.manifest import OnError, Utterance, composed
+from kikitori.text.manifest import Utterance, composed
 
 _RATE, _LONGEST = 16000, 1e9
 # Commands are never run. These only decode or resample one file, which our reader does as well.

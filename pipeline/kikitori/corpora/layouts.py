@@ -7,10 +7,10 @@ from pathlib import Path
 
 from kikitori.audio.io import AUDIO_SUFFIXES
 from kikitori.corpora.kaldi import read_kaldi
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.storage.files import is_file
 from kikitori.text.encoding import read_lines
-from kikitori.text.manifest import OnError, Utterance, composed
+from kikitori.text.manifest import Utterance, composed
 from kikitori.text.tables import read_table
 
 _TRANSCRIPTS = (".txt", ".lab")

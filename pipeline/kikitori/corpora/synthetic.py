@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.extras import require
 from kikitori.storage.files import atomic_file
 from kikitori.text.encoding import read_blocks, read_lines
-from kikitori.text.manifest import OnError, Utterance, check_can_replace, read_manifest, write_manifest
+from kikitori.text.manifest import Utterance, check_can_replace, read_manifest, write_manifest
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.tables import has_column, read_table
 

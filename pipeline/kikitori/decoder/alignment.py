@@ -20,7 +20,7 @@ from kikitori.text.phones import END_SILENCE, PAUSE, PLACES, START_SILENCE, kana
 from kikitori.text.readings import with_reading
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
-from kikitori.transcript.hypothesis import Hypothesis, Phone, Word, as_written
+from kikitori.transcript.hypothesis import Hypothesis, Phone, Word, inverse_normalize
 from kikitori.types import Floats, Seconds
 
 Pronunciations: TypeAlias = list[tuple[str, ...]]
@@ -51,7 +51,7 @@ class TimedPhone:
     """The frame after its last."""
 
 
-class Sentence:
+class AlignmentGraph:
     """An automaton whose tokens are its own steps. State i lies before word i."""
 
     def __init__(self, pronunciations: Sequence[Pronunciations]) -> None:
@@ -92,7 +92,7 @@ class Sentence:
 def align(am: AcousticModel, samples: Floats, text: str, *, reading: str = "") -> Hypothesis:
     """Time the words and phones of `text`. Without a `reading`, the audio chooses among each word's readings."""
     spoken = spoken_words(text, reading)
-    sentence = Sentence([playable(word, choices, am.topology) for word, choices in spoken])
+    sentence = AlignmentGraph([pronounceable(word, choices, am.topology) for word, choices in spoken])
     path = _best_path(sentence, am.topology, lambda: am.score(samples), am.search_settings("default")["lm_weight"])
     phones = _with_silences(path.words, sentence, len(samples) / am.sample_rate)
     return replace(path, words=_group_phones(path.words, sentence, [word for word, _ in spoken]), phones=phones)
@@ -102,7 +102,7 @@ def choose_phones(
     pronunciations: Sequence[Pronunciations], topology: Topology, scores: FrameScores, *, lm_weight: float
 ) -> tuple[list[str], float]:
     """The phones of the pronunciations that fit the scores best, and their acoustic score."""
-    sentence = Sentence(pronunciations)
+    sentence = AlignmentGraph(pronunciations)
     path = _best_path(sentence, topology, lambda: scores, lm_weight)
     steps = (sentence.steps[int(timed.text)] for timed in path.words)
     return [step.phone for step in steps if step.word is not None], path.acoustic_score
@@ -110,7 +110,7 @@ def choose_phones(
 
 def time_phones(pronunciations: Sequence[Pronunciations], am: AcousticModel, scores: FrameScores) -> list[TimedPhone]:
     """In frames of `scores`, whose chunks may be read more than once. Pauses are left out."""
-    sentence, in_frames = Sentence(pronunciations), replace(scores, span=lambda first, end: (first, end))
+    sentence, in_frames = AlignmentGraph(pronunciations), replace(scores, span=lambda first, end: (first, end))
     path = _best_path(sentence, am.topology, lambda: in_frames, am.search_settings("default")["lm_weight"])
     steps = ((sentence.steps[int(timed.text)], int(timed.start), int(timed.end)) for timed in path.words)
     return [TimedPhone(step.phone, step.word, first, end) for step, first, end in steps if step.word is not None]
@@ -131,8 +131,8 @@ def spoken_words(text: str, reading: str = "") -> list[tuple[Token, Pronunciatio
     return spoken
 
 
-def playable(word: Token, choices: Pronunciations, topology: Topology) -> Pronunciations:
-    if found := list(filter(topology.can_play, choices)):
+def pronounceable(word: Token, choices: Pronunciations, topology: Topology) -> Pronunciations:
+    if found := list(filter(topology.has_phones, choices)):
         return found
     lacking = min(phone for phones in choices for phone in phones if topology.find(phone) is None)
     cause = f'the word "{word.text}" has the phone "{lacking}", which the acoustic model lacks.'
@@ -140,7 +140,7 @@ def playable(word: Token, choices: Pronunciations, topology: Topology) -> Pronun
 
 
 def _best_path(
-    sentence: Sentence, topology: Topology, scores: Callable[[], FrameScores], lm_weight: float
+    sentence: AlignmentGraph, topology: Topology, scores: Callable[[], FrameScores], lm_weight: float
 ) -> Hypothesis:
     lm, lexicon = _native.PythonModel(sentence), sentence.lexicon(topology)
     for beam in _BEAMS_IN_LM_WEIGHTS:
@@ -151,17 +151,17 @@ def _best_path(
     raise KikitoriError("the audio is too short for its text.", "Check that the text belongs to this recording.")
 
 
-def _group_phones(timed_steps: Sequence[Word], sentence: Sentence, words: Sequence[Token]) -> tuple[Word, ...]:
+def _group_phones(timed_steps: Sequence[Word], sentence: AlignmentGraph, words: Sequence[Token]) -> tuple[Word, ...]:
     aligned = []
     for index, own in groupby(timed_steps, lambda timed: sentence.steps[int(timed.text)].word):
         if index is not None:
             phones = tuple(Phone(sentence.steps[int(timed.text)].phone, timed.start, timed.duration) for timed in own)
             reading, start = phones_to_kana(phone.name for phone in phones), phones[0].start
             aligned.append(Word(words[index].text, reading, start, phones[-1].end - start, 1.0, words[index].pos))
-    return as_written(aligned)
+    return inverse_normalize(aligned)
 
 
-def _with_silences(timed_steps: Sequence[Word], sentence: Sentence, duration: Seconds) -> tuple[Phone, ...]:
+def _with_silences(timed_steps: Sequence[Word], sentence: AlignmentGraph, duration: Seconds) -> tuple[Phone, ...]:
     """Whatever lies between the phones of words is silence, be it a pause or digital silence that was cut out."""
     phones, reached = list[Phone](), 0.0
     for timed in timed_steps:

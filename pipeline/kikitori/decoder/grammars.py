@@ -6,9 +6,9 @@ from dataclasses import replace
 from kikitori import _native
 from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.decoder.interface import Pool
-from kikitori.decoder.lattice import Lattice, Route
+from kikitori.decoder.lattice import Lattice, LatticePath
 from kikitori.decoder.native import rescored
-from kikitori.decoder.rejection import Rejection, levelled
+from kikitori.decoder.rejection import Rejection, normalize_frames
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.grammar.model import GrammarModel, within_limit
@@ -24,7 +24,7 @@ NO_MATCH = Hypothesis(matched=False)
 _WIDER = (3, 30)
 
 
-class Vocabulary:
+class GrammarLexicon:
     """The words of a grammar as the search knows them."""
 
     def __init__(self, model: GrammarModel, am: AcousticModel) -> None:
@@ -43,7 +43,7 @@ class Vocabulary:
 class _Worker:
     """A parser keeps every state that it has met, so it is made anew when they take too much room."""
 
-    def __init__(self, am: AcousticModel, vocabulary: Vocabulary, settings: SearchSettings) -> None:
+    def __init__(self, am: AcousticModel, vocabulary: GrammarLexicon, settings: SearchSettings) -> None:
         self._am, self._vocabulary, self._settings = am, vocabulary, settings
         self._searches: dict[float, Search] = {}
         self._scorer: _native.GrammarModel = vocabulary.model.new_scorer()
@@ -62,7 +62,7 @@ class _Worker:
 class GrammarDecoder:
     def __init__(self, am: AcousticModel, model: GrammarModel, settings: SearchSettings, *, strictness: float) -> None:
         self._am, self._settings = am, settings
-        self._vocabulary, self._rejection = Vocabulary(model, am), Rejection(am, strictness)
+        self._vocabulary, self._rejection = GrammarLexicon(model, am), Rejection(am, strictness)
         self._widths = (1,) if strictness else (1, *_WIDER)
         self._workers = Pool(lambda: _Worker(am, self._vocabulary, settings))
 
@@ -73,21 +73,21 @@ class GrammarDecoder:
         self, scores: FrameScores, *, nbest: int = 1, weights: SearchSettings | None = None
     ) -> list[Hypothesis]:
         """Those that are believed, with their parses. If the best is not, there is no match."""
-        scores, level = levelled(scores)
+        scores, level = normalize_frames(scores)
         routes = self.routes(scores, max(nbest, self._settings.rescored if scores.judge else 1), weights)
-        believed = self._rejection.believed(routes, scores)
-        if not believed or believed[0] is not routes[0]:
+        accepted = self._rejection.accepted(routes, scores)
+        if not accepted or accepted[0] is not routes[0]:
             return [NO_MATCH]
-        found = [self._vocabulary.parsed(own.hypothesis, own.entries) for own in believed]
+        found = [self._vocabulary.parsed(own.hypothesis, own.entries) for own in accepted]
         found = [replace(own, acoustic_score=own.acoustic_score + level) for own in found]
         return rescored(found, scores, self._settings)[:nbest]
 
-    def routes(self, scores: FrameScores, count: int = 1, weights: SearchSettings | None = None) -> list[Route]:
+    def routes(self, scores: FrameScores, count: int = 1, weights: SearchSettings | None = None) -> list[LatticePath]:
         return self._search(scores, weights).routes(count)
 
     def lattice(self, samples: Floats) -> Lattice:
         """Nothing is rejected here."""
-        return self._search(self._am.score(samples).kept(), None)
+        return self._search(self._am.score(samples).materialized(), None)
 
     def close(self) -> None:
         """There is nothing to release but memory."""

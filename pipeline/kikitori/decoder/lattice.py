@@ -12,7 +12,7 @@ import numpy as np
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.text.token import COMMA
-from kikitori.transcript.hypothesis import Hypothesis, Word, as_written, words_of_entry
+from kikitori.transcript.hypothesis import Hypothesis, Word, inverse_normalize, words_of_entry
 from kikitori.types import Floats, Ints, Seconds
 
 # Mirrors `native/search/lattice.h`.
@@ -40,7 +40,7 @@ class Link:
 
 
 @dataclass(frozen=True, slots=True)
-class Route:
+class LatticePath:
     """A hypothesis, with the path that gave it."""
 
     hypothesis: Hypothesis
@@ -52,7 +52,7 @@ class Route:
     """The acoustic score up to each of those."""
 
 
-class Words:
+class WordTable:
     """The entries of several lexicons, by the numbers that the search gives them."""
 
     def __init__(self, lexicons: Sequence[Lexicon]) -> None:
@@ -82,7 +82,7 @@ class Lattice:
     """The word sequences that came close to the best in one recording."""
 
     def __init__(
-        self, arcs: np.ndarray, words: Words, span: Callable[[int, int], tuple[Seconds, Seconds]], *, complete: bool
+        self, arcs: np.ndarray, words: WordTable, span: Callable[[int, int], tuple[Seconds, Seconds]], *, complete: bool
     ) -> None:
         self._arcs = arcs
         self._words = words
@@ -93,14 +93,14 @@ class Lattice:
         """The best path of each different text, up to `n` of them, the best first. Commas make no difference."""
         return [self._hypothesis(path) for path in islice(self._paths(), n)] or [Hypothesis(complete=self.complete)]
 
-    def routes(self, n: int) -> list[Route]:
+    def routes(self, n: int) -> list[LatticePath]:
         """As `nbest`, but there may be none."""
         routes = []
         for path in islice(self._paths(), n):
             arcs = self._arcs[path]
             entries = [self._words[word] for word in arcs["word"][:-1].tolist()]
             sums = np.append(0, arcs["acoustic"].cumsum(dtype=np.float64))
-            routes.append(Route(self._hypothesis(path), entries, np.append(0, arcs["target_frame"]), sums))
+            routes.append(LatticePath(self._hypothesis(path), entries, np.append(0, arcs["target_frame"]), sums))
         return routes
 
     def links(self) -> list[Link]:
@@ -151,7 +151,7 @@ class Lattice:
                 words += words_of_entry(entry, *self._span(int(start), int(end)), self._confidence(index))
         acoustic = float(arcs["acoustic"].sum(dtype=np.float64))
         return Hypothesis(
-            as_written(words), acoustic, float(arcs["score"].sum(dtype=np.float64)) - acoustic, self.complete
+            inverse_normalize(words), acoustic, float(arcs["score"].sum(dtype=np.float64)) - acoustic, self.complete
         )
 
     @cached_property

@@ -9,27 +9,27 @@ from kikitori.decoder.interface import SLACK, Boundaries, Pool
 from kikitori.decoder.lattice import Lattice
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.text.token import COMMA
 from kikitori.transcript.hypothesis import Hypothesis
 from kikitori.types import Floats
 
 
 class NativeDecoder:
-    def __init__(self, am: AcousticModel, lm: ExpandedModel, settings: SearchSettings, *, switch: str = "off") -> None:
+    def __init__(self, am: AcousticModel, lm: BiasedLm, settings: SearchSettings, *, switch: str = "off") -> None:
         """Only one with a `switch` takes boundaries."""
         self._am, self._settings, self._switch = am, settings, switch
         self._pools: dict[_native.LanguageModel, Pool[Search]] = {}
         self._switched_pools: dict[_native.LanguageModel, Pool[tuple[Search, _native.Switch]]] = {}
         self._use(lm)
 
-    def with_model(self, lm: ExpandedModel) -> "NativeDecoder":
+    def with_model(self, lm: BiasedLm) -> "NativeDecoder":
         """For other lists of names. The two decoders share their searches, so this costs next to nothing."""
         other = copy.copy(self)
         other._use(lm)
         return other
 
-    def _use(self, lm: ExpandedModel) -> None:
+    def _use(self, lm: BiasedLm) -> None:
         topology, settings, scorer, first = self._am.topology, self._settings, lm.scorer, lm.lexicons[:1]
         for lexicon in lm.lexicons:
             lexicon.for_topology(topology)  # to refuse a phone that the model lacks, before any audio is read

@@ -12,7 +12,7 @@ import numpy as np
 
 from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.decoder.interface import Pool
-from kikitori.decoder.lattice import Route
+from kikitori.decoder.lattice import LatticePath
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
@@ -33,16 +33,16 @@ class Rejection:
         if not 0 <= strictness < math.inf:
             raise KikitoriError(f"the strictness cannot be {strictness}.", "Give a number from 0 up. 1 is usual.")
         self.is_on = strictness > 0
-        self.most_loss = am.most_loss_for_a_phone / strictness if strictness else math.inf
+        self.most_loss = am.rejection_threshold / strictness if strictness else math.inf
         self._syllables, self._silence = _Loop(am, SYLLABLES), _Loop(am, ())
 
-    def believed(self, routes: Sequence[Route], scores: FrameScores) -> list[Route]:
+    def accepted(self, routes: Sequence[LatticePath], scores: FrameScores) -> list[LatticePath]:
         """`scores` are levelled, and are those that gave the routes."""
         routes = [own for own in routes if own.hypothesis.complete and own.hypothesis.words]
         if not routes or not self.is_on:
             return routes
         free, silent = self._syllables.best(scores), self._silence.best(scores)
-        fitting = (own for own in routes if free is None or loss_for_a_phone(own, free) <= self.most_loss)
+        fitting = (own for own in routes if free is None or loss_per_phone(own, free) <= self.most_loss)
         return [own for own in fitting if silent is None or own.acoustic_sums[-1] > silent.acoustic_sums[-1]]
 
 
@@ -60,12 +60,12 @@ class _Loop:
         scorer, settings = loop.to_native(), replace(usual.widened(0.5), word_penalty=0, lattice_beam=0)
         self._searches = Pool(lambda: Search(topology, scorer, [lexicon], settings))
 
-    def best(self, scores: FrameScores) -> Route | None:
+    def best(self, scores: FrameScores) -> LatticePath | None:
         with self._searches.borrow() as search:
             return next(iter(search.run(scores).routes(1)), None)
 
 
-def levelled(scores: FrameScores) -> tuple[FrameScores, float]:
+def normalize_frames(scores: FrameScores) -> tuple[FrameScores, float]:
     """The scores with each frame's best at 0, so that stretches of two paths compare, and all that was taken off."""
     chunks, total = [], 0.0
     for chunk in scores.chunks:
@@ -74,7 +74,7 @@ def levelled(scores: FrameScores) -> tuple[FrameScores, float]:
     return replace(scores, chunks=chunks), total
 
 
-def loss_for_a_phone(route: Route, free: Route, spare: float = _SPARE_PHONES) -> float:
+def loss_per_phone(route: LatticePath, free: LatticePath, spare: float = _SPARE_PHONES) -> float:
     """In log10, over the run of words where that is worst."""
     losses = np.interp(route.frames, free.frames, free.acoustic_sums) - route.acoustic_sums
     phones = np.cumsum([0, *(len(entry.phones) for entry in route.entries), 0])

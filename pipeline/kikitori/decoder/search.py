@@ -7,14 +7,14 @@ import numpy as np
 from kikitori import _native
 from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology
-from kikitori.decoder.lattice import ARC, Lattice, Words
+from kikitori.decoder.lattice import ARC, Lattice, WordTable
 from kikitori.decoder.settings import SearchSettings
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.types import Floats, Seconds
 
 # Fewer frames than this cannot hold a word, so there is nothing that the search could have failed to finish.
-_FEWEST_FRAMES = 10
+_MIN_FRAMES = 10
 
 
 class Search:
@@ -30,7 +30,7 @@ class Search:
     def set_lexicons(self, lexicons: Sequence[Lexicon]) -> None:
         """Words of any of these may follow one another. This begins a new utterance."""
         self._search.set_lexicons([lexicon.for_topology(self._topology) for lexicon in lexicons])
-        self.lexicons, self._words = lexicons, Words(lexicons)
+        self.lexicons, self._words = lexicons, WordTable(lexicons)
 
     def begin(self) -> None:
         self._search.begin()
@@ -50,7 +50,7 @@ class Search:
     def lattice(self, span: Callable[[int, int], tuple[Seconds, Seconds]]) -> Lattice:
         """The result, if the utterance ends here. More frames may still be fed."""
         arcs = self._search.lattice()
-        complete = self._search.is_complete() or self._search.frames() < _FEWEST_FRAMES
+        complete = self._search.is_complete() or self._search.frames() < _MIN_FRAMES
         return Lattice(arcs.view(ARC) if len(arcs) else np.zeros(0, ARC), self._words, span, complete=complete)
 
     def run(self, scores: FrameScores) -> Lattice:

@@ -6,10 +6,9 @@ from itertools import chain
 from typing import NamedTuple
 
 from kikitori.dependency.tree import DependencyTree, Node, tops_of
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.storage.files import PathLike
 from kikitori.text.encoding import read_lines
-from kikitori.text.manifest import OnError
 
 _COLUMNS = 10
 _ROW = re.compile(r"^\d+(\t[^\t\n]*){5}|^# *(sent_id|text) *=", re.MULTILINE)

@@ -33,13 +33,13 @@ def distance_classes(size: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Vocabulary:
+class FeatureVocabulary:
     values: Sequence[Sequence[str]]
     """Of each feature. The first two places of each are for an unknown value and for the root."""
     labels: Sequence[str]
 
     @classmethod
-    def from_words(cls, words: Iterable[Node]) -> "Vocabulary":
+    def from_words(cls, words: Iterable[Node]) -> "FeatureVocabulary":
         counts, labels = [Counter[str]() for _ in FEATURES], {"root"}
         for word in words:
             labels.add(word.label or "dep")

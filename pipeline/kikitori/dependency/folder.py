@@ -24,14 +24,14 @@ def load_links(name: PathLike | None = None) -> LinkModel:
         return NextPhrase()
     if not ((folder := BUNDLED if name is None else Path(name)) / _ABOUT).is_file():
         raise KikitoriError("there is no dependency model here.", _TRAIN, folder)
-    about = read_toml(folder / _ABOUT)
+    metadata = read_toml(folder / _ABOUT)
     loaders = {_PREFIX + own.kind: own.load for own in (LinkNetwork, LinkCounts)}
-    if not str(about.get("kind")).startswith(_PREFIX):
+    if not str(metadata.get("kind")).startswith(_PREFIX):
         raise KikitoriError("this is a model of something other than dependencies.", _TRAIN, folder)
-    if about.get("format") != FORMAT_VERSION or about["kind"] not in loaders:
-        cause = f'this release cannot read a "{about["kind"]}" model in format {about.get("format")}.'
+    if metadata.get("format") != FORMAT_VERSION or metadata["kind"] not in loaders:
+        cause = f'this release cannot read a "{metadata["kind"]}" model in format {metadata.get("format")}.'
         raise KikitoriError(cause, "Upgrade kikitori.", folder)
-    return loaders[about["kind"]](folder)
+    return loaders[metadata["kind"]](folder)
 
 
 def check_can_save_links(folder: Path) -> None:
@@ -45,5 +45,5 @@ def save_links(model: LinkModel, folder: Path, training: Mapping[str, Any]) -> N
 
     with atomic_folder(folder) as draft:
         model.save(draft)
-        about = {"format": FORMAT_VERSION, "kind": _PREFIX + model.kind, "training": training}
-        write_text(draft / _ABOUT, tomli_w.dumps(about))
+        metadata = {"format": FORMAT_VERSION, "kind": _PREFIX + model.kind, "training": training}
+        write_text(draft / _ABOUT, tomli_w.dumps(metadata))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kikitori.dependency.features import FEATURES, ROOT, Vocabulary, distance_classes
+from kikitori.dependency.features import FEATURES, ROOT, FeatureVocabulary, distance_classes
 from kikitori.dependency.links import Forest, Links
 from kikitori.dependency.tree import Node
 from kikitori.nn.layers import BLOCK_SIZE, Linear, quantise
@@ -22,7 +22,7 @@ _WORDS_AT_ONCE = 1000
 class LinkNetwork:
     kind = "network"
 
-    def __init__(self, vocabulary: Vocabulary, weights: Mapping[str, Floats]) -> None:
+    def __init__(self, vocabulary: FeatureVocabulary, weights: Mapping[str, Floats]) -> None:
         """The weights are named and laid out as torch has them."""
         self._vocabulary, self._stored = vocabulary, weights
         self._weights = {name: own.astype(np.float32) for name, own in weights.items()}
@@ -31,7 +31,7 @@ class LinkNetwork:
     @classmethod
     def load(cls, folder: Path) -> "LinkNetwork":
         with open_archive(folder / _FILE, "the network is damaged.", "Copy it or train it again.") as weights:
-            network = cls(Vocabulary(*unpack_json(weights.pop("vocabulary"))), weights)
+            network = cls(FeatureVocabulary(*unpack_json(weights.pop("vocabulary"))), weights)
             network.links([Forest([Node("あ")], [0], [0])])[0].name([0])
         return network
 

@@ -15,7 +15,7 @@ from kikitori.errors import KikitoriError
 from kikitori.storage.files import PathLike
 from kikitori.transcript.hypothesis import Hypothesis
 
-MOST_WORDS = 1500
+MAX_WORDS = 1500
 
 
 class DependencyParser:
@@ -47,8 +47,8 @@ class DependencyParser:
 
 
 def check_length(words: Sequence[Node]) -> None:
-    if len(words) > MOST_WORDS:
-        cause = f"the sentence has {len(words):,} words, and the limit is {MOST_WORDS:,}."
+    if len(words) > MAX_WORDS:
+        cause = f"the sentence has {len(words):,} words, and the limit is {MAX_WORDS:,}."
         raise KikitoriError(cause, "Split it into sentences.")
 
 

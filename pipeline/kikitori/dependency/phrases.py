@@ -9,7 +9,7 @@ from typing import TypeAlias
 from kikitori.dependency.links import Forest
 from kikitori.dependency.tree import Node, tops_of
 from kikitori.grammar.formats.jsgf import read_jsgf
-from kikitori.grammar.parsing.chart import MOST_WORDS, Chart, Leaf
+from kikitori.grammar.parsing.chart import MAX_WORDS, Chart, Leaf
 from kikitori.grammar.parsing.parser import Parser
 from kikitori.grammar.tree import Tree
 
@@ -25,7 +25,7 @@ def general_forest(words: Sequence[Node]) -> Forest:
     cuts = [
         index
         for index, word in enumerate(words)
-        if word.follows_pause or index % MOST_WORDS == 0 or not _can_meet(classes[index - 1], classes[index])
+        if word.follows_pause or index % MAX_WORDS == 0 or not _can_meet(classes[index - 1], classes[index])
     ]
     for first, end in pairwise([*cuts, len(words)]):
         for start, tree in _phrases(classes[first:end]):

@@ -17,7 +17,7 @@ from kikitori.types import Seconds
 _PAUSE: Seconds = 0.2
 # An afterthought follows its predicate more closely than this.
 _BETWEEN_SENTENCES: Seconds = 1.0
-_ENOUGH_WORDS, _MOST_WORDS = 40, 200
+_ENOUGH_WORDS, _MAX_WORDS = 40, 200
 
 
 def forests_of(hypothesis: Hypothesis) -> list[Forest]:
@@ -29,7 +29,7 @@ def forests_of(hypothesis: Hypothesis) -> list[Forest]:
     groups: list[list[Word]] = []
     for word in spoken:
         last = groups[-1] if groups else []
-        is_long = len(last) >= _MOST_WORDS or (len(last) >= _ENOUGH_WORDS and id(last[-1]) in closed)
+        is_long = len(last) >= _MAX_WORDS or (len(last) >= _ENOUGH_WORDS and id(last[-1]) in closed)
         if not last or is_long or (word.start - last[-1].end >= _BETWEEN_SENTENCES and word.pos not in DEPENDENT):
             groups.append([])
         groups[-1].append(word)

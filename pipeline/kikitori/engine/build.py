@@ -16,15 +16,15 @@ from kikitori.errors import KikitoriError
 from kikitori.grammar.formats.finding import is_grammar
 from kikitori.julius.backend.decoder import JuliusDecoder, JuliusModel
 from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.names.name_list import Names
 from kikitori.prosody.switching import SwitchedJulius, SwitchedSearch, Switching
 from kikitori.storage.files import PathLike
 
 if TYPE_CHECKING:
-    from kikitori.grammar.folder import Loaded
+    from kikitori.grammar.folder import LoadedGrammar
 
-Language: TypeAlias = "LanguageModel | Loaded"
+Language: TypeAlias = "LanguageModel | LoadedGrammar"
 Transcribers: TypeAlias = Callable[[Sequence[Names]], Transcriber]
 """For one language model, with any lists of names."""
 DECODERS = ("native", "julius")
@@ -96,7 +96,7 @@ class Assembly:
         punctuates = not isinstance(am, HmmModel) if self._punctuation is None else self._punctuation
         native: NativeDecoder | None = None
 
-        def decoder_for(lm: ExpandedModel) -> Decoder:
+        def decoder_for(lm: BiasedLm) -> Decoder:
             nonlocal native
             if self._is_julius and isinstance(am, HmmModel):
                 julius = JuliusDecoder(am, partial(JuliusModel.from_ngram, am, lm), **self._for_julius)
@@ -105,12 +105,12 @@ class Assembly:
             return SwitchedSearch(native.with_model(lm), switching) if switching else native.with_model(lm)
 
         def with_names(lists: Sequence[Names]) -> Transcriber:
-            lm = ExpandedModel(model, lists)
+            lm = BiasedLm(model, lists)
             return Transcriber(decoder_for(lm), lm, am.sample_rate, punctuates, isinstance(am, HmmModel))
 
         return with_names
 
-    def _grammar_decoder(self, grammar: "Loaded", strictness: float) -> Decoder:
+    def _grammar_decoder(self, grammar: "LoadedGrammar", strictness: float) -> Decoder:
         from kikitori.decoder.grammars import GrammarDecoder
         from kikitori.julius.backend.grammar_decoder import JuliusGrammarDecoder
 

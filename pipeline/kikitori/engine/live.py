@@ -1,6 +1,6 @@
 """Partial and final results for one utterance, while it grows."""
 
-from kikitori.audio.repair import without_offset
+from kikitori.audio.repair import remove_dc_offset
 from kikitori.engine.pipeline import Transcriber
 from kikitori.engine.recordings import delayed
 from kikitori.transcript.hypothesis import Hypothesis, Word
@@ -27,10 +27,10 @@ class LiveUtterance:
         self._final: tuple[int, list[Hypothesis]] = -1, []
         self.partial = Hypothesis(complete=False)
 
-    def update(self, piece: Piece, *, is_resting: bool) -> bool:
+    def update(self, piece: Piece, *, in_trailing_silence: bool) -> bool:
         """Renew `partial` if it is time to. A rest is spent on the final result, to have it ready if speech ends."""
         size, window = len(piece.samples), (len(piece.samples) - self._anchor) / self._rate
-        if is_resting:
+        if in_trailing_silence:
             if self._final[0] == size:
                 return False
             words = tuple(word for word in self.final(piece)[0].words if word.reading) or self.partial.words
@@ -41,7 +41,7 @@ class LiveUtterance:
                 self._heard = size
                 return False
             start = piece.start + self._anchor / self._rate
-            guess = delayed(self._transcriber.guess(without_offset(piece.samples)[self._anchor :]), start)
+            guess = delayed(self._transcriber.guess(remove_dc_offset(piece.samples)[self._anchor :]), start)
             words = self._settled + tuple(word for word in guess.words if word.reading)
             if self._transcriber.lm and window > _LONGEST_WINDOW:
                 limit = start + window - _SHORTEST_WINDOW
@@ -57,10 +57,10 @@ class LiveUtterance:
     def final(self, piece: Piece) -> list[Hypothesis]:
         if self._final[0] != len(piece.samples):
             found = self._transcriber.nbest(
-                [] if self._is_noise(piece) else [without_offset(piece.samples)], self._nbest
+                [] if self._is_noise(piece) else [remove_dc_offset(piece.samples)], self._nbest
             )
             self._final = len(piece.samples), [delayed(own, piece.start) for own in found]
         return self._final[1]
 
     def _is_noise(self, piece: Piece) -> bool:
-        return self._needs_voice and not has_voice(without_offset(piece.samples), self._rate)
+        return self._needs_voice and not has_voice(remove_dc_offset(piece.samples), self._rate)

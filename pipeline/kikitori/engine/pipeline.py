@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from kikitori.decoder.interface import Decoder, LatticeMaker
 from kikitori.engine.recordings import decode_recording
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.transcript.hypothesis import Hypothesis
 from kikitori.transcript.postprocess.names import mark_names
 from kikitori.transcript.postprocess.punctuation import punctuate
@@ -15,7 +15,7 @@ from kikitori.types import Floats
 @dataclass(frozen=True, slots=True)
 class Transcriber:
     decoder: Decoder
-    lm: ExpandedModel | None
+    lm: BiasedLm | None
     """None for a grammar."""
     rate: int
     punctuates: bool

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from kikitori.decoder.interface import Decoder
-from kikitori.threads import in_threads
+from kikitori.threads import submit_in_order
 from kikitori.transcript.hypothesis import Hypothesis
 from kikitori.types import Floats, Seconds
 from kikitori.vad.pauses import Piece, split_at_pauses
@@ -19,7 +19,7 @@ def decode_recording(
         return [delayed(hypothesis, piece.start) for hypothesis in decoder.decode(piece.samples, nbest=nbest)]
 
     best, pieces = [Hypothesis()], split_at_pauses(blocks, rate=rate)
-    for own in map(decode, pieces) if jobs == 1 else (job.result() for _, job in in_threads(decode, pieces, jobs)):
+    for own in map(decode, pieces) if jobs == 1 else (job.result() for _, job in submit_in_order(decode, pieces, jobs)):
         pairs = [(before, after) for rank, before in enumerate(best, 1) for after in own[: nbest // rank]]
         pairs.sort(key=lambda pair: -pair[0].score - pair[1].score)
         best = [joined(*pair) for pair in pairs[:nbest]]

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import reduce
 
-from kikitori.audio.resample import Chunk, LiveAudio
+from kikitori.audio.resample import Chunk, ChunkResampler
 from kikitori.engine.live import LiveUtterance
 from kikitori.engine.pipeline import Transcriber
 from kikitori.engine.recordings import joined
-from kikitori.names.name_list import Words
+from kikitori.names.name_list import NameSources
 from kikitori.storage.files import PathLike
 from kikitori.transcript.hypothesis import Hypothesis
 from kikitori.types import Floats, Seconds
@@ -27,10 +27,10 @@ class Stream:
     """
 
     def __init__(
-        self, choose: Callable[[PathLike | None, Words | None], Transcriber], rate: int, pause: Seconds
+        self, choose: Callable[[PathLike | None, NameSources | None], Transcriber], rate: int, pause: Seconds
     ) -> None:
         self._choose, self._transcriber = choose, choose(None, None)
-        self._audio = LiveAudio(rate, self._transcriber.rate)
+        self._audio = ChunkResampler(rate, self._transcriber.rate)
         self._endpointer = Endpointer(self._transcriber.rate, pause)
         self._utterance = LiveUtterance(self._transcriber)
 
@@ -49,7 +49,7 @@ class Stream:
     def partial(self) -> Hypothesis:
         """The words so far of the utterance under way. Ask at any time: it is the same object until there is news."""
         if self.is_speaking:
-            self._utterance.update(self._endpointer.current(), is_resting=self._endpointer.is_resting)
+            self._utterance.update(self._endpointer.current(), in_trailing_silence=self._endpointer.in_trailing_silence)
         return self._utterance.partial
 
     def final(self) -> Hypothesis:
@@ -59,7 +59,7 @@ class Stream:
             ended.append(self._end(last))
         return reduce(joined, ended) if ended else Hypothesis()
 
-    def use(self, *, lm: PathLike | None = None, words: Words | None = None) -> None:
+    def use(self, *, lm: PathLike | None = None, words: NameSources | None = None) -> None:
         """From the next utterance on, take this model or grammar, and these names. None is the recogniser's own."""
         self._transcriber = self._choose(lm, words)
         if not self.is_speaking:

@@ -8,7 +8,7 @@ from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.workers import Job, Workers
 from kikitori.progress import progress
 
-_MOST_TRIES = 2
+_MAX_TRIES = 2
 _DIED = "its worker died twice while it had to {}.\nIt may have run out of memory: try fewer jobs."
 
 
@@ -56,7 +56,7 @@ def execute(stages: Sequence[Stage], workers: Workers, failures: dict[str, str])
                 batch = running.pop(job)
                 if not job.cancelled() and not job.exception():
                     finish(batch, job.result())
-                elif tries[batch[0].batch] < _MOST_TRIES:
+                elif tries[batch[0].batch] < _MAX_TRIES:
                     waiting[batch[0].batch] = batch
                 else:
                     finish(batch, _DIED.format(batch[0].title))

@@ -6,14 +6,14 @@ from itertools import compress, islice
 from pathlib import Path
 
 from kikitori.errors import KikitoriError
-from kikitori.experiment.acoustic_models import Ears, recording_of
+from kikitori.experiment.acoustic_models import AcousticModelPlanner, recording_of
 from kikitori.experiment.config.reader import Config
 from kikitori.experiment.config.settings import Acoustic, Cell, Decoder, Frontend, Lm, NameList
 from kikitori.experiment.lists import Listed
 from kikitori.experiment.sets import File, Fold, has_accents, has_audio, read_set, shards
 from kikitori.experiment.stages.grammar import Cover, Learn
 from kikitori.experiment.stages.prosody import Detect, Marks, PredictSwitched, Split
-from kikitori.experiment.stages.speech import Analyse, Decode, DecodeWithJulius, Ear, Shard
+from kikitori.experiment.stages.speech import AcousticModelSpec, Analyse, Decode, DecodeWithJulius, Shard
 from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.stages.text import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
 from kikitori.grammar.formats.finding import files_of, is_grammar
@@ -72,8 +72,11 @@ class Plan:
         self._cache, self._config = cache_folder, config
         # Thousands of cells may ask for the same few things.
         self.file, self._set, self._has_audio = cache(self._file_of), cache(read_set), cache(has_audio)
-        self._ears, self._text_part = Ears(cache_folder, self.file), cache(self._text_part_of)
-        self._ear = self._ears.find
+        self._acoustic_models, self._text_part = (
+            AcousticModelPlanner(cache_folder, self.file),
+            cache(self._text_part_of),
+        )
+        self._ear = self._acoustic_models.find
         self._analyses, self._line_count = cache(self._analyses_of), cache(Text.line_count)
         self._detections, self._transitions = cache(self._detections_of), cache(Transitions.read)
         self._check_labels = cache(lambda path: sum(1 for _ in read_labelled(path)))
@@ -129,17 +132,19 @@ class Plan:
             part = replace(part, prediction=self._switched(cell, part.prediction.model, path, fold))
         if not self._is_spoken(cell):
             return part
-        ear, model = self._ear(cell.acoustic, cell.decoder, cell.seed), part.prediction.model
+        am_spec, model = self._ear(cell.acoustic, cell.decoder, cell.seed), part.prediction.model
         if not model.needs and not model.is_grammar:
             self._check_dictionary(model.folder)
-        analyses = self._analyses(ear, path, cell.frontend, cell.seed, tuple(part.utterances))
+        analyses = self._analyses(am_spec, path, cell.frontend, cell.seed, tuple(part.utterances))
         if cell.scoring.measure == "names" and not any(own.names for own in part.utterances):
             raise KikitoriError("this set marks no names to measure.", 'Add a column "names".', path)
         how = model, self._listed(cell.names), cell.decoder, cell.lm.switch
         if cell.decoder.name == "native":
             return replace(part, decodes=[Decode(self._cache, own, *how) for own in analyses])
         binary = self.file(find_julius(cell.decoder.julius))
-        return replace(part, decodes=[DecodeWithJulius(self._cache, ear, own.shard, *how, binary) for own in analyses])
+        return replace(
+            part, decodes=[DecodeWithJulius(self._cache, am_spec, own.shard, *how, binary) for own in analyses]
+        )
 
     def _switched(self, cell: Cell, model: Model, path: Path, fold: Fold | None) -> PredictSwitched:
         lm, source = cell.lm, cell.lm.boundaries
@@ -167,16 +172,16 @@ class Plan:
             raise KikitoriError("a text has no audio to detect boundaries in.", 'Write phrases = "labelled".', path)
         for own in self._set(path) if cell.corpora.labels and path == cell.corpora.test else ():
             read_joints(Path(cell.corpora.labels or "", f"{own.id}.lab"))
-        ear = self._ear(cell.acoustic, cell.decoder, cell.seed)
-        heard = self._detections(ear, path, cell.frontend, cell.seed, detector, cell.lm.tolerance)
+        am_spec = self._ear(cell.acoustic, cell.decoder, cell.seed)
+        heard = self._detections(am_spec, path, cell.frontend, cell.seed, detector, cell.lm.tolerance)
         return Marks(self.file(path), heard, fold)
 
     def _detections_of(
-        self, ear: Ear, path: Path, frontend: Frontend, seed: int, detector: str, tolerance: float
+        self, am_spec: AcousticModelSpec, path: Path, frontend: Frontend, seed: int, detector: str, tolerance: float
     ) -> tuple[Detect, ...]:
         utterances, general = self._set(path), self._finished_model(Lm.model_construct(folder=GENERAL))
         texts, stages = (own.text for own in utterances), []
-        for scores in self._analyses(ear, path, frontend, seed, tuple(utterances)):
+        for scores in self._analyses(am_spec, path, frontend, seed, tuple(utterances)):
             own = tuple(islice(texts, len(scores.shard.recordings)))
             stages.append(Detect(self._cache, scores, own, detector, tolerance, general))
         return tuple(stages)
@@ -233,14 +238,19 @@ class Plan:
         return Model(lm.label, model.folder, " ".join(self.file(path).digest for path in files))
 
     def _analyses_of(
-        self, ear: Ear, manifest: Path, frontend: Frontend, seed: int, utterances: tuple[Utterance, ...]
+        self,
+        am_spec: AcousticModelSpec,
+        manifest: Path,
+        frontend: Frontend,
+        seed: int,
+        utterances: tuple[Utterance, ...],
     ) -> list[Analyse]:
         name = f"{manifest.parent.name}/{manifest.name}"
         recordings = [self.file(recording_of(own, manifest)) for own in utterances]
-        if shared := self._ears.learned(ear).intersection(own.digest for own in recordings):
+        if shared := self._acoustic_models.learned(am_spec).intersection(own.digest for own in recordings):
             warning = f"{len(shared)} recording(s) of {name} also made the acoustic model, which flatters it."
             self.warnings.append(warning)
-        return [Analyse(self._cache, ear, Shard(name, own, frontend, seed)) for own in shards(recordings)]
+        return [Analyse(self._cache, am_spec, Shard(name, own, frontend, seed)) for own in shards(recordings)]
 
     def _file_of(self, path: Path) -> File:
         self.inputs.add(path)

@@ -88,8 +88,10 @@ class Experiment:
             self._workers = Cluster(scheduler, self._cache, self._plan.inputs) if scheduler else Processes(jobs)
         if not scheduler:
             # A first download happens here, once, where it can show its progress.
-            for ear in {stage.ear for stage in missing if isinstance(stage, Analyse) and stage.ear.path.is_dir()}:
-                load_acoustic_model(ear.path, preset=ear.preset)
+            for am_spec in {
+                stage.am_spec for stage in missing if isinstance(stage, Analyse) and stage.am_spec.path.is_dir()
+            }:
+                load_acoustic_model(am_spec.path, preset=am_spec.preset)
         _log.info(
             "Stages to run: %s.", ", ".join(f"{n} {kind}" for kind, n in Counter(s.kind for s in missing).items())
         )

@@ -13,7 +13,7 @@ from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.tables import is_table_with
 
-_USUAL_SHARD, _LARGEST_SHARD = 12, 16
+_DEFAULT_SHARD, _LARGEST_SHARD = 12, 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +72,6 @@ def shards(recordings: Sequence[File]) -> Iterator[tuple[File, ...]]:
     """Content decides where one ends, so that a row added to a manifest leaves most shards as they were."""
     first = 0
     for end, recording in enumerate(recordings, 1):
-        if int(recording.digest, 16) % _USUAL_SHARD == 0 or end in (first + _LARGEST_SHARD, len(recordings)):
+        if int(recording.digest, 16) % _DEFAULT_SHARD == 0 or end in (first + _LARGEST_SHARD, len(recordings)):
             yield tuple(recordings[first:end])
             first = end

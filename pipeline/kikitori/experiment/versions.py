@@ -21,7 +21,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def hardware() -> str:
-    about = Path("/proc/cpuinfo")
-    name = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
+    metadata = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", metadata.read_text()) if metadata.exists() else None
     processor = name[1] if name else platform.machine()
     return f"{processor}, {os.cpu_count()} cores, vectors of {32 * _native.widest_lanes()} bits, {platform.system()}"

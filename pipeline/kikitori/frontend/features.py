@@ -6,7 +6,7 @@ from kikitori.frontend.settings import FeatureSettings
 from kikitori.frontend.static import static_features
 from kikitori.types import Floats
 
-_LEAST_VARIANCE = 1e-6
+_MIN_VARIANCE = 1e-6
 
 
 def compute_features(samples: Floats, settings: FeatureSettings) -> Floats:
@@ -24,7 +24,7 @@ def compute_features(samples: Floats, settings: FeatureSettings) -> Floats:
     cepstra = features[:, : normalized_width(settings)]
     cepstra -= cepstra.mean(axis=0, dtype=np.float64)
     if settings.normalize_variance:
-        features /= np.sqrt(features.var(axis=0, dtype=np.float64) + _LEAST_VARIANCE)
+        features /= np.sqrt(features.var(axis=0, dtype=np.float64) + _MIN_VARIANCE)
     return features
 
 

@@ -8,14 +8,14 @@ from kikitori.frontend.settings import FeatureSettings
 from kikitori.types import Floats
 
 # As if a faint white noise were added, so that digital silence and a pure tone have a stable predictor too.
-_LEAST_POWER, _RELATIVE_NOISE = 1.0, 1e-9
+_MIN_POWER, _RELATIVE_NOISE = 1.0, 1e-9
 
 
 def lpc_cepstra(frames: Floats, settings: FeatureSettings) -> Floats:
     """Of windowed frames, by the autocorrelation method: the coefficients from 1, and then the zeroth if wanted."""
     frames, size = frames.astype(np.float64), frames.shape[1]
     lags = np.array([np.vecdot(frames[:, lag:], frames[:, : size - lag]) for lag in range(settings.lpc_order + 1)])
-    lags[0] += _LEAST_POWER + _RELATIVE_NOISE * lags[0]
+    lags[0] += _MIN_POWER + _RELATIVE_NOISE * lags[0]
     warping = _warping(settings.warp, settings.coefficients)
     cepstra = (warping @ _cepstrum(*_predictor(lags), warping.shape[1])).T
     liftered = cepstra[:, 1:] * settings.lifter_weights()

@@ -19,7 +19,7 @@ _LOWEST_HZ, _HIGHEST_HZ = 60.0, 600.0
 _SHORTEST_RUN = 3
 _NEIGHBOURS = 20
 # These are in octaves.
-_LARGEST_STEP, _FARTHEST_FROM_NEIGHBOURS, _FARTHEST_FROM_MEDIAN, _USUAL_SPREAD = 0.2, 0.6, 0.85, 0.25
+_LARGEST_STEP, _FARTHEST_FROM_NEIGHBOURS, _FARTHEST_FROM_MEDIAN, _DEFAULT_SPREAD = 0.2, 0.6, 0.85, 0.25
 _QUIETEST_VOICE_DB, _SILENCE_DB = -35, -60
 
 
@@ -76,7 +76,7 @@ def _contour(hertz: Floats) -> Floats:
         return np.zeros(len(hertz))
     octaves = np.log2(hertz[voiced])
     # One utterance says little of a speaker's range, so that is drawn toward the usual one.
-    spread = np.sqrt((octaves.var() + _USUAL_SPREAD**2) / 2)
+    spread = np.sqrt((octaves.var() + _DEFAULT_SPREAD**2) / 2)
     return np.interp(np.arange(len(hertz)), voiced, (octaves - np.median(octaves)) / spread)
 
 

@@ -8,7 +8,7 @@ from kikitori.errors import KikitoriError
 from kikitori.types import Floats, Seconds
 
 _BASES = ("MFCC", "FBANK", "MELSPEC", "LPCEPSTRA")
-_MOST_COEFFICIENTS = 1024
+_MAX_COEFFICIENTS = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,10 +54,10 @@ class FeatureSettings:
         numbers = (self.preemphasis, self.energy_scale, self.silence_floor_db)
         return {
             "kind": self.has("D") or not (self.has("A") or self.has("N")),
-            "size": is_whole and 0 < self.coefficients <= _MOST_COEFFICIENTS,
+            "size": is_whole and 0 < self.coefficients <= _MAX_COEFFICIENTS,
             "sample rate": 0 < self.sample_rate < 1_000_000,
             "window or shift": 0 < self.window <= 1 << 16 and 0 < self.shift <= 1 << 16,
-            "number of channels": 0 < self.channels <= _MOST_COEFFICIENTS,
+            "number of channels": 0 < self.channels <= _MAX_COEFFICIENTS,
             "window of the deltas": 0 < self.delta_window < 100 and 0 < self.acceleration_window < 100,
             "band": 0 <= low < high < 1e6,
             "pre-emphasis or energy scale": all(abs(own) < 1e3 for own in numbers),

@@ -12,7 +12,7 @@ from kikitori.errors import KikitoriError
 from kikitori.grammar.parsing.matrices import matrix
 from kikitori.grammar.rules import Grammar, Rule, reachable
 
-MOST_STATES, MOST_STEPS = 20_000, 50_000_000
+MAX_STATES, MAX_STEPS = 20_000, 50_000_000
 _STEPS_FOR_A_COPY = 10  # of an arc, which takes memory too
 
 
@@ -82,8 +82,8 @@ class Network:
 
 
 def _check_size(states: int, steps: int) -> None:
-    if states > MOST_STATES or steps > MOST_STEPS:
-        cause = f"the automaton is past the limit of {MOST_STATES:,} states, or of {MOST_STEPS:,} steps to make."
+    if states > MAX_STATES or steps > MAX_STEPS:
+        cause = f"the automaton is past the limit of {MAX_STATES:,} states, or of {MAX_STEPS:,} steps to make."
         raise KikitoriError(cause, "Simplify the rules, or use the native decoder, which needs none.")
 
 

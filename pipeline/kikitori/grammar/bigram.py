@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from kikitori.grammar.parsing.matrices import Sparse, matrix, members_matrix, rows_of
-from kikitori.grammar.rules import Grammar, Word
+from kikitori.grammar.rules import Grammar, GrammarWord
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats
 
@@ -30,7 +30,9 @@ class Bigram(NamedTuple):
     unigrams: Floats
 
     @classmethod
-    def from_counts(cls, grammar: Grammar, words: Mapping[Word, int], counts: Counts, *, of_words: bool) -> "Bigram":
+    def from_counts(
+        cls, grammar: Grammar, words: Mapping[GrammarWord, int], counts: Counts, *, of_words: bool
+    ) -> "Bigram":
         """The word bigram backs off to the class bigram, and that to how common each class is."""
         places = {
             (name, word.text): (number, words[word])
@@ -77,7 +79,7 @@ class Bigram(NamedTuple):
         return own | {"leftovers": self.leftovers, "unigrams": self.unigrams}
 
 
-def with_edge(grammar: Grammar, words: Mapping[Word, int]) -> Sparse:
+def with_edge(grammar: Grammar, words: Mapping[GrammarWord, int]) -> Sparse:
     """P(word | class), with one more class whose one word is the edge."""
     return sparse.csr_array(sparse.block_diag([members_matrix(grammar.classes.values(), words), [[1]]]))
 

@@ -8,8 +8,8 @@ from kikitori.errors import KikitoriError
 from kikitori.grammar.rules import UNNAMED, Grammar, first_finishing, grouped, is_named, reachable
 from kikitori.storage.files import PathLike
 
-MOST_SYMBOLS_IN_RULES = 500_000
-_MOST_WARNINGS = 5
+MAX_SYMBOLS_IN_RULES = 500_000
+_MAX_WARNINGS = 5
 _log = logging.getLogger(__name__)
 
 
@@ -27,8 +27,8 @@ def check(grammar: Grammar, *, is_written_by_user: bool = True) -> Grammar:
 
 
 def check_size(symbols: int, path: PathLike | None) -> None:
-    if symbols > MOST_SYMBOLS_IN_RULES:
-        cause = f"the rules have over {MOST_SYMBOLS_IN_RULES:,} symbols, which is the limit."
+    if symbols > MAX_SYMBOLS_IN_RULES:
+        cause = f"the rules have over {MAX_SYMBOLS_IN_RULES:,} symbols, which is the limit."
         raise KikitoriError(cause, "Put words into classes, or train an n-gram.", path)
 
 
@@ -68,11 +68,11 @@ def _check_finishing(grammar: Grammar, used: dict[str, int]) -> None:
 def _warn_of_unreachable(grammar: Grammar, used: dict[str, int]) -> None:
     defined = (*grammar.rules_of, *grammar.classes)
     unused = [own for own in defined if own not in used and is_named(own) and own not in grammar.silences]
-    for symbol in unused[:_MOST_WARNINGS]:
+    for symbol in unused[:_MAX_WARNINGS]:
         cause = f"{symbol} is unreachable: no sentence can use it. Name it in a rule, or remove it."
         _log.warning("%s", KikitoriError(cause, "", *grammar.place_of(symbol)))
-    if len(unused) > _MOST_WARNINGS:
-        _log.warning("%d more symbols are unreachable.", len(unused) - _MOST_WARNINGS)
+    if len(unused) > _MAX_WARNINGS:
+        _log.warning("%d more symbols are unreachable.", len(unused) - _MAX_WARNINGS)
 
 
 def _shown(symbol: str) -> str:

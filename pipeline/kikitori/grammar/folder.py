@@ -17,9 +17,9 @@ from kikitori.grammar.learning.learner import Learned
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.ngram import as_ngram
 from kikitori.grammar.pairs import Pair
-from kikitori.grammar.recipe import Recipe
+from kikitori.grammar.recipe import GrammarRecipe
 from kikitori.grammar.rules import Grammar
-from kikitori.lm.folder import ABOUT, GRAMMAR_KIND, check_can_save, read_about, save_folder
+from kikitori.lm.folder import GRAMMAR_KIND, METADATA_FILE, check_can_save, read_metadata, save_folder
 from kikitori.storage.files import PathLike, write_text
 from kikitori.text.tables import format_row, read_table
 
@@ -30,27 +30,29 @@ _MEND = "Mend the row, or learn the grammar again."
 
 
 @dataclass(frozen=True, slots=True)
-class Loaded:
+class LoadedGrammar:
     model: GrammarModel
     written: Grammar
     """With any silences that its author put in."""
     learned_folder: Path | None
 
 
-def load_grammar(name: PathLike) -> Loaded:
+def load_grammar(name: PathLike) -> LoadedGrammar:
     if not is_learned(folder := Path(name)):
         written = read_grammar(name)
-        return Loaded(GrammarModel(written.without_silences()), written, None)
+        return LoadedGrammar(GrammarModel(written.without_silences()), written, None)
     try:
-        recipe = Recipe(**read_about(folder / ABOUT)[GRAMMAR_KIND]).simplified()
+        recipe = GrammarRecipe(**read_metadata(folder / METADATA_FILE)[GRAMMAR_KIND]).simplified()
     except (KeyError, TypeError):
-        raise KikitoriError("the table [grammar] is damaged.", "Learn the grammar again.", folder / ABOUT) from None
+        raise KikitoriError(
+            "the table [grammar] is damaged.", "Learn the grammar again.", folder / METADATA_FILE
+        ) from None
     except KikitoriError as error:
-        raise error.at(folder / ABOUT) from None
+        raise error.at(folder / METADATA_FILE) from None
     grammar = check(read_jsgf(folder / RULES), is_written_by_user=False)
     pairs = _read_pairs(folder / PAIRS, grammar, recipe) if recipe.has_pairs else frozenset()
     counts = _read_counts(folder / BIGRAMS, grammar) if recipe.bigram != "none" else {}
-    return Loaded(GrammarModel(grammar, recipe, pairs, counts), grammar, folder)
+    return LoadedGrammar(GrammarModel(grammar, recipe, pairs, counts), grammar, folder)
 
 
 def check_can_save_grammar(folder: PathLike, inputs: Iterable[Path]) -> None:
@@ -88,7 +90,7 @@ def _write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[obj
     write_text(path, "".join(map(format_row, [columns, *rows])))
 
 
-def _read_pairs(path: Path, grammar: Grammar, recipe: Recipe) -> frozenset[Pair]:
+def _read_pairs(path: Path, grammar: Grammar, recipe: GrammarRecipe) -> frozenset[Pair]:
     known = {"", *(grammar.members_by_text if recipe.method == "word-pairs" else grammar.classes)}
     known |= grammar.rules_of.keys() if recipe.pairs != "alone" and recipe.method != "word-pairs" else set()
     rows = read_table(path, required=_PAIR_COLUMNS)

@@ -13,22 +13,22 @@ from kikitori import _native
 from kikitori.errors import KikitoriError
 from kikitori.grammar.bigram import Bigram, Counts
 from kikitori.grammar.pairs import Pair, PairedGrammar
-from kikitori.grammar.parsing.chart import MOST_WORDS, too_ambiguous
+from kikitori.grammar.parsing.chart import MAX_WORDS, too_ambiguous
 from kikitori.grammar.parsing.matrices import Matrices
 from kikitori.grammar.parsing.parser import Parser
-from kikitori.grammar.recipe import AS_WRITTEN, Recipe
-from kikitori.grammar.rules import Grammar, Word
+from kikitori.grammar.recipe import AS_WRITTEN, GrammarRecipe
+from kikitori.grammar.rules import Grammar, GrammarWord
 from kikitori.storage.cache import Arrays
 from kikitori.text.token import Token
 
-MOST_NATIVE_STEPS = 200_000_000
-_MOST_TRIES = 1000
+MAX_NATIVE_STEPS = 200_000_000
+_MAX_TRIES = 1000
 
 
 @contextmanager
 def within_limit(scorer: _native.GrammarModel) -> Iterator[None]:
     """For one sentence or utterance."""
-    scorer.allow(MOST_NATIVE_STEPS)
+    scorer.allow(MAX_NATIVE_STEPS)
     try:
         yield
     except ValueError as error:
@@ -43,7 +43,7 @@ class GrammarModel:
 
     grammar: Grammar
     """Without silences."""
-    recipe: Recipe = AS_WRITTEN
+    recipe: GrammarRecipe = AS_WRITTEN
     pairs: frozenset[Pair] = frozenset()
     counts: Counts = field(default_factory=dict)
 
@@ -52,7 +52,7 @@ class GrammarModel:
         return Parser(self.grammar)
 
     @cached_property
-    def numbers(self) -> dict[Word, int]:
+    def numbers(self) -> dict[GrammarWord, int]:
         """The tokens of the scorers. One more ends a sentence."""
         return {word: number for number, word in enumerate(self.grammar.words)}
 
@@ -98,14 +98,14 @@ class GrammarModel:
     def _open_scorer(self) -> _native.GrammarModel:
         return self.new_scorer(is_open=True)
 
-    def accepts(self, words: Sequence[Token | Word]) -> bool:
+    def accepts(self, words: Sequence[Token | GrammarWord]) -> bool:
         return self._log_probability(self._scorer, words) > -math.inf
 
-    def log_probability(self, words: Sequence[Token | Word]) -> float:
+    def log_probability(self, words: Sequence[Token | GrammarWord]) -> float:
         """In log10, with the end of the sentence. With pairs and a bigram, any sentence of known words has some."""
         return self._log_probability(self._open_scorer, words)
 
-    def next_words(self, words: Sequence[Token | Word]) -> dict[str, float]:
+    def next_words(self, words: Sequence[Token | GrammarWord]) -> dict[str, float]:
         """Those that may follow this beginning, the likeliest first. The end of the sentence is the empty one."""
         found, texts = dict[str, float](), [*(word.text for word in self.numbers), ""]
         paths = self.paths(self._scorer, words)[-1]
@@ -115,26 +115,26 @@ class GrammarModel:
         total = sum(found.values())
         return {text: found[text] / total for text in sorted(found, key=lambda text: -found[text])}
 
-    def sample(self, chance: random.Random) -> list[Word]:
-        for _ in range(_MOST_TRIES):
-            state, words = self._scorer.start(), list[Word]()
+    def sample(self, chance: random.Random) -> list[GrammarWord]:
+        for _ in range(_MAX_TRIES):
+            state, words = self._scorer.start(), list[GrammarWord]()
             with within_limit(self._scorer):
-                while len(words) <= MOST_WORDS and len((own := self._scorer.continuations(state))[0]):
+                while len(words) <= MAX_WORDS and len((own := self._scorer.continuations(state))[0]):
                     [token] = chance.choices(own[0].tolist(), (10.0 ** own[1].astype(float)).tolist())
                     if token == len(self.numbers):
                         return words
                     words.append(self.grammar.words[token])
                     state = self._scorer.score(state, token)[1]
-        cause = f"none of {_MOST_TRIES:,} sentences came to an end within {MOST_WORDS} words."
+        cause = f"none of {_MAX_TRIES:,} sentences came to an end within {MAX_WORDS} words."
         raise KikitoriError(cause, "Give the short rules more weight.", self.grammar.place_of(self.grammar.start).path)
 
-    def paths(self, scorer: _native.GrammarModel, words: Sequence[Token | Word]) -> list[dict[int, float]]:
+    def paths(self, scorer: _native.GrammarModel, words: Sequence[Token | GrammarWord]) -> list[dict[int, float]]:
         """Before each word and after the last, the states with the log10 probability of reaching each."""
         found = [{scorer.start(): 0.0}]
         with within_limit(scorer):
             for word in words:
                 alike = (own for _, own in self.grammar.members_by_text.get(word.text, ()))
-                tokens = {self.numbers[word]} if isinstance(word, Word) else {self.numbers[own] for own in alike}
+                tokens = {self.numbers[word]} if isinstance(word, GrammarWord) else {self.numbers[own] for own in alike}
                 after: dict[int, float] = {}
                 for state, before in found[-1].items():
                     for score, target in (scorer.score(state, token) for token in sorted(tokens)):
@@ -143,13 +143,13 @@ class GrammarModel:
                 found.append(after)
         return found
 
-    def word_scores(self, scorer: _native.GrammarModel, words: Sequence[Token | Word]) -> list[float]:
+    def word_scores(self, scorer: _native.GrammarModel, words: Sequence[Token | GrammarWord]) -> list[float]:
         """The log10 probability of the first word, of the first two, and so on, and then with the end."""
         paths = self.paths(scorer, words)
         ends = [before + scorer.score(state, len(self.numbers))[0] for state, before in paths[-1].items()]
         return [*(log_sum(list(own.values())) for own in paths[1:]), log_sum(ends)]
 
-    def _log_probability(self, scorer: _native.GrammarModel, words: Sequence[Token | Word]) -> float:
+    def _log_probability(self, scorer: _native.GrammarModel, words: Sequence[Token | GrammarWord]) -> float:
         return self.word_scores(scorer, words)[-1] if words else -math.inf
 
 

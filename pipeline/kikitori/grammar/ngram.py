@@ -15,7 +15,7 @@ from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, NgramIndex, Ngram
 from kikitori.types import Floats
 
 _UNSEEN, _UNKNOWN = 1e-4, 1e-7
-_MOST_BIGRAMS, _CELLS_AT_ONCE = 1_000_000, 1 << 22
+_MAX_BIGRAMS, _CELLS_AT_ONCE = 1_000_000, 1 << 22
 
 
 def tokens_for(grammar: Grammar) -> list[str]:
@@ -48,7 +48,7 @@ def as_ngram(model: GrammarModel) -> tuple[NgramModel, list[Entry]]:
     for first in range(0, size, step):
         rows = sum(share * own.rows(slice(first, first + step)) for share, own in parts)
         assert isinstance(rows, np.ndarray)
-        before, after = _worth_listing(rows, unigrams, max(_MOST_BIGRAMS // size, 100))
+        before, after = _worth_listing(rows, unigrams, max(_MAX_BIGRAMS // size, 100))
         keys.append(befores[first + before] * (len(tokens) + len(MARKERS)) + afters[after])
         values.append(rows[before, after] * (1 - _UNKNOWN))
     singles = np.zeros(len(tokens) + len(MARKERS))

@@ -8,8 +8,8 @@ from typing import TypeAlias
 from kikitori.grammar.parsing.binary import BinaryGrammar
 from kikitori.grammar.parsing.chart import Chart, Phrase
 from kikitori.grammar.parsing.matrices import Matrices, Sparse, matrix
-from kikitori.grammar.recipe import Recipe
-from kikitori.grammar.rules import Grammar, Rule, Word
+from kikitori.grammar.recipe import GrammarRecipe
+from kikitori.grammar.rules import Grammar, GrammarWord, Rule
 from kikitori.storage.cache import Arrays
 
 Pair: TypeAlias = tuple[str, str]
@@ -17,7 +17,7 @@ Pair: TypeAlias = tuple[str, str]
 _WORD = " "  # which no name has
 
 
-def pairs_in(chart: Chart, recipe: Recipe) -> Iterator[Pair]:
+def pairs_in(chart: Chart, recipe: GrammarRecipe) -> Iterator[Pair]:
     """At the joints of the partial trees of a sentence that the grammar rejects, or between all words of any."""
     pieces = chart.pieces
     if recipe.pairs != "joints":
@@ -29,7 +29,7 @@ def pairs_in(chart: Chart, recipe: Recipe) -> Iterator[Pair]:
     yield from ((last, first) for (_, end, _, last), (start, _, first, _) in pairwise(edges) if end == start)
 
 
-def _edges(chart: Chart, piece: Phrase, recipe: Recipe) -> tuple[str, str]:
+def _edges(chart: Chart, piece: Phrase, recipe: GrammarRecipe) -> tuple[str, str]:
     """What stands for a tree at its beginning, and at its end."""
     binary, leaves = chart.grammar, chart.leaves(piece)
     if recipe.method == "word-pairs":
@@ -45,7 +45,7 @@ def _edges(chart: Chart, piece: Phrase, recipe: Recipe) -> tuple[str, str]:
 class PairedGrammar:
     """The language of a grammar and its pairs. As in the paper, a pair may be used in any context."""
 
-    def __init__(self, grammar: Grammar, pairs: Collection[Pair], recipe: Recipe) -> None:
+    def __init__(self, grammar: Grammar, pairs: Collection[Pair], recipe: GrammarRecipe) -> None:
         self._joins = recipe.pairs == "joints"
         if recipe.pairs == "alone":
             grammar = replace(grammar, rules=())
@@ -55,7 +55,7 @@ class PairedGrammar:
         numbers, size = self.matrices.binary.numbers | {"": self.matrices.size}, self.matrices.size + 1
         self._pairs = matrix([numbers[a] for a, _ in pairs], [numbers[b] for _, b in pairs], 1, (size, size))
 
-    def parser_arrays(self, words: Mapping[Word, int]) -> Arrays:
+    def parser_arrays(self, words: Mapping[GrammarWord, int]) -> Arrays:
         binary = self.matrices.binary
         free = binary.phrases | {binary.start} if self._joins else ()
         return self.matrices.parser_arrays(words, is_weighted=False, pairs=self._pairs, free=free)

@@ -11,7 +11,7 @@ BigramKind: TypeAlias = Literal["word", "class", "none"]
 
 
 @dataclass(frozen=True, slots=True)
-class Recipe:
+class GrammarRecipe:
     method: Method = "class-pairs"
     pairs: Pairing = "joints"
     """Pairs join partial trees, or predict beside the grammar, or take its place."""
@@ -34,7 +34,7 @@ class Recipe:
     def has_pairs(self) -> bool:
         return self.method.endswith("-pairs")
 
-    def simplified(self) -> "Recipe":
+    def simplified(self) -> "GrammarRecipe":
         """Without what its other settings leave no use for."""
         own = self if self.method in ("word-pairs", "class-pairs") else replace(self, pairs="joints")
         if own.bigram == "none":
@@ -43,4 +43,4 @@ class Recipe:
         return replace(own, scfg=False, weight=0.0) if own.pairs == "alone" or own.weight == 0 else own
 
 
-AS_WRITTEN = Recipe("none", unknown_words=False, bigram="none")
+AS_WRITTEN = GrammarRecipe("none", unknown_words=False, bigram="none")

@@ -15,7 +15,7 @@ HEAD = f"head{UNNAMED}"
 """Begins the name of a symbol that stands for a part of a rule, and marks that part as its head."""
 
 
-class Word(NamedTuple):
+class GrammarWord(NamedTuple):
     text: str
     sounds: tuple[tuple[str, ...], ...]
     """The phones of each way to say it, in order. Words that are written alike and said differently are two words."""
@@ -43,9 +43,9 @@ class Rule:
 class Grammar:
     start: str
     rules: tuple[Rule, ...]
-    classes: Mapping[str, Mapping[Word, float]]
+    classes: Mapping[str, Mapping[GrammarWord, float]]
     """The members of each, with their weights."""
-    places: Mapping[str | Word | Rule, Place] = field(default_factory=dict, compare=False)
+    places: Mapping[str | GrammarWord | Rule, Place] = field(default_factory=dict, compare=False)
     """Where each symbol, word and rule was first written."""
 
     @cached_property
@@ -53,11 +53,11 @@ class Grammar:
         return grouped(self.rules)
 
     @cached_property
-    def words(self) -> list[Word]:
+    def words(self) -> list[GrammarWord]:
         return list(dict.fromkeys(word for members in self.classes.values() for word in members))
 
     @cached_property
-    def members_by_text(self) -> dict[str, list[tuple[str, Word]]]:
+    def members_by_text(self) -> dict[str, list[tuple[str, GrammarWord]]]:
         found = defaultdict(list)
         for name, members in self.classes.items():
             for word in members:
@@ -69,7 +69,7 @@ class Grammar:
         """The classes that are never spoken."""
         return {name for name, members in self.classes.items() if all(word.is_silence for word in members)}
 
-    def place_of(self, part: str | Word | Rule) -> Place:
+    def place_of(self, part: str | GrammarWord | Rule) -> Place:
         return self.places.get(part, Place())
 
     def without_silences(self) -> "Grammar":
@@ -80,7 +80,7 @@ class Grammar:
         classes = {name: members for name, members in self.classes.items() if name not in self.silences}
         return replace(self, rules=merged(rules), classes=classes)
 
-    def with_members(self, members: Iterable[tuple[str, Word]]) -> "Grammar":
+    def with_members(self, members: Iterable[tuple[str, GrammarWord]]) -> "Grammar":
         """A class that it lacks is made."""
         classes = {name: dict(own) for name, own in self.classes.items()}
         for name, word in members:
@@ -115,13 +115,13 @@ def merged(rules: Iterable[Rule]) -> tuple[Rule, ...]:
     return tuple(found.values())
 
 
-def members_of(entries: Iterable[tuple[str, Sequence[tuple[str, ...]], float]]) -> dict[Word, float]:
+def members_of(entries: Iterable[tuple[str, Sequence[tuple[str, ...]], float]]) -> dict[GrammarWord, float]:
     """From texts with their sounds and weights. Lines of one class that are written alike are one word."""
     sounds, weights = defaultdict[str, set[tuple[str, ...]]](set), dict[str, float]()
     for text, own, weight in entries:
         sounds[text].update(own)
         weights[text] = max(weights.get(text, 0), weight)
-    return {Word(text, tuple(sorted(sounds[text]))): weight for text, weight in weights.items()}
+    return {GrammarWord(text, tuple(sorted(sounds[text]))): weight for text, weight in weights.items()}
 
 
 def first_finishing(rules: Sequence[Rule], given: Iterable[str]) -> dict[str, Rule]:

@@ -8,21 +8,21 @@ from pathlib import Path
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.checks import check
-from kikitori.grammar.folder import Loaded, load_grammar
+from kikitori.grammar.folder import LoadedGrammar, load_grammar
 from kikitori.grammar.formats.compiling import Compiled
 from kikitori.grammar.formats.finding import find_grammar, sibling
 from kikitori.grammar.formats.julius_format import START, Arc, from_automaton, parse_arcs, read_category_names
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.rules import Grammar, Place, Rule, Word, members_of
+from kikitori.grammar.rules import Grammar, GrammarWord, Place, Rule, members_of
 from kikitori.lm.lexicon.dictionary import Entry, read_dictionary
 from kikitori.text.encoding import read_lines
 from kikitori.text.phones import SILENCES
 
 
 @dataclass(frozen=True)
-class Member:
+class JuliusGrammar:
     name: str
-    loaded: Loaded
+    loaded: LoadedGrammar
     entries: tuple[Entry, ...]
     arcs: tuple[Arc, ...] = ()
     """A word list has none, nor has a grammar in another format."""
@@ -31,24 +31,24 @@ class Member:
     @classmethod
     def from_automaton(
         cls, name: str, arcs: Sequence[Arc], entries: Sequence[Entry], paths: tuple[Path, Path], names: Path | None
-    ) -> "Member":
+    ) -> "JuliusGrammar":
         grammar = check(from_automaton(arcs, entries, read_category_names(names), *paths))
         return cls(name, _loaded(grammar), tuple(entries), tuple(arcs))
 
     @classmethod
-    def from_words(cls, name: str, entries: Sequence[Entry], path: Path) -> "Member":
+    def from_words(cls, name: str, entries: Sequence[Entry], path: Path) -> "JuliusGrammar":
         members, lines = members_of((e.text, [e.phones], 1.0) for e in entries), {e.text: e.line for e in entries}
-        places: dict[str | Word | Rule, Place] = {word: Place(path, lines[word.text]) for word in members}
+        places: dict[str | GrammarWord | Rule, Place] = {word: Place(path, lines[word.text]) for word in members}
         grammar = Grammar(START, (Rule(START, ("word",)),), {"word": members}, places | {START: Place(path, 1)})
         return cls(name, _loaded(check(grammar)), tuple(entries), is_word_list=True)
 
     @classmethod
-    def read_automaton(cls, automaton: Path, dictionary: Path) -> "Member":
+    def read_automaton(cls, automaton: Path, dictionary: Path) -> "JuliusGrammar":
         arcs, names = parse_arcs(read_lines(automaton), automaton), sibling(automaton, ".term")
         return cls.from_automaton(automaton.stem, arcs, read_dictionary(dictionary), (automaton, dictionary), names)
 
     @classmethod
-    def read(cls, path: Path) -> "Member":
+    def read(cls, path: Path) -> "JuliusGrammar":
         """Any grammar. Given the name that its files share, the compiled ones are taken, as Julius does."""
         automaton = path if path.exists() else path.with_name(f"{path.name}.dfa")
         if automaton.suffix.lower() == ".dfa" and automaton.exists() and (words := sibling(automaton, ".dict")):
@@ -56,11 +56,11 @@ class Member:
         return cls.from_loaded((find_grammar(path) or path).stem, load_grammar(path))
 
     @classmethod
-    def from_loaded(cls, name: str, loaded: Loaded) -> "Member":
+    def from_loaded(cls, name: str, loaded: LoadedGrammar) -> "JuliusGrammar":
         members = ((category, word) for category, own in loaded.written.classes.items() for word in own)
         return cls(name, loaded, tuple(Entry(c, word.text, own) for c, word in members for own in word.sounds))
 
-    def with_entries(self, entries: Sequence[Entry], source: Path) -> "Member":
+    def with_entries(self, entries: Sequence[Entry], source: Path) -> "JuliusGrammar":
         more = [*self.entries, *entries]
         if self.is_word_list:
             return self.from_words(self.name, more, source)
@@ -124,11 +124,15 @@ class Member:
         return found
 
 
-def union(members: Sequence[Member]) -> Loaded:
+def union(members: Sequence[JuliusGrammar]) -> LoadedGrammar:
     """A sentence of any. Where there are several, a symbol is called by its grammar too, and nothing learned counts."""
     if len(members) == 1:
         return members[0].loaded
-    rules, classes, places = list[Rule](), dict[str, Mapping[Word, float]](), dict[str | Word | Rule, Place]()
+    rules, classes, places = (
+        list[Rule](),
+        dict[str, Mapping[GrammarWord, float]](),
+        dict[str | GrammarWord | Rule, Place](),
+    )
     for number, member in enumerate(members):
         grammar, prefix = member.loaded.written, f"{member.name}{number}."
         rules.append(Rule(START, (prefix + grammar.start,)))
@@ -138,5 +142,5 @@ def union(members: Sequence[Member]) -> Loaded:
     return _loaded(Grammar(START, tuple(rules), classes, places))
 
 
-def _loaded(grammar: Grammar) -> Loaded:
-    return Loaded(GrammarModel(grammar.without_silences()), grammar, None)
+def _loaded(grammar: Grammar) -> LoadedGrammar:
+    return LoadedGrammar(GrammarModel(grammar.without_silences()), grammar, None)

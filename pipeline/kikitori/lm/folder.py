@@ -29,7 +29,7 @@ GRAMMAR_KIND = "grammar"
 KINDS = ("word", *CLASS_KINDS, switch.KIND, GRAMMAR_KIND)
 GENERAL = "general"
 PACKED = "ngrams.npz"
-ABOUT, ARPA, DICTIONARY = "model.toml", "lm.arpa", "words.dic"
+METADATA_FILE, ARPA, DICTIONARY = "model.toml", "lm.arpa", "words.dic"
 _COMPRESSED = r"(\.gz|\.xz|\.bz2)?"
 _OTHER_NAMES = {ARPA: r".*\.(arpa|lm|bingram)", DICTIONARY: r".*\.(dic|htkdic|dict)"}
 
@@ -61,16 +61,16 @@ def save_folder(
             write_more(draft)
         if "slots" in settings:
             write_full_forms(draft, full_forms)
-        about = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": arpa_checksum(draft / ARPA), **settings}
-        about["ngrams"] = [len(keys) for keys in model.index.keys]
-        write_text(draft / ABOUT, tomli_w.dumps(about))
+        metadata = {"format": FORMAT_VERSION, "kind": "word", "arpa_xxh3": arpa_checksum(draft / ARPA), **settings}
+        metadata["ngrams"] = [len(keys) for keys in model.index.keys]
+        write_text(draft / METADATA_FILE, tomli_w.dumps(metadata))
 
 
 def check_can_save(folder: PathLike) -> None:
     """Find out before the work, not after it, that a folder is unusable or holds files that we did not write."""
     path = Path(folder)
     check_can_write_folder(path)
-    if not (path / ABOUT).exists() and any((path / name).exists() for name in (ARPA, DICTIONARY)):
+    if not (path / METADATA_FILE).exists() and any((path / name).exists() for name in (ARPA, DICTIONARY)):
         cause = "this folder holds a language model that kikitori did not train, which would be lost."
         raise KikitoriError(cause, "Choose another folder, or remove that model first.", folder)
 
@@ -83,25 +83,25 @@ def arpa_checksum(path: Path) -> str:
     return checksum.hexdigest()
 
 
-def read_about(path: Path) -> dict[str, Any]:
+def read_metadata(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
-    about = read_toml(path, "Mend it, or train the model again.")
-    if not isinstance(about.get("format"), int):
+    metadata = read_toml(path, "Mend it, or train the model again.")
+    if not isinstance(metadata.get("format"), int):
         raise KikitoriError(
             "the format version is missing, or is no whole number.", f"Add the line: format = {FORMAT_VERSION}", path
         )
-    if about["format"] > FORMAT_VERSION or about.get("kind", "word") not in KINDS:
-        cause = f'this release cannot read a "{about.get("kind")}" model in format {about["format"]}.'
+    if metadata["format"] > FORMAT_VERSION or metadata.get("kind", "word") not in KINDS:
+        cause = f'this release cannot read a "{metadata.get("kind")}" model in format {metadata["format"]}.'
         raise KikitoriError(
             cause, f"Upgrade kikitori. The kinds that this release knows are: {', '.join(KINDS)}.", path
         )
-    match about.get("kind", "word"), about.get("classes"):
+    match metadata.get("kind", "word"), metadata.get("classes"):
         case kind, _ if kind not in CLASS_KINDS:
-            return about
+            return metadata
         case _, {"words": int(), "parameters": float(), "entries": int(), **rest}:
             if isinstance(weight := rest.get("weight", 0.5), float) and 0 < weight < 1:
-                return about
+                return metadata
     cause = "the table [classes] is damaged, or its weight is not between 0 and 1."
     raise KikitoriError(cause, "Mend it, or train the model again.", path)
 

@@ -25,8 +25,8 @@ _TITLES = {
 def sizes(model: LanguageModel) -> dict[str, Any]:
     """`parameters` are all that the model could tell apart, and `entries` the n-grams of 2 or more that it stores."""
     if model.has_classes:
-        return {**model.about["classes"], "bytes": model.compiled_bytes}
-    ngrams = model.about.get("ngrams") or [len(keys) for keys in model.read_ngram().index.keys]
+        return {**model.metadata["classes"], "bytes": model.compiled_bytes}
+    ngrams = model.metadata.get("ngrams") or [len(keys) for keys in model.read_ngram().index.keys]
     words = len(model.token_ids.keys() - {*MARKERS, COMMA.key})
     found = {"words": words, "parameters": float(words) ** len(ngrams), "entries": sum(ngrams[1:])}
     return found | {"bytes": model.compiled_bytes}
@@ -34,11 +34,11 @@ def sizes(model: LanguageModel) -> dict[str, Any]:
 
 def describe(model: LanguageModel, *, classes: int, members: int) -> dict[str, Any]:
     files = {path.name: path.stat().st_size for path in sorted(model.folder.iterdir()) if path.is_file()}
-    about = {"kind": model.about.get("kind", "word"), "settings": model.about.get("settings", {})}
+    metadata = {"kind": model.metadata.get("kind", "word"), "settings": model.metadata.get("settings", {})}
     largest = _largest_classes(model, classes, members) if model.has_classes else []
     if model.has_switch:
-        about |= {"detector": model.transitions.detector, "transitions": model.transitions.main_probabilities()}
-    return {"format": FORMAT_VERSION, **about, **sizes(model), "files": files, "largest_classes": largest}
+        metadata |= {"detector": model.transitions.detector, "transitions": model.transitions.main_probabilities()}
+    return {"format": FORMAT_VERSION, **metadata, **sizes(model), "files": files, "largest_classes": largest}
 
 
 def render(found: dict[str, Any]) -> str:
@@ -67,7 +67,9 @@ def _largest_classes(model: LanguageModel, count: int, members: int) -> list[dic
     rows = dict(zip(compact.tokens, compact.members, strict=True))
     totals = dict(zip(compact.classes.vocabulary, compact.classes.log_probabilities[0].tolist(), strict=True))
     roles = (
-        ["to"] if model.about["kind"] == "class" else [r for r in ("to", "from", "back") if r in model.about["classes"]]
+        ["to"]
+        if model.metadata["kind"] == "class"
+        else [r for r in ("to", "from", "back") if r in model.metadata["classes"]]
     )
     entries = [own for own in read_dictionary(model.dictionary_path) if own.text and own.token in rows]
     found = []

@@ -14,15 +14,15 @@ from kikitori.errors import KikitoriError
 from kikitori.lm.classes.model import CLASSES, MEMBERS, WORDS, ClassModel, class_scorer
 from kikitori.lm.classes.spellings import Spellings
 from kikitori.lm.folder import (
-    ABOUT,
     ARPA,
     CLASS_KINDS,
     DICTIONARY,
     GENERAL,
+    METADATA_FILE,
     PACKED,
     arpa_checksum,
     find_file,
-    read_about,
+    read_metadata,
 )
 from kikitori.lm.formats.arpa import read_arpa
 from kikitori.lm.formats.bingram import is_bingram, read_bingram
@@ -40,7 +40,7 @@ from kikitori.lm.switch.transitions import Transitions
 from kikitori.storage.bundled import BUNDLED_FOLDER
 from kikitori.storage.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.storage.files import PathLike
-from kikitori.text.token import SPELT, slot_token
+from kikitori.text.token import OOV_POS, slot_token
 from kikitori.types import Flags, Ints
 
 _BUNDLED = BUNDLED_FOLDER / GENERAL
@@ -80,13 +80,13 @@ class LanguageModel:
                 raise KikitoriError("this is a spreadsheet, not text.", "Save it as CSV or TSV.", folder)
             cure = f"Give the folder that holds {ARPA} and {DICTIONARY}, or make one with `kikitori lm train`."
             raise KikitoriError(cause, cure, folder)
-        self.about, self._files = {} if files else read_about(self.folder / ABOUT), files
-        self.slots: dict[str, Slot] = read_slots(self.about, self.folder / ABOUT)
+        self.metadata, self._files = {} if files else read_metadata(self.folder / METADATA_FILE), files
+        self.slots: dict[str, Slot] = read_slots(self.metadata, self.folder / METADATA_FILE)
         self.lexicon_of_slot, self.full_forms = cache(self._lexicon_of_slot), cache(self._full_forms)
         self.sides = cache(self._sides)
-        self.has_classes = self.about.get("kind") in CLASS_KINDS
-        self.has_switch = self.about.get("kind") == switch.KIND
-        self._class_weight: float | None = self.about["classes"].get("weight") if self.has_classes else None
+        self.has_classes = self.metadata.get("kind") in CLASS_KINDS
+        self.has_switch = self.metadata.get("kind") == switch.KIND
+        self._class_weight: float | None = self.metadata["classes"].get("weight") if self.has_classes else None
         self.is_packed = not files and (self.folder / PACKED).exists() and not (self.folder / ARPA).exists()
         self.ngram_path = self.folder / PACKED if self.is_packed else self.arpa_path
 
@@ -181,9 +181,9 @@ class LanguageModel:
             entries = list(map(_favouring_syllables, read_dictionary(path)))
             if slot is not None:
                 entries = [own for own in entries if (own.slot if own.slot in self.slots else "") == slot]
-            if strangers := {entry.token for entry in entries} - self.token_ids.keys():
+            if oov_tokens := {entry.token for entry in entries} - self.token_ids.keys():
                 message = "%s: %d words, such as %s, are not in the n-gram. They share the probability of <unk>."
-                _log.warning(message, path, len(strangers), min(strangers))
+                _log.warning(message, path, len(oov_tokens), min(oov_tokens))
             is_main = not slot
             lexicon = Lexicon.from_entries(
                 entries, self.token_ids, source=path, ends_sentences=is_main, allows_pauses=is_main
@@ -196,7 +196,7 @@ class LanguageModel:
     @cached_property
     def spellings(self) -> Spellings | None:
         """For a class model or its export, whose tokens are not words."""
-        if "classes" not in self.about:
+        if "classes" not in self.metadata:
             return None
         entries = read_dictionary(self.dictionary_path)
         members = [(entry.key, entry.token, entry.log_probability) for entry in entries if not entry.slot]
@@ -220,7 +220,7 @@ class LanguageModel:
 
     def is_arpa_as_saved(self) -> bool:
         """Whether the ARPA file is still byte for byte what we wrote, and so in the strict form that Julius needs."""
-        return "arpa_xxh3" in self.about and self.about["arpa_xxh3"] == arpa_checksum(self.ngram_path)
+        return "arpa_xxh3" in self.metadata and self.metadata["arpa_xxh3"] == arpa_checksum(self.ngram_path)
 
     def read_ngram(self) -> NgramModel:
         if self.is_packed:
@@ -247,7 +247,7 @@ class LanguageModel:
 
 def _favouring_syllables(entry: Entry) -> Entry:
     """The LM weight, tuned for words, falls on each syllable of a spelt word, and would let unrelated words win."""
-    if not entry.token.endswith(f"+{SPELT}"):
+    if not entry.token.endswith(f"+{OOV_POS}"):
         return entry
     return replace(entry, log_probability=entry.log_probability + _SYLLABLE_BONUS)
 

@@ -25,8 +25,8 @@ class Slot:
     """How many the folder holds."""
 
 
-def read_slots(about: Mapping[str, Any], path: Path) -> dict[str, Slot]:
-    slots, table = {}, about.get("slots", {})
+def read_slots(metadata: Mapping[str, Any], path: Path) -> dict[str, Slot]:
+    slots, table = {}, metadata.get("slots", {})
     for name, own in table.items() if isinstance(table, dict) else [("", None)]:
         match own:
             case {"token": str(token), "log10p": float(log10p), "names": int(names)} if math.isfinite(log10p):

@@ -4,15 +4,15 @@ from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
-from kikitori.names.morphemes import UNKNOWN, Piece, composed_readings, kana_of, merged, possible_readings
+from kikitori.names.morphemes import UNKNOWN, Morpheme, composed_readings, kana_of, merged, possible_readings
 
 Learned = Callable[[str], Collection[str]]
 """The readings that a word is known to have, beyond the dictionary's."""
 _CANNOT_BEGIN = "ァィゥェォャュョヮッンー"
-_MOST_KANA_FOR_EACH_LETTER, _LONGEST_GUESS = 6, 4
+_MAX_KANA_FOR_EACH_LETTER, _LONGEST_GUESS = 6, 4
 
 
-def align(pieces: list[Piece], reading: str, learned: Learned = lambda text: ()) -> tuple[list[Piece], int]:
+def align(pieces: list[Morpheme], reading: str, learned: Learned = lambda text: ()) -> tuple[list[Morpheme], int]:
     """The words with their shares, and how many had no known reading: the fewest that there can be.
 
     Unknown words that stand side by side become one, since nothing tells where the first ends. As in the paper, ties
@@ -20,9 +20,9 @@ def align(pieces: list[Piece], reading: str, learned: Learned = lambda text: ())
     """
     if kana_of(pieces) == reading:
         return pieces, 0
-    best: dict[tuple[int, int, bool], tuple[int, list[Piece]] | None] = {}
+    best: dict[tuple[int, int, bool], tuple[int, list[Morpheme]] | None] = {}
 
-    def rest(index: int, place: int, may_guess: bool) -> tuple[int, list[Piece]] | None:
+    def rest(index: int, place: int, may_guess: bool) -> tuple[int, list[Morpheme]] | None:
         if index == len(pieces) or place == len(reading):
             return (0, []) if (index, place) == (len(pieces), len(reading)) else None
         if (key := (index, place, may_guess)) not in best:
@@ -44,7 +44,7 @@ def align(pieces: list[Piece], reading: str, learned: Learned = lambda text: ())
         letters = 0
         for count, own in enumerate(pieces[index : index + _LONGEST_GUESS] if may_guess else (), 1):
             letters += len(own.text)
-            ends = range(min(place + _MOST_KANA_FOR_EACH_LETTER * letters, len(reading)), place + letters // 3, -1)
+            ends = range(min(place + _MAX_KANA_FOR_EACH_LETTER * letters, len(reading)), place + letters // 3, -1)
             yield from ((count, count, end) for end in ends if can_cut(end))
 
     def can_cut(place: int) -> bool:
@@ -54,10 +54,10 @@ def align(pieces: list[Piece], reading: str, learned: Learned = lambda text: ())
     return aligned, unknown
 
 
-def recut(pieces: list[Piece], cuts: Collection[int]) -> list[Piece]:
+def recut(pieces: list[Morpheme], cuts: Collection[int]) -> list[Morpheme]:
     """The same name with its words ending at these letters. A cut that the reading cannot follow is not made."""
     ends = list(accumulate(len(piece.text) for piece in pieces))
-    words, pending = list[Piece](), list[Piece]()
+    words, pending = list[Morpheme](), list[Morpheme]()
     for piece, end in zip(pieces, ends, strict=True):
         start = end - len(piece.text)
         inside = tuple(place - start for place in range(start + 1, end) if place in cuts)
@@ -73,7 +73,7 @@ def recut(pieces: list[Piece], cuts: Collection[int]) -> list[Piece]:
 
 
 @lru_cache(maxsize=1 << 16)
-def _split(piece: Piece, cuts: tuple[int, ...]) -> list[Piece]:
+def _split(piece: Morpheme, cuts: tuple[int, ...]) -> list[Morpheme]:
     texts = [piece.text[start:end] for start, end in pairwise((0, *cuts, None))]
-    parts = [Piece(text, "", UNKNOWN, "" if index else piece.gap) for index, text in enumerate(texts)]
+    parts = [Morpheme(text, "", UNKNOWN, "" if index else piece.gap) for index, text in enumerate(texts)]
     return align(parts, piece.kana, composed_readings)[0] if piece.kana else parts

@@ -17,7 +17,7 @@ from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import find_unknown
 from kikitori.lm.slots import Slot, describe_slots
 from kikitori.lm.switch.model import Sides
-from kikitori.names.biasing import Placed, in_dictation, in_slot
+from kikitori.names.biasing import BiasList, in_dictation, in_slot
 from kikitori.names.name_list import Names
 from kikitori.storage.files import PathLike
 
@@ -26,7 +26,7 @@ UNLABELLED = "name"
 _log = logging.getLogger(__name__)
 
 
-class ExpandedModel:
+class BiasedLm:
     """A list fills the slot that it names, in the place of any stored names. Without one, it fills the only slot that
     is empty. All other lists join free dictation.
     """
@@ -86,11 +86,11 @@ class ExpandedModel:
         if self._adds_class:
             numbers = np.array([model.token_ids[token] for token in ngram.vocabulary])
             ngram = open_class.with_open_class(ngram, shares[numbers], np.flatnonzero(np.isin(numbers, followers)))
-        about = {name: value for name, value in model.about.items() if name not in ("arpa_xxh3", "kind", "slots")}
+        metadata = {name: value for name, value in model.metadata.items() if name not in ("arpa_xxh3", "kind", "slots")}
         rows = list(self._rows(entries))
-        save_folder(folder, ngram, entries, about | describe_slots(self._slots(rows)), full_forms=rows)
+        save_folder(folder, ngram, entries, metadata | describe_slots(self._slots(rows)), full_forms=rows)
 
-    def _place(self, names: Names, slot: str) -> Placed:
+    def _place(self, names: Names, slot: str) -> BiasList:
         if (own := self.model.slots.get(slot)) and own.token != open_class.TOKEN:
             return in_slot(names, slot, own, self.model.token_ids.get(own.token, 0))
         return in_dictation(names, slot or UNLABELLED, self.model)

@@ -24,11 +24,11 @@ _IN_A_SHORT_LIST, _SHORT_LIST, _LONG_LIST = 0.5, 30, 2000
 _FOR_AN_ABBREVIATION, _FOR_AN_ORDINARY_WORD, _FOR_EACH_MISSING_MORA = 0.5, 1.0, 0.7
 _MORAE_OF_A_SAFE_NAME, _MORAE_OF_A_SAFE_ABBREVIATION = 4, 6
 # A noun that the model knows is also made likelier as itself, which keeps all that the model knows of its contexts.
-_BOOST_ABOVE_THE_CLASS, _LEAST_BOOST, _MOST_BOOST, _LIKELIEST_UNIGRAM = 2.9, 0.3, 2.5, -1.5
+_BOOST_ABOVE_THE_CLASS, _MIN_BOOST, _MAX_BOOST, _LIKELIEST_UNIGRAM = 2.9, 0.3, 2.5, -1.5
 
 
 @dataclass(frozen=True, slots=True)
-class Placed:
+class BiasList:
     """A list in its place in one model."""
 
     slot: str
@@ -40,14 +40,14 @@ class Placed:
         return [lexicon[index] for lexicon in self.lexicons for index in range(len(lexicon))]
 
 
-def in_slot(names: Names, name: str, slot: Slot, token_id: int) -> Placed:
+def in_slot(names: Names, name: str, slot: Slot, token_id: int) -> BiasList:
     """The probabilities of all forms sum to 1."""
     arrays = names._arrays
     shift = slot.log10p - math.log10(arrays["totals"][1])
-    return Placed(name, False, FullForms(arrays), [ClassLexicon(arrays, slot.token, token_id, name, shift)])
+    return BiasList(name, False, FullForms(arrays), [ClassLexicon(arrays, slot.token, token_id, name, shift)])
 
 
-def in_dictation(names: Names, slot: str, model: LanguageModel) -> Placed:
+def in_dictation(names: Names, slot: str, model: LanguageModel) -> BiasList:
     arrays, ids = names._arrays, model.token_ids
     crowding = sum(math.log10(max(len(names) / size, 1)) / 2 for size in (_SHORT_LIST, _LONG_LIST))
     is_short = arrays["is_abbreviation"]
@@ -57,9 +57,9 @@ def in_dictation(names: Names, slot: str, model: LanguageModel) -> Placed:
     shifts = _IN_A_SHORT_LIST + math.log10(names.weight) - crowding - doubts
     lexicon = ClassLexicon(arrays, open_class.TOKEN, ids.get(open_class.TOKEN, len(ids)), slot, shifts)
     lexicons: list[Lexicon] = [lexicon]
-    if known := list(_boosted(lexicon, slot, model, _MOST_BOOST + math.log10(names.weight))):
+    if known := list(_boosted(lexicon, slot, model, _MAX_BOOST + math.log10(names.weight))):
         lexicons.append(Lexicon.from_entries(known, ids, ends_sentences=False, allows_pauses=False))
-    return Placed(slot, True, FullForms(arrays), lexicons)
+    return BiasList(slot, True, FullForms(arrays), lexicons)
 
 
 def _boosted(lexicon: ClassLexicon, slot: str, model: LanguageModel, most: float) -> Iterator[Entry]:
@@ -67,5 +67,5 @@ def _boosted(lexicon: ClassLexicon, slot: str, model: LanguageModel, most: float
     for index, text in unpack_json(lexicon.arrays["wholes"]):
         if (token := Token(text, "名詞", "").key) in model.token_ids:
             unigram = model.scorer.score(empty, model.token_ids[token])[0]
-            if (boost := min(float(boosts[index]), most, _LIKELIEST_UNIGRAM - unigram)) >= _LEAST_BOOST:
+            if (boost := min(float(boosts[index]), most, _LIKELIEST_UNIGRAM - unigram)) >= _MIN_BOOST:
                 yield replace(lexicon[index], token=token, name=slot_token(slot).key, log_probability=boost)

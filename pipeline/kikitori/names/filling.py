@@ -29,6 +29,6 @@ class FilledSlots:
                 placed = in_slot(names, name, share, 0)
                 self.entries += (entries := placed.entries())
                 self.full_forms += ((name, *row) for row in placed.full_forms.rows([entry.text for entry in entries]))
-        self.about = describe_slots(slots)
+        self.metadata = describe_slots(slots)
         if len(self.entries) > JULIUS_MAX_ENTRIES:
             _log.warning("The names have more forms than Julius takes. `kikitori lm export` keeps the likeliest.")

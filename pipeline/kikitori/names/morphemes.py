@@ -17,10 +17,10 @@ LATIN, UNKNOWN = "latin", "?"
 _RUN = re.compile(r"([\W_]*?)(?:([0-9]+(?:\.[0-9]+)?|[A-Za-z]+|[%&])|([^\W0-9A-Za-z_]+))")
 _KNOWN, _NOT_KNOWN = r"%m\t%f[0]-%f[1]-%f[2]\t%f[17]\t%f[9]\n", r"%m\t?\t\t\n"
 _VOICED = dict(zip("カキクケコサシスセソタチツテトハヒフヘホ", "ガギグゲゴザジズゼゾダヂヅデドバビブベボ", strict=True))
-_LONGEST_COMPOSED, _MOST_COMPOSED = 4, 200
+_LONGEST_COMPOSED, _MAX_COMPOSED = 4, 200
 
 
-class Piece(NamedTuple):
+class Morpheme(NamedTuple):
     """A word of a name."""
 
     text: str
@@ -40,9 +40,9 @@ class Piece(NamedTuple):
         return NUMERAL in self.kind
 
 
-def analyse(text: str) -> list[Piece]:
+def analyse(text: str) -> list[Morpheme]:
     """MeCab's best guess. A number in digits, or a Latin word, is one piece."""
-    pieces: list[Piece] = []
+    pieces: list[Morpheme] = []
     for gap, spelled, japanese in _RUN.findall(unicodedata.normalize("NFKC", text)):
         own = list(_japanese_pieces(japanese)) if japanese else [_spelled_piece(spelled)]
         pieces += [own[0]._replace(gap=gap), *own[1:]] if gap else own
@@ -57,17 +57,17 @@ def analyse(text: str) -> list[Piece]:
     return pieces
 
 
-def merged(pieces: list[Piece], kana: str | None = None) -> Piece:
+def merged(pieces: list[Morpheme], kana: str | None = None) -> Morpheme:
     if len(pieces) == 1:
         return pieces[0] if kana is None or kana == pieces[0].kana else pieces[0]._replace(kana=kana)
-    return Piece(text_of(pieces), kana_of(pieces) if kana is None else kana, UNKNOWN, pieces[0].gap)
+    return Morpheme(text_of(pieces), kana_of(pieces) if kana is None else kana, UNKNOWN, pieces[0].gap)
 
 
-def text_of(pieces: Iterable[Piece]) -> str:
+def text_of(pieces: Iterable[Morpheme]) -> str:
     return "".join([piece.text for piece in pieces])
 
 
-def kana_of(pieces: Iterable[Piece]) -> str:
+def kana_of(pieces: Iterable[Morpheme]) -> str:
     return "".join([piece.kana for piece in pieces])
 
 
@@ -95,7 +95,7 @@ def composed_readings(text: str) -> frozenset[str]:
     readings = {""}
     for character in text:
         readings = {before + own for before in readings for own in possible_readings(character)}
-        if len(text) > _LONGEST_COMPOSED or len(readings) > _MOST_COMPOSED:
+        if len(text) > _LONGEST_COMPOSED or len(readings) > _MAX_COMPOSED:
             return frozenset()
     return frozenset(readings)
 
@@ -111,21 +111,21 @@ def _dictionary(text: str) -> dict[str, str]:
     return found
 
 
-def _japanese_pieces(text: str) -> Iterator[Piece]:
+def _japanese_pieces(text: str) -> Iterator[Morpheme]:
     return map(_piece, tagger(_KNOWN, _NOT_KNOWN).parse(text).split("\n"))
 
 
 @lru_cache(maxsize=1 << 17)
-def _piece(line: str) -> Piece:
+def _piece(line: str) -> Morpheme:
     text, kind, kana = [*line.split("\t"), ""][:3]
     if is_kana(text) and text not in "ヶケヵ":
         kana = to_katakana(text)
     elif not is_kana(kana):
         firsts = [to_katakana(own) if is_kana(own) else next(iter(_dictionary(own)), "") for own in text]
         kana = "".join(firsts) if all(firsts) else ""
-    return Piece(text, kana, kind.rstrip("-"))
+    return Morpheme(text, kana, kind.rstrip("-"))
 
 
-def _spelled_piece(text: str) -> Piece:
+def _spelled_piece(text: str) -> Morpheme:
     kana = "".join(token.reading for token in tokenize(text))
-    return Piece(text, kana, f"名詞-{NUMERAL}" if text[0].isdigit() else LATIN)
+    return Morpheme(text, kana, f"名詞-{NUMERAL}" if text[0].isdigit() else LATIN)

@@ -11,14 +11,14 @@ from typing import TypeAlias
 import numpy as np
 import xxhash
 
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, raise_error
 from kikitori.lm.full_forms import FullForms
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.names.abbreviation import boundaries, dropping
 from kikitori.names.abbreviation.generation import Form, Steps, expand, morae
 from kikitori.names.spelling import spoken_forms
-from kikitori.names.table import Name, OnError, Source, raise_error, read_names
+from kikitori.names.table import Name, OnError, Source, read_names
 from kikitori.storage.cache import Arrays, cached_arrays, pack_json, unpack_json
 from kikitori.storage.code_version import code_version
 from kikitori.text.phones import kana_to_phones
@@ -27,7 +27,7 @@ from kikitori.text.token import check_slot, slot_token
 NO_ABBREVIATIONS = "none"
 _TOKEN = slot_token("").key
 # The longer the list, the likelier an abbreviation must be to earn its time and memory.
-_LEAST_FOR_EACH_NAME, _LEAST_BOUNDS = 6e-6, (0.002, 0.04)
+_MIN_FOR_EACH_NAME, _MIN_BOUNDS = 6e-6, (0.002, 0.04)
 _NO_BRACKETS = str.maketrans("[]{}", "［］｛｝")
 _log = logging.getLogger(__name__)
 
@@ -79,10 +79,10 @@ class Names:
         return int(self._arrays["totals"][0])
 
 
-Words: TypeAlias = Names | Sequence[Names] | Source
+NameSources: TypeAlias = Names | Sequence[Names] | Source
 
 
-def as_lists(words: Words | None) -> tuple[Names, ...]:
+def as_lists(words: NameSources | None) -> tuple[Names, ...]:
     if words is None or isinstance(words, Names):
         return () if words is None else (words,)
     if isinstance(words, str | os.PathLike | Mapping):
@@ -145,7 +145,7 @@ def _forms(
     listed = {name.full: name for name in shorts}
     for full in sorted(listed.keys() - {name.full for name in fulls}):
         fulls += [listed[full]._replace(text=text, kana="") for text, _ in spoken_forms(full, "")]
-    least = float(np.clip(_LEAST_FOR_EACH_NAME * len(fulls), *_LEAST_BOUNDS))
+    least = float(np.clip(_MIN_FOR_EACH_NAME * len(fulls), *_MIN_BOUNDS))
     for full, forms in expand(fulls, steps, least=least, on_error=on_error).items():
         for own, scale in (
             (forms.full, 1 - share * bool(steps or listed)),

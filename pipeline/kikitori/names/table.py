@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError, raise_error
 from kikitori.names.spelling import spoken_forms
 from kikitori.storage.files import PathLike
 from kikitori.text.encoding import read_blocks
-from kikitori.text.manifest import OnError
 from kikitori.text.normalize import without_invisibles
 from kikitori.text.tables import Row, find_header, read_rows
 
@@ -57,10 +56,6 @@ class Name(NamedTuple):
 
     def error(self, cause: str, cure: str) -> KikitoriError:
         return _placed(KikitoriError(cause, cure), self.path, self.line)
-
-
-def raise_error(error: KikitoriError) -> None:
-    raise error
 
 
 def read_names(source: Source, *, on_error: OnError = raise_error, other_titles: str = "name") -> list[Name]:

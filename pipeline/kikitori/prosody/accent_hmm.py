@@ -24,7 +24,7 @@ _IS_FIRST = np.array([part == "first" for _, part in STATES])
 _SLOPES, _BENDS = [-0.7, -0.3, -0.08, 0.08, 0.4], [-0.08, 0.08]
 _STEPS = [-1.2, -0.7, -0.4, -0.2, -0.05, 0.1, 0.3, 0.6, 1.0]
 _UNVOICED, _BEFORE_A_PAUSE = (len(_SLOPES) + 1) * (len(_BENDS) + 1), len(_STEPS) + 1
-_LEAST_VOICED_FRAMES = 3
+_MIN_VOICED_FRAMES = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +75,7 @@ def mora_codes(morae: Sequence[Mora], pitch: Pitch) -> Ints:
     frames = frames_of(morae, pitch, points=9)
     early, middle, late = pitch.contour[frames].reshape(-1, 3, 3).mean(axis=2).T
     shapes = np.digitize(late - early, _SLOPES) * (len(_BENDS) + 1) + np.digitize(middle - (early + late) / 2, _BENDS)
-    shapes[pitch.is_voiced[frames].sum(axis=1) < _LEAST_VOICED_FRAMES] = _UNVOICED
+    shapes[pitch.is_voiced[frames].sum(axis=1) < _MIN_VOICED_FRAMES] = _UNVOICED
     levels = (middle + late) / 2
     steps = np.digitize(np.diff(levels, append=0), _STEPS)
     steps[gaps_after(morae) >= PAUSE] = _BEFORE_A_PAUSE

@@ -28,7 +28,7 @@ _WORTH_KEEPING = 0.05
 # A first pass may join two words in one.
 _LOG_ODDS_INSIDE_A_WORD = -7.0
 # F0 is found in about two thirds of ordinary speech, and in a few frames of a whisper.
-_LEAST_VOICED_SHARE = 0.15
+_MIN_VOICED_SHARE = 0.15
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +84,7 @@ def find_candidates(
 
 def is_voiced(words: Sequence[Word], pitch: Pitch) -> bool:
     frames = [pitch.is_voiced[round(word.start / FRAME) : round(word.end / FRAME)] for word in words]
-    return sum(own.sum() for own in frames) > _LEAST_VOICED_SHARE * sum(map(len, frames))
+    return sum(own.sum() for own in frames) > _MIN_VOICED_SHARE * sum(map(len, frames))
 
 
 def follows_pause(morae: Sequence[Mora]) -> Flags:

@@ -11,7 +11,7 @@ from kikitori.types import Floats, Ints, Seconds
 PAUSE: Seconds = 0.1
 _POINTS = 6
 _AROUND_A_JOINT = np.arange(-9, 10, 3)
-_QUIET_DB, _USUAL_RANGE_DB = -30, 20
+_QUIET_DB, _DEFAULT_RANGE_DB = -30, 20
 
 
 def frames_of(morae: Sequence[Mora], pitch: Pitch, *, points: int) -> Ints:
@@ -26,7 +26,7 @@ def gaps_after(morae: Sequence[Mora]) -> Floats:
 
 def mora_features(morae: Sequence[Mora], pitch: Pitch) -> Floats:
     frames, starts = frames_of(morae, pitch, points=_POINTS), np.array([mora.start for mora in morae])
-    contour, loudness = pitch.contour[frames], pitch.loudness / _USUAL_RANGE_DB
+    contour, loudness = pitch.contour[frames], pitch.loudness / _DEFAULT_RANGE_DB
     levels = contour[:, _POINTS // 2 :].mean(axis=1)
     lengths = np.log(np.array([mora.end - mora.start for mora in morae]) + 2 * FRAME)
     joints = _frames(starts[:, None] + FRAME * _AROUND_A_JOINT, pitch)

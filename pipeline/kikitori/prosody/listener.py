@@ -9,10 +9,10 @@ from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.frontend.pitch import Pitch, track_pitch
 from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.prosody.detection import LIKELY, Candidate, check_detector, find_candidates, is_voiced
 from kikitori.prosody.features import PAUSE
-from kikitori.threads import in_threads
+from kikitori.threads import submit_in_order
 from kikitori.transcript.hypothesis import Word, join_words
 from kikitori.types import Floats, Seconds
 from kikitori.vad.pauses import Piece, split_at_pauses
@@ -49,13 +49,13 @@ class Phrasing:
         return list(zip(starts, ends, map(join_words, texts), strict=True))
 
 
-class Listener:
+class BoundaryFinder:
     """Safe to share between threads."""
 
     def __init__(self, am: AcousticModel, lm: LanguageModel, detector: str) -> None:
         self.am, self.detector = am, check_detector(detector)
         settings = SearchSettings.from_preset(am.search_settings("default"), {})
-        self._decoder = NativeDecoder(am, ExpandedModel(lm), settings)
+        self._decoder = NativeDecoder(am, BiasedLm(lm), settings)
 
     def hear(self, samples: Floats, scores: FrameScores) -> tuple[list[Word], Pitch, list[Candidate]]:
         """One utterance, whose scores may be read more than once."""
@@ -67,7 +67,7 @@ class Listener:
         found, reached, length = Phrasing(0, [], [], []), None, 0
 
         def hear(piece: Piece) -> tuple[list[Word], Pitch, list[Candidate]]:
-            return self.hear(piece.samples, self.am.score(piece.samples).kept())
+            return self.hear(piece.samples, self.am.score(piece.samples).materialized())
 
         def counted() -> Iterator[Floats]:
             nonlocal length
@@ -75,7 +75,7 @@ class Listener:
                 length += len(block)
                 yield block
 
-        for piece, job in in_threads(hear, split_at_pauses(counted(), rate=self.am.sample_rate), jobs):
+        for piece, job in submit_in_order(hear, split_at_pauses(counted(), rate=self.am.sample_rate), jobs):
             heard, pitch, candidates = job.result()
             words = [replace(word, start=word.start + piece.start) for word in heard]
             if is_voiced(heard, pitch):

@@ -31,11 +31,13 @@ class Mora:
 
 def time_morae(pronunciations: Sequence[Pronunciations], am: AcousticModel, scores: FrameScores) -> list[Mora]:
     """A word with no pronunciation that the model can play has no morae. Nor has audio that is too short for them."""
-    playable = [[phones for phones in choices if phones and am.topology.can_play(phones)] for choices in pronunciations]
-    if not (numbers := [number for number, choices in enumerate(playable) if choices]):
+    pronounceable = [
+        [phones for phones in choices if phones and am.topology.has_phones(phones)] for choices in pronunciations
+    ]
+    if not (numbers := [number for number, choices in enumerate(pronounceable) if choices]):
         return []
     try:
-        phones = time_phones(list(filter(None, playable)), am, scores)
+        phones = time_phones(list(filter(None, pronounceable)), am, scores)
     except KikitoriError:
         return []
     morae: list[Mora] = []

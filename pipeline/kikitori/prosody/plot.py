@@ -16,7 +16,7 @@ from kikitori.types import Floats, Seconds
 
 LONGEST: Seconds = 160
 _IN_A_ROW: Seconds = 8
-_USUAL_HZ = (100, 300)
+_DEFAULT_HZ = (100, 300)
 
 
 def plot_phrasing(phrasing: Phrasing, title: str, file_format: str) -> bytes:
@@ -26,7 +26,7 @@ def plot_phrasing(phrasing: Phrasing, title: str, file_format: str) -> bytes:
     times = np.concatenate([[], *(start + FRAME * np.arange(len(own.hertz)) for start, own in phrasing.pitches)])
     hertz = np.concatenate([[], *(own.hertz for _, own in phrasing.pitches)])
     times, hertz = times[hertz > 0], hertz[hertz > 0]
-    low, high = np.quantile(hertz, [0.01, 0.99]) if len(hertz) else _USUAL_HZ
+    low, high = np.quantile(hertz, [0.01, 0.99]) if len(hertz) else _DEFAULT_HZ
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
         figure = Figure((12, 0.4 + 2.4 * rows), layout="constrained")
         figure.suptitle(title)

@@ -14,7 +14,7 @@ from kikitori.julius.backend.decoder import CANDIDATES, JuliusDecoder, TimedPath
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import SENTENCE_END
 from kikitori.lm.switch.transitions import DETECTORS, LABELS
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.prosody.detection import LIKELY, find_candidates
 from kikitori.text.token import COMMA
 from kikitori.transcript.hypothesis import Hypothesis
@@ -64,7 +64,7 @@ class SwitchedSearch:
         self._decoder, self._switching = decoder, switching
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        return self.decode_scores(samples, self._switching.am.score(samples).kept(), nbest=nbest)
+        return self.decode_scores(samples, self._switching.am.score(samples).materialized(), nbest=nbest)
 
     def decode_scores(
         self, samples: Floats, scores: FrameScores, *, nbest: int = 1, weights: SearchSettings | None = None
@@ -73,7 +73,7 @@ class SwitchedSearch:
         return self._decoder.decode_scores(scores, nbest=nbest, weights=weights, boundaries=boundaries)
 
     def lattice(self, samples: Floats) -> Lattice:
-        scores = self._switching.am.score(samples).kept()
+        scores = self._switching.am.score(samples).materialized()
         return self._decoder.search(scores, None, self._first_pass(samples, scores, None))
 
     def close(self) -> None:
@@ -86,12 +86,12 @@ class SwitchedSearch:
 class SwitchedJulius:
     """Julius cannot switch, so its N-best list is scored again, by the same model as our search uses."""
 
-    def __init__(self, decoder: JuliusDecoder, lm: ExpandedModel, switching: Switching) -> None:
+    def __init__(self, decoder: JuliusDecoder, lm: BiasedLm, switching: Switching) -> None:
         self._decoder, self._lm, self._sides, self._switching = decoder, lm, lm.sides(switching.switch), switching
 
     def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
         paths = self._decoder.paths(samples, nbest=max(nbest, CANDIDATES))
-        boundaries = self._switching.boundaries(samples, self._switching.am.score(samples).kept(), paths[0][0])
+        boundaries = self._switching.boundaries(samples, self._switching.am.score(samples).materialized(), paths[0][0])
         if not boundaries:
             return [hypothesis for hypothesis, _ in paths[:nbest]]
         return sorted((self._rescored(path, boundaries) for path in paths), key=lambda own: -own.score)[:nbest]

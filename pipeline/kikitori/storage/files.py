@@ -41,7 +41,7 @@ _SIGNATURES = {
     "a binary KenLM model": (b"mmap lm ",),
 }
 _ABANDONED_AFTER_SECONDS = 24 * 3600
-_ALWAYS_UNPACKED_BYTES, _MOST_GROWTH = 64 << 20, 100
+_ALWAYS_UNPACKED_BYTES, _MAX_GROWTH = 64 << 20, 100
 _log = logging.getLogger(__name__)
 
 
@@ -74,8 +74,8 @@ class _Unpacked(FileView):
 
 def check_unpacked_size(size: int, packed_size: int, path: PathLike) -> None:
     """A few kilobytes can unpack into more than any memory holds."""
-    if size > max(_ALWAYS_UNPACKED_BYTES, _MOST_GROWTH * packed_size):
-        cause = f"it unpacks to over {_MOST_GROWTH} times its size, which is the limit."
+    if size > max(_ALWAYS_UNPACKED_BYTES, _MAX_GROWTH * packed_size):
+        cause = f"it unpacks to over {_MAX_GROWTH} times its size, which is the limit."
         raise KikitoriError(cause, "If it is sound, unpack it yourself.", path)
 
 

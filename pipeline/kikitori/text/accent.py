@@ -18,7 +18,7 @@ from kikitori.text.tokenizer import spoken_sentences
 
 _NOTATION = "Write the spoken kana with # between phrases, _ at a pause and ] after a nucleus: ミズヲ#ノミマ]シタ"
 _SAME_SOUND = str.maketrans("ヲヂヅ", "オジズ")
-_LEAST_LIKENESS = 0.3
+_MIN_LIKENESS = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +77,7 @@ def first_morae(words: Sequence[Token], phrases: Sequence[Phrase]) -> list[int]:
     readings = [split_morae(word.reading.translate(_SAME_SOUND)) or ["?"] for word in words]
     estimated = [mora for reading in readings for mora in reading]
     given = [mora.translate(_SAME_SOUND) for phrase in phrases for mora in phrase.morae]
-    if Levenshtein.normalized_similarity(estimated, given) < _LEAST_LIKENESS and len(given) > 8:
+    if Levenshtein.normalized_similarity(estimated, given) < _MIN_LIKENESS and len(given) > 8:
         raise KikitoriError("the accent does not spell the text.", "Check that the two belong together.")
     # Morae that were left out may belong to either word. The end of a phrase, if there is one, tells.
     places: list[set[int]] = [set() for _ in range(len(estimated) + 1)]

@@ -2,16 +2,13 @@
 
 import os
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
 
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.storage.files import PathLike, write_text
 from kikitori.text.tables import format_row, is_table_with, read_table
-
-OnError: TypeAlias = Callable[[KikitoriError], None]
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,7 +9,7 @@ NUMERAL = "数詞"
 SYMBOL = "補助記号"
 DEPENDENT = ("助詞", "助動詞", "接尾辞", SYMBOL)
 """The parts of speech that cannot begin a phrase."""
-SPELT = "未知語"
+OOV_POS = "未知語"
 """That of the syllables with which a model spells out, in katakana, a word that it does not know."""
 
 

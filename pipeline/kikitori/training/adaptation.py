@@ -13,19 +13,18 @@ from kikitori.acoustic.model import AcousticModel
 from kikitori.audio.io import read_audio
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.storage.files import PathLike
-from kikitori.text.manifest import OnError
 from kikitori.text.phones import kana_to_phones
-from kikitori.threads import each
+from kikitori.threads import map_in_threads
 from kikitori.training.clips import Clip, Row, clips_of
 from kikitori.training.gaussian.adaptation import GaussianAdapter
 from kikitori.training.head.adaptation import HeadAdapter
 from kikitori.types import Seconds
 
-_LEAST_SPEECH: Seconds = 5
+_MIN_SPEECH: Seconds = 5
 _log = logging.getLogger(__name__)
 
 
@@ -59,7 +58,7 @@ def adapt_model(
             raise KikitoriError("Julius's DNN models cannot be adapted.", "Adapt a Gaussian model or a head.", source)
         rows = rows if uses_text else [(path, replace(row, text="")) for path, row in rows]
         clips = clips_of(rows, on_error, jobs=jobs, needs_text=False)
-        if (seconds := sum(clip.duration for clip in clips)) < _LEAST_SPEECH:
+        if (seconds := sum(clip.duration for clip in clips)) < _MIN_SPEECH:
             cause = f"there are {seconds:.0f} seconds of usable speech, which is too little to adapt to."
             raise KikitoriError(cause, "List about 50 sentences of one speaker.")
         guesses = sum(not clip.pronunciations for clip in clips)
@@ -68,15 +67,18 @@ def adapt_model(
             if not (spoken := _with_guesses(clips, adapter.model, lm, jobs) if guesses else clips):
                 raise KikitoriError("no speech was heard in these clips.", "Check the recordings.")
             used = adapter.adapt(spoken, method or "", is_guessed=guesses > len(clips) / 2)
-    about = {"source": model_files(found)[0].parent.name, "clips": len(used), "recognised": guesses}
-    about |= {"minutes": round(sum(clip.duration for clip in used) / 60, 1), **({"method": method} if method else {})}
-    adapter.save(folder, about)
-    _log.info("Adapted on %d clips, %s minutes. Use it with --am %s.", len(used), about["minutes"], folder)
+    metadata = {"source": model_files(found)[0].parent.name, "clips": len(used), "recognised": guesses}
+    metadata |= {
+        "minutes": round(sum(clip.duration for clip in used) / 60, 1),
+        **({"method": method} if method else {}),
+    }
+    adapter.save(folder, metadata)
+    _log.info("Adapted on %d clips, %s minutes. Use it with --am %s.", len(used), metadata["minutes"], folder)
 
 
 def _with_guesses(clips: Sequence[Clip], am: AcousticModel, lm: PathLike | None, jobs: int) -> list[Clip]:
     settings = SearchSettings.from_preset(am.search_settings("default"), {})
-    decoder = NativeDecoder(am, ExpandedModel(LanguageModel(lm), []), settings)
+    decoder = NativeDecoder(am, BiasedLm(LanguageModel(lm), []), settings)
 
     def heard(clip: Clip) -> Clip:
         if clip.pronunciations:
@@ -84,4 +86,4 @@ def _with_guesses(clips: Sequence[Clip], am: AcousticModel, lm: PathLike | None,
         words = decoder.decode(read_audio(clip.utterance.audio, rate=am.sample_rate))[0].words
         return replace(clip, pronunciations=[[phones] for word in words if (phones := kana_to_phones(word.reading))])
 
-    return [clip for clip in each(heard, clips, "Listening", jobs) if clip.pronunciations]
+    return [clip for clip in map_in_threads(heard, clips, "Listening", jobs) if clip.pronunciations]

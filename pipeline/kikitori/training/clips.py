@@ -10,12 +10,12 @@ import xxhash
 
 from kikitori.audio.io import read_audio
 from kikitori.decoder.alignment import Pronunciations, spoken_words
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.frontend.log_mel import RATE
 from kikitori.progress import progress
 from kikitori.storage.files import PathLike
-from kikitori.text.manifest import OnError, Utterance, read_manifest
-from kikitori.threads import in_threads
+from kikitori.text.manifest import Utterance, read_manifest
+from kikitori.threads import submit_in_order
 from kikitori.types import Floats, Seconds
 
 Row: TypeAlias = tuple[Path, Utterance]
@@ -58,7 +58,7 @@ def clips_of(rows: Sequence[Row], on_error: OnError, *, jobs: int = 1, needs_tex
     """A row with bad audio or without text goes to `on_error`. One with a word of unknown reading is only left out."""
     clips = []
     with progress("Reading", len(rows)) as advance:
-        for (path, row), job in in_threads(lambda own: _checked_samples(own[1], needs_text), rows, jobs):
+        for (path, row), job in submit_in_order(lambda own: _checked_samples(own[1], needs_text), rows, jobs):
             advance(1)
             try:
                 samples = job.result()

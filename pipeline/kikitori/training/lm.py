@@ -11,7 +11,7 @@ import numpy as np
 
 from kikitori.errors import KikitoriError
 from kikitori.lm.classes.recipe import ClassRecipe
-from kikitori.lm.classes.table import Member, read_class_table
+from kikitori.lm.classes.table import ClassMember, read_class_table
 from kikitori.lm.corpus.reader import Corpus, CorpusReader
 from kikitori.lm.corpus.sources import Sources, whole
 from kikitori.lm.corpus.vocabulary import Vocabulary, build_dictionary
@@ -26,7 +26,7 @@ from kikitori.lm.switch.model import KIND as PROSODY
 from kikitori.lm.switch.transitions import BUNDLED as DEFAULT_TRANSITIONS
 from kikitori.lm.switch.transitions import Transitions
 from kikitori.names.filling import FilledSlots, Lists
-from kikitori.names.name_list import Words, as_lists
+from kikitori.names.name_list import NameSources, as_lists
 from kikitori.storage.files import PathLike, explain_write_errors, open_input
 from kikitori.text.normalize import normalize
 from kikitori.text.token import check_slot, slot_token
@@ -79,7 +79,7 @@ def train_lm(
     join_count: int = 20,
     interpolate: int | None = None,
     seed: int = 0,
-    slots: Mapping[str, Words | None] | None = None,
+    slots: Mapping[str, NameSources | None] | None = None,
     boundaries: PathLike | Transitions | None = None,
     jobs: int = 1,
 ) -> LanguageModel:
@@ -150,15 +150,20 @@ def _save_words(
     else:
         model, shares = _train(sources.corpora, vocabulary, recipe), sources.shares
     entries = build_dictionary(vocabulary, sources.forms, sources.frequencies)
-    about = {"kind": PROSODY if split else "word", "settings": asdict(recipe), "texts": sources.describe(shares)}
+    metadata = {"kind": PROSODY if split else "word", "settings": asdict(recipe), "texts": sources.describe(shares)}
     filled = FilledSlots(lists, {})
     model = _pruned(model, sources, recipe)
     entries += filled.entries
-    save_folder(folder, model, entries, about | filled.about, full_forms=filled.full_forms, transitions=split)
+    save_folder(folder, model, entries, metadata | filled.metadata, full_forms=filled.full_forms, transitions=split)
 
 
 def _save_classes(
-    folder: PathLike, sources: Sources, recipe: _Recipe, of_classes: ClassRecipe, table: Sequence[Member], lists: Lists
+    folder: PathLike,
+    sources: Sources,
+    recipe: _Recipe,
+    of_classes: ClassRecipe,
+    table: Sequence[ClassMember],
+    lists: Lists,
 ) -> None:
     from kikitori.lm.classes.train import ClassTrainer  # which brings SciPy
 
@@ -169,10 +174,10 @@ def _save_classes(
     trained = ClassTrainer(of_classes, sources, table, train_words).train()
     settings = asdict(recipe) | {name: value for name, value in asdict(of_classes).items() if value is not None}
     texts = sources.describe(sources.counts.sum(axis=1) / sources.counts.sum())
-    about = {"kind": of_classes.kind, "settings": settings, "classes": trained.about, "texts": texts}
+    metadata = {"kind": of_classes.kind, "settings": settings, "classes": trained.metadata, "texts": texts}
     filled = FilledSlots(lists, trained.places)
     entries = trained.entries + filled.entries
-    save_folder(folder, trained.exported, entries, about | filled.about, trained.model, filled.full_forms)
+    save_folder(folder, trained.exported, entries, metadata | filled.metadata, trained.model, filled.full_forms)
 
 
 def _check_kind(recipe: _Recipe, of_classes: ClassRecipe, *, has_weights: bool, has_table: bool) -> None:

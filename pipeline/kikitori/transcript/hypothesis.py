@@ -9,7 +9,7 @@ from kikitori.grammar.tree import Tree
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.text.numbers import as_digits, join_number
 from kikitori.text.phones import kana_to_phones
-from kikitori.text.token import COMMA, NUMERAL, SPELT
+from kikitori.text.token import COMMA, NUMERAL, OOV_POS
 from kikitori.types import Seconds
 
 # Latin words, and numbers that are not single digits, would run together.
@@ -103,7 +103,7 @@ def entries_of(word: Word) -> tuple[Entry, ...]:
     return word._entries or (Entry(word.slot or word.text, word.text, kana_to_phones(word.reading)),)
 
 
-def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
+def inverse_normalize(spoken: Iterable[Word]) -> tuple[Word, ...]:
     """Put the pieces of each number or unknown word together, and keep commas only between words."""
     words: list[Word] = []
     for word in spoken:
@@ -123,7 +123,7 @@ def as_written(spoken: Iterable[Word]) -> tuple[Word, ...]:
 
 
 def _as_one_word(first: Word, second: Word) -> str | None:
-    if first.pos == second.pos == SPELT:
+    if first.pos == second.pos == OOV_POS:
         return first.text + second.text
     if not first.pos == second.pos == NUMERAL or not (first.text.isascii() or second.text.isascii()):
         return None

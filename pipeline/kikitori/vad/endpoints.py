@@ -11,11 +11,11 @@ from kikitori.types import Floats, Seconds
 from kikitori.vad.pauses import DIGITAL_SILENCE_DB, LONGEST_PIECE, Piece, quietest_moment
 
 STEP: Seconds = 0.05
-USUAL_PAUSE: Seconds = 0.6
+DEFAULT_PAUSE: Seconds = 0.6
 HEAD: Seconds = 0.5
 TAIL: Seconds = 0.3
 _MEMORY: Seconds = 3
-_LEAST_RISE_DB, _SHARE_OF_RANGE = 8, 0.3
+_MIN_RISE_DB, _SHARE_OF_RANGE = 8, 0.3
 _LOUD_STEPS_TO_START = 2
 
 
@@ -42,7 +42,7 @@ class Endpointer:
         self.is_speaking = False
 
     @property
-    def is_resting(self) -> bool:
+    def in_trailing_silence(self) -> bool:
         """Whether `current` is all of the utterance, unless speech goes on."""
         return self.is_speaking and len(self._samples) >= self._last_loud + self._tail
 
@@ -61,7 +61,7 @@ class Endpointer:
             elif self._pause and len(self._samples) - self._last_loud >= self._pause:
                 yield self._end()
             elif len(self._samples) + self._step > LONGEST_PIECE * self._rate:
-                yield self._end() if self.is_resting else self._cut(quietest_moment(self._samples, self._rate))
+                yield self._end() if self.in_trailing_silence else self._cut(quietest_moment(self._samples, self._rate))
 
     def finish(self) -> Utterance | None:
         """End any utterance here."""
@@ -84,7 +84,7 @@ class Endpointer:
         if not (sound := sorted(own for own in self._levels if own > DIGITAL_SILENCE_DB)):
             return False
         floor = sound[len(sound) // 10]
-        return bool(level > floor + max(_LEAST_RISE_DB, _SHARE_OF_RANGE * (sound[-1] - floor)))
+        return bool(level > floor + max(_MIN_RISE_DB, _SHARE_OF_RANGE * (sound[-1] - floor)))
 
     def _until(self, end: int) -> Utterance:
         spoken = (min(end, self._last_loud) - self._onset) / self._rate

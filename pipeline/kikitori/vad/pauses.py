@@ -16,9 +16,9 @@ _MARGIN: Seconds = 0.5
 _QUIET_SHARE_OF_RANGE = 0.4
 DIGITAL_SILENCE_DB = -100
 # Silence, steady noise and tones keep their loudness, and speech never does.
-_LEAST_RANGE_DB = 6
+_MIN_RANGE_DB = 6
 # What seems a pause beside a loud voice may hold a soft one. Breaths and rustling should not pass for that.
-_LEAST_RANGE_IN_A_PAUSE_DB = 15
+_MIN_RANGE_IN_A_PAUSE_DB = 15
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +37,7 @@ def split_at_pauses(blocks: Iterable[Floats], *, rate: int) -> Iterator[Piece]:
 
     def cut(end: int, resume: int) -> Iterator[Piece]:
         nonlocal pending, start
-        for first, last, least_range in ((0, end, _LEAST_RANGE_DB), (end, resume, _LEAST_RANGE_IN_A_PAUSE_DB)):
+        for first, last, least_range in ((0, end, _MIN_RANGE_DB), (end, resume, _MIN_RANGE_IN_A_PAUSE_DB)):
             if _range_of_loudness(pending[first:last], rate) >= least_range:
                 yield Piece((start + first) / rate, pending[first:last])
         pending, start = pending[resume:], start + resume

@@ -19,7 +19,7 @@ from kikitori.types import Floats
 
 SUFFIX = ".dnnconf"
 _NORMALISING = ("-cmnstatic", "-cvnstatic", "-cmnnoupdate")
-_MOST_LAYERS = 100
+_MAX_LAYERS = 100
 _CURE = "Use the files that came with this network, and all of each."
 
 
@@ -34,7 +34,7 @@ class DnnConf:
         self.features = self._read_features()
         if self._count("input_nodes") != self.context * self.features.dimensions:
             raise self._error("input_nodes", "input_nodes is not feature_len times context_len.", "Mend one of them.")
-        numbers = range(1, self._count("hidden_layers", _MOST_LAYERS) + 1)
+        numbers = range(1, self._count("hidden_layers", _MAX_LAYERS) + 1)
         self._layers = [*((f"W{n}", f"B{n}") for n in numbers), ("output_W", "output_B")]
 
     @property

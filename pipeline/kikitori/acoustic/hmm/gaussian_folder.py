@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.acoustic.hmm.hmm_set import HmmSet
-from kikitori.acoustic.whisper.head import ABOUT
+from kikitori.acoustic.whisper.head import METADATA_FILE
 from kikitori.errors import KikitoriError
 from kikitori.frontend.julius_options import julius_can_compute, to_options
 from kikitori.frontend.presets import from_table, to_table
@@ -18,15 +18,15 @@ FORMAT_VERSION = 1
 KIND, DEFINITIONS, HMM_LIST, JCONF = "gaussian-hmm", "hmmdefs", "tiedlist", "model.jconf"
 JULIUS_SEARCH = "-b 1200 -b2 100 -m 10000 -sb 150"
 """Julius's own beams are made for scores of a smaller range, and lose the best path under our models."""
-_LEAST_WEIGHT = 1e-6  # the beams are in proportion to it
+_MIN_WEIGHT = 1e-6  # the beams are in proportion to it
 _CURE = "Copy the model's folder again, or train the model again."
 
 
 def is_gaussian_folder(folder: Path) -> bool:
-    return (folder / ABOUT).is_file() and read_toml(folder / ABOUT, _CURE).get("kind") == KIND
+    return (folder / METADATA_FILE).is_file() and read_toml(folder / METADATA_FILE, _CURE).get("kind") == KIND
 
 
-def read_about(path: Path) -> tuple[FeatureSettings, tuple[float, float] | None]:
+def read_metadata(path: Path) -> tuple[FeatureSettings, tuple[float, float] | None]:
     """The front end, and any LM weight and word penalty."""
     match read_toml(path, _CURE):
         case {"format": int(version)} if version > FORMAT_VERSION:
@@ -34,7 +34,7 @@ def read_about(path: Path) -> tuple[FeatureSettings, tuple[float, float] | None]
         case {"format": int(), "features": table, **rest}:
             weights: tuple[Any, Any] = rest.get("lm_weight"), rest.get("word_penalty", 0)
             are_numbers = all(type(own) in (int, float) and abs(own) < 1e300 for own in weights)
-            if weights[0] is None or (are_numbers and weights[0] >= _LEAST_WEIGHT):
+            if weights[0] is None or (are_numbers and weights[0] >= _MIN_WEIGHT):
                 return from_table(table, path), None if weights[0] is None else (weights[0], weights[1])
     raise KikitoriError("the format, the weights or the features are missing or wrong.", _CURE, path)
 
@@ -51,7 +51,7 @@ def save_gaussians(
 
     if problem := model.problem():
         raise KikitoriError(f"the model is not saved, since {problem}.", "Check the recordings.", folder)
-    about = {
+    metadata = {
         "format": FORMAT_VERSION,
         "kind": KIND,
         **dict(zip(("lm_weight", "word_penalty"), weights or (), strict=False)),
@@ -67,7 +67,7 @@ def save_gaussians(
         write_text(draft / DEFINITIONS, "".join(_definitions(model)))
         write_text(draft / HMM_LIST, "".join(f"{a}\n" if a == b else f"{a} {b}\n" for a, b in names.items()))
         write_text(draft / JCONF, "".join(f"{line}\n" for line in options if line))
-        write_text(draft / ABOUT, tomli_w.dumps({**about, "features": to_table(model.features), **origin}))
+        write_text(draft / METADATA_FILE, tomli_w.dumps({**metadata, "features": to_table(model.features), **origin}))
 
 
 def _definitions(model: HmmSet) -> Iterator[str]:

@@ -6,14 +6,14 @@ from collections import defaultdict
 import numpy as np
 
 from kikitori import _native
-from kikitori.acoustic.hmm.gaussian_folder import read_about
+from kikitori.acoustic.hmm.gaussian_folder import read_metadata
 from kikitori.acoustic.hmm.hmm_set import HmmSet
 from kikitori.acoustic.hmm.model import HmmModel, ModelFiles, compile_hmms, damaged, read_hmm_set
 from kikitori.errors import KikitoriError
 from kikitori.storage.cache import Arrays, cached_arrays
 from kikitori.types import Floats
 
-_LEAST_WEIGHT = 1e-12
+_MIN_WEIGHT = 1e-12
 _CACHE_VERSION = 2
 
 
@@ -24,12 +24,12 @@ class GaussianModel(HmmModel):
         super().__init__(
             files, cached_arrays("gaussians", files.paths, lambda: _compile(files), version=_CACHE_VERSION)
         )
-        if files.about:
-            stated, self.weights = read_about(files.about)
+        if files.metadata:
+            stated, self.weights = read_metadata(files.metadata)
             if (stated.kind, stated.dimensions) != (self.features.kind, self.features.dimensions):
                 kinds = (f"{own.dimensions}-dimensional {own.kind}" for own in (stated, self.features))
                 cause = "this is the wrong front end: it makes {} features, and the model takes {}.".format(*kinds)
-                raise KikitoriError(cause, "Put back the file that came with the model.", files.about)
+                raise KikitoriError(cause, "Put back the file that came with the model.", files.metadata)
             self.features = stated
         elif self.features.is_lpc:
             cause = "this model of LPC cepstra does not say their order, window and warp."
@@ -66,7 +66,7 @@ def compile_mixtures(model: HmmSet) -> tuple[Arrays, dict[int, int]]:
         "gaussians": density_rows(np.array([g.mean for g in gaussians]), np.array([g.variance for g in gaussians])),
         "first_gaussian": np.cumsum([0, *map(len, codebooks)], dtype=np.uint32),
         "first_state": np.cumsum([0, *map(len, codebooks.values())], dtype=np.uint32),
-        "weights": np.maximum(np.concatenate([model.states[s].weights for s in states]), _LEAST_WEIGHT).astype("f4"),
+        "weights": np.maximum(np.concatenate([model.states[s].weights for s in states]), _MIN_WEIGHT).astype("f4"),
     }
     return arrays, {state: column for column, state in enumerate(states)}
 

@@ -24,9 +24,9 @@ from kikitori.storage.files import open_input
 from kikitori.text.encoding import read_blocks
 from kikitori.types import Floats, Seconds
 
-_MOST_PHONES = 256
+_MAX_PHONES = 256
 # These suit Julius's PTM model. For another, they follow its LM weight, which shows the scale of its scores.
-_USUAL_WEIGHT, _MOST_LOSS_FOR_A_PHONE = 9.0, 5.5
+_DEFAULT_WEIGHT, _MAX_LOSS_FOR_A_PHONE = 9.0, 5.5
 _BEAMS = {
     "fast": {"beam": 50, "word_beam": 25, "lattice_beam": 15},
     "default": {"beam": 70, "word_beam": 35, "lattice_beam": 25},
@@ -43,12 +43,12 @@ _LIMITS = {
 class ModelFiles:
     definitions: Path
     hmm_list: Path | None = None
-    about: Path | None = None
+    metadata: Path | None = None
     """The `model.toml` of a model that kikitori made, or the `.dnnconf` of a DNN."""
 
     @property
     def paths(self) -> list[Path]:
-        return [self.definitions, *filter(None, [self.hmm_list, self.about])]
+        return [self.definitions, *filter(None, [self.hmm_list, self.metadata])]
 
 
 class HmmModel:
@@ -60,12 +60,12 @@ class HmmModel:
 
     def __init__(self, files: ModelFiles, arrays: Arrays) -> None:
         """The arrays hold those of `compile_hmms`."""
-        about = unpack_json(arrays["about"])
+        metadata = unpack_json(arrays["about"])
         self.files, self._arrays = files, arrays
-        self.has_context: bool = about["has_context"]
-        self.features = FeatureSettings(**about["features"])
-        self.topology = Topology(tuple(about["phones"]), about["column_count"], arrays)
-        self.states_features = bool(files.about)
+        self.has_context: bool = metadata["has_context"]
+        self.features = FeatureSettings(**metadata["features"])
+        self.topology = Topology(tuple(metadata["phones"]), metadata["column_count"], arrays)
+        self.states_features = bool(files.metadata)
         """Whether Julius must be told how to analyse."""
         self.weights: tuple[float, float] | None = None
         """The LM weight and word penalty, if the model has its own."""
@@ -79,15 +79,15 @@ class HmmModel:
         return self.features.shift / self.features.sample_rate
 
     @property
-    def most_loss_for_a_phone(self) -> float:
-        return _MOST_LOSS_FOR_A_PHONE * self._scale
+    def rejection_threshold(self) -> float:
+        return _MAX_LOSS_FOR_A_PHONE * self._scale
 
     @property
     def _scale(self) -> float:
-        return self.weights[0] / _USUAL_WEIGHT if self.weights else 1
+        return self.weights[0] / _DEFAULT_WEIGHT if self.weights else 1
 
     def search_settings(self, preset: str) -> Mapping[str, float]:
-        weight, penalty = self.weights or (_USUAL_WEIGHT if self.has_context else 7.5, 2.0)
+        weight, penalty = self.weights or (_DEFAULT_WEIGHT if self.has_context else 7.5, 2.0)
         beams = {name: self._scale * own for name, own in _BEAMS[preset].items()}
         return {**beams, **_LIMITS[preset], "lm_weight": weight, "word_penalty": penalty}
 
@@ -160,19 +160,19 @@ def compile_hmms(model: HmmSet, files: ModelFiles, columns: Mapping[int, int]) -
     if has_context and files.hmm_list:
         names |= read_hmm_list(files.hmm_list, model.hmms)
     topology = _compile_topology(model, Triphones(names), columns, files.definitions)
-    about = {
+    metadata = {
         "features": asdict(model.features),
         "phones": topology.phones,
         "column_count": topology.column_count,
         "has_context": has_context,
     }
-    return {"about": pack_json(about), "logical_names": pack_json(names), **topology.arrays}
+    return {"about": pack_json(metadata), "logical_names": pack_json(names), **topology.arrays}
 
 
 def _compile_topology(model: HmmSet, triphones: Triphones, columns: Mapping[int, int], path: Path) -> Topology:
     phones = triphones.phones
-    if len(phones) > _MOST_PHONES:
-        cause = f"the model has {len(phones)} phones, and the limit is {_MOST_PHONES}."
+    if len(phones) > _MAX_PHONES:
+        cause = f"the model has {len(phones)} phones, and the limit is {_MAX_PHONES}."
         raise KikitoriError(cause, "Name triphones as left-phone+right.", path)
     if "" in phones:
         raise damaged("an HMM is named after no phone", path)

@@ -10,9 +10,9 @@ import numpy as np
 
 from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology
-from kikitori.acoustic.whisper.decoder import Decoder
+from kikitori.acoustic.whisper.decoder import WhisperDecoder
 from kikitori.acoustic.whisper.download import decoder_arrays, encoder_arrays
-from kikitori.acoustic.whisper.encoder import FRAME, LONGEST, Encoder
+from kikitori.acoustic.whisper.encoder import FRAME, LONGEST, WhisperEncoder
 from kikitori.acoustic.whisper.head import Head
 from kikitori.frontend.log_mel import RATE
 from kikitori.storage.cache import Arrays
@@ -34,19 +34,19 @@ _DELAY: Seconds = 0.06
 _PHONE_BONUS = 0.8
 
 
-class NeuralModel:
+class CtcModel:
     """Safe to share between threads."""
 
     sample_rate, frame_duration = RATE, FRAME
-    most_loss_for_a_phone = 0.85
+    rejection_threshold = 0.85
 
     def __init__(self, folder: Path, *, rescoring: bool = False) -> None:
         """With `rescoring`, Whisper's decoder is loaded too, as the judge of transcripts."""
         self._head = Head.load(folder)
         release = self._head.release
         self.topology = Topology.for_ctc(self._head.labels)
-        self._encoder = Encoder(encoder_arrays(release), release.depth)
-        self._decoder = Decoder(decoder_arrays(release), release.depth) if rescoring else None
+        self._encoder = WhisperEncoder(encoder_arrays(release), release.depth)
+        self._decoder = WhisperDecoder(decoder_arrays(release), release.depth) if rescoring else None
 
     def search_settings(self, preset: str) -> Mapping[str, float]:
         return _WEIGHTS | _PRESETS[preset]

@@ -14,7 +14,7 @@ _ROWS_AT_ONCE = 48  # each has 50,000 logits
 _NEVER = -1e9
 
 
-class Decoder:
+class WhisperDecoder:
     """Safe to share between threads."""
 
     def __init__(self, arrays: Arrays, depth: int) -> None:

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Release:
+class WhisperSpec:
     name: str
     revision: str
     sha256: str
@@ -35,7 +35,7 @@ class Release:
 WHISPERS = {
     release.name: release
     for release in (
-        Release(
+        WhisperSpec(
             "whisper-tiny",
             "169d4a4341b33bc18d8881c4b69c2e104e1cc0af",
             "7ebd0e69e78190ffe1438491fa05cc1f5c1aa3a4c4db3bc1723adbb551ea2395",
@@ -44,7 +44,7 @@ WHISPERS = {
             width=384,
             layers=(2, 3, 4),
         ),
-        Release(
+        WhisperSpec(
             "whisper-base",
             "e37978b90ca9030d5170a5c07aadb050351a65bb",
             "07cadb9f25677c8d50df603e66a98fbd842cce45047139baeb16e6219a1e807b",
@@ -53,7 +53,7 @@ WHISPERS = {
             width=512,
             layers=(3, 4, 5, 6),
         ),
-        Release(
+        WhisperSpec(
             "whisper-small",
             "973afd24965f72e36ca33b3055d56a652f456b4d",
             "1d7734884874f1a1513ed9aa760a4f8e97aaa02fd6d93a3a85d27b2ae9ca596b",
@@ -66,11 +66,11 @@ WHISPERS = {
 }
 
 
-def encoder_arrays(release: Release) -> Arrays:
+def encoder_arrays(release: WhisperSpec) -> Arrays:
     return _converted(release, "encoder", lambda checkpoint: convert_encoder(checkpoint, release.depth))
 
 
-def decoder_arrays(release: Release) -> Arrays:
+def decoder_arrays(release: WhisperSpec) -> Arrays:
     def convert(checkpoint: Checkpoint) -> Iterator[Arrays]:
         yield {"tokenizer": np.fromfile(_fetch(release, "tokenizer.json", _TOKENIZER_SHA256), np.uint8)}
         yield from convert_decoder(checkpoint, release.depth)
@@ -78,7 +78,7 @@ def decoder_arrays(release: Release) -> Arrays:
     return _converted(release, "decoder", convert)
 
 
-def _converted(release: Release, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]]) -> Arrays:
+def _converted(release: WhisperSpec, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]]) -> Arrays:
     def build() -> Arrays:
         _log.info("Preparing the %s of %s, once, from a download of %d MB.", part, release.name, release.megabytes)
         checkpoint = Checkpoint(_fetch(release, "model.safetensors", release.sha256))
@@ -92,7 +92,7 @@ def _converted(release: Release, part: str, convert: Callable[[Checkpoint], Iter
     return stamped_arrays(cache_folder() / f"{release.name}-{part}", f"{_CACHE_VERSION} {release.sha256}", build)
 
 
-def _fetch(release: Release, file_name: str, sha256: str) -> Path:
+def _fetch(release: WhisperSpec, file_name: str, sha256: str) -> Path:
     """The hub's client shows progress, and keeps two processes from fetching one file. A damaged copy is replaced."""
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
     from huggingface_hub import hf_hub_download

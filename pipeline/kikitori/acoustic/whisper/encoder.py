@@ -15,7 +15,7 @@ _TAIL: Seconds = 0.2
 LONGEST: Seconds = 30 - _TAIL
 
 
-class Encoder:
+class WhisperEncoder:
     """Safe to share between threads."""
 
     def __init__(self, arrays: Arrays, depth: int) -> None:

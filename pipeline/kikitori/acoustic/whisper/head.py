@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kikitori.acoustic.topology import LONG
-from kikitori.acoustic.whisper.download import WHISPERS, Release
+from kikitori.acoustic.whisper.download import WHISPERS, WhisperSpec
 from kikitori.errors import KikitoriError
 from kikitori.nn.layers import standardise
 from kikitori.storage.archives import open_archive
@@ -19,7 +19,7 @@ from kikitori.text.toml import read_toml
 from kikitori.types import Floats
 
 FORMAT_VERSION = 1
-ABOUT, WEIGHTS = "model.toml", "head.npz"
+METADATA_FILE, WEIGHTS = "model.toml", "head.npz"
 LABELS = (*(phone for phone in SPEECH_PHONES if LONG not in phone), LONG)
 _KIND = "whisper-ctc"
 _CURE = "Copy the model's folder again, or train the model again."
@@ -29,7 +29,7 @@ _CURE = "Copy the model's folder again, or train the model again."
 class Head:
     """A mix of the encoder's layers, and then residual blocks: each a convolution by channel and two linear layers."""
 
-    release: Release
+    release: WhisperSpec
     layers: tuple[int, ...]
     labels: tuple[str, ...]
     weights: Mapping[str, Floats]
@@ -51,16 +51,19 @@ class Head:
     def save(self, folder: PathLike, training: Mapping[str, Any]) -> None:
         import tomli_w
 
-        about = {"format": FORMAT_VERSION, "kind": _KIND, "encoder": self.release.name, "layers": self.layers}
+        metadata = {"format": FORMAT_VERSION, "kind": _KIND, "encoder": self.release.name, "layers": self.layers}
         halves: dict[str, Any] = {name: array.astype(np.float16) for name, array in self.weights.items()}
         with atomic_folder(folder) as draft:
             np.savez(draft / WEIGHTS, **halves)
-            write_text(draft / ABOUT, tomli_w.dumps({**about, "labels": " ".join(self.labels), "training": training}))
+            write_text(
+                draft / METADATA_FILE,
+                tomli_w.dumps({**metadata, "labels": " ".join(self.labels), "training": training}),
+            )
 
     @classmethod
     def load(cls, folder: Path) -> "Head":
-        release, layers, labels = _read_about(folder / ABOUT)
-        cause = f"the weights are damaged, or do not belong with {ABOUT}."
+        release, layers, labels = _read_metadata(folder / METADATA_FILE)
+        cause = f"the weights are damaged, or do not belong with {METADATA_FILE}."
         with open_archive(folder / WEIGHTS, cause, _CURE) as arrays:
             head = cls(release, layers, labels, {name: own.astype(np.float32) for name, own in arrays.items()})
             trial = head.log_probabilities(np.zeros((1, len(layers), release.width), np.float32))
@@ -69,7 +72,7 @@ class Head:
         return head
 
 
-def _read_about(path: Path) -> tuple[Release, tuple[int, ...], tuple[str, ...]]:
+def _read_metadata(path: Path) -> tuple[WhisperSpec, tuple[int, ...], tuple[str, ...]]:
     match read_toml(path, _CURE):
         case {"format": int(version)} if version > FORMAT_VERSION:
             raise KikitoriError(f"this release cannot read a model in format {version}.", "Upgrade kikitori.", path)

@@ -13,7 +13,7 @@ from pydantic_core import PydanticCustomError
 from kikitori.acoustic.hmm.download import PUBLISHED
 from kikitori.acoustic.loading import BUNDLED
 from kikitori.frontend.presets import FRONT_ENDS, find_front_end
-from kikitori.grammar.recipe import BigramKind, Method, Pairing, Recipe
+from kikitori.grammar.recipe import BigramKind, GrammarRecipe, Method, Pairing
 from kikitori.lm.folder import GENERAL
 from kikitori.training.gaussian.recipe import GaussianRecipe, Units
 
@@ -206,9 +206,9 @@ class Lm(Table):
         return self.model_copy(update=defaults | {"order": self.order or (3 if self.kind == "word" else 2)})
 
     @property
-    def recipe(self) -> Recipe:
+    def recipe(self) -> GrammarRecipe:
         weight = None if self.grammar_weight == "tuned" else self.grammar_weight
-        return Recipe(self.method, self.pairs, self.unknown_words, self.scfg, self.bigram, weight).simplified()
+        return GrammarRecipe(self.method, self.pairs, self.unknown_words, self.scfg, self.bigram, weight).simplified()
 
     @property
     def used_keys(self) -> list[str]:

@@ -21,7 +21,7 @@ _TITLES = {"cer": "CER %", "wer": "WER %", "reading_error_rate": "reading errors
 _TITLES |= {"coverage": "sentences accepted %", "grammar_share": "weight of the grammar %"}
 _SOURCES = ("lm", "test", "tune", "folder", "labels", "phrases", "speech", "adapt")
 _NOT_AXES = (*GRAMMAR_OPTIONS, *_SOURCES, "measure", "level", "decode", "transcripts")
-_MOST_LINES, _MOST_MAPS, _MOST_LABELS, _MOST_NUMBERS = 10, 6, 8, 150
+_MAX_LINES, _MAX_MAPS, _MAX_LABELS, _MAX_NUMBERS = 10, 6, 8, 150
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,11 +47,11 @@ def speed_plot(results: Json, condition: Json) -> Plot | None:
         handles = []
         for rank, own in enumerate(points):
             accuracy, (low, high) = 100 - 100 * own[measure], 100 - 100 * np.array(own[f"{measure}_interval"][::-1])
-            colour = f"C{rank}" if rank < _MOST_LABELS else "0.7"
+            colour = f"C{rank}" if rank < _MAX_LABELS else "0.7"
             axes.plot([own["real_time_factor"]] * 2, [low, high], color=colour, alpha=0.35)
             handles += axes.plot(own["real_time_factor"], accuracy, "o", color=colour)
         axes.set_xlim(0, 1.15 * max(own["real_time_factor"] for own in points))
-        _legend(axes, handles[:_MOST_LABELS], [own["name"] for own in points[:_MOST_LABELS]])
+        _legend(axes, handles[:_MAX_LABELS], [own["name"] for own in points[:_MAX_LABELS]])
         return _saved(axes, "Accuracy against speed, with intervals")
 
 
@@ -113,7 +113,7 @@ def _best_at(key: str, systems: Sequence[Json], measure: str) -> dict[str, Json]
 def _curve(lines: dict[str, dict[str, Json]], key: str, measure: str, caption: str) -> Plot:
     """Values are evenly spaced in the config's order, since a list may mix numbers and words."""
     places = list(dict.fromkeys(place for line in lines.values() for place in line))
-    names = sorted(lines, key=lambda name: min(own[measure] for own in lines[name].values()))[:_MOST_LINES]
+    names = sorted(lines, key=lambda name: min(own[measure] for own in lines[name].values()))[:_MAX_LINES]
     axes, handles, scale = _axes(key, _TITLES.get(measure, measure)), [], 100 if measure in _TITLES else 1
     for name in sorted(names, key=list(lines).index):
         own = [(number, lines[name][place]) for number, place in enumerate(places) if place in lines[name]]
@@ -132,7 +132,7 @@ def _weight_maps(results: Json) -> Iterator[Plot]:
             elif all(len({own["settings"][key] for own in group}) > 1 for key in WEIGHTS):
                 maps.append((f"{show(test)}: {name}", measure, [own["settings"] | own for own in group]))
     maps.sort(key=lambda own: min(point[own[1]] for point in own[2]))
-    return (_weight_map(*own) for own in maps[:_MOST_MAPS] if len(own[2]) > 1)
+    return (_weight_map(*own) for own in maps[:_MAX_MAPS] if len(own[2]) > 1)
 
 
 def _weight_map(caption: str, measure: str, points: Sequence[Json]) -> Plot:
@@ -144,7 +144,7 @@ def _weight_map(caption: str, measure: str, points: Sequence[Json]) -> Plot:
     axes.grid(False)
     axes.pcolormesh(grid, cmap="Blues", vmin=least, vmax=least + 1.7 * max(most - least, 1))
     for (row, column), value in np.ndenumerate(grid):
-        if grid.size <= _MOST_NUMBERS and not np.isnan(value):
+        if grid.size <= _MAX_NUMBERS and not np.isnan(value):
             frame = {"facecolor": "none"} if value == least else None
             axes.text(column + 0.5, row + 0.5, f"{value:.1f}", ha="center", va="center", bbox=frame)
     axes.set_xticks(np.arange(len(columns)) + 0.5, map(show, columns))

@@ -25,7 +25,7 @@ Json: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
 ERROR_RATES = {"characters": "cer", "words": "wer", "readings": "reading_error_rate", "names": "name_error_rate"}
 _NAME_GROUPS = {"abbreviated": [True], "full": [False], "all": [True, False]}
-_MOST_CONFUSIONS = 12
+_MAX_CONFUSIONS = 12
 
 
 def summarise(config: Config, choices: Sequence[Choice], outcomes: Sequence[Outcome], warnings: Sequence[str]) -> Json:
@@ -170,7 +170,7 @@ def _comparison(outcome: Outcome, baseline: Outcome) -> Json:
 def _confusions(outcome: Outcome) -> list[Json]:
     pairs = (pair for own in outcome.score.utterances for pair in paired(own.reference.words, own.hypothesis.words))
     counts = Counter((said, heard) for said, heard in pairs if said != heard)
-    return [{"said": said, "heard": heard, "count": n} for (said, heard), n in counts.most_common(_MOST_CONFUSIONS)]
+    return [{"said": said, "heard": heard, "count": n} for (said, heard), n in counts.most_common(_MAX_CONFUSIONS)]
 
 
 def _worst(outcome: Outcome, baseline: Outcome) -> Iterator[Json]:

@@ -9,7 +9,7 @@ from kikitori.scoring.render import aligned_table
 from kikitori.text.tables import format_row
 
 _NESTED = ("settings", "swept", "tuning", "lm_folders", "transitions")
-_MOST_ON_A_TERMINAL = 10
+_MAX_ON_A_TERMINAL = 10
 
 
 def systems_table(results: Json) -> str:
@@ -41,7 +41,7 @@ def summary(results: Json) -> str:
         ranked = sorted(compared, key=lambda own: own[measure])
         rows = [[condition["name"] + " (synthetic speech)" * condition["synthetic"], measure, "interval", "p (Holm)"]]
         for rank, own in enumerate(ranked):
-            if rank < _MOST_ON_A_TERMINAL or own["system"] == condition["baseline"]:
+            if rank < _MAX_ON_A_TERMINAL or own["system"] == condition["baseline"]:
                 interval = " to ".join(format(end, shape) for end in own[f"{measure}_interval"])
                 test = f"{own['p_value_holm']:.2g}" if "p_value" in own else "baseline"
                 coverage = f" (accepts {own['coverage']:.0%})" if "coverage" in own else ""

@@ -8,7 +8,7 @@ from typing import Any
 
 from kikitori.errors import KikitoriError
 from kikitori.experiment.sets import File
-from kikitori.experiment.stages.speech import Ear
+from kikitori.experiment.stages.speech import AcousticModelSpec
 from kikitori.experiment.stages.stage import Stage
 from kikitori.text.manifest import Utterance
 from kikitori.training.gaussian.recipe import GaussianRecipe
@@ -42,8 +42,8 @@ class TrainGaussians(Stage):
         return f"train {self.recipe.units} of {self.recipe.features.kind} on {self.rows[0].manifest.name}"
 
     @property
-    def ear(self) -> Ear:
-        return Ear(self.folder, self.key, False, "the trained model", (self,))
+    def am_spec(self) -> AcousticModelSpec:
+        return AcousticModelSpec(self.folder, self.key, False, "the trained model", (self,))
 
     def make(self, folder: Path) -> dict[str, Any]:
         from kikitori.training.gaussian.train import train_gaussians
@@ -59,7 +59,7 @@ class Adapt(Stage):
     """The result is as that of `TrainGaussians`."""
 
     kind = "adapt"
-    source: Ear
+    source: AcousticModelSpec
     rows: tuple[Spoken, ...]
     method: str | None
     uses_text: bool
@@ -76,8 +76,8 @@ class Adapt(Stage):
         return self.source.needs
 
     @property
-    def ear(self) -> Ear:
-        return Ear(self.folder, self.key, self.source.rescoring, "the adapted model", (self,))
+    def am_spec(self) -> AcousticModelSpec:
+        return AcousticModelSpec(self.folder, self.key, self.source.rescoring, "the adapted model", (self,))
 
     def make(self, folder: Path) -> dict[str, Any]:
         from kikitori.training.adaptation import adapt_model

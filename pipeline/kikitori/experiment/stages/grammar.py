@@ -6,11 +6,10 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, raise_error
 from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.stages.text import Model, Text
-from kikitori.grammar.recipe import Recipe
-from kikitori.names.table import raise_error
+from kikitori.grammar.recipe import GrammarRecipe
 
 if TYPE_CHECKING:
     from kikitori.grammar.model import GrammarModel
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 class Learn(Stage):
     kind = "grammar"
     first: Model
-    recipe: Recipe
+    recipe: GrammarRecipe
     texts: tuple[Text, ...]
     dev: Text | None
 

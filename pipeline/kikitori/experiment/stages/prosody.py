@@ -11,7 +11,7 @@ import numpy as np
 
 from kikitori.errors import KikitoriError
 from kikitori.experiment.sets import File, Fold
-from kikitori.experiment.stages.speech import Analyse, kept
+from kikitori.experiment.stages.speech import Analyse, thread_cached
 from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.stages.text import Model
 from kikitori.lm.info import sizes
@@ -20,7 +20,7 @@ from kikitori.lm.switch.model import save_sides
 from kikitori.lm.switch.transitions import LABELS, Transitions
 from kikitori.lm.switch_perplexity import switched_scores
 from kikitori.prosody import detection
-from kikitori.prosody.listener import Listener
+from kikitori.prosody.listener import BoundaryFinder
 from kikitori.prosody.marking import align_morae, mark_transcript
 from kikitori.storage.cache import digest
 from kikitori.text.accent import MarkedText, read_labelled
@@ -52,9 +52,11 @@ class Detect(Stage):
         return (self.scores,)
 
     def make(self, folder: Path) -> dict[str, Any]:
-        am, shard, rows = self.scores.ear.load(), self.scores.shard, list[dict[str, Any]]()
-        key = self.scores.ear, self.detector
-        listener = kept("listener", key, lambda: Listener(am, LanguageModel(self.first_pass.folder), self.detector))
+        am, shard, rows = self.scores.am_spec.load(), self.scores.shard, list[dict[str, Any]]()
+        key = self.scores.am_spec, self.detector
+        listener = thread_cached(
+            "listener", key, lambda: BoundaryFinder(am, LanguageModel(self.first_pass.folder), self.detector)
+        )
         for recording, text, pieces in zip(shard.recordings, self.texts, self.scores.pieces(), strict=True):
             try:
                 samples = shard.samples(recording, am.sample_rate)
@@ -63,7 +65,7 @@ class Detect(Stage):
                 continue
             # A transcript is aligned as a whole, so the pieces of a long recording are of no use.
             is_whole = len(pieces) == 1 and len(samples) <= LONGEST_PIECE * am.sample_rate
-            scores = (am.scores_of(pieces[0]) if is_whole else am.score(samples)).kept()
+            scores = (am.scores_of(pieces[0]) if is_whole else am.score(samples)).materialized()
             candidates = listener.hear(samples, scores)[2]
             marked = mark_transcript(text, align_morae(text, am, scores), candidates, self.tolerance)
             times = [own.time for own in candidates if own.probability >= detection.LIKELY]

@@ -13,8 +13,8 @@ import numpy as np
 
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.audio.degrade import noisy, telephone
-from kikitori.audio.io import samples_of
+from kikitori.audio.degrade import add_noise, telephone
+from kikitori.audio.io import load_samples
 from kikitori.decoder.native import NativeDecoder
 from kikitori.decoder.settings import SearchSettings
 from kikitori.errors import KikitoriError
@@ -24,7 +24,7 @@ from kikitori.experiment.sets import File
 from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.stages.text import Model
 from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.prosody import detection
 from kikitori.prosody.switching import SwitchedSearch, Switching
 from kikitori.recognizer import Recognizer
@@ -53,14 +53,14 @@ class Shard:
         return [[own.digest for own in self.recordings], self.frontend.telephone, noise, bool(shutil.which("ffmpeg"))]
 
     def samples(self, recording: File, rate: int) -> Floats:
-        samples = samples_of(recording.path, None, rate)
+        samples = load_samples(recording.path, None, rate)
         if self.frontend.snr != "clean":
-            samples = noisy(samples, rate=rate, snr=self.frontend.snr, seed=[self.seed, int(recording.digest, 16)])
+            samples = add_noise(samples, rate=rate, snr=self.frontend.snr, seed=[self.seed, int(recording.digest, 16)])
         return (telephone(samples, rate=rate) if self.frontend.telephone else samples).astype(np.float32)
 
 
 @dataclass(frozen=True, slots=True)
-class Ear:
+class AcousticModelSpec:
     """An acoustic model. With `rescoring`, it keeps what its judge needs beside the scores."""
 
     path: Path
@@ -78,28 +78,28 @@ class Ear:
         return "accurate" if self.rescoring else "default"
 
     def load(self) -> AcousticModel:
-        return kept("ear", self, lambda: load_acoustic_model(self.path, preset=self.preset))
+        return thread_cached("ear", self, lambda: load_acoustic_model(self.path, preset=self.preset))
 
 
 @dataclass(frozen=True, eq=False)
 class Analyse(Stage):
     kind = "scores"
-    ear: Ear
+    am_spec: AcousticModelSpec
     shard: Shard
 
     def identity(self) -> object:
-        return [self.ear.digest, self.ear.rescoring, self.shard.identity()]
+        return [self.am_spec.digest, self.am_spec.rescoring, self.shard.identity()]
 
     @property
     def title(self) -> str:
-        return f"compute the scores of {self.ear.name} on {self.shard.name}"
+        return f"compute the scores of {self.am_spec.name} on {self.shard.name}"
 
     @property
     def needs(self) -> Sequence[Stage]:
-        return self.ear.needs
+        return self.am_spec.needs
 
     def make(self, folder: Path) -> dict[str, Any]:
-        model, arrays, rows = self.ear.load(), dict[str, Any](), list[dict[str, Any]]()
+        model, arrays, rows = self.am_spec.load(), dict[str, Any](), list[dict[str, Any]]()
         for number, recording in enumerate(self.shard.recordings):
             start = time.thread_time()
             try:
@@ -154,10 +154,10 @@ class Decode(Stage):
     @classmethod
     def make_all(cls, stages: Sequence[Self]) -> None:
         scores, model, names, settings = stages[0].scores, stages[0].model, stages[0].names, stages[0].settings
-        am, switch = scores.ear.load(), stages[0].switch
+        am, switch = scores.am_spec.load(), stages[0].switch
         sweep = [SearchSettings.from_preset(am.search_settings(settings.preset), s.settings.overrides) for s in stages]
 
-        def load() -> tuple[Any, Switching | None, ExpandedModel | None, list[str]]:
+        def load() -> tuple[Any, Switching | None, BiasedLm | None, list[str]]:
             if model.is_grammar:
                 from kikitori.decoder.grammars import GrammarDecoder
                 from kikitori.grammar.folder import load_grammar
@@ -165,12 +165,12 @@ class Decode(Stage):
                 grammar = load_grammar(model.folder).model
                 return GrammarDecoder(am, grammar, sweep[0], strictness=settings.strictness), None, None, []
             lists, warnings = names.load()
-            lm = ExpandedModel(LanguageModel(model.folder), lists)
+            lm = BiasedLm(LanguageModel(model.folder), lists)
             switching = Switching.of(am, lm.model, switch)
             return NativeDecoder(am, lm, sweep[0], switch=switch), switching, lm, warnings
 
-        key = scores.ear, model.digest, names, settings.without_weights(), switch
-        decoder, switching, lm, warnings = kept("decoder", key, load)
+        key = scores.am_spec, model.digest, names, settings.without_weights(), switch
+        decoder, switching, lm, warnings = thread_cached("decoder", key, load)
         tables: list[list[dict[str, Any]]] = [[] for _ in stages]
         for file, row, pieces in zip(scores.shard.recordings, scores.result()["rows"], scores.pieces(), strict=True):
             heard: list[list[Hypothesis]] = [[] for _ in stages]
@@ -192,7 +192,7 @@ class Decode(Stage):
                 table.append(row if "error" in row else row | {"text": text, "names": found, "seconds": seconds})
         for stage, table in zip(stages, tables, strict=True):
             with stage.draft() as (_, result):
-                result |= {"rows": table, "warnings": [*scores.ear.warnings(), *warnings]}
+                result |= {"rows": table, "warnings": [*scores.am_spec.warnings(), *warnings]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +200,7 @@ class DecodeWithJulius(Stage):
     """Julius computes its own scores. The result is as that of `Decode`."""
 
     kind = "julius"
-    ear: Ear
+    am_spec: AcousticModelSpec
     shard: Shard
     model: Model
     names: Listed
@@ -209,7 +209,7 @@ class DecodeWithJulius(Stage):
     binary: File
 
     def identity(self) -> object:
-        return [self.binary.digest, self.ear.digest, self.shard.identity(), *_search_identity(self)]
+        return [self.binary.digest, self.am_spec.digest, self.shard.identity(), *_search_identity(self)]
 
     @property
     def title(self) -> str:
@@ -217,7 +217,7 @@ class DecodeWithJulius(Stage):
 
     @property
     def needs(self) -> Sequence[Stage]:
-        return *self.model.needs, *self.ear.needs
+        return *self.model.needs, *self.am_spec.needs
 
     def make(self, folder: Path) -> dict[str, Any]:
         options = {"julius": self.binary.path, "preset": self.settings.preset, **self.settings.overrides}
@@ -226,13 +226,13 @@ class DecodeWithJulius(Stage):
         def load() -> tuple[Recognizer, list[str]]:
             lists, warnings = self.names.load()
             return Recognizer(
-                am=self.ear.path, lm=self.model.folder, words=lists, decoder="julius", **options
+                am=self.am_spec.path, lm=self.model.folder, words=lists, decoder="julius", **options
             ), warnings
 
-        recognizer, warnings = kept(
-            "decoder", (self.ear, self.model.digest, self.names, self.settings, self.switch), load
+        recognizer, warnings = thread_cached(
+            "decoder", (self.am_spec, self.model.digest, self.names, self.settings, self.switch), load
         )
-        rows, rate = list[dict[str, Any]](), self.ear.load().sample_rate
+        rows, rate = list[dict[str, Any]](), self.am_spec.load().sample_rate
         for recording in self.shard.recordings:
             start = time.perf_counter()
             try:
@@ -243,7 +243,7 @@ class DecodeWithJulius(Stage):
             heard = recognizer.transcribe(samples, rate=rate)
             times = {"duration": len(samples) / rate, "seconds": time.perf_counter() - start}
             rows.append({"text": heard.text, "names": resolved(heard.words), **times})
-        return {"rows": rows, "warnings": [*self.ear.warnings(), *warnings]}
+        return {"rows": rows, "warnings": [*self.am_spec.warnings(), *warnings]}
 
 
 def _search_identity(stage: Decode | DecodeWithJulius) -> list[object]:
@@ -251,7 +251,7 @@ def _search_identity(stage: Decode | DecodeWithJulius) -> list[object]:
     return [stage.model.digest, stage.names.identity(), own.preset, own.overrides, own.strictness, switch]
 
 
-def kept(slot: str, key: object, load: Callable[[], Loaded]) -> Loaded:
+def thread_cached(slot: str, key: object, load: Callable[[], Loaded]) -> Loaded:
     """A worker's next stage most often wants the models of its last."""
     if getattr(_per_thread, slot, (None,))[0] != key:
         setattr(_per_thread, slot, (None,))  # first, so that two are never in memory together
@@ -268,4 +268,4 @@ def _reusable(scores: FrameScores) -> FrameScores:
             verdicts.update(zip(new, judge(new).tolist(), strict=True))
         return np.array([verdicts[text] for text in texts])
 
-    return replace(scores.kept(), judge=remembering if judge else None)
+    return replace(scores.materialized(), judge=remembering if judge else None)

@@ -10,11 +10,10 @@ from kikitori.dependency.conllu import read_conllu
 from kikitori.dependency.disfluency import CONDITIONS
 from kikitori.dependency.evaluation import tally
 from kikitori.dependency.parser import DependencyParser, forest_of_words, merge_forests
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, raise_error
 from kikitori.experiment.sets import File
 from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.stages.text import Model
-from kikitori.names.table import raise_error
 from kikitori.training.dependency.train import train_links
 
 

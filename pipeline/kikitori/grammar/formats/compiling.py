@@ -7,12 +7,12 @@ from pathlib import Path
 from kikitori.errors import KikitoriError
 from kikitori.grammar.automaton import Automaton, Network, backward_automaton
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.rules import UNNAMED, Grammar, Word
+from kikitori.grammar.rules import UNNAMED, Grammar, GrammarWord
 from kikitori.lm.lexicon.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.storage.files import write_text
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE
 
-_SILENCES = {"NS_B": Word("<s>", ((START_SILENCE,),)), "NS_E": Word("</s>", ((END_SILENCE,),))}
+_SILENCES = {"NS_B": GrammarWord("<s>", ((START_SILENCE,),)), "NS_E": GrammarWord("</s>", ((END_SILENCE,),))}
 _log = logging.getLogger(__name__)
 
 
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 class Compiled:
     automaton: Automaton
     """It takes the last word first."""
-    categories: dict[str, list[Word]]
+    categories: dict[str, list[GrammarWord]]
     is_exact: bool = False
 
     def __post_init__(self) -> None:
@@ -66,7 +66,7 @@ class Compiled:
         automaton = network.finished(states[len(names)], states[-1])
         return cls(automaton, {name: list(classes[name]) for name in names})._between_silences()
 
-    def pronunciations(self) -> list[tuple[int, Word, tuple[str, ...]]]:
+    def pronunciations(self) -> list[tuple[int, GrammarWord, tuple[str, ...]]]:
         """Each with the number of its category."""
         words = [(number, word) for number, own in enumerate(self.categories.values()) for word in own]
         if (count := sum(len(word.sounds) for _, word in words)) > JULIUS_MAX_ENTRIES:
@@ -103,7 +103,7 @@ class Compiled:
     def _between_silences(self, *, pauses: bool = False) -> "Compiled":
         """Julius refuses a pause at either end, or after another."""
         categories, names = dict(self.categories), []
-        for name, word in [*_SILENCES.items(), *[("NOISE", Word("", ((PAUSE,),)))] * pauses]:
+        for name, word in [*_SILENCES.items(), *[("NOISE", GrammarWord("", ((PAUSE,),)))] * pauses]:
             while name in categories:
                 name += "_"
             categories[name] = [word]

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from kikitori.errors import KikitoriError
-from kikitori.lm.folder import ABOUT, GRAMMAR_KIND, read_about
+from kikitori.lm.folder import GRAMMAR_KIND, METADATA_FILE, read_metadata
 from kikitori.storage.files import PathLike
 
 # Sources come before what is compiled from them.
@@ -20,7 +20,7 @@ def is_grammar(name: PathLike) -> bool:
 
 
 def is_learned(folder: Path) -> bool:
-    return folder.is_dir() and read_about(folder / ABOUT).get("kind") == GRAMMAR_KIND
+    return folder.is_dir() and read_metadata(folder / METADATA_FILE).get("kind") == GRAMMAR_KIND
 
 
 def find_grammar(name: PathLike) -> Path | None:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.checks import MOST_SYMBOLS_IN_RULES, check_size
-from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, Place, Rule, Word, members_of
+from kikitori.grammar.checks import MAX_SYMBOLS_IN_RULES, check_size
+from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, GrammarWord, Place, Rule, members_of
 from kikitori.grammar.sounds import phones_in_context, phones_of
 from kikitori.text.encoding import read_blocks
 
@@ -40,7 +40,7 @@ class _Lexeme(NamedTuple):
 
 
 class _Alternative(NamedTuple):
-    items: list[str | Word]
+    items: list[str | GrammarWord]
     weight: float
     line: int
 
@@ -53,7 +53,7 @@ def read_jsgf(path: Path, *, is_spoken: bool = True) -> Grammar:
     return _Reader(path, is_spoken=is_spoken).read()
 
 
-def class_of_lone_word(word: Word) -> str:
+def class_of_lone_word(word: GrammarWord) -> str:
     """The name of the class of a word that is written in place."""
     return re.sub(r"[<>＜＞\s]", "_", word.text) + UNNAMED
 
@@ -61,13 +61,13 @@ def class_of_lone_word(word: Word) -> str:
 class _Reader:
     def __init__(self, path: Path, *, is_spoken: bool) -> None:
         self._path, self._is_spoken = path, is_spoken
-        if len(text := "".join(read_blocks(path))) > 2 * MOST_SYMBOLS_IN_RULES:
+        if len(text := "".join(read_blocks(path))) > 2 * MAX_SYMBOLS_IN_RULES:
             self._check_size(text)
         self._lexemes = self._split(text)
         self._next = next(self._lexemes)
         self._choices: dict[str, _Choice] = {}
-        self._places: dict[str | Word | Rule, Place] = {}
-        self._estimated: dict[Word, set[tuple[str, ...]]] = {}
+        self._places: dict[str | GrammarWord | Rule, Place] = {}
+        self._estimated: dict[GrammarWord, set[tuple[str, ...]]] = {}
         self._rule = ""
 
     def read(self) -> Grammar:
@@ -96,7 +96,7 @@ class _Reader:
         """Before the slow work of finding readings. A lone word may be a member of a class, and does not count."""
         count = 0
         for is_symbol, run in groupby(self._split(text), lambda own: own.kind in ("name", "word")):
-            if is_symbol and (length := sum(1 for _ in islice(run, MOST_SYMBOLS_IN_RULES + 1))) > 1:
+            if is_symbol and (length := sum(1 for _ in islice(run, MAX_SYMBOLS_IN_RULES + 1))) > 1:
                 check_size(count := count + length, self._path)
 
     def _definition(self) -> None:
@@ -120,7 +120,7 @@ class _Reader:
         return [_Alternative(["VOID"], 1, alternatives[0].line)]
 
     def _alternative(self, depth: int) -> _Alternative:
-        line, items = self._next.line, list[str | Word]()
+        line, items = self._next.line, list[str | GrammarWord]()
         weight = self._weight() if self._next.kind == "weight" else 1.0
         if self._next.kind not in ("name", "word", *_CLOSERS):
             raise self._error("an alternative is empty.", "Remove the extra |, or write <NULL> for saying nothing.")
@@ -135,17 +135,17 @@ class _Reader:
             self._read_in_context(items)
         return _Alternative(items, weight, line)
 
-    def _read_in_context(self, items: list[str | Word]) -> None:
-        for is_word, run in groupby(items, lambda item: isinstance(item, Word)):
-            if is_word and len(words := [own for own in run if isinstance(own, Word)]) > 1:
+    def _read_in_context(self, items: list[str | GrammarWord]) -> None:
+        for is_word, run in groupby(items, lambda item: isinstance(item, GrammarWord)):
+            if is_word and len(words := [own for own in run if isinstance(own, GrammarWord)]) > 1:
                 estimated = {own.text: self._estimated[own] for own in words if own in self._estimated}
                 for text, phones in phones_in_context([own.text for own in words]):
                     estimated.get(text, set()).add(phones)
 
-    def _with_all_sounds(self, item: str | Word) -> str | Word:
-        if not isinstance(item, Word) or item not in self._estimated:
+    def _with_all_sounds(self, item: str | GrammarWord) -> str | GrammarWord:
+        if not isinstance(item, GrammarWord) or item not in self._estimated:
             return item
-        word = Word(item.text, tuple(sorted(self._estimated[item])))
+        word = GrammarWord(item.text, tuple(sorted(self._estimated[item])))
         self._places.setdefault(word, self._places[item])
         return word
 
@@ -159,7 +159,7 @@ class _Reader:
         self._take()
         return weight
 
-    def _item(self, depth: int) -> list[str | Word]:
+    def _item(self, depth: int) -> list[str | GrammarWord]:
         lexeme = self._take()
         if lexeme.kind == "name":
             return [] if lexeme.text == "NULL" else [lexeme.text]
@@ -167,7 +167,7 @@ class _Reader:
             return self._word(lexeme)
         choice = self._choice(depth + 1)
         self._expect(_CLOSERS[lexeme.kind], _CLOSERS[lexeme.kind])
-        items: list[str | Word] = choice[0].items if len(choice) == 1 else [self._bracket(choice)]
+        items: list[str | GrammarWord] = choice[0].items if len(choice) == 1 else [self._bracket(choice)]
         if lexeme.kind == "(":
             return items
         return (
@@ -176,21 +176,21 @@ class _Reader:
             else [self._bracket([_Alternative(own, 1, lexeme.line) for own in (items, [])])]
         )
 
-    def _word(self, lexeme: _Lexeme) -> list[str | Word]:
+    def _word(self, lexeme: _Lexeme) -> list[str | GrammarWord]:
         if not self._is_spoken:
-            return [Word(lexeme.text, ())]
+            return [GrammarWord(lexeme.text, ())]
         if not lexeme.reading and not any(map(str.isalnum, lexeme.text)):
             return []
         try:
             sounds = {phones_of(lexeme.text, own.strip()) for own in re.split("[,、，]", lexeme.reading)}
         except KikitoriError as error:
             raise error.at(self._path, lexeme.line) from None
-        self._places.setdefault(word := Word(lexeme.text, tuple(sorted(sounds))), Place(self._path, lexeme.line))
+        self._places.setdefault(word := GrammarWord(lexeme.text, tuple(sorted(sounds))), Place(self._path, lexeme.line))
         if not lexeme.reading:
             self._estimated.setdefault(word, sounds)
         return [word]
 
-    def _repeated(self, items: list[str | Word], *, is_optional: bool) -> list[str | Word]:
+    def _repeated(self, items: list[str | GrammarWord], *, is_optional: bool) -> list[str | GrammarWord]:
         """Recursion on the left lets the search merge paths that have gone round a different number of times."""
         if items in ([], ["VOID"]):
             return [] if is_optional else items
@@ -198,7 +198,7 @@ class _Reader:
         self._choices[name].append(_Alternative([name, *items], 1, self._next.line))
         return [name]
 
-    def _as_head(self, items: list[str | Word], line: int) -> list[str | Word]:
+    def _as_head(self, items: list[str | GrammarWord], line: int) -> list[str | GrammarWord]:
         if items in ([], ["VOID"]):
             return items
         name = (
@@ -220,11 +220,11 @@ class _Reader:
         return name
 
     def _grammar(self, start: str) -> Grammar:
-        classes, rules, lone = dict[str, dict[Word, float]](), list[Rule](), dict[Word, str]()
+        classes, rules, lone = dict[str, dict[GrammarWord, float]](), list[Rule](), dict[GrammarWord, str]()
         for name, written in list(self._choices.items()):
             choice = [own._replace(items=list(map(self._with_all_sounds, own.items))) for own in written]
             if _is_class(choice):
-                words = [(item, own.weight) for own in choice for item in own.items if isinstance(item, Word)]
+                words = [(item, own.weight) for own in choice for item in own.items if isinstance(item, GrammarWord)]
                 classes[name] = members_of((word.text, word.sounds, weight) for word, weight in words)
                 continue
             for items, weight, line in choice:
@@ -232,10 +232,12 @@ class _Reader:
                     cause = f"<{name}> can never be said" + ", so the language is empty" * (name == start) + "."
                     raise KikitoriError(cause, "Give it an alternative without <VOID> or /0/.", self._path, line)
                 for word in items:
-                    if isinstance(word, Word) and word not in lone:
+                    if isinstance(word, GrammarWord) and word not in lone:
                         lone[word] = self._define(self._unused(class_of_lone_word(word)), [], line)
                         classes[lone[word]] = {word: 1.0}
-                rules.append(Rule(name, tuple(lone[own] if isinstance(own, Word) else own for own in items), weight))
+                rules.append(
+                    Rule(name, tuple(lone[own] if isinstance(own, GrammarWord) else own for own in items), weight)
+                )
                 self._places.setdefault(rules[-1], Place(self._path, line))
         return Grammar(start, tuple(dict.fromkeys(rules)), classes, self._places)
 
@@ -270,7 +272,7 @@ class _Reader:
 
 
 def _is_class(choice: _Choice) -> bool:
-    return all(len(own.items) == 1 and isinstance(own.items[0], Word) for own in choice)
+    return all(len(own.items) == 1 and isinstance(own.items[0], GrammarWord) for own in choice)
 
 
 def _unquoted(text: str) -> str:

@@ -4,17 +4,17 @@ import re
 from collections.abc import Collection, Iterator
 
 from kikitori.grammar.formats.jsgf import BARE, class_of_lone_word
-from kikitori.grammar.rules import Grammar, Word
+from kikitori.grammar.rules import Grammar, GrammarWord
 from kikitori.grammar.sounds import reading_of
 
 _WIDTH = 100
 
 
-def to_jsgf(grammar: Grammar, *, new_words: Collection[Word] = ()) -> str:
+def to_jsgf(grammar: Grammar, *, new_words: Collection[GrammarWord] = ()) -> str:
     return "#JSGF V1.0 UTF-8 ja;\ngrammar learned;\n\n" + "".join(_definitions(grammar, new_words))
 
 
-def _definitions(grammar: Grammar, new_words: Collection[Word]) -> Iterator[str]:
+def _definitions(grammar: Grammar, new_words: Collection[GrammarWord]) -> Iterator[str]:
     # A word can stand in place, unless that would make its rule read as a class.
     with_phrases = (own for own in grammar.rules_of.values() if any(len(rule.right) != 1 for rule in own))
     in_phrases = {symbol for rules in with_phrases for rule in rules for symbol in rule.right}
@@ -45,7 +45,7 @@ def _definition(name: str, alternatives: list[tuple[str, float, str]]) -> str:
     return f"<{name}> =\n    " + "  | ".join(f"{text}{note}\n" for text, note in zip(texts, notes, strict=True))
 
 
-def _word(word: Word) -> str:
+def _word(word: GrammarWord) -> str:
     readings = [reading_of(word.text, phones) for phones in word.sounds]
     return _quoted(word.text) + ("" if readings == [""] else f":{_quoted(','.join(readings))}")
 

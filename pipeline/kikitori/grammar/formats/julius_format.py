@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.rules import UNNAMED, Grammar, Place, Rule, Word, first_finishing, members_of
+from kikitori.grammar.rules import UNNAMED, Grammar, GrammarWord, Place, Rule, first_finishing, members_of
 from kikitori.grammar.sounds import phones_of
 from kikitori.lm.lexicon.dictionary import Entry, read_dictionary
 from kikitori.text.encoding import read_lines
@@ -15,7 +15,7 @@ from kikitori.text.encoding import read_lines
 START = "S"
 _RULE = re.compile(r"(\w+)\s*:([\w\s]*)")
 _COMMENT = re.compile("(^|\\s)#.*")
-_Places: TypeAlias = dict[str | Word | Rule, Place]
+_Places: TypeAlias = dict[str | GrammarWord | Rule, Place]
 _Line: TypeAlias = tuple[str, tuple[str, ...], float, int | None]
 
 
@@ -81,7 +81,7 @@ def _category_name(written: str, places: _Places, path: Path) -> str:
     return name
 
 
-def _classes(categories: dict[str, list[_Line]], path: Path, places: _Places) -> dict[str, dict[Word, float]]:
+def _classes(categories: dict[str, list[_Line]], path: Path, places: _Places) -> dict[str, dict[GrammarWord, float]]:
     classes = {}
     for name, lines in categories.items():
         classes[name] = members_of((text, [phones], weight) for text, phones, weight, _ in lines)

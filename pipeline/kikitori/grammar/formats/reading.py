@@ -8,7 +8,7 @@ from kikitori.grammar.checks import check
 from kikitori.grammar.formats.finding import COMPANIONS, find_grammar, sibling
 from kikitori.grammar.formats.jsgf import read_jsgf
 from kikitori.grammar.formats.julius_format import read_compiled, read_source
-from kikitori.grammar.rules import Grammar, Place, Rule, Word, members_of
+from kikitori.grammar.rules import Grammar, GrammarWord, Place, Rule, members_of
 from kikitori.grammar.sounds import phones_of
 from kikitori.names.table import read_names
 from kikitori.storage.files import PathLike
@@ -51,5 +51,5 @@ def _read_commands(path: Path) -> Grammar:
         raise KikitoriError("the list has no commands, so the language is empty.", "Write one on each line.", path, 1)
     members = members_of((name.full, [phones], name.weight) for name, phones in rows)
     lines = {name.full: name.line for name, _ in rows}
-    places: dict[str | Word | Rule, Place] = {word: Place(path, lines[word.text]) for word in members}
+    places: dict[str | GrammarWord | Rule, Place] = {word: Place(path, lines[word.text]) for word in members}
     return Grammar("S", (Rule("S", ("command",)),), {"command": members}, places | {"S": Place(path, 1)})

@@ -4,27 +4,27 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias, TypeVar
 
+from kikitori.errors import OnError
 from kikitori.grammar.learning.estimation import Parsed, counted, tuned_weight
 from kikitori.grammar.learning.new_rules import candidate_rules, sensible_rule
 from kikitori.grammar.learning.unknown_words import register_words
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.pairs import Pair, pairs_in
 from kikitori.grammar.parsing.chart import LimitError
-from kikitori.grammar.parsing.parser import Parser, Sentence
-from kikitori.grammar.recipe import Recipe
-from kikitori.grammar.rules import Rule, Word
-from kikitori.text.manifest import OnError
+from kikitori.grammar.parsing.parser import Parser, TextSentence
+from kikitori.grammar.recipe import GrammarRecipe
+from kikitori.grammar.rules import GrammarWord, Rule
 from kikitori.text.token import Token
 
 Result = TypeVar("Result")
-Choose: TypeAlias = Callable[[Sentence, Sequence[Rule], Rule, Parser], Rule | None]
+Choose: TypeAlias = Callable[[TextSentence, Sequence[Rule], Rule, Parser], Rule | None]
 """Picks one of the rules that would let the parser accept a sentence, or none. It is told the usual choice."""
 
 
 @dataclass(frozen=True, slots=True)
 class Learned:
     model: GrammarModel
-    new_words: frozenset[Word]
+    new_words: frozenset[GrammarWord]
     new_rules: int
     sentences: int
     accepted_before: int
@@ -41,20 +41,20 @@ class Learned:
 
 def learn(
     first: GrammarModel,
-    sentences: Sequence[Sentence],
-    recipe: Recipe,
+    sentences: Sequence[TextSentence],
+    recipe: GrammarRecipe,
     *,
     on_error: OnError,
-    dev: Sequence[Sentence] | None = None,
+    dev: Sequence[TextSentence] | None = None,
     choose: Choose | None = None,
 ) -> Learned:
     """Words first, then rules or pairs, then probabilities. `on_error` hears of a sentence that is past a limit.
 
     A model that has learned before keeps its words, its rules, and its pairs if they are of the same kind.
     """
-    recipe, grammar, skipped = recipe.simplified(), first.grammar, set[Sentence]()
+    recipe, grammar, skipped = recipe.simplified(), first.grammar, set[TextSentence]()
 
-    def each(work: Callable[[Sentence], Result], chosen: Sequence[Sentence] = sentences) -> Iterator[Result]:
+    def each(work: Callable[[TextSentence], Result], chosen: Sequence[TextSentence] = sentences) -> Iterator[Result]:
         for sentence in chosen:
             try:
                 yield from [] if sentence in skipped else [work(sentence)]
@@ -62,7 +62,7 @@ def learn(
                 skipped.add(sentence)
                 on_error(sentence.placed(error))
 
-    def split(parser: Parser, chosen: Sequence[Sentence] = sentences) -> dict[Sentence, list[Token]]:
+    def split(parser: Parser, chosen: Sequence[TextSentence] = sentences) -> dict[TextSentence, list[Token]]:
         return dict(each(lambda own: (own, parser.words_of(own.text)), chosen))
 
     words = split(first.parser)
@@ -71,7 +71,7 @@ def learn(
     parser = Parser(grammar.with_members(members))
     words = split(parser) if members else words
 
-    def add_rule(sentence: Sentence) -> None:
+    def add_rule(sentence: TextSentence) -> None:
         nonlocal parser
         if parser.knows(words[sentence]) and not (chart := parser.chart(words[sentence])).whole:
             candidates = candidate_rules(chart)
@@ -85,7 +85,7 @@ def learn(
     is_alike = (first.recipe.method, first.recipe.pairs) == (recipe.method, recipe.pairs)
     pairs = set[Pair](first.pairs if is_alike else ())
 
-    def parse(sentence: Sentence) -> Parsed:
+    def parse(sentence: TextSentence) -> Parsed:
         chart = parser.chart(words[sentence])
         pairs.update(pairs_in(chart, recipe) if recipe.has_pairs else ())
         return Parsed.from_chart(words[sentence], chart)

@@ -9,7 +9,7 @@ from kikitori.grammar.formats.jsgf import class_of_lone_word
 from kikitori.grammar.parsing.chart import Chart, Leaf, LimitError
 from kikitori.grammar.parsing.matrices import Matrices
 from kikitori.grammar.parsing.parser import Parser
-from kikitori.grammar.rules import Grammar, Word, is_named
+from kikitori.grammar.rules import Grammar, GrammarWord, is_named
 from kikitori.grammar.sounds import tokens_of
 from kikitori.text.phones import kana_to_phones
 from kikitori.text.token import NUMERAL, Token
@@ -18,14 +18,14 @@ from kikitori.text.tokenizer import full_part_of_speech
 _PARTS_OF_A_NAME = ("名詞", NUMERAL, "接頭辞", "接尾辞", "記号")
 # Two of these are seldom interchangeable just because they are of one kind.
 _FUNCTION_WORDS = ("助詞", "助動詞", "接頭辞", "接尾辞", "代名詞")
-_MOST_TOKENS_IN_A_WORD = 6
+_MAX_TOKENS_IN_A_WORD = 6
 # In the units of the chart's costs: for any guess, and for each token of a compound.
 _GUESS, _COMPOUND = 10.0, 3.0
 
 _tag = cache(full_part_of_speech)
 
 
-def register_words(grammar: Grammar, sentences: Sequence[Sequence[Token]]) -> list[tuple[str, Word]]:
+def register_words(grammar: Grammar, sentences: Sequence[Sequence[Token]]) -> list[tuple[str, GrammarWord]]:
     """The members to add. A word goes to the class that makes a sentence parse, if there is one.
 
     Where its sentences lack a rule too, it goes to the class of its part of speech that most often fits between its
@@ -52,7 +52,7 @@ class _Registration:
                     self._with_compounds.add(number)
         self._sounds: dict[str, set[tuple[str, ...]]] = defaultdict(set)
 
-    def members(self) -> list[tuple[str, Word]]:
+    def members(self) -> list[tuple[str, GrammarWord]]:
         names, chosen = self._parser.binary.names, dict[tuple[str, str], None]()
         votes: dict[str, Counter[int]] = defaultdict(Counter)
         parts_of_speech: dict[str, str] = {}
@@ -76,7 +76,9 @@ class _Registration:
                 chosen[names[votes[text].most_common(1)[0][0]] if votes[text] else self._new_class(text, pos), text] = (
                     None
                 )
-        return [(name, Word(text, tuple(sorted(self._sounds[text])))) for name, text in chosen if self._sounds[text]]
+        return [
+            (name, GrammarWord(text, tuple(sorted(self._sounds[text])))) for name, text in chosen if self._sounds[text]
+        ]
 
     def _unknown(self, words: Sequence[Token]) -> list[int]:
         return [at for at, word in enumerate(words) if word.text not in self._known and word.reading]
@@ -138,7 +140,7 @@ class _Registration:
             yield Leaf(start, end, number, text, max(_GUESS + _COMPOUND * (len(own) - 1) - math.log(len(members)), 0))
 
     def _new_class(self, text: str, pos: str) -> str:
-        name = class_of_lone_word(Word(text, ())) if pos in _FUNCTION_WORDS else _tag(text, pos)
+        name = class_of_lone_word(GrammarWord(text, ())) if pos in _FUNCTION_WORDS else _tag(text, pos)
         while name in self._parser.binary.numbers and (
             pos in _FUNCTION_WORDS or name not in self._parser.grammar.classes
         ):
@@ -149,7 +151,7 @@ class _Registration:
 def _compounds(words: Sequence[Token], unknown: Sequence[int]) -> Iterator[tuple[int, int]]:
     """Runs of nouns with an unknown one among them, which may be one name."""
     for start in range(len(words)):
-        for end in range(start + 1, min(start + _MOST_TOKENS_IN_A_WORD, len(words)) + 1):
+        for end in range(start + 1, min(start + _MAX_TOKENS_IN_A_WORD, len(words)) + 1):
             if words[end - 1].pos not in _PARTS_OF_A_NAME or not words[end - 1].reading:
                 break
             if end - start > 1 and any(start <= at < end for at in unknown):

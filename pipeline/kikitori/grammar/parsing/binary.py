@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kikitori.grammar.rules import Grammar, first_finishing, grouped, is_named
 
-_MOST_ROUNDS = 200
+_MAX_ROUNDS = 200
 
 
 class Step(NamedTuple):
@@ -93,7 +93,7 @@ class BinaryGrammar:
         shortest = first_finishing(self.grammar.rules, ())
         rules = [rule for rule in self.grammar.rules if all(symbol in shortest for symbol in rule.right)]
         by_left, chances = grouped(rules), dict.fromkeys(shortest, 0.0)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             before = chances.copy()
             for left in shortest:
                 ways = (rule.weight * math.prod(chances[symbol] for symbol in rule.right) for rule in by_left[left])

@@ -12,7 +12,7 @@ from kikitori.grammar.parsing.binary import BinaryGrammar, Step
 from kikitori.grammar.rules import HEAD, is_named
 from kikitori.grammar.tree import Tree
 
-MOST_WORDS, MOST_STEPS = 200, 3_000_000
+MAX_WORDS, MAX_STEPS = 200, 3_000_000
 Span: TypeAlias = tuple[int, int]
 
 
@@ -46,8 +46,8 @@ def too_ambiguous() -> LimitError:
 
 
 def check_length(words: int) -> None:
-    if words > MOST_WORDS:
-        raise LimitError(f"the sentence has {words:,} words, and the limit is {MOST_WORDS}.", "Split it in two.")
+    if words > MAX_WORDS:
+        raise LimitError(f"the sentence has {words:,} words, and the limit is {MAX_WORDS}.", "Split it in two.")
 
 
 class Chart:
@@ -195,7 +195,7 @@ class Chart:
 
     def _spend(self, steps: int) -> None:
         self._steps += steps
-        if self._steps > MOST_STEPS:
+        if self._steps > MAX_STEPS:
             raise too_ambiguous()
 
 

@@ -9,13 +9,13 @@ from scipy import sparse
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.parsing.binary import BinaryGrammar
-from kikitori.grammar.rules import Word
+from kikitori.grammar.rules import GrammarWord
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats, Ints
 
 Sparse: TypeAlias = Any
-MOST_CHAINS = 20_000_000
-_MOST_ROUNDS, _DAMPING, _NEGLIGIBLE = 400, 0.9, 1e-13
+MAX_CHAINS = 20_000_000
+_MAX_ROUNDS, _DAMPING, _NEGLIGIBLE = 400, 0.9, 1e-13
 
 
 def matrix(rows: Sequence[int] | Ints, columns: Sequence[int] | Ints, values: Any, shape: tuple[int, int]) -> Sparse:
@@ -34,7 +34,7 @@ def rows_of(name: str, values: Sparse) -> dict[str, Any]:
     }
 
 
-def members_matrix(classes: Iterable[Mapping[Word, float]], numbers: Mapping[Word, int]) -> Sparse:
+def members_matrix(classes: Iterable[Mapping[GrammarWord, float]], numbers: Mapping[GrammarWord, int]) -> Sparse:
     """P(word | class), by class."""
     classes = list(classes)
     totals = [sum(members.values()) for members in classes]
@@ -79,7 +79,7 @@ class Matrices:
         return sparse.csr_array(lasts.T @ pairs @ firsts)
 
     def parser_arrays(
-        self, words: Mapping[Word, int], *, is_weighted: bool, pairs: Sparse = None, free: Iterable[int] = ()
+        self, words: Mapping[GrammarWord, int], *, is_weighted: bool, pairs: Sparse = None, free: Iterable[int] = ()
     ) -> Arrays:
         members = members_matrix(self.binary.grammar.classes.values(), words)
         order = np.flatnonzero(~self._is_unit)
@@ -108,7 +108,7 @@ class Matrices:
         is_given = np.append(np.arange(self.size) < self.binary.class_count, True)
         while True:
             totals, rounds = is_given.astype(float), 0
-            while rounds < _MOST_ROUNDS:
+            while rounds < _MAX_ROUNDS:
                 shares = weights * totals[table[:, 1]] * totals[table[:, 2]]
                 before, totals = totals, np.bincount(table[:, 0], shares, self.size + 1) + is_given
                 if np.allclose(before, totals, 1e-10, 0):
@@ -120,7 +120,7 @@ class Matrices:
         down = (self._down(self._firsts) + self._down(self._seconds, ~self._is_unit)).T
         level = (np.arange(self.size) == self.binary.start).astype(float)
         uses = level.copy()
-        for _ in range(self.size + 10 * _MOST_ROUNDS):
+        for _ in range(self.size + 10 * _MAX_ROUNDS):
             uses += (level := down @ level)
             if level.sum() < _NEGLIGIBLE:
                 break
@@ -134,8 +134,8 @@ class Matrices:
         total = sparse.eye_array(self.size, format="csr")
         while step.nnz:
             known, total = total.nnz, total + total @ step
-            if total.nnz > MOST_CHAINS:
-                cause = f"symbols can begin or end one another in over {MOST_CHAINS:,} ways, which is the limit."
+            if total.nnz > MAX_CHAINS:
+                cause = f"symbols can begin or end one another in over {MAX_CHAINS:,} ways, which is the limit."
                 grammar = self.binary.grammar
                 raise KikitoriError(cause, "Make the grammar smaller.", grammar.place_of(grammar.start).path)
             if total.nnz == known and step.max() < _NEGLIGIBLE:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kikitori.errors import KikitoriError
 from kikitori.grammar.parsing.binary import BinaryGrammar
 from kikitori.grammar.parsing.chart import Chart, Leaf, check_length
-from kikitori.grammar.rules import Grammar, Word
+from kikitori.grammar.rules import Grammar, GrammarWord
 from kikitori.grammar.sounds import tokens_of
 from kikitori.grammar.tree import Tree
 from kikitori.storage.files import PathLike
@@ -19,7 +19,7 @@ from kikitori.text.tables import numbered_texts
 from kikitori.text.token import Token
 
 
-class Sentence(NamedTuple):
+class TextSentence(NamedTuple):
     text: str
     path: PathLike | None = None
     line: int | None = None
@@ -28,14 +28,14 @@ class Sentence(NamedTuple):
         return error.at(self.path, self.line) if self.path and not error.path else error
 
 
-def read_sentences(path: PathLike) -> list[Sentence]:
+def read_sentences(path: PathLike) -> list[TextSentence]:
     """Of plain text, or of the `text` column of a table."""
     lines = numbered_texts(path, read_blocks(path))
     return [sentence for line, text in lines for sentence in sentences_of(text, path, line)]
 
 
-def sentences_of(text: str, path: PathLike, line: int | None = None) -> list[Sentence]:
-    return [Sentence(own, path, line) for own in split_sentences(normalize(text)) if tokens_of(own)]
+def sentences_of(text: str, path: PathLike, line: int | None = None) -> list[TextSentence]:
+    return [TextSentence(own, path, line) for own in split_sentences(normalize(text)) if tokens_of(own)]
 
 
 class Parser:
@@ -80,20 +80,20 @@ class Parser:
     def knows(self, words: Sequence[Token]) -> bool:
         return all(word.text in self.grammar.members_by_text for word in words)
 
-    def leaves(self, text: str, start: int, end: int, only: Word | None = None) -> Iterator[Leaf]:
+    def leaves(self, text: str, start: int, end: int, only: GrammarWord | None = None) -> Iterator[Leaf]:
         for name, word in self.grammar.members_by_text.get(text, ()):
             if only in (None, word):
                 cost = -math.log(self.grammar.classes[name][word] / self._totals[name])
                 yield Leaf(start, end, self.binary.numbers[name], text, cost)
 
-    def chart(self, words: Sequence[Token | Word], others: Sequence[Leaf] = ()) -> Chart:
-        """A `Word` is just that word, and a token is any that is written so."""
+    def chart(self, words: Sequence[Token | GrammarWord], others: Sequence[Leaf] = ()) -> Chart:
+        """A `GrammarWord` is just that word, and a token is any that is written so."""
         check_length(len(words))
-        exact = [word if isinstance(word, Word) else None for word in words]
+        exact = [word if isinstance(word, GrammarWord) else None for word in words]
         leaves = [leaf for at, word in enumerate(words) for leaf in self.leaves(word.text, at, at + 1, exact[at])]
         return Chart(self.binary, [*leaves, *others], len(words))
 
-    def trees(self, words: Sequence[Token | Word]) -> tuple[Tree, ...]:
+    def trees(self, words: Sequence[Token | GrammarWord]) -> tuple[Tree, ...]:
         """One for a sentence of the grammar. For another, the fewest that cover it; an unknown word stands alone."""
         chart = self.chart(words)
         trees = {at: Tree("?", word=word.text) for at, word in enumerate(words)}

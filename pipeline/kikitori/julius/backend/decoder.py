@@ -23,9 +23,9 @@ from kikitori.julius.backend.files import model_options
 from kikitori.julius.backend.process import JuliusProcess, find_julius
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.storage.files import PathLike, atomic_file
-from kikitori.transcript.hypothesis import Hypothesis, Word, as_written, words_of_entry
+from kikitori.transcript.hypothesis import Hypothesis, Word, inverse_normalize, words_of_entry
 from kikitori.types import Floats, Seconds
 
 TimedPath: TypeAlias = tuple[Hypothesis, list[tuple[Entry, int, int]]]
@@ -52,7 +52,7 @@ class JuliusModel:
     is_rescored: bool = False
 
     @classmethod
-    def from_ngram(cls, am: HmmModel, expanded: ExpandedModel, scratch: Path) -> "JuliusModel":
+    def from_ngram(cls, am: HmmModel, expanded: BiasedLm, scratch: Path) -> "JuliusModel":
         lm = expanded.model
         if expanded.is_changed:
             expanded.export(scratch / "lm")
@@ -83,7 +83,7 @@ class JuliusDecoder:
         # Julius searches harder for a longer list, which must not pass for the work of a switch.
         self._fewest_candidates = CANDIDATES if preset == "accurate" or self._lm.is_rescored else 1
         self.lm_weight = (overrides or {}).get("lm_weight", _usual_weights(preset, am)[0])
-        self._processes = Pool(partial(JuliusProcess, am.files.about and am.files.about.parent))
+        self._processes = Pool(partial(JuliusProcess, am.files.metadata and am.files.metadata.parent))
         with self._processes.borrow() as process:
             process.start(self._command_for(1))  # now, so that a bad model is not blamed on some audio
 
@@ -132,7 +132,10 @@ class JuliusDecoder:
                     entry, first, stop = self._lm.entry(int(timed[3])), int(timed[1]), int(timed[2]) + 1
                     words += words_of_entry(entry, *span(first, stop), min(max(0.0, confidence), 1.0))
                     entries.append((entry, first, stop))
-            yield Hypothesis(as_written(words), *_scores("\n".join(block), fell_back=fell_back), not fell_back), entries
+            yield (
+                Hypothesis(inverse_normalize(words), *_scores("\n".join(block), fell_back=fell_back), not fell_back),
+                entries,
+            )
 
 
 def _scores(block: str, *, fell_back: bool) -> tuple[float, float]:

@@ -7,12 +7,12 @@ from pathlib import Path
 from kikitori import _native
 from kikitori.acoustic.hmm.model import HmmModel
 from kikitori.acoustic.model import FrameScores
-from kikitori.decoder.grammars import NO_MATCH, Vocabulary
-from kikitori.decoder.lattice import Route
-from kikitori.decoder.rejection import Rejection, levelled
+from kikitori.decoder.grammars import NO_MATCH, GrammarLexicon
+from kikitori.decoder.lattice import LatticePath
+from kikitori.decoder.rejection import Rejection, normalize_frames
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
-from kikitori.grammar.folder import Loaded
+from kikitori.grammar.folder import LoadedGrammar
 from kikitori.grammar.formats.compiling import Compiled
 from kikitori.grammar.ngram import as_ngram
 from kikitori.julius.backend.decoder import CANDIDATES, JuliusDecoder, JuliusModel
@@ -33,7 +33,7 @@ class JuliusGrammarDecoder:
     def __init__(
         self,
         am: HmmModel,
-        loaded: Loaded,
+        loaded: LoadedGrammar,
         *,
         strictness: float,
         binary: PathLike | None,
@@ -41,7 +41,7 @@ class JuliusGrammarDecoder:
         overrides: Mapping[str, float],
     ) -> None:
         self._am, self._loaded = am, loaded
-        self._vocabulary, self._rejection = Vocabulary(loaded.model, am), Rejection(am, strictness)
+        self._vocabulary, self._rejection = GrammarLexicon(loaded.model, am), Rejection(am, strictness)
         self._settings = SearchSettings.from_preset(am.search_settings(preset), {}).widened(_ALIGNING_WIDTH)
         self._is_exact = False
         prepare = self._as_bigram if loaded.model.bigram or loaded.model.recipe.has_pairs else self._as_automaton
@@ -55,20 +55,20 @@ class JuliusGrammarDecoder:
                 found.setdefault(hypothesis.text, (replace(hypothesis, complete=True), entries))
         if not (best := list(found.values())[:nbest]):
             return [NO_MATCH]
-        scores = levelled(self._am.score(samples))[0]
+        scores = normalize_frames(self._am.score(samples))[0]
         routes = [self._aligned(entries, scores) for _, entries in best]
-        believed = set(map(id, self._rejection.believed(list(filter(None, routes)), scores)))
-        if id(routes[0]) not in believed and self._rejection.is_on:
+        accepted = set(map(id, self._rejection.accepted(list(filter(None, routes)), scores)))
+        if id(routes[0]) not in accepted and self._rejection.is_on:
             return [NO_MATCH]
         kept = (
-            own for own, route in zip(best, routes, strict=True) if id(route) in believed or not self._rejection.is_on
+            own for own, route in zip(best, routes, strict=True) if id(route) in accepted or not self._rejection.is_on
         )
         return [vocabulary.parsed(*own) for own in kept]
 
     def close(self) -> None:
         self._julius.close()
 
-    def _aligned(self, entries: Sequence[Entry], scores: FrameScores) -> Route | None:
+    def _aligned(self, entries: Sequence[Entry], scores: FrameScores) -> LatticePath | None:
         ids = self._vocabulary.token_ids
         sentence = _native.PythonModel(_OneSentence([*(ids[entry.token] for entry in entries), len(ids) - 1]))
         search = Search(self._am.topology, sentence, [self._vocabulary.lexicon], self._settings)

@@ -9,7 +9,7 @@ from kikitori.julius.jconf.options import ACOUSTIC, LANGUAGE, Jconf
 from kikitori.storage.files import PathLike
 
 if TYPE_CHECKING:
-    from kikitori.julius.grammar import Member
+    from kikitori.julius.grammar import JuliusGrammar
 
 
 def set_up(
@@ -20,7 +20,7 @@ def set_up(
     overrides: Mapping[str, float],
     unused: Iterable[str] = (),
     **options: Any,
-) -> tuple[Assembly, Language, "list[Member]"]:
+) -> tuple[Assembly, Language, "list[JuliusGrammar]"]:
     """With the grammars that make up the language, if the jconf names any. The `options` are those of `Assembly`."""
     own = models.acoustic_model(jconf) if am is None else None
     # Weights suit the scale of one acoustic model, and would spoil another.

@@ -11,11 +11,11 @@ from kikitori.acoustic.hmm.gaussian_folder import is_gaussian_folder
 from kikitori.acoustic.hmm.gaussian_model import GaussianModel
 from kikitori.acoustic.hmm.model import HmmModel, ModelFiles
 from kikitori.acoustic.topology import Topology
-from kikitori.acoustic.whisper.head import ABOUT
+from kikitori.acoustic.whisper.head import METADATA_FILE
 from kikitori.errors import KikitoriError
 from kikitori.frontend.julius_options import read_htk_config
 from kikitori.julius.jconf.options import Jconf
-from kikitori.julius.jconf.tokens import Written, read_words
+from kikitori.julius.jconf.tokens import JconfToken, read_words
 from kikitori.lm.lexicon.dictionary import Entry, read_dictionary
 from kikitori.lm.model import LanguageModel, NgramFiles
 from kikitori.storage.cache import cache_path
@@ -23,7 +23,7 @@ from kikitori.storage.files import open_input, write_text
 from kikitori.text.encoding import read_lines
 
 if TYPE_CHECKING:
-    from kikitori.julius.grammar import Member
+    from kikitori.julius.grammar import JuliusGrammar
 
 _GRAMMARS, _WORD_LISTS, _NGRAMS = ("-gram", "-gramlist", "-dfa"), ("-w", "-wlist"), ("-d", "-nlr", "-nrl")
 _OR_OURS = " Or do without it, by --am default."
@@ -39,8 +39,8 @@ def acoustic_model(jconf: Jconf) -> HmmModel | None:
     except KikitoriError as error:
         raise KikitoriError(error.cause, error.cure + _OR_OURS, error.path, error.line) from None
     assert definitions
-    about = conf or (definitions.with_name(ABOUT) if is_gaussian_folder(definitions.parent) else None)
-    files = ModelFiles(definitions, hmm_list, about)
+    metadata = conf or (definitions.with_name(METADATA_FILE) if is_gaussian_folder(definitions.parent) else None)
+    files = ModelFiles(definitions, hmm_list, metadata)
     model = DnnModel(files, DnnConf(conf)) if conf else GaussianModel(files)
     return model.with_features((read_htk_config(config) if config else {}) | jconf.features())
 
@@ -55,23 +55,25 @@ def weights(jconf: Jconf) -> dict[str, float]:
     return {key: value for key, value in given.items() if value is not None}
 
 
-def grammars(jconf: Jconf) -> "list[Member]":
+def grammars(jconf: Jconf) -> "list[JuliusGrammar]":
     if not (options := jconf.all(*_GRAMMARS, *_WORD_LISTS, "-nogram")):
         return []
-    from kikitori.julius.grammar import Member  # which brings SciPy, and dictation starts sooner without
+    from kikitori.julius.grammar import JuliusGrammar  # which brings SciPy, and dictation starts sooner without
 
     if sum(bool(jconf.all(*own)) for own in (_GRAMMARS, _WORD_LISTS, _NGRAMS)) > 1:
         raise options[0][0].error("n-grams, grammars and word lists cannot be mixed.", "Keep one kind.")
-    members = list[Member]()
+    members = list[JuliusGrammar]()
     for option, values in options:
         if option.text == "-nogram":
             members.clear()
         elif option.text == "-dfa":
-            members.append(Member.read_automaton(_existing(values[0]), _dictionary(jconf, option)))
+            members.append(JuliusGrammar.read_automaton(_existing(values[0]), _dictionary(jconf, option)))
         elif option.text in _GRAMMARS:
-            members += map(Member.read, _listed(option, values[0]))
+            members += map(JuliusGrammar.read, _listed(option, values[0]))
         else:
-            members += (Member.from_words(own.stem, read_dictionary(own), own) for own in _listed(option, values[0]))
+            members += (
+                JuliusGrammar.from_words(own.stem, read_dictionary(own), own) for own in _listed(option, values[0])
+            )
     return members
 
 
@@ -95,7 +97,7 @@ def dictionary_file(jconf: Jconf) -> Path | None:
     return jconf.path("-v")
 
 
-def _listed(option: Written, value: Written) -> list[Path]:
+def _listed(option: JconfToken, value: JconfToken) -> list[Path]:
     if option.text.endswith("list"):
         return [own.path() for own in read_words(_existing(value))]
     return [value.path(own) for own in value.text.split(",") if own]
@@ -105,14 +107,14 @@ def _file(jconf: Jconf, name: str) -> Path | None:
     return _existing(written) if (written := jconf.value(name)) else None
 
 
-def _existing(written: Written) -> Path:
+def _existing(written: JconfToken) -> Path:
     if not (path := written.path()).exists():
         raise written.error(f"there is no {path}.", "Check the path. It is relative to the jconf file.")
     with open_input(path):  # which knows a Git LFS pointer
         return path
 
 
-def _dictionary(jconf: Jconf, option: Written) -> Path:
+def _dictionary(jconf: Jconf, option: JconfToken) -> Path:
     if not (path := _file(jconf, "-v")):
         raise option.error(f"{option.text} has no dictionary.", "Name it with -v.")
     return path
@@ -120,13 +122,13 @@ def _dictionary(jconf: Jconf, option: Written) -> Path:
 
 def _joined_dictionary(jconf: Jconf, main: Path, topology: Topology) -> Path:
     paths = [main, *(_existing(values[0]) for _, values in jconf.all("-adddict"))]
-    lines = [Written(text, path, line) for path in paths for line, text in enumerate(read_lines(path), 1)]
+    lines = [JconfToken(text, path, line) for path in paths for line, text in enumerate(read_lines(path), 1)]
     lines += [values[0] for _, values in jconf.all("-addentry", "-addword")]
 
     def usable() -> Iterator[str]:
         for own in (own for own in lines if own.text.strip()):
             try:
-                if not topology.can_play((entry := Entry.from_line(own.text)).phones):
+                if not topology.has_phones((entry := Entry.from_line(own.text)).phones):
                     raise KikitoriError(f'the acoustic model lacks a phone of "{entry.text}".', "Mend the entry.")
                 yield own.text + "\n"
             except KikitoriError as error:

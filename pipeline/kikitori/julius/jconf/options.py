@@ -10,10 +10,10 @@ from typing import Any
 
 from kikitori.errors import KikitoriError
 from kikitori.frontend.julius_options import FEATURE_OPTIONS, read_option
-from kikitori.julius.jconf.tokens import Written, read_words
+from kikitori.julius.jconf.tokens import JconfToken, read_words
 from kikitori.storage.files import PathLike
 
-_DEEPEST, _MOST_FILES = 20, 1000
+_DEEPEST, _MAX_FILES = 20, 1000
 
 
 def _table(*rows: str) -> dict[str, int]:
@@ -61,20 +61,20 @@ class Jconf:
     """The options of some files and of a command line, in order. A later one overrides an earlier one."""
 
     def __init__(self, paths: Iterable[PathLike] = (), arguments: Sequence[str] = ()) -> None:
-        self.options: list[tuple[Written, list[Written]]] = []
+        self.options: list[tuple[JconfToken, list[JconfToken]]] = []
         self.files: list[Path] = []
         for path in paths:
             self._include(Path(path), ())
-        self._read(map(Written, arguments), ())
+        self._read(map(JconfToken, arguments), ())
 
-    def all(self, *names: str) -> list[tuple[Written, list[Written]]]:
+    def all(self, *names: str) -> list[tuple[JconfToken, list[JconfToken]]]:
         return [own for own in self.options if own[0].text in names]
 
     def latest(self, *names: str) -> str | None:
         """Which of these came last."""
         return next((option.text for option, _ in reversed(self.all(*names))), None)
 
-    def value(self, name: str, place: int = 0) -> Written | None:
+    def value(self, name: str, place: int = 0) -> JconfToken | None:
         return next((values[place] for _, values in reversed(self.all(name)) if values), None)
 
     def path(self, name: str) -> Path | None:
@@ -110,7 +110,7 @@ class Jconf:
         self.files.append(path)
         self._read(read_words(path), (*open_files, path.resolve()))
 
-    def _read(self, written: Iterable[Written], open_files: tuple[Path, ...]) -> None:
+    def _read(self, written: Iterable[JconfToken], open_files: tuple[Path, ...]) -> None:
         words = deque(written)
         while words:
             name = (option := words.popleft()).text
@@ -127,13 +127,13 @@ class Jconf:
                 self.options.append((option, values))
             elif not (path := values[0].path()).exists():
                 raise option.error(f"there is no {path}.", "Check the path. It is relative to this file.")
-            elif path.resolve() in open_files or len(open_files) >= _DEEPEST or len(self.files) >= _MOST_FILES:
+            elif path.resolve() in open_files or len(open_files) >= _DEEPEST or len(self.files) >= _MAX_FILES:
                 raise option.error(f"{path.name} includes itself, or lies too deep.", "Remove this line.")
             else:
                 self._include(path, open_files)
 
 
-def _refusal(option: Written) -> KikitoriError:
+def _refusal(option: JconfToken) -> KikitoriError:
     if why := _REFUSED.get(option.text):
         cause, _, cure = why.partition(". ")
         return option.error(f"{option.text} {cause}.", f"{cure}.")

@@ -15,7 +15,7 @@ _VARIABLE = re.compile(r"\\(\$)|\$(?:\{(\w+)\}|\((\w+)\)|([A-Za-z_]\w*))")
 
 
 @dataclass(frozen=True, slots=True)
-class Written:
+class JconfToken:
     text: str
     file: Path | None = None
     """None on the command line."""
@@ -41,8 +41,8 @@ class Written:
         return folder / (written if os.path.lexists(folder / written) else written.replace("\\", "/"))
 
 
-def read_words(path: Path) -> Iterator[Written]:
+def read_words(path: Path) -> Iterator[JconfToken]:
     for line, text in enumerate(read_lines(path), 1):
         for comment, double, single, bare in _WORD.findall(text):
             if not comment:
-                yield Written(double or single or re.sub(r"\\([# ])", r"\1", bare), path, line)
+                yield JconfToken(double or single or re.sub(r"\\([# ])", r"\1", bare), path, line)

@@ -120,9 +120,9 @@ class ModuleClient:
         self.close()
 
     def _send_grammar(self, command: str, source: Path, name: str) -> int:
-        from kikitori.julius.grammar import Member  # which brings SciPy
+        from kikitori.julius.grammar import JuliusGrammar  # which brings SciPy
 
-        member = Member.read(source)
+        member = JuliusGrammar.read(source)
         lines = [f"{command} {'_'.join((name or member.name).split())}", *member.to_lines(), "DICEND"]
         answer = self._ask(lines, lambda own: own.tag == "GRAMINFO")
         return max(own.id for own in answer.grammars) if isinstance(answer, GrammarList) else -1

@@ -11,7 +11,7 @@ from kikitori.errors import KikitoriError
 from kikitori.text.encoding import decode_bytes
 from kikitori.types import Seconds
 
-LONGEST_LINE, MOST_LINES, MOST_BYTES = 4096, 100_000, 4 << 20
+LONGEST_LINE, MAX_LINES, MAX_BYTES = 4096, 100_000, 4 << 20
 PATIENCE: Seconds = 30
 SOURCE = "the client's grammar"
 _TAKE_A_LINE = (
@@ -64,8 +64,8 @@ class CommandReader:
         lines, size = list[bytes](), 0
         while (line := self._line()).strip() != b"DICEND":
             lines.append(line)
-            if (size := size + len(line)) > MOST_BYTES or len(lines) > MOST_LINES:
-                raise MisbehaviourError(f"its grammar is over {MOST_LINES:,} lines or {MOST_BYTES >> 20} MB")
+            if (size := size + len(line)) > MAX_BYTES or len(lines) > MAX_LINES:
+                raise MisbehaviourError(f"its grammar is over {MAX_LINES:,} lines or {MAX_BYTES >> 20} MB")
         return b"\n".join(lines)
 
     def _line(self) -> bytes:

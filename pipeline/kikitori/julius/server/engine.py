@@ -4,11 +4,11 @@ import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from kikitori.audio.resample import Chunk, LiveAudio
+from kikitori.audio.resample import Chunk, ChunkResampler
 from kikitori.engine.live import LiveUtterance
 from kikitori.engine.pipeline import Transcriber
 from kikitori.errors import KikitoriError
-from kikitori.julius.grammar import Member
+from kikitori.julius.grammar import JuliusGrammar
 from kikitori.julius.server.grammars import GrammarSet
 from kikitori.julius.server.messages import Layout, Sentence, error, frame_count, input_status, tag
 from kikitori.julius.server.sentences import dictated, ends_of, in_grammar
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Habits:
+class ServerOptions:
     pause: Seconds | None = None
     """What ends an utterance. Without one, only its source does."""
     margins: Seconds = 0.7
@@ -33,7 +33,7 @@ class Habits:
 
 
 class Engine:
-    def __init__(self, language: Transcriber | GrammarSet, rate: int, habits: Habits) -> None:
+    def __init__(self, language: Transcriber | GrammarSet, rate: int, habits: ServerOptions) -> None:
         self.grammars = language if isinstance(language, GrammarSet) else None
         self._language, self._rate, self._habits = language, rate, habits
         self._ends = ends_of(language.lm.model) if isinstance(language, Transcriber) and language.lm else None
@@ -44,42 +44,42 @@ class Engine:
         self.on_change = "PAUSE"
         """What a change of grammars does to an utterance, or to the wait for one."""
         self._utterance: LiveUtterance | None = None
-        self._members: Mapping[int, Member] = {}  # those that were active when it began
+        self._members: Mapping[int, JuliusGrammar] = {}  # those that were active when it began
         self._is_speaking = self._is_file = False
-        self._audio, self._endpointer = LiveAudio(rate, rate), Endpointer(rate, habits.pause)
+        self._audio, self._endpointer = ChunkResampler(rate, rate), Endpointer(rate, habits.pause)
 
     @property
     def is_ready(self) -> bool:
         has_language = not self.grammars or bool(self.grammars.held)
         return self.is_active and self.is_enabled and self.has_clients and has_language
 
-    def welcome(self, tell: Callable[[str], object]) -> None:
+    def on_connect(self, tell: Callable[[str], object]) -> None:
         """The first client starts it afresh, as with Julius. A later one is told where things stand."""
         if not self.has_clients:
             self.has_clients = self.is_active = True
-            self.settle()
+            self.apply_pending()
         elif self.is_online:
             tell(tag("STARTPROC"))
             tell(input_status("STARTREC" if self._is_speaking else "LISTEN"))
 
-    def desert(self) -> None:
+    def on_last_disconnect(self) -> None:
         self.has_clients = False
         self.abandon()
-        self.settle()
+        self.apply_pending()
 
     def open_source(self, rate: int, *, is_file: bool = False) -> None:
-        self._audio, self._has_source = LiveAudio(rate, self._rate), True
+        self._audio, self._has_source = ChunkResampler(rate, self._rate), True
         self._is_file = is_file and self._habits.pause is None
-        self.settle(again=True)
+        self.apply_pending(again=True)
 
     def note_change(self) -> None:
         self._has_changes = True
         if self.on_change == "TERMINATE":
             self.abandon()
         if self.on_change != "WAIT":
-            self.settle(again=True)
+            self.apply_pending(again=True)
 
-    def hear(self, chunk: Chunk, *, is_behind: bool = False) -> None:
+    def accept_waveform(self, chunk: Chunk, *, is_behind: bool = False) -> None:
         if not self.is_online:
             return
         self._feed(self._audio.convert(chunk))
@@ -100,7 +100,7 @@ class Engine:
             self.say(tag("ENDRECOG"))
             self.say(tag("REJECTED", REASON="input terminated by request"))
 
-    def settle(self, *, again: bool = False) -> None:
+    def apply_pending(self, *, again: bool = False) -> None:
         """Between utterances, do what has been asked for. With `again`, say that it listens even if it did."""
         if self._is_speaking:
             return
@@ -136,9 +136,17 @@ class Engine:
                 self.say(tag("STARTRECOG"))
 
     def _look_ahead(self) -> None:
-        piece, is_resting = self._endpointer.current(), self._habits.pause is not None and self._endpointer.is_resting
+        piece, in_trailing_silence = (
+            self._endpointer.current(),
+            self._habits.pause is not None and self._endpointer.in_trailing_silence,
+        )
         shows = self._habits.has_partials and self._habits.layout.has_first_pass
-        if self._utterance and (shows or is_resting) and self._utterance.update(piece, is_resting=is_resting) and shows:
+        if (
+            self._utterance
+            and (shows or in_trailing_silence)
+            and self._utterance.update(piece, in_trailing_silence=in_trailing_silence)
+            and shows
+        ):
             sentence = self._sentence(self._utterance.partial, piece.start, 0)
             if sentence and sentence.hypothesis.words:
                 frame = frame_count(len(piece.samples) / self._rate)
@@ -165,7 +173,7 @@ class Engine:
         for message in (*first, tag("ENDRECOG"), *([] if self._is_file else [size]), result):
             self.say(message)
         self._is_speaking, self._utterance = False, None
-        self.settle(again=listens_on)
+        self.apply_pending(again=listens_on)
 
     def _sentence(self, hypothesis: Hypothesis, start: Seconds, frames: int) -> Sentence | None:
         if self._ends:

@@ -7,56 +7,56 @@ from pathlib import Path
 
 from kikitori.engine.pipeline import Transcriber
 from kikitori.errors import KikitoriError
-from kikitori.grammar.folder import Loaded
+from kikitori.grammar.folder import LoadedGrammar
 from kikitori.grammar.formats.julius_format import parse_arcs
-from kikitori.julius.grammar import Member, union
-from kikitori.julius.server.commands import MOST_LINES, SOURCE
+from kikitori.julius.grammar import JuliusGrammar, union
+from kikitori.julius.server.commands import MAX_LINES, SOURCE
 from kikitori.lm.lexicon.dictionary import parse_dictionary
 
-MOST_GRAMMARS = 64
+MAX_GRAMMARS = 64
 _CHANGES = ("delete", "activate", "deactivate", "modified")
 _log = logging.getLogger(__name__)
 
 
-def sent_grammar(name: str, text: str, *, is_word_list: bool) -> Member:
+def sent_grammar(name: str, text: str, *, is_word_list: bool) -> JuliusGrammar:
     lines, path = [line.strip() for line in text.split("\n")], Path(SOURCE)
     if is_word_list:
-        return Member.from_words(name, parse_dictionary(lines, path), path)
+        return JuliusGrammar.from_words(name, parse_dictionary(lines, path), path)
     if "DFAEND" not in lines:
         raise KikitoriError("there is no DFAEND.", "Send the .dfa, DFAEND, the .dict and DICEND.", path)
     end = lines.index("DFAEND")
     arcs, entries = parse_arcs(lines[:end], path), parse_dictionary([""] * (end + 1) + lines[end + 1 :], path)
-    return Member.from_automaton(name, arcs, entries, (path, path), None)
+    return JuliusGrammar.from_automaton(name, arcs, entries, (path, path), None)
 
 
 @dataclass(slots=True)
-class Held:
-    member: Member
+class GrammarSlot:
+    member: JuliusGrammar
     is_active: bool = False
     is_new: bool = True
     changes: set[str] = field(default_factory=lambda: {"activate"})
 
 
 class GrammarSet:
-    def __init__(self, members: Sequence[Member], prepare: Callable[[Loaded], Transcriber]) -> None:
-        self.held = {number: Held(member) for number, member in enumerate(members)}
+    def __init__(self, members: Sequence[JuliusGrammar], prepare: Callable[[LoadedGrammar], Transcriber]) -> None:
+        self.held = {number: GrammarSlot(member) for number, member in enumerate(members)}
         self.is_word_list, self.prepare = members[0].is_word_list, prepare
         self._next_number, self._totals = len(members), ""
-        self.active: dict[int, Member] = {}
+        self.active: dict[int, JuliusGrammar] = {}
         self.transcriber: Transcriber | None = None
         """None while no grammar is active."""
         self.update(is_strict=True)
 
     def has_room(self, lines: int, *, is_replacing: bool = False) -> bool:
         kept = [] if is_replacing else [own.member for own in self.held.values() if "delete" not in own.changes]
-        return len(kept) < MOST_GRAMMARS and lines + sum(len(own.arcs) + len(own.entries) for own in kept) <= MOST_LINES
+        return len(kept) < MAX_GRAMMARS and lines + sum(len(own.arcs) + len(own.entries) for own in kept) <= MAX_LINES
 
-    def add(self, member: Member, *, is_replacing: bool) -> None:
+    def add(self, member: JuliusGrammar, *, is_replacing: bool) -> None:
         for own in self.held.values() if is_replacing else ():
             own.changes.add("delete")
         # Those that never came to life need not pile up while the server sleeps.
         self.held = {n: own for n, own in self.held.items() if not (own.is_new and "delete" in own.changes)}
-        self.held[self._next_number] = Held(member)
+        self.held[self._next_number] = GrammarSlot(member)
         self._next_number += 1
 
     def numbers(self, written: str) -> list[int]:
@@ -95,7 +95,7 @@ class GrammarSet:
         return "\n".join(["<GRAMINFO>", *lines, *totals, "</GRAMINFO>"])
 
 
-def _sizes(member: Member) -> tuple[int, int, int]:
+def _sizes(member: JuliusGrammar) -> tuple[int, int, int]:
     categories = 1 + max((arc.category for arc in member.arcs), default=len(member.loaded.written.classes) - 1)
     return len(member.entries), categories, 1 + max((max(a.source, a.target) for a in member.arcs), default=-1)
 

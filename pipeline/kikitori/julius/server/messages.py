@@ -74,19 +74,21 @@ class Layout:
             scores = {"SCORE": own.score}
             if self.has_both_scores and grammar is None:
                 scores |= {"AMSCORE": own.acoustic_score, "LMSCORE": own.lm_score}
-            about: dict[str, object] = {"RANK": rank, **(scores if "S" in self.codes else {}), "GRAM": grammar}
-            lines += self._sentence("SHYPO", about, words, is_final=True)
+            metadata: dict[str, object] = {"RANK": rank, **(scores if "S" in self.codes else {}), "GRAM": grammar}
+            lines += self._sentence("SHYPO", metadata, words, is_final=True)
         return "\n".join(["<RECOGOUT>", *lines, "</RECOGOUT>"])
 
     def first_pass(self, sentence: Sentence, *, frame: int | None = None) -> str:
         """With a `frame`, it is a partial result."""
-        about: dict[str, object] = {"PASS": 1, "SCORE": sentence.hypothesis.score if "s" in self.codes else None}
-        about |= {} if frame is None else {"FRAME": frame, "TIME": int(time.time())}
-        lines = self._sentence("SHYPO" if frame is None else "PHYPO", about, sentence.words, is_final=False)
+        metadata: dict[str, object] = {"PASS": 1, "SCORE": sentence.hypothesis.score if "s" in self.codes else None}
+        metadata |= {} if frame is None else {"FRAME": frame, "TIME": int(time.time())}
+        lines = self._sentence("SHYPO" if frame is None else "PHYPO", metadata, sentence.words, is_final=False)
         return "\n".join(["<RECOGOUT>", *lines, "</RECOGOUT>"])
 
-    def _sentence(self, name: str, about: dict[str, object], words: Sequence[Spoken], *, is_final: bool) -> list[str]:
-        lines = [f"  <{name}{_attributes(about)}>"]
+    def _sentence(
+        self, name: str, metadata: dict[str, object], words: Sequence[Spoken], *, is_final: bool
+    ) -> list[str]:
+        lines = [f"  <{name}{_attributes(metadata)}>"]
         for entry, first, end, confidence in words:
             known = {"W": ("WORD", entry.text), "L": ("CLASSID", entry.token), "P": ("PHONE", " ".join(entry.phones))}
             known["C"] = "CM", f"{confidence:.3f}"

@@ -5,11 +5,11 @@ import codecs
 from kikitori.errors import KikitoriError
 from kikitori.julius.jconf.models import dictionary_file
 from kikitori.julius.jconf.options import Jconf
-from kikitori.julius.server.engine import Habits
+from kikitori.julius.server.engine import ServerOptions
 from kikitori.julius.server.messages import Layout
 from kikitori.text.encoding import encoding_of
 from kikitori.types import Seconds
-from kikitori.vad.endpoints import STEP, USUAL_PAUSE
+from kikitori.vad.endpoints import DEFAULT_PAUSE, STEP
 
 _SOURCES = {
     **dict.fromkeys(["mic", "alsa", "oss", "esd", "pulseaudio", "portaudio"], "mic"),
@@ -29,7 +29,7 @@ def source_of(jconf: Jconf) -> str:
     return _SOURCES[written.text]
 
 
-def habits_of(jconf: Jconf, source: str, pause: Seconds | None) -> Habits:
+def server_options(jconf: Jconf, source: str, pause: Seconds | None) -> ServerOptions:
     """As in Julius, only a microphone's audio is cut at pauses unasked. A pipe is taken for one too."""
     asked = jconf.latest("-cutsilence", "-pausesegment", "-nocutsilence", "-nopausesegment")
     head, tail, shortest, longest = (
@@ -37,14 +37,16 @@ def habits_of(jconf: Jconf, source: str, pause: Seconds | None) -> Habits:
         for name in ("-headmargin", "-tailmargin", "-rejectshort", "-rejectlong")
     )
     if pause is None and (not asked.startswith("-no") if asked else source in ("mic", "stdin")):
-        pause = max(tail or USUAL_PAUSE, STEP)
+        pause = max(tail or DEFAULT_PAUSE, STEP)
     codes = jconf.value("-outcode")
     if codes and not set(codes.text) <= set("WLPSCwlps"):
         raise codes.error(f'-outcode cannot be "{codes.text}".', "Choose letters from WLPSCwlps.")
     flags = (bool(jconf.all(name)) for name in ("-walign", "-separatescore"))
     layout = Layout(codes.text if codes else Layout().codes, next(flags), next(flags), not jconf.all("-noxmlescape"))
     nbest, has_partials = int(jconf.number("-output", least=1, most=1000) or 1), bool(jconf.all("-progout", "-demo"))
-    return Habits(pause, (head or 0.3) + (tail or 0.4), shortest or 0, longest or 1e9, nbest, has_partials, layout)
+    return ServerOptions(
+        pause, (head or 0.3) + (tail or 0.4), shortest or 0, longest or 1e9, nbest, has_partials, layout
+    )
 
 
 def encoding_for(jconf: Jconf, asked: str | None, *, has_own_words: bool) -> str:

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from kikitori.errors import KikitoriError
-from kikitori.julius.grammar import Member
+from kikitori.julius.grammar import JuliusGrammar
 from kikitori.julius.server.commands import SOURCE, Command, decode_sent
 from kikitori.julius.server.engine import Engine
 from kikitori.julius.server.grammars import GrammarSet, sent_grammar
@@ -19,7 +19,7 @@ _GRAMMAR_COMMANDS = ("GRAMINFO", "CHANGEGRAM", "ADDGRAM", "DELGRAM", "ACTIVATEGR
 _log = logging.getLogger(__name__)
 
 
-def prepared_grammar(command: Command, grammars: GrammarSet | None, encoding: str) -> Member | None:
+def prepared_grammar(command: Command, grammars: GrammarSet | None, encoding: str) -> JuliusGrammar | None:
     """The grammar that a command brings or enlarges, if it is sound. This is slow, and changes nothing."""
     try:
         if not grammars or command.name not in ("CHANGEGRAM", "ADDGRAM", "ADDWORD"):
@@ -38,7 +38,9 @@ def prepared_grammar(command: Command, grammars: GrammarSet | None, encoding: st
         return None
 
 
-def obey(engine: Engine, command: Command, member: Member | None, tell: Callable[[str], object]) -> None:
+def handle_command(
+    engine: Engine, command: Command, member: JuliusGrammar | None, tell: Callable[[str], object]
+) -> None:
     """Messages are sent as they come, since those that the engine sends to all must keep their place among them."""
     if command.name in _GRAMMAR_COMMANDS:
         replies = _about_grammars(engine, engine.grammars, command, member) if engine.grammars else [_NOT_A_GRAMMAR]
@@ -62,14 +64,16 @@ def _about_the_engine(engine: Engine, command: Command) -> Iterator[str]:
             engine.is_active = command.name == "RESUME"
             if command.name == "TERMINATE":
                 engine.abandon()
-            engine.settle()
+            engine.apply_pending()
         case "INPUTONCHANGE" if command.argument in ("TERMINATE", "PAUSE", "WAIT"):
             engine.on_change = command.argument
         case "INPUTONCHANGE":
             yield tag("WARN", MESSAGE="INPUTONCHANGE takes TERMINATE, PAUSE or WAIT")
 
 
-def _about_grammars(engine: Engine, grammars: GrammarSet, command: Command, member: Member | None) -> Iterator[str]:
+def _about_grammars(
+    engine: Engine, grammars: GrammarSet, command: Command, member: JuliusGrammar | None
+) -> Iterator[str]:
     match command.name:
         case "GRAMINFO":
             yield grammars.info()
@@ -99,7 +103,7 @@ def _about_grammars(engine: Engine, grammars: GrammarSet, command: Command, memb
     engine.note_change()
 
 
-def _add_words(engine: Engine, command: Command, member: Member | None) -> Iterator[str]:
+def _add_words(engine: Engine, command: Command, member: JuliusGrammar | None) -> Iterator[str]:
     number, grammars = _number(command), engine.grammars
     held = grammars.held.get(number) if grammars else None
     count = len(member.entries) - len(held.member.entries) if held and member else 0
@@ -129,7 +133,7 @@ def _about_processes(engine: Engine, command: Command) -> Iterator[str]:
         case "ACTIVATE" | "DEACTIVATE" if command.argument == _PROCESS:
             engine.is_enabled = action == "ACTIVATE"
             yield tag("RECOGPROCESS", INFO=f"{action}D", NAME=_PROCESS)
-            engine.settle()
+            engine.apply_pending()
         case "ACTIVATE" | "DEACTIVATE":
             yield error("RECOGPROCESS", f"{action[:-1]}ION FAILED")
         case "ADD":

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from kikitori.julius.grammar import Member
+from kikitori.julius.grammar import JuliusGrammar
 from kikitori.julius.server.messages import Sentence, Spoken, spoken_in
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.model import LanguageModel
@@ -13,14 +13,14 @@ from kikitori.text.phones import END_SILENCE, START_SILENCE
 from kikitori.transcript.hypothesis import Hypothesis
 from kikitori.types import Seconds
 
-USUAL_ENDS = Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))
+DEFAULT_ENDS = Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))
 
 
 def ends_of(model: LanguageModel) -> tuple[Entry, Entry]:
     """The dictation kit prints 。 for the second."""
     lines = (line for line in read_lines(model.dictionary_path) if line.startswith((SENTENCE_START, SENTENCE_END)))
     found = {entry.token: entry for entry in map(Entry.from_line, lines)}
-    return found.get(SENTENCE_START, USUAL_ENDS[0]), found.get(SENTENCE_END, USUAL_ENDS[1])
+    return found.get(SENTENCE_START, DEFAULT_ENDS[0]), found.get(SENTENCE_END, DEFAULT_ENDS[1])
 
 
 def dictated(hypothesis: Hypothesis, start: Seconds, frames: int, ends: tuple[Entry, Entry]) -> Sentence:
@@ -28,7 +28,9 @@ def dictated(hypothesis: Hypothesis, start: Seconds, frames: int, ends: tuple[En
     return Sentence(hypothesis, _timed(_between(ends, heard, is_whole=bool(frames)), heard, frames))
 
 
-def in_grammar(hypothesis: Hypothesis, start: Seconds, frames: int, grammars: Mapping[int, Member]) -> Sentence | None:
+def in_grammar(
+    hypothesis: Hypothesis, start: Seconds, frames: int, grammars: Mapping[int, JuliusGrammar]
+) -> Sentence | None:
     """Without `frames`, it is only the beginning of a sentence."""
     heard = list(spoken_in(hypothesis, start))
     for number, member in reversed(list(grammars.items())):
@@ -39,7 +41,7 @@ def in_grammar(hypothesis: Hypothesis, start: Seconds, frames: int, grammars: Ma
             whole = (replace(own.entry, phones=(START_SILENCE, *own.entry.phones, END_SILENCE)) for own in words)
             words = [own._replace(entry=entry) for own, entry in zip(words, whole, strict=True)]
         elif not member.arcs:
-            words = _timed(_between(USUAL_ENDS, words, is_whole=bool(frames)), words, frames)
+            words = _timed(_between(DEFAULT_ENDS, words, is_whole=bool(frames)), words, frames)
         return Sentence(hypothesis, words, number)
     return None
 

@@ -13,16 +13,16 @@ from typing import Any, TypeVar
 from kikitori.julius.server.commands import CommandReader
 from kikitori.julius.server.engine import Engine
 from kikitori.julius.server.messages import END, tag
-from kikitori.julius.server.replies import obey, prepared_grammar
-from kikitori.julius.server.sockets import TICK, Listener, Outbox, in_background
+from kikitori.julius.server.replies import handle_command, prepared_grammar
+from kikitori.julius.server.sockets import TICK, Outbox, TcpListener, in_background
 
-MOST_CLIENTS = 16
+MAX_CLIENTS = 16
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
 
 
 class Server:
-    def __init__(self, engine: Engine, listener: Listener, encoding: str) -> None:
+    def __init__(self, engine: Engine, listener: TcpListener, encoding: str) -> None:
         self.engine, self._listener, self._encoding = engine, listener, encoding
         self._jobs = queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]]()
         self._clients: set[Outbox] = set()
@@ -61,21 +61,21 @@ class Server:
                 if command.payload:
                     with self._compiling:
                         member = prepared_grammar(command, self.engine.grammars, self._encoding)
-                        self.call(partial(obey, self.engine, command, member, tell))
+                        self.call(partial(handle_command, self.engine, command, member, tell))
                 else:
-                    self.call(partial(obey, self.engine, command, None, tell))
+                    self.call(partial(handle_command, self.engine, command, None, tell))
         finally:
             self.call(partial(self._dismiss, client))
             client.close()
 
     def _admit(self, client: Outbox) -> None:
         self._clients.add(client)
-        self.engine.welcome(partial(self._tell, client))
+        self.engine.on_connect(partial(self._tell, client))
 
     def _dismiss(self, client: Outbox) -> None:
         self._clients.discard(client)
         if not self._clients:
-            self.engine.desert()
+            self.engine.on_last_disconnect()
 
     def _tell(self, client: Outbox, message: str) -> None:
         client.put((message + END).encode(self._encoding, "xmlcharrefreplace"))

@@ -11,7 +11,7 @@ from kikitori.errors import KikitoriError
 from kikitori.julius.server.commands import MisbehaviourError
 from kikitori.types import Seconds
 
-MOST_UNSENT_BYTES = 1 << 20
+MAX_UNSENT_BYTES = 1 << 20
 TICK: Seconds = 0.2
 _log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ def in_background(work: Callable[..., object], *arguments: object) -> threading.
     return thread
 
 
-class Listener:
+class TcpListener:
     def __init__(self, host: str, port: int, most: int) -> None:
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -75,8 +75,8 @@ class Outbox:
     def put(self, data: bytes) -> None:
         if self.is_cut_off:
             return
-        if self._given - self._sent > MOST_UNSENT_BYTES:
-            _log.warning("A client is cut off: it has left %d MB unread.", MOST_UNSENT_BYTES >> 20)
+        if self._given - self._sent > MAX_UNSENT_BYTES:
+            _log.warning("A client is cut off: it has left %d MB unread.", MAX_UNSENT_BYTES >> 20)
             return self._cut_off()
         self._given += len(data)
         self._waiting.put(data)

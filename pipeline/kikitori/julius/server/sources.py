@@ -12,15 +12,14 @@ from pathlib import Path
 from kikitori.audio.io import stream_audio
 from kikitori.audio.microphone import Microphone
 from kikitori.audio.pipe import Pipe
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.julius.server.commands import MisbehaviourError
 from kikitori.julius.server.server import Server
-from kikitori.julius.server.sockets import Listener
-from kikitori.text.manifest import OnError
+from kikitori.julius.server.sockets import TcpListener
 from kikitori.types import Floats, Seconds
 from kikitori.vad.endpoints import STEP
 
-MOST_SENDERS, LONGEST_PACKET = 4, 1 << 20
+MAX_SENDERS, LONGEST_PACKET = 4, 1 << 20
 STALL: Seconds = 5
 
 
@@ -29,7 +28,7 @@ def from_microphone(microphone: Microphone, server: Server) -> None:
         server.call(partial(server.engine.open_source, microphone.rate))
         try:
             while True:
-                server.call(partial(server.engine.hear, microphone.read(), is_behind=microphone.is_ahead))
+                server.call(partial(server.engine.accept_waveform, microphone.read(), is_behind=microphone.is_ahead))
         finally:
             server.call(partial(server.engine.end_segment, is_last=True))
 
@@ -57,7 +56,7 @@ def _play(blocks: Iterable[Floats], rate: int, server: Server, *, is_file: bool)
             is_open = True
             engine.open_source(rate, is_file=is_file)
         if is_taken := is_open and engine.is_online:
-            engine.hear(samples)
+            engine.accept_waveform(samples)
         return is_taken
 
     try:
@@ -72,7 +71,7 @@ def _play(blocks: Iterable[Floats], rate: int, server: Server, *, is_file: bool)
 class Adinnet:
     """Packets are a length and then 16-bit PCM, and an empty one ends a segment. Senders take turns by segments."""
 
-    def __init__(self, listener: Listener, rate: int) -> None:
+    def __init__(self, listener: TcpListener, rate: int) -> None:
         self._listener, self._rate = listener, rate
         self._turn, self._senders = threading.Lock(), set[socket.socket]()
 
@@ -108,7 +107,7 @@ class Adinnet:
             try:
                 while packet:
                     for first in range(0, len(packet), size):
-                        server.call(partial(server.engine.hear, packet[first : first + size]))
+                        server.call(partial(server.engine.accept_waveform, packet[first : first + size]))
                     packet = next(rest, None)
             finally:
                 server.call(server.engine.end_segment)

@@ -10,15 +10,15 @@ from scipy import sparse
 from kikitori.errors import KikitoriError
 from kikitori.lm.classes.exchange import exchange_apart, exchange_leaders, exchange_together
 from kikitori.lm.classes.merging import merge
-from kikitori.lm.classes.recipe import MOST_CLASSES, ClassRecipe
+from kikitori.lm.classes.recipe import MAX_CLASSES, ClassRecipe
 from kikitori.lm.classes.roles import Classes
 from kikitori.lm.ngram.model import END_ID, MARKERS
 from kikitori.types import Ints
 
 _FIXED = len(MARKERS)
-_USUAL_CLASSES, _FEWEST_WORDS_FOR_EACH_CLASS = 400, 3
+_DEFAULT_CLASSES, _MIN_WORDS_FOR_EACH_CLASS = 400, 3
 # A word seen less often would be classed by a chance neighbour. It goes with the rare words of its part of speech.
-_LEAST_COUNT = 2
+_MIN_COUNT = 2
 _log = logging.getLogger(__name__)
 
 
@@ -31,13 +31,13 @@ def assign_classes(text: Ints, tags: Sequence[str], recipe: ClassRecipe) -> Clas
         return Classes(to, source, source)
 
     seen = int((counts[_FIXED:] > 0).sum())
-    usual = recipe.classes or max(min(_USUAL_CLASSES, seen // _FEWEST_WORDS_FOR_EACH_CLASS), 1)
+    usual = recipe.classes or max(min(_DEFAULT_CLASSES, seen // _MIN_WORDS_FOR_EACH_CLASS), 1)
     to_count, from_count = recipe.to_classes or usual, recipe.from_classes or usual
     if max(to_count, from_count) > seen:
         _log.warning("The text has only %d different words, so there are no more classes than that.", seen)
         to_count, from_count = min(to_count, seen), min(from_count, seen)
-    if max(to_count, from_count) > MOST_CLASSES:
-        raise KikitoriError(f"clustering makes at most {MOST_CLASSES:,} classes.", "Ask for fewer.")
+    if max(to_count, from_count) > MAX_CLASSES:
+        raise KikitoriError(f"clustering makes at most {MAX_CLASSES:,} classes.", "Ask for fewer.")
     nodes = _nodes(tags, counts, max(to_count, from_count))
     found = _cluster(nodes[text], recipe, to_count, from_count)
     return Classes(*(_with_unseen(own[nodes], tags, counts) for own in found))
@@ -45,7 +45,7 @@ def assign_classes(text: Ints, tags: Sequence[str], recipe: ClassRecipe) -> Clas
 
 def _nodes(tags: Sequence[str], counts: Ints, fewest: int) -> Ints:
     """What is clustered: a word, or all the rare words of a tag. Unseen words get 0 for now."""
-    for least in (_LEAST_COUNT, 1):
+    for least in (_MIN_COUNT, 1):
         numbers: dict[int | str, int] = {marker: marker for marker in range(_FIXED)}
         nodes = [
             numbers.setdefault(word if word < _FIXED or count >= least else tag, len(numbers))

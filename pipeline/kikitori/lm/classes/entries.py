@@ -15,13 +15,13 @@ from kikitori.lm.ngram.model import MARKERS
 from kikitori.text.phones import kana_to_phones, said_as_one
 from kikitori.types import Ints
 
-_OCCURRENCES_TO_HEAR, _MOST_READINGS, _MOST_JOINED = 30, 2, 20_000
+_OCCURRENCES_TO_HEAR, _MAX_READINGS, _MAX_JOINED = 30, 2, 20_000
 
 
 def room_for_joined(word_count: int) -> int:
     """A vocabulary that fits Julius's dictionary still does with so many joined words."""
-    room = (JULIUS_MAX_VOCABULARY - word_count) // _MOST_READINGS
-    return _MOST_JOINED if room < 0 else min(room, _MOST_JOINED)
+    room = (JULIUS_MAX_VOCABULARY - word_count) // _MAX_READINGS
+    return _MAX_JOINED if room < 0 else min(room, _MAX_JOINED)
 
 
 def unit_entries(joined: JoinedText, spoken: Ints, sources: Sources) -> list[Entry]:
@@ -45,7 +45,7 @@ def _joined_entries(
         starts = joined.starts[order[firsts[number] : firsts[number + 1]]]
         starts = starts[:: len(starts) // _OCCURRENCES_TO_HEAR + 1].tolist()
         heard = Counter(tuple(phones[form] for form in spoken[start : start + len(unit)]) for start in starts)
-        readings = [(parts, count) for parts, count in heard.most_common() if all(parts)][:_MOST_READINGS]
+        readings = [(parts, count) for parts, count in heard.most_common() if all(parts)][:_MAX_READINGS]
         token, text = "|".join(words[word] for word in unit), "".join(words[word].partition("+")[0] for word in unit)
         for parts, count in readings or [(tuple(phones[usual[word]] for word in unit), 1)]:
             share = math.log10(count / (sum(own for _, own in readings) or 1))

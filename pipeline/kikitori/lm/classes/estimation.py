@@ -11,7 +11,7 @@ from kikitori.lm.ngram.model import MARKERS, START_ID, NgramIndex, NgramModel
 from kikitori.lm.ngram.smoothing import discounted
 from kikitori.types import Flags, Floats, Ints
 
-_MOST_FOR_AN_UNSEEN_TOKEN = 0.5
+_MAX_FOR_AN_UNSEEN_TOKEN = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +66,7 @@ def _smooth(index: NgramIndex, counts: Sequence[Ints], is_predicted: Flags, star
 
 def token_weights(counts: Ints) -> Floats:
     """Counts, where the unseen tokens together get what those seen once have, as Good and Turing reckon."""
-    unseen = min(max((counts == 1).sum(), 1) / max((counts == 0).sum(), 1), _MOST_FOR_AN_UNSEEN_TOKEN)
+    unseen = min(max((counts == 1).sum(), 1) / max((counts == 0).sum(), 1), _MAX_FOR_AN_UNSEEN_TOKEN)
     return np.maximum(counts, unseen)
 
 

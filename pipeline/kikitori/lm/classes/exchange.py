@@ -10,8 +10,8 @@ from kikitori.lm.ngram.model import MARKERS
 from kikitori.progress import progress
 from kikitori.types import Ints
 
-_MOST_PASSES = 20
-_LEAST_GAIN_FOR_EACH_WORD = 3e-4
+_MAX_PASSES = 20
+_MIN_GAIN_FOR_EACH_WORD = 3e-4
 _WORDS_AT_ONCE = 2000  # between these, Ctrl-C is heard
 _FIXED = len(MARKERS)
 
@@ -62,13 +62,13 @@ def _improve(pairs: sparse.csr_array, classes: Ints, turns: Sequence[tuple[Ints,
     )
     exchange = _native.Exchange(next(sides), next(sides), classes.astype("u4"), int(classes.max()) + 1)
     size = len(turns[0][0])
-    with progress("Clustering", _MOST_PASSES * size) as advance:
-        for _ in range(_MOST_PASSES):
+    with progress("Clustering", _MAX_PASSES * size) as advance:
+        for _ in range(_MAX_PASSES):
             gain = 0.0
             for start in range(0, size, _WORDS_AT_ONCE):
                 for nodes, first, end in turns:
                     gain += exchange.improve(nodes[start : start + _WORDS_AT_ONCE].astype("u4"), first, end)
                 advance(min(_WORDS_AT_ONCE, size - start))
-            if gain < _LEAST_GAIN_FOR_EACH_WORD * pairs.sum():
+            if gain < _MIN_GAIN_FOR_EACH_WORD * pairs.sum():
                 break
     return exchange.classes().astype(np.int64)

@@ -14,7 +14,7 @@ from kikitori.lm.classes.model import ClassModel, class_scorer
 from kikitori.lm.ngram.model import NgramIndex, NgramModel
 from kikitori.types import Floats, Ints
 
-MOST_OF_EACH_ORDER = 1_000_000
+MAX_OF_EACH_ORDER = 1_000_000
 _BISECTIONS = 14
 _SPAN = 128.0  # more than any share's natural logarithm
 
@@ -61,11 +61,11 @@ def _best_members(gains: Floats, wanted: Ints, classes: Ints, share: Floats) -> 
         return np.searchsorted(keys, wanted * _SPAN + np.clip(logs - floor, -0.5, _SPAN - 1), "right") - firsts
 
     counts = sizes(-np.inf)
-    if not (is_whole := bool(counts.sum() <= MOST_OF_EACH_ORDER)):
+    if not (is_whole := bool(counts.sum() <= MAX_OF_EACH_ORDER)):
         low, high = logs.min() + np.log(share.min()), logs.max() + 1
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            low, high = (middle, high) if sizes(middle).sum() > MOST_OF_EACH_ORDER else (low, middle)
+            low, high = (middle, high) if sizes(middle).sum() > MAX_OF_EACH_ORDER else (low, middle)
         counts = sizes(high)
     items = np.repeat(np.arange(len(gains)), counts)
     tokens = order[np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(len(items))]

@@ -10,8 +10,8 @@ from kikitori.lm.ngram.model import MARKERS
 from kikitori.types import Flags, Ints
 
 Unit: TypeAlias = tuple[int, ...]
-_MOST_LETTERS = 24  # Julius reads lines of 800 bytes
-TOO_LONG_TO_JOIN = _MOST_LETTERS + 1
+_MAX_LETTERS = 24  # Julius reads lines of 800 bytes
+TOO_LONG_TO_JOIN = _MAX_LETTERS + 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,7 @@ class JoinedText:
         while room := len(self.units) + most - len(units):
             size, sizes = len(units), np.array(lengths, np.int32)[text]
             keys = text[:-1].astype(np.int64) * size + text[1:]
-            chosen = _pairs_to_join(keys[sizes[:-1] + sizes[1:] <= _MOST_LETTERS], size, least_count)[:room]
+            chosen = _pairs_to_join(keys[sizes[:-1] + sizes[1:] <= _MAX_LETTERS], size, least_count)[:room]
             if not chosen:
                 break
             made = []

@@ -11,7 +11,7 @@ from kikitori.progress import progress
 from kikitori.types import Floats, Ints
 
 # The distances of all pairs take memory by the square. More words than this join in batches, the commonest first.
-_MOST_AT_ONCE = 8000
+_MAX_AT_ONCE = 8000
 _SHARE_OF_A_DENSE_COLUMN, _COLUMNS_AT_ONCE = 0.03, 2000
 
 
@@ -23,12 +23,12 @@ def merge(neighbours: sparse.csr_array, weights: Floats, count: int, seed: int) 
     active = 0
     with progress("Clustering", len(order)) as advance:
         while len(classes) < len(order):
-            added = min(_MOST_AT_ONCE - active, len(order) - len(classes))
+            added = min(_MAX_AT_ONCE - active, len(order) - len(classes))
             classes = np.concatenate([classes, active + np.arange(added)])
             members = sparse.csr_array(
                 (np.ones(len(classes)), (classes, order[: len(classes)])), shape=(active + added, len(order))
             )
-            active = count if len(classes) == len(order) else max(count, _MOST_AT_ONCE // 4)
+            active = count if len(classes) == len(order) else max(count, _MAX_AT_ONCE // 4)
             classes = _ward(members @ neighbours, members @ weights, active)[classes]
             advance(added)
     return classes[np.argsort(order)]

@@ -85,7 +85,7 @@ class ClassModel:
         if (contexts + 1) * (len(self.classes.vocabulary) - first_back + 1) >= _NO_CLASS:
             raise KikitoriError("there are too many classes for order 3.", "Use fewer, or order 2.")
         arrays = {"vocabulary": pack_json(self.tokens), "members": self.members.view(np.uint8)}
-        about = {"first_back": first_back, "classes": _size_and_start(self.classes)}
+        metadata = {"first_back": first_back, "classes": _size_and_start(self.classes)}
         arrays |= {f"classes {name}": array for name, array in self.classes.to_arrays().items()}
         if self.words:
             ids = {word: number for number, word in enumerate(self.words.vocabulary)}
@@ -93,17 +93,17 @@ class ClassModel:
             arrays["first_word"] = np.cumsum([0, *map(len, spellings)], dtype=np.uint32)
             arrays["words"] = np.array([word for own in spellings for word in own], np.uint32)
             arrays |= {f"words {name}": array for name, array in self.words.to_arrays().items()}
-            about["words"] = _size_and_start(self.words)
-        return arrays | {"about": pack_json(about)}
+            metadata["words"] = _size_and_start(self.words)
+        return arrays | {"about": pack_json(metadata)}
 
 
 def class_scorer(arrays: Arrays, class_weight: float | None) -> _native.ClassNgram | _native.Interpolation:
-    about: Mapping[str, Any] = unpack_json(arrays["about"])
+    metadata: Mapping[str, Any] = unpack_json(arrays["about"])
 
     def ngram(part: str) -> _native.Ngram:
-        return _native.Ngram({name.removeprefix(f"{part} "): own for name, own in arrays.items()}, *about[part])
+        return _native.Ngram({name.removeprefix(f"{part} "): own for name, own in arrays.items()}, *metadata[part])
 
-    classes = _native.ClassNgram(ngram("classes"), arrays, about["first_back"], MARKERS.index(SENTENCE_START))
+    classes = _native.ClassNgram(ngram("classes"), arrays, metadata["first_back"], MARKERS.index(SENTENCE_START))
     return classes if class_weight is None else _native.Interpolation(classes, ngram("words"), arrays, class_weight)
 
 

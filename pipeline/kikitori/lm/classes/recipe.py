@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from kikitori.errors import KikitoriError
 
 CLUSTERINGS = ("exchange", "merge", "pos")
-MOST_CLASSES = 4000
+MAX_CLASSES = 4000
 _COUNTS = ("classes", "to_classes", "from_classes")
 
 

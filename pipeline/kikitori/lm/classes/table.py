@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Member:
+class ClassMember:
     """A name may be several of the tokeniser's words."""
 
     forms: tuple[Token, ...]
@@ -28,8 +28,8 @@ class Member:
     line: int
 
 
-def read_class_table(path: PathLike) -> list[Member]:
-    members: dict[str, Member] = {}
+def read_class_table(path: PathLike) -> list[ClassMember]:
+    members: dict[str, ClassMember] = {}
     named: dict[str, int] = {}
     for row in read_table(path, required=("word", "class")):
         forms, group = tuple(tokenize(row["word"])), normalize(row["class"])
@@ -40,7 +40,7 @@ def read_class_table(path: PathLike) -> list[Member]:
             if row["word"]:
                 _log.warning('%s, line %d: "%s" cannot be pronounced, and is left out.', path, row.line, row["word"])
             continue
-        first = members.setdefault("".join(form.text for form in forms), Member(forms, group, row.line))
+        first = members.setdefault("".join(form.text for form in forms), ClassMember(forms, group, row.line))
         if first.group != group:
             cause = f'"{row["word"]}" is already in the class "{first.group}", on line {first.line}.'
             raise KikitoriError(cause, "A word has one class: remove one of the two rows.", path, row.line)
@@ -51,7 +51,7 @@ def read_class_table(path: PathLike) -> list[Member]:
     return list(members.values())
 
 
-def classes_of_table(members: Sequence[Member], word_ids: Mapping[str, int]) -> tuple[list[Unit], Classes]:
+def classes_of_table(members: Sequence[ClassMember], word_ids: Mapping[str, int]) -> tuple[list[Unit], Classes]:
     """The names of several words, and classes for all words and then for those. An unlisted word is its own class."""
     single = {member.forms[0].text: member.group for member in members if len(member.forms) == 1}
     several = {

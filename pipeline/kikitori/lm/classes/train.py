@@ -18,7 +18,7 @@ from kikitori.lm.classes.model import ClassModel, class_scorer
 from kikitori.lm.classes.recipe import ClassRecipe
 from kikitori.lm.classes.roles import Classes
 from kikitori.lm.classes.spellings import Spellings, split_sentences
-from kikitori.lm.classes.table import Member, classes_of_table
+from kikitori.lm.classes.table import ClassMember, classes_of_table
 from kikitori.lm.corpus.sources import Sources, whole
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, NgramModel
@@ -26,7 +26,7 @@ from kikitori.text.token import COMMA, slot_of
 from kikitori.text.tokenizer import full_part_of_speech
 from kikitori.types import Floats, Ints
 
-_ONE_SENTENCE_IN, _MOST_TUNING_WORDS = 10, 30_000
+_ONE_SENTENCE_IN, _MAX_TUNING_WORDS = 10, 30_000
 _log = logging.getLogger(__name__)
 
 
@@ -35,7 +35,7 @@ class Trained:
     model: ClassModel
     exported: NgramModel
     entries: list[Entry]
-    about: dict[str, Any]
+    metadata: dict[str, Any]
     places: dict[str, tuple[str, float]]
     """The token of each word, and the log10 of its share there."""
 
@@ -55,7 +55,7 @@ class ClassTrainer:
         self,
         recipe: ClassRecipe,
         sources: Sources,
-        table: Sequence[Member],
+        table: Sequence[ClassMember],
         train_words: Callable[[Ints], NgramModel],
     ) -> None:
         """`train_words` makes the word n-gram to interpolate with, from a text of tokens."""
@@ -78,8 +78,8 @@ class ClassTrainer:
         weights = np.bincount(fit.token_of_unit, fit.unit_weights).astype(float)
         exported, is_exact = export_ngram(fit.model, fit.ngram, weights, weight, _ngrams_of_words(fit))
         entries = as_members(unit_entries(fit.joined, spoken, self._sources), fit.places)
-        about = self._sizes(fit) | {"export_is_exact": is_exact} | ({} if weight is None else {"weight": weight})
-        return Trained(fit.model, exported, entries, about, fit.places)
+        metadata = self._sizes(fit) | {"export_is_exact": is_exact} | ({} if weight is None else {"weight": weight})
+        return Trained(fit.model, exported, entries, metadata, fit.places)
 
     def _fit(self, text: Ints) -> _Fit:
         recipe = self._recipe
@@ -128,7 +128,7 @@ class ClassTrainer:
         return self._tune(self._fit(text[~is_held]), text[is_held])
 
     def _tune(self, fit: _Fit, text: Ints) -> float:
-        sentences = split_sentences(text)[:: len(text) // _MOST_TUNING_WORDS + 1]
+        sentences = split_sentences(text)[:: len(text) // _MAX_TUNING_WORDS + 1]
         spoken = [[self._words[word] for word in sentence] for sentence in sentences]
         ids, arrays = {token: number for number, token in enumerate(fit.model.tokens)}, fit.model.to_arrays()
         spellings = Spellings(((token, token, 0.0) for token in fit.model.tokens[END_ID + 1 :]), ids)

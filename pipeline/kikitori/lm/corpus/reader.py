@@ -83,8 +83,8 @@ class CorpusReader:
     def _blocks(self, path: PathLike) -> Iterator[str]:
         has_warned = False
         for block in text_blocks(path):
-            strangers = (name for name in _SLOT.findall(block) if name not in self._slots)
-            if not has_warned and (name := next(strangers, None)):
+            oov_tokens = (name for name in _SLOT.findall(block) if name not in self._slots)
+            if not has_warned and (name := next(oov_tokens, None)):
                 _log.warning("%s: {%s} is read as a word. If it is a slot, train with --slot %s.", path, name, name)
                 has_warned = True
             yield block

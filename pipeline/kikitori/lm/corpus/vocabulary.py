@@ -11,7 +11,7 @@ import numpy as np
 from kikitori.lm.lexicon.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.ngram.model import MARKERS, SENTENCE_END, SENTENCE_START, UNKNOWN_ID
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE, kana_to_phones
-from kikitori.text.token import COMMA, SPELT, Token, slot_of
+from kikitori.text.token import COMMA, OOV_POS, Token, slot_of
 from kikitori.text.tokenizer import dictionary_readings
 from kikitori.types import Flags, Floats, Ints
 
@@ -90,7 +90,7 @@ def _can_be_listed(form: Token) -> bool:
 
 
 def _syllables(word: Token) -> list[Token]:
-    return [Token(kana, SPELT, kana) for kana in _SYLLABLE.findall(word.reading) if kana_to_phones(kana)]
+    return [Token(kana, OOV_POS, kana) for kana in _SYLLABLE.findall(word.reading) if kana_to_phones(kana)]
 
 
 def build_dictionary(

@@ -17,7 +17,7 @@ from kikitori.types import Floats, Ints
 SIGNATURE = b"julius_bingram_v"
 _HEADER_BYTES, _HIGHEST_ORDER = 512, 20
 _NOWHERE, _NOWHERE_IN_24_BITS = 0xFFFFFFFF, 0xFF0000
-_MOST_SHORT_WORDS = 65_535
+_MAX_SHORT_WORDS = 65_535
 
 
 def is_bingram(path: Path) -> bool:
@@ -156,7 +156,7 @@ def _parents(below: _Level, level: _Level) -> Ints:
 def write_bingram(model: NgramModel, path: Path, *, is_backward: bool = False) -> None:
     """Laid out as `mkbingram` does, with 24-bit links above the bigrams, and in UTF-8."""
     index, names = model.index, "".join(f"{token}\0" for token in model.vocabulary).encode()
-    is_short, counts = index.vocabulary_size <= _MOST_SHORT_WORDS, [len(keys) for keys in index.keys if len(keys)]
+    is_short, counts = index.vocabulary_size <= _MAX_SHORT_WORDS, [len(keys) for keys in index.keys if len(keys)]
     word, size = ("<u2", b"2byte(unsigned short)") if is_short else ("<u4", b"4byte(int)")
     parts = [(b"%s5\nword=%s byteorder=LE\nfrom kikitori\n" % (SIGNATURE, size)).ljust(_HEADER_BYTES)]
     parts += [struct.pack(f"<IIB{len(counts)}II", len(counts), is_backward, 0, *counts, len(names)), names]

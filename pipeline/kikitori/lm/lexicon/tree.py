@@ -127,15 +127,15 @@ class ClassLexicon(Lexicon):
 
 
 def _entry_table(rows: Sequence[tuple[Entry, _Kind]], token_ids: Mapping[str, int], source: Path | None) -> np.ndarray:
-    strangers = [entry for entry, kind in rows if kind != _Kind.PAUSE and entry.token not in token_ids]
+    oov_tokens = [entry for entry, kind in rows if kind != _Kind.PAUSE and entry.token not in token_ids]
     unknown = find_unknown(token_ids)
-    if strangers and unknown is None:
-        first = min(strangers, key=lambda entry: entry.line or 0)
+    if oov_tokens and unknown is None:
+        first = min(oov_tokens, key=lambda entry: entry.line or 0)
         cause = f'"{first.token}" is not in the language model, which has no {UNKNOWN} to stand in for it.'
         raise KikitoriError(
             cause, "Remove the entry, or use the dictionary that belongs to the model.", source, first.line
         )
-    share = -math.log10(len({entry.token for entry in strangers}) or 1)
+    share = -math.log10(len({entry.token for entry in oov_tokens}) or 1)
     records = [
         (token_ids.get(e.token, unknown or 0), e.log_probability + share * (e.token not in token_ids), kind)
         for e, kind in rows

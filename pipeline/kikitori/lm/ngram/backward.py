@@ -5,7 +5,7 @@ import numpy as np
 from kikitori.lm.ngram.model import LOG_OF_ZERO, SENTENCE_END, SENTENCE_START, NgramIndex, NgramModel
 from kikitori.types import Floats, Ints
 
-_USUAL_END = -1.3
+_DEFAULT_END = -1.3
 
 
 def with_true_ends(model: NgramModel) -> NgramModel:
@@ -37,7 +37,7 @@ def turned_forward(model: NgramModel) -> NgramModel:
         if level < len(model.log_backoffs):
             weights[-1][places] = model.log_backoffs[level]
         if not level:  # the two cancel over a sentence
-            scores[0][[start, end]] = scores[0][start] if scores[0][start] > LOG_OF_ZERO else _USUAL_END
+            scores[0][[start, end]] = scores[0][start] if scores[0][start] > LOG_OF_ZERO else _DEFAULT_END
         joints.append(scores[-1] + (joints[-1][contexts] if level else 0))
 
     tables = [table[:, ::-1] for table in _tables(whole)]

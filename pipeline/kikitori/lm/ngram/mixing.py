@@ -7,7 +7,7 @@ import numpy as np
 from kikitori.lm.ngram.model import NgramIndex, NgramModel
 from kikitori.types import Floats, Ints
 
-_LEAST_FREQUENCY = 1e-9
+_MIN_FREQUENCY = 1e-9
 
 
 def tune_weights(probabilities: Floats) -> Floats:
@@ -35,7 +35,7 @@ def mix(models: Sequence[NgramModel], weights: Sequence[float], frequencies: Flo
         totals[0] += weight
         shares = np.full(index.vocabulary_size, weight)
         if frequencies is not None:
-            shares *= frequencies[number] + _LEAST_FREQUENCY
+            shares *= frequencies[number] + _MIN_FREQUENCY
         for level in range(1, index.order):
             contexts, backoffs = index.contexts(level), np.zeros(len(index.keys[level - 1]))
             backoffs[own[level - 1]] = model.log_backoffs[level - 1]

@@ -24,7 +24,7 @@ MAIN_GROUPS = ("名詞", "動詞", "助詞", "副詞")
 _COLUMNS = ("from", "to", *SIDES, "detector")
 _PRIOR_COUNT = 2.0
 # No word may be impossible on either side, however regular the counts.
-_LEAST_SHARE = 1e-3
+_MIN_SHARE = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +96,7 @@ class Transitions:
         overall = across.sum() / totals.sum()
         after, before = (_smoothed(across.sum(axis), totals.sum(axis), overall) for axis in (1, 0))
         odds = np.outer(after / (1 - after), before / (1 - before)) * (1 - overall) / overall
-        return _smoothed(across, totals, odds / (1 + odds)).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
+        return _smoothed(across, totals, odds / (1 + odds)).clip(_MIN_SHARE, 1 - _MIN_SHARE)
 
     def main_probabilities(self) -> dict[str, dict[str, dict[str, float]]]:
         """The paper's tables 1 and 2: on each side, how likely each of four main groups is after each."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from kikitori.names.abbreviation.boundaries import BoundaryModel, Gaps, general_boundaries
 from kikitori.names.alignment import align, recut
-from kikitori.names.morphemes import Piece, analyse, merged, text_of
+from kikitori.names.morphemes import Morpheme, analyse, merged, text_of
 from kikitori.types import Floats
 
-_MOST_ROUNDS, _MOST_MERGED = 5, 4
+_MAX_ROUNDS, _MAX_MERGED = 5, 4
 
 
 class ReadingEstimator:
@@ -26,7 +26,7 @@ class ReadingEstimator:
         self._readings: dict[str, set[str]] = defaultdict(set)
         self._choices: dict[str, dict[tuple[str | None, str | None], Counter[str]]] = {}
 
-    def learn(self, words: list[Piece]) -> None:
+    def learn(self, words: list[Morpheme]) -> None:
         text, start = text_of(words), 0
         for word in words:
             end = start + len(word.text)
@@ -38,17 +38,17 @@ class ReadingEstimator:
     def known(self, text: str) -> set[str]:
         return self._readings.get(text, set())
 
-    def read(self, words: list[Piece]) -> list[Piece]:
+    def read(self, words: list[Morpheme]) -> list[Morpheme]:
         text, starts = text_of(words), [0, *accumulate(len(word.text) for word in words)]
-        read, first = list[Piece](), 0
+        read, first = list[Morpheme](), 0
         while first < len(words):
-            ends = range(min(first + _MOST_MERGED, len(words)), first, -1)
+            ends = range(min(first + _MAX_MERGED, len(words)), first, -1)
             end = next((e for e in ends if self._is_one_word(words[first:e], text, starts[first])), first + 1)
             read.append(merged(words[first:end], self._choose(text, starts[first], starts[end])))
             first = end
         return read
 
-    def _is_one_word(self, parts: list[Piece], text: str, start: int) -> bool:
+    def _is_one_word(self, parts: list[Morpheme], text: str, start: int) -> bool:
         """Words that are known apart stay apart, unless they were one between these very letters."""
         if (seen := self._seen.get(word := text_of(parts))) is None:
             return False
@@ -85,7 +85,7 @@ def _ever_wider(before: str, after: str) -> Iterator[tuple[str | None, str | Non
 class Analysis:
     """Some names as words, with what is needed to cut them in other ways."""
 
-    words: list[list[Piece]]
+    words: list[list[Morpheme]]
     gaps: Gaps
     probabilities: Floats
 
@@ -114,10 +114,10 @@ def adapt(texts: Sequence[str], readings: Sequence[str]) -> tuple[Estimators, An
     from it. When a round adds none, the rest join as they are.
     """
     guesses, estimator, model = list(map(analyse, texts)), ReadingEstimator(), general_boundaries()
-    gaps, corpus = Gaps.of(guesses), dict[int, list[Piece]]()
+    gaps, corpus = Gaps.of(guesses), dict[int, list[Morpheme]]()
     pending, takes_all = [number for number, reading in enumerate(readings) if reading], False
     cuts = gaps.cuts(model.probabilities(gaps) > 0.5)
-    for rounds in range(1, _MOST_ROUNDS + 1):
+    for rounds in range(1, _MAX_ROUNDS + 1):
         if not pending:
             break
         aligned = {n: align(recut(guesses[n], cuts[n]), readings[n], estimator.known) for n in pending}
@@ -125,7 +125,7 @@ def adapt(texts: Sequence[str], readings: Sequence[str]) -> tuple[Estimators, An
         for words in added.values():
             estimator.learn(words)
         corpus |= added
-        pending, takes_all = [n for n in pending if n not in added], not added or rounds + 1 == _MOST_ROUNDS
+        pending, takes_all = [n for n in pending if n not in added], not added or rounds + 1 == _MAX_ROUNDS
         if any(cuts_of(words) != cuts[n] for n, words in added.items()):
             answers = gaps.flags([cuts_of(corpus.get(n, [])) for n in range(len(texts))])
             model = model.adapted(
@@ -136,5 +136,5 @@ def adapt(texts: Sequence[str], readings: Sequence[str]) -> tuple[Estimators, An
     return Estimators(model, estimator), Analysis(words_of, gaps, model.probabilities(gaps))
 
 
-def cuts_of(words: Sequence[Piece]) -> tuple[int, ...]:
+def cuts_of(words: Sequence[Morpheme]) -> tuple[int, ...]:
     return tuple(accumulate(len(word.text) for word in words[:-1]))

@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
-from kikitori.names.morphemes import LATIN, Piece
+from kikitori.names.morphemes import LATIN, Morpheme
 from kikitori.storage.bundled import BUNDLED_FOLDER
 from kikitori.types import Flags, Floats, Ints
 
@@ -37,8 +37,8 @@ class Gaps:
     """Of each name, and one past the last."""
 
     @classmethod
-    def of(cls, names: Sequence[Sequence[Piece]]) -> "Gaps":
-        margin = Piece("\0" * _WINDOW, "", "")
+    def of(cls, names: Sequence[Sequence[Morpheme]]) -> "Gaps":
+        margin = Morpheme("\0" * _WINDOW, "", "")
         pieces = [margin, *(piece for name in names for piece in (*name, margin))]
         letters = np.frombuffer("".join([piece.text for piece in pieces]).encode("utf-32-le"), np.uint32)
         sizes = np.array([len(piece.text) for piece in pieces])

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Protocol
 
-from kikitori.names.morphemes import Piece
+from kikitori.names.morphemes import Morpheme
 from kikitori.storage.bundled import BUNDLED_FOLDER
 
 BUNDLED = BUNDLED_FOLDER / "names/dropping.json"
@@ -33,14 +33,14 @@ class Scores:
 
 
 class DropModel(Protocol):
-    def scores(self, words: Sequence[Piece]) -> Scores: ...
+    def scores(self, words: Sequence[Morpheme]) -> Scores: ...
 
 
 @dataclass(frozen=True, slots=True)
 class FlatDropping:
     deletion: float
 
-    def scores(self, words: Sequence[Piece]) -> Scores:
+    def scores(self, words: Sequence[Morpheme]) -> Scores:
         nothing = [0.0] * len(words)
         return Scores([math.log((1 - self.deletion) / self.deletion)] * len(words), nothing, nothing, nothing)
 
@@ -48,12 +48,12 @@ class FlatDropping:
 class Commonness:
     """A word that many names of a list share, such as 駅 or 工業, does little to tell one from another."""
 
-    def __init__(self, names: Sequence[Sequence[Piece]]) -> None:
+    def __init__(self, names: Sequence[Sequence[Morpheme]]) -> None:
         counts = Counter(text for words in names for text in {word.text for word in words})
         scale = 1000 / max(len(names), 1000)
         self._grades = {text: min(int(math.log(1 + scale * (n - 1), 2.5)), 4) for text, n in counts.items() if n > 1}
 
-    def grade(self, word: Piece) -> int:
+    def grade(self, word: Morpheme) -> int:
         return self._grades.get(word.text, 0)
 
 
@@ -68,7 +68,7 @@ class LearnedDropping:
             lambda *key: [self._sum(joint_features(turn, *key)) for turn in ("stop", "resume")]
         )
 
-    def scores(self, words: Sequence[Piece]) -> Scores:
+    def scores(self, words: Sequence[Morpheme]) -> Scores:
         keep = [self._of_word(own, place(i, len(words)), self._commonness.grade(own)) for i, own in enumerate(words)]
         joints = [self._of_joint(before.kind, after.kind, bool(after.gap)) for before, after in pairwise(words)]
         stop, resume = zip((0.0, 0.0), *joints, strict=True)
@@ -87,7 +87,7 @@ def place(index: int, count: int) -> str:
     )
 
 
-def word_features(word: Piece, where: str, grade: int) -> list[str]:
+def word_features(word: Morpheme, where: str, grade: int) -> list[str]:
     script = "kanji" if word.text[0] >= "㐀" else "kana" if word.text[0] >= "ぁ" else "latin"
     size, end = f"{script} {min(len(word.text), 6)}", where.partition(" ")[0]
     facts = [f"word {word.text}", f"kind {word.kind}", size, f"grade {grade}"]

@@ -11,22 +11,22 @@ import numpy as np
 import xxhash
 
 from kikitori import _native
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, raise_error
 from kikitori.names.abbreviation.adaptation import Analysis, Estimators, adapt, cuts_of
 from kikitori.names.abbreviation.dropping import Commonness, DropModel, FlatDropping, LearnedDropping
 from kikitori.names.alignment import align, recut
-from kikitori.names.morphemes import Piece, kana_of, pronounce, text_of
-from kikitori.names.table import Name, OnError, raise_error
+from kikitori.names.morphemes import Morpheme, kana_of, pronounce, text_of
+from kikitori.names.table import Name, OnError
 from kikitori.progress import progress
 
 Kept: TypeAlias = Sequence[int]
 """The numbers of the words that stay."""
-_MOST_CHOICES, _FEWEST_CHOICES = 1022, 64
+_MAX_CHOICES, _MIN_CHOICES = 1022, 64
 # In the paper's table 1, people swapped words 24 times, and dropped them 242 times.
 _SHARE_OF_SWAPS = 24 / 266
-_FEWEST_MORAE, _FEWEST_MORAE_OF_AN_ORDINARY_WORD = 2, 3
+_MIN_MORAE, _MIN_MORAE_OF_AN_ORDINARY_WORD = 2, 3
 _NO_MORA = re.compile("[ァィゥェォャュョヮ]")
-_MOST_SAMPLES = 1024
+_MAX_SAMPLES = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +43,8 @@ class Steps:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if not (0 < self.deletion < 1 and 0 <= self.samples <= _MOST_SAMPLES and 0 <= self.seed < 2**63):
-            cause = f"deletion must lie between 0 and 1, samples from 0 to {_MOST_SAMPLES}, and the seed be 0 or more."
+        if not (0 < self.deletion < 1 and 0 <= self.samples <= _MAX_SAMPLES and 0 <= self.seed < 2**63):
+            cause = f"deletion must lie between 0 and 1, samples from 0 to {_MAX_SAMPLES}, and the seed be 0 or more."
             raise KikitoriError(cause, "Leave them out to use the defaults.")
 
     @classmethod
@@ -127,10 +127,10 @@ class _Generator:
 
     def forms(self, rows: Sequence[int], least: float) -> list[Form]:
         chances: dict[tuple[str, str], float] = {}
-        makings: dict[tuple[str, str], tuple[list[Piece], Kept]] = {}
+        makings: dict[tuple[str, str], tuple[list[Morpheme], Kept]] = {}
         for row in rows:
             counts, base = Counter([cuts[row] for cuts in self._samples]), self._words[row]
-            most = _FEWEST_CHOICES if least else max(_MOST_CHOICES // len(counts), _FEWEST_CHOICES)
+            most = _MIN_CHOICES if least else max(_MAX_CHOICES // len(counts), _MIN_CHOICES)
             for cuts, count in counts.items():
                 words, share = base if cuts == cuts_of(base) else recut(base, cuts), count / len(self._samples)
                 for kept, probability in self._choices(words, most, least / 10 / share):
@@ -150,7 +150,7 @@ class _Generator:
         forms = [Form(text, kana, sound, p / total, o) for text, kana, sound, p, o in fitting if p >= least * total]
         return sorted(forms, key=lambda own: (-own.probability, own.text))
 
-    def _choices(self, words: list[Piece], most: int, least: float) -> Sequence[tuple[Kept, float]]:
+    def _choices(self, words: list[Morpheme], most: int, least: float) -> Sequence[tuple[Kept, float]]:
         if len(words) < 2 or not all(word.kana for word in words):
             return []
         choices = _native.likeliest_subsequences([len(w.text) for w in words], self._model.scores(words), most, least)
@@ -161,13 +161,13 @@ class _Generator:
 
     def _fits(self, name: int, text: str, sound: str, is_ordinary: bool) -> bool:
         if self._steps.drop_short:
-            fewest = _FEWEST_MORAE_OF_AN_ORDINARY_WORD if is_ordinary else _FEWEST_MORAE
+            fewest = _MIN_MORAE_OF_AN_ORDINARY_WORD if is_ordinary else _MIN_MORAE
             if len(text) == 1 or sound.endswith("ッ") or (len(sound) < 2 * fewest and morae(sound) < fewest):
                 return False
         return not self._similar.has_other_than(name, sound)
 
 
-def _spelling(words: Sequence[Piece], kept: Kept) -> tuple[str, str]:
+def _spelling(words: Sequence[Morpheme], kept: Kept) -> tuple[str, str]:
     """The text and the kana. A space or a mark stays only between the words that it stood between."""
     text, kana, following = "", "", -1
     for index in kept:
@@ -181,11 +181,11 @@ def morae(sound: str) -> int:
     return len(_NO_MORA.sub("", sound))
 
 
-def _sound(words: Sequence[Piece]) -> str:
+def _sound(words: Sequence[Morpheme]) -> str:
     return "".join([pronounce(word.text, word.kana) for word in words])
 
 
-def _swaps(words: Sequence[Piece]) -> list[Kept]:
+def _swaps(words: Sequence[Morpheme]) -> list[Kept]:
     """Of two proper nouns side by side, as in the streets of a crossing."""
     proper = [index for index, word in enumerate(words) if word.kind.startswith("名詞-固有名詞")]
     return [(*range(index), index + 1, index, *range(index + 2, len(words))) for index in proper if index + 1 in proper]

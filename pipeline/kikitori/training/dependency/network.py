@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 from kikitori.dependency.disfluency import Words, for_training
-from kikitori.dependency.features import DISTANCES, UNKNOWN, Vocabulary, distance_classes
+from kikitori.dependency.features import DISTANCES, UNKNOWN, FeatureVocabulary, distance_classes
 from kikitori.dependency.network import LAYERS, LinkNetwork
 
 _WIDTHS = (64, 32, 24, 24, 16, 16)
@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 class _Network(nn.Module):
-    def __init__(self, vocabulary: Vocabulary) -> None:
+    def __init__(self, vocabulary: FeatureVocabulary) -> None:
         super().__init__()
         sizes = zip(map(len, vocabulary.values), _WIDTHS, strict=True)
         self.tables = nn.ModuleList(nn.Embedding(*own) for own in sizes)
@@ -66,7 +66,7 @@ def fit_network(sentences: Sequence[Words], *, epochs: int, seed: int = 0, jobs:
     torch.manual_seed(seed)
     torch.set_num_threads(jobs)
     chance = Random(seed)
-    vocabulary = Vocabulary.from_words(word for own in sentences for word in (*own, *_added(own, chance)))
+    vocabulary = FeatureVocabulary.from_words(word for own in sentences for word in (*own, *_added(own, chance)))
     network = _Network(vocabulary)
     optimizer = torch.optim.AdamW(network.parameters(), _RATE, (0.9, 0.95), weight_decay=0.03, fused=True)
     for epoch in range(epochs):
@@ -89,7 +89,7 @@ def _added(words: Words, chance: Random) -> Words:
     return tuple(word for word in for_training(words, chance) if word.text not in texts)
 
 
-def _batches(sentences: Sequence[Words], vocabulary: Vocabulary, chance: Random) -> Iterator[list[torch.Tensor]]:
+def _batches(sentences: Sequence[Words], vocabulary: FeatureVocabulary, chance: Random) -> Iterator[list[torch.Tensor]]:
     """Of sentences of one length, which need no padding."""
     by_length, labels = defaultdict(list), {label: number for number, label in enumerate(vocabulary.labels)}
     for words in chance.sample(sentences, len(sentences)):

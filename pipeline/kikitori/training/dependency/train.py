@@ -8,9 +8,8 @@ from kikitori.dependency.counts import LinkCounts
 from kikitori.dependency.folder import check_can_save_links, save_links
 from kikitori.dependency.parser import check_length
 from kikitori.dependency.tagging import with_tags
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.extras import require
-from kikitori.text.manifest import OnError
 
 
 def train_links(
@@ -35,11 +34,11 @@ def train_links(
                 on_error(own.placed(error))
     if not sentences:
         raise KikitoriError("there is no sentence to learn from.", "Give a treebank in CoNLL-U, with its heads.")
-    about = {"sentences": len(sentences), "words": sum(map(len, sentences))}
+    metadata = {"sentences": len(sentences), "words": sum(map(len, sentences))}
     if kind == "counts":
-        return save_links(LinkCounts.from_treebank(sentences), folder, about)
+        return save_links(LinkCounts.from_treebank(sentences), folder, metadata)
     from kikitori.training.dependency.network import fit_network
 
     save_links(
-        fit_network(sentences, epochs=epochs, seed=seed, jobs=jobs), folder, about | {"epochs": epochs, "seed": seed}
+        fit_network(sentences, epochs=epochs, seed=seed, jobs=jobs), folder, metadata | {"epochs": epochs, "seed": seed}
     )

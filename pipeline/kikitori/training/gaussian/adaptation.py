@@ -14,7 +14,7 @@ from kikitori.acoustic.hmm.triphones import split_context
 from kikitori.audio.io import read_audio
 from kikitori.errors import KikitoriError
 from kikitori.text.phones import SILENCES
-from kikitori.threads import each
+from kikitori.threads import map_in_threads
 from kikitori.training.clips import Clip, name_misfits
 from kikitori.training.gaussian.graphs import PhoneGraph
 from kikitori.training.gaussian.misfits import find_misfits, loss_for_a_frame
@@ -47,7 +47,7 @@ class GaussianAdapter:
         """Each call starts from the source, with the alignments of the latest model. Returns the clips that it used."""
         kept = list(clips)
         for number in range(_ROUNDS):
-            results = each(self._align, kept, "Aligning", self._jobs)
+            results = map_in_threads(self._align, kept, "Aligning", self._jobs)
             losses = np.array([loss for _, loss in results])
             misfits = find_misfits(losses) if number == 1 and not is_guessed else np.isinf(losses)
             name_misfits([clip for clip, is_misfit in zip(kept, misfits, strict=True) if is_misfit and not is_guessed])
@@ -65,15 +65,15 @@ class GaussianAdapter:
             self.model = self.model.with_gaussians(self._hmms)
         return kept
 
-    def save(self, folder: Path, about: Mapping[str, Any]) -> None:
-        save_gaussians(folder, self._hmms, self.model.logical_names(), self.model.weights, {"adaptation": about})
+    def save(self, folder: Path, metadata: Mapping[str, Any]) -> None:
+        save_gaussians(folder, self._hmms, self.model.logical_names(), self.model.weights, {"adaptation": metadata})
 
     def _align(self, clip: Clip) -> tuple[Ints, float]:
         model, topology = self.model, self.model.topology
         if clip.fingerprint not in self._features:
             samples = read_audio(clip.utterance.audio, rate=model.sample_rate)
             self._features[clip.fingerprint] = model.analyse(samples)["features"]
-        choices = [list(filter(topology.can_play, own)) for own in clip.pronunciations]
+        choices = [list(filter(topology.has_phones, own)) for own in clip.pronunciations]
         if not all(choices):
             return np.zeros(0, int), np.inf
         graph = PhoneGraph.from_words(choices, topology.find)

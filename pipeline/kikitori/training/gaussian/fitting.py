@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 
 from kikitori.storage.cache import Arrays
 from kikitori.text.phones import SILENCES
-from kikitori.threads import each
+from kikitori.threads import map_in_threads
 from kikitori.training.gaussian import tying
 from kikitori.training.gaussian.frames import Frames
 from kikitori.training.gaussian.graphs import PhoneGraph
@@ -20,9 +20,9 @@ from kikitori.types import Floats, Ints
 
 _VARIANCE_FLOOR = 0.05
 """As a share of the variance of all frames."""
-_FRAMES_FOR_A_GAUSSIAN, _MOST_FRAMES_FOR_A_GAUSSIAN = 15, 1500
+_FRAMES_FOR_A_GAUSSIAN, _MAX_FRAMES_FOR_A_GAUSSIAN = 15, 1500
 _SIZE_POWER = 0.4
-_FEWEST_FRAMES = 5
+_MIN_FRAMES = 5
 _CODES, _CHUNK = int(np.prod(SHAPE)), 1 << 17
 
 
@@ -83,10 +83,12 @@ class Fitter:
             if (lender := lenders[state]) is None:
                 return fit_mixture(self._sample, None, 1, self._floor)
             own, size = np.sort(order[firsts[lender] : firsts[lender + 1]]), int(sizes[lender])
-            frames = self._frames.features[own[:: 1 + len(own) // (max(size, 8) * _MOST_FRAMES_FOR_A_GAUSSIAN)]]
+            frames = self._frames.features[own[:: 1 + len(own) // (max(size, 8) * _MAX_FRAMES_FOR_A_GAUSSIAN)]]
             return fit_mixture(frames, start and start[lender], size, self._floor)
 
-        return Model(tied, Mixtures.joined(each(fit_state, range(count), "Fitting", self._jobs)), _loops(codes))
+        return Model(
+            tied, Mixtures.joined(map_in_threads(fit_state, range(count), "Fitting", self._jobs)), _loops(codes)
+        )
 
     def align(self, model: Model, clips: Sequence[int], *, judges: bool) -> tuple[Ints, Floats, float]:
         """The codes of all frames, the loss of each of `clips` if it `judges`, and the mean score of a frame."""
@@ -110,19 +112,19 @@ class Fitter:
             codes[span] = np.ravel_multi_index([*graph.contexts[path.nodes].T, path.places], SHAPE)
             return loss_for_a_frame(scores, columns[path.nodes, path.places], is_silence) if judges else 0, path.score
 
-        losses, scores = np.array(each(align_clip, clips, "Aligning", self._jobs)).reshape(-1, 2).T
+        losses, scores = np.array(map_in_threads(align_clip, clips, "Aligning", self._jobs)).reshape(-1, 2).T
         return codes, losses, float(scores.sum() / max(np.count_nonzero(codes != UNALIGNED), 1))
 
 
 def _lenders(tied: Ints, heard: Ints) -> list[int | None]:
     """The state whose frames each learns from: itself, or the commonest of its phone, or else that of a like phone."""
     lenders: list[int | None] = list(range(len(heard)))
-    for state in np.flatnonzero(heard < _FEWEST_FRAMES).tolist():
+    for state in np.flatnonzero(heard < _MIN_FRAMES).tolist():
         _, number, _, place = np.argwhere(tied == state)[0]
         phone, lenders[state] = PHONES[number], None
         while phone and lenders[state] is None:
             own = np.unique(tied[:, PHONES.index(phone), :, place])
-            lenders[state] = int(own[heard[own].argmax()]) if heard[own].max() >= _FEWEST_FRAMES else None
+            lenders[state] = int(own[heard[own].argmax()]) if heard[own].max() >= _MIN_FRAMES else None
             phone = tying.stand_in(phone)
     return lenders
 

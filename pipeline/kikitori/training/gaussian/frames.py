@@ -15,7 +15,7 @@ from kikitori.frontend.features import compute_features
 from kikitori.frontend.log_mel import RATE
 from kikitori.frontend.settings import FeatureSettings
 from kikitori.storage.cache import Arrays, stamped_arrays
-from kikitori.threads import each
+from kikitori.threads import map_in_threads
 from kikitori.training.augmentation import FASTEST, SLOWEST, change_speed, distort
 from kikitori.training.clips import SHORTEST, Clip
 from kikitori.training.examples import chances_of_a_copy, loud_span, new_edges
@@ -50,7 +50,7 @@ class Frames:
             path = work / f"frames-{xxhash.xxh3_64_hexdigest(stamp.encode())}"
             return stamped_arrays(path, stamp, partial(_compute, clips[own], counts[own], settings, [seed, first]))
 
-        parts = each(stored, firsts := range(0, len(clips), _CLIPS_IN_A_FILE), "Features", jobs)
+        parts = map_in_threads(stored, firsts := range(0, len(clips), _CLIPS_IN_A_FILE), "Features", jobs)
         starts = np.cumsum([0, *(length for part in parts for length in part["lengths"].tolist())])
         origins = (part["origins"] + starts[first] for part, first in zip(parts, firsts, strict=True))
         features = np.concatenate([part[name] for name in ("clips", "copies") for part in parts])

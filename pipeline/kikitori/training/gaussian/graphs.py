@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from kikitori import _native
-from kikitori.decoder.alignment import Pronunciations, Sentence
+from kikitori.decoder.alignment import AlignmentGraph, Pronunciations
 from kikitori.storage.cache import Arrays
 from kikitori.text.phones import SILENCES, START_SILENCE
 from kikitori.types import Floats, Ints
@@ -35,7 +35,7 @@ class PhoneGraph:
     @classmethod
     def from_words(cls, pronunciations: Sequence[Pronunciations], number: Callable[[str], int | None]) -> "PhoneGraph":
         """A pause may follow any word. Silences are the same in every context."""
-        ending, *inner = Sentence(pronunciations).steps
+        ending, *inner = AlignmentGraph(pronunciations).steps
         steps = [(-1, 0, START_SILENCE, 0.0), (ending.source, -2, ending.phone, 0.0)]
         steps += [(own.source, own.target, own.phone, _WEIGHT_OF_A_CHOICE * own.log_probability) for own in inner]
         before, after = defaultdict[int, dict[str, None]](dict), defaultdict[int, dict[str, None]](dict)

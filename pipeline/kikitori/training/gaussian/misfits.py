@@ -5,7 +5,7 @@ import numpy as np
 from kikitori.types import Flags, Floats, Ints
 
 # Chosen on clips with their own and with swapped texts, under new monophones and under adapted triphones.
-_ABOVE_THE_MEDIAN, _MOST_LOSS = 0.085, 0.26
+_ABOVE_THE_MEDIAN, _MAX_LOSS = 0.085, 0.26
 _SPARE_FRAMES = 30
 
 
@@ -21,4 +21,4 @@ def loss_for_a_frame(scores: Floats, columns: Ints, is_silence: Flags) -> float:
 def find_misfits(losses: Floats) -> Flags:
     """A clip that could not be aligned has an infinite loss. The model must have learned these voices already."""
     finite = losses[np.isfinite(losses)]
-    return ~(losses <= min(np.median(finite) + _ABOVE_THE_MEDIAN if len(finite) else 0, _MOST_LOSS))
+    return ~(losses <= min(np.median(finite) + _ABOVE_THE_MEDIAN if len(finite) else 0, _MAX_LOSS))

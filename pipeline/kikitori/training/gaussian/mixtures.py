@@ -13,7 +13,7 @@ from kikitori.types import Floats, Ints
 _SPLIT, _ITERATIONS = 0.2, 3
 # A Gaussian's variance is drawn toward that of its state, as if by so many frames.
 _PRIOR_FRAMES = 20
-_FEWEST_FRAMES = 10
+_MIN_FRAMES = 10
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def fit_mixture(frames: Floats, start: Mixtures | None, size: int, floor: Floats
             means[half] += sign * step
         for _ in range(_ITERATIONS):
             sums = moments(powers, weights, means, variances)
-            sums = sums[sums[:, 0] >= min(_FEWEST_FRAMES, sums[:, 0].max())]
+            sums = sums[sums[:, 0] >= min(_MIN_FRAMES, sums[:, 0].max())]
             counts = sums[:, :1]
             weights, means = counts[:, 0] / counts.sum(), sums[:, 1 : 1 + width] / counts
             scatter = sums[:, 1 + width :] - counts * means**2

@@ -12,11 +12,10 @@ import xxhash
 from kikitori.acoustic.hmm.gaussian_folder import save_gaussians
 from kikitori.acoustic.hmm.hmm_set import Gaussian, Hmm, HmmSet, Mixture
 from kikitori.acoustic.loading import check_can_save_model
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.frontend.settings import FeatureSettings
 from kikitori.storage.cache import load_arrays, pack_json, save_arrays, unpack_json
 from kikitori.storage.files import PathLike, check_can_write_folder, file_for
-from kikitori.text.manifest import OnError
 from kikitori.text.phones import SILENCES
 from kikitori.training.clips import Clip, name_misfits, read_clips
 from kikitori.training.gaussian.fitting import Fitter, Model
@@ -28,7 +27,7 @@ from kikitori.training.gaussian.starts import UNALIGNED, flat_start, labelled_st
 from kikitori.training.gaussian.tying import PHONES, SHAPE, STATES
 from kikitori.types import Ints, Seconds
 
-_LEAST_SPEECH: Seconds = 30
+_MIN_SPEECH: Seconds = 30
 _ENOUGH_SPEECH: Seconds = 1800
 _FRAMES_FOR_THE_SCALE = 4000
 # The best LM weight over the temperature of the states, and the best word penalty over that weight.
@@ -91,8 +90,8 @@ def train_gaussians(
 
 
 def _check_amount(clips: Sequence[Clip], manifest: PathLike) -> None:
-    if (seconds := sum(clip.duration for clip in clips)) < _LEAST_SPEECH:
-        cause = f"there are {seconds:.0f} seconds of usable speech, and training needs at least {_LEAST_SPEECH}."
+    if (seconds := sum(clip.duration for clip in clips)) < _MIN_SPEECH:
+        cause = f"there are {seconds:.0f} seconds of usable speech, and training needs at least {_MIN_SPEECH}."
         raise KikitoriError(cause, "List more clips, or adapt a model with `kikitori am adapt`.", manifest)
 
 

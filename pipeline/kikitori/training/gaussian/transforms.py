@@ -10,7 +10,7 @@ from kikitori.types import Flags, Floats, Ints
 
 # Each is a number of frames: as many as the transform of the parent class, or the old value, counts for.
 _TRANSFORM_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR, _VARIANCE_PRIOR = 1000, 10, 30, 2000
-_DEPTH, _FEWEST_FRAMES = 5, 200
+_DEPTH, _MIN_FRAMES = 5, 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +63,7 @@ class _Regression:
 
     def moved(self, members: Ints, inherited: Floats, depth: int) -> Floats:
         """The means of a class. Its transform is drawn toward its parent's, so that any amount of speech will do."""
-        if self.counts[members].sum() < _FEWEST_FRAMES:
+        if self.counts[members].sum() < _MIN_FRAMES:
             return inherited
         means, precisions = self.means[members], 1 / self.variances[members]
         inputs, counts = np.column_stack([np.ones(len(members)), means]), self.counts[members, None]

@@ -15,7 +15,7 @@ PHONES = (*SILENCES, *SPEECH_PHONES)
 STATES = 3
 SHAPE = (len(PHONES), len(PHONES), len(PHONES), STATES)
 """The left neighbour, the phone, the right neighbour and the place in the phone."""
-_FEWEST_FRAMES = 50
+_MIN_FRAMES = 50
 """Of the clips themselves, in a state. Copies add no evidence that a context is special."""
 _LABIAL, _ALVEOLAR, _VELAR = "p py b by m my f w", "t ts d dy s z n r", "k ky g gy"
 _PALATAL = "ky gy ny hy by py my ry dy y sh ch j"
@@ -53,7 +53,7 @@ def syllables(counts: Ints) -> Ints:
         is_consonant[phone] & is_vowel[right]
     )
     plain = monophones() * (len(PHONES) + 1)
-    is_learned = np.bincount((plain + partner).ravel(), counts)[plain + partner] >= _FEWEST_FRAMES
+    is_learned = np.bincount((plain + partner).ravel(), counts)[plain + partner] >= _MIN_FRAMES
     return _dense(plain + partner * is_learned)
 
 
@@ -82,7 +82,7 @@ def grow_trees(codes: Ints, counts: Ints, sums: Floats, floor: Floats, most_stat
     def offer(state: int, leaf: _Leaf) -> None:
         answers = np.concatenate([_QUESTIONS[:, side[leaf.rows]] for side in (left, right)]).astype(float)
         heard, yes, whole = answers @ counts[leaf.rows], answers @ sums[leaf.rows], sums[leaf.rows].sum(axis=0)
-        if len(usable := np.flatnonzero(np.minimum(heard, counts[leaf.rows].sum() - heard) >= _FEWEST_FRAMES)):
+        if len(usable := np.flatnonzero(np.minimum(heard, counts[leaf.rows].sum() - heard) >= _MIN_FRAMES)):
             gains = _likelihood(yes[usable], floor) + _likelihood(whole - yes[usable], floor)
             side, question = divmod(int(usable[gains.argmax()]), len(_QUESTIONS))
             asked = np.ones_like(leaf.sides)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from kikitori.acoustic.whisper.ctc_model import NeuralModel
+from kikitori.acoustic.whisper.ctc_model import CtcModel
 from kikitori.acoustic.whisper.head import LABELS, Head
 from kikitori.errors import KikitoriError
 from kikitori.extras import require
@@ -29,7 +29,7 @@ class HeadAdapter:
             raise KikitoriError(
                 "this head was not made by `am train`, and cannot be adapted.", "Use one that was.", source
             )
-        self.model, self._work, self._jobs = NeuralModel(source), work, jobs
+        self.model, self._work, self._jobs = CtcModel(source), work, jobs
 
     def adapt(self, clips: Sequence[Clip], method: str, *, is_guessed: bool) -> list[Clip]:
         """Returns the clips that it used."""
@@ -53,5 +53,5 @@ class HeadAdapter:
         self._head = replace(self._source, weights=weights)
         return [clip for clip, own in zip(clips, phones, strict=True) if own]
 
-    def save(self, folder: Path, about: Mapping[str, Any]) -> None:
-        self._head.save(folder, about)
+    def save(self, folder: Path, metadata: Mapping[str, Any]) -> None:
+        self._head.save(folder, metadata)

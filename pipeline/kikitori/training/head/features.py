@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from kikitori.acoustic.whisper.download import Release, encoder_arrays
-from kikitori.acoustic.whisper.encoder import Encoder
+from kikitori.acoustic.whisper.download import WhisperSpec, encoder_arrays
+from kikitori.acoustic.whisper.encoder import WhisperEncoder
 from kikitori.progress import progress
 from kikitori.storage.files import atomic_file
-from kikitori.threads import in_threads
+from kikitori.threads import submit_in_order
 from kikitori.training.clips import Clip
 from kikitori.training.examples import Example
 from kikitori.types import Floats, Ints
@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 class FeatureStore:
-    def __init__(self, folder: Path, release: Release, clips: Sequence[Clip]) -> None:
+    def __init__(self, folder: Path, release: WhisperSpec, clips: Sequence[Clip]) -> None:
         self._folder = folder / "-".join([release.name, *map(str, release.layers)])
         self._release = release
         self._clips = clips
@@ -30,7 +30,7 @@ class FeatureStore:
         if not (missing := [example for example in examples if not self._is_stored(example)]):
             return
         _log.info("Computing features for %d of %d examples, in %s", len(missing), len(examples), self._folder)
-        encoder = Encoder(encoder_arrays(self._release), self._release.depth)
+        encoder = WhisperEncoder(encoder_arrays(self._release), self._release.depth)
 
         def compute(example: Example) -> None:
             features = encoder.features(example.samples(self._clips), self._release.layers)
@@ -38,7 +38,7 @@ class FeatureStore:
                 np.save(file, _pack(features))
 
         with progress("Features", len(missing)) as advance:
-            for _, job in in_threads(compute, missing, jobs):
+            for _, job in submit_in_order(compute, missing, jobs):
                 job.result()
                 advance(1)
 

@@ -22,7 +22,7 @@ Lesson: TypeAlias = tuple[Example, Sequence[str]]
 
 _FRAMES_IN_A_BATCH = 2500
 # A small corpus gets smaller batches, and a tiny one is repeated, or it would have too few steps to learn from.
-_FEWEST_BATCHES = 100
+_MIN_BATCHES = 100
 _LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP = 2.5e-3, 0.1, 0.04
 _EXAMPLES_FOR_STATISTICS = 300
 _FRAMES_BETWEEN_MASKS, _LONGEST_MASK = 40, 4
@@ -87,8 +87,8 @@ class Fitter:
 
     def _batches(self, lessons: Sequence[Lesson], rng: Generator) -> Iterator[list[Lesson]]:
         sizes = [self._store.frame_count(example) for example, _ in lessons]
-        batch, room = list[Lesson](), (limit := min(_FRAMES_IN_A_BATCH, sum(sizes) // _FEWEST_BATCHES))
-        passes = math.ceil(_FEWEST_BATCHES / len(lessons))
+        batch, room = list[Lesson](), (limit := min(_FRAMES_IN_A_BATCH, sum(sizes) // _MIN_BATCHES))
+        passes = math.ceil(_MIN_BATCHES / len(lessons))
         for index in np.concatenate([rng.permutation(len(lessons)) for _ in range(passes)]):
             batch.append(lessons[index])
             if (room := room - sizes[index]) <= 0:

@@ -11,14 +11,13 @@ from rapidfuzz.distance import Levenshtein
 from kikitori.acoustic.loading import check_can_save_model
 from kikitori.acoustic.topology import Topology, ctc_labels
 from kikitori.acoustic.whisper.ctc_model import frame_scores
-from kikitori.acoustic.whisper.download import WHISPERS, Release
+from kikitori.acoustic.whisper.download import WHISPERS, WhisperSpec
 from kikitori.acoustic.whisper.head import LABELS, Head
 from kikitori.decoder.alignment import choose_phones
-from kikitori.errors import KikitoriError
+from kikitori.errors import KikitoriError, OnError
 from kikitori.extras import require
 from kikitori.storage.cache import load_arrays, pack_json, save_arrays, unpack_json
 from kikitori.storage.files import PathLike, check_can_write_folder
-from kikitori.text.manifest import OnError
 from kikitori.training.clips import Clip, name_misfits, read_clips
 from kikitori.training.examples import Example, plan_examples
 from kikitori.training.head.features import FeatureStore
@@ -26,12 +25,12 @@ from kikitori.training.head.features import FeatureStore
 # A clip is taken to be misread when its text scores this far, in log10, below what the head hears: in all, and a phone.
 _WORST_MISFIT, _WORST_MISFIT_OF_A_PHONE = 5.0, 0.25
 # Past this share it is more likely the head that is wrong.
-_MOST_LEFT_OUT = 0.1
+_MAX_LEFT_OUT = 0.1
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Recipe:
+class HeadRecipe:
     encoder: str = "whisper-small"
     copies: int = 5
     """How many altered copies of a clip are learned from, beside the clip itself."""
@@ -39,14 +38,14 @@ class Recipe:
     seed: int = 0
 
     @property
-    def release(self) -> Release:
+    def release(self) -> WhisperSpec:
         return WHISPERS[self.encoder]
 
 
 def train_head(
     manifests: Sequence[PathLike],
     folder: Path,
-    recipe: Recipe,
+    recipe: HeadRecipe,
     *,
     work: Path,
     dev: PathLike | None = None,
@@ -98,7 +97,7 @@ def choose_readings(
     clips: Sequence[Clip],
     store: FeatureStore,
     *,
-    most_left_out: float = _MOST_LEFT_OUT,
+    most_left_out: float = _MAX_LEFT_OUT,
     tolerance: float = 1,
 ) -> list[list[str]]:
     """For each clip, the phones of the readings that were spoken, or none if no reading of its text was."""

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from kikitori.names.biased_model import ExpandedModel
+from kikitori.names.biased_model import BiasedLm
 from kikitori.transcript.hypothesis import Word, join_words
 
-_MOST_WORDS_IN_A_NAME = 10
+_MAX_WORDS_IN_A_NAME = 10
 
 
-def mark_names(words: Sequence[Word], model: ExpandedModel) -> tuple[Word, ...]:
+def mark_names(words: Sequence[Word], model: BiasedLm) -> tuple[Word, ...]:
     """A name that the language model knows anyway may come out in its own words. Those become one, and are marked."""
     marked, first = list[Word](), 0
     while first < len(words):
@@ -17,7 +17,7 @@ def mark_names(words: Sequence[Word], model: ExpandedModel) -> tuple[Word, ...]:
         if word.slot:
             word = replace(word, full_forms=model.full_forms(word.slot, word.text) or (word.text,))
         elif word.reading:
-            for count in range(_unmarked(words[first : first + _MOST_WORDS_IN_A_NAME]), 0, -1):
+            for count in range(_unmarked(words[first : first + _MAX_WORDS_IN_A_NAME]), 0, -1):
                 run = words[first : first + count]
                 if found := model.find(text := join_words(own.text for own in run)):
                     reading, confidence = "".join(own.reading for own in run), min(own.confidence for own in run)

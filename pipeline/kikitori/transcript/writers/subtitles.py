@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from kikitori.text.token import COMMA, DEPENDENT, NUMERAL, SPELT
+from kikitori.text.token import COMMA, DEPENDENT, NUMERAL, OOV_POS
 from kikitori.transcript.hypothesis import Word, join_words
 from kikitori.transcript.postprocess.punctuation import FULL_STOP, QUESTION_MARK
 from kikitori.types import Seconds
 
-_MOST_CHARACTERS = 24
+_MAX_CHARACTERS = 24
 _LONGEST_CUE: Seconds = 7
 _SHORTEST_CUE: Seconds = 1
 _PAUSE_BETWEEN_CUES: Seconds = 0.5
-_NOUNS = ("名詞", NUMERAL, SPELT)
+_NOUNS = ("名詞", NUMERAL, OOV_POS)
 # What follows these belongs to them, as in 買って|いる and 勉強|する.
 _HELPERS = frozenset(
     "い いる ある あり おり おく しまう しまっ しまい み みる くれ くれる ください 下さい もらう".split()
@@ -46,13 +46,13 @@ def _cut(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
     """What is too long is cut at the best joint near where cues of equal length would end."""
     while len(words) > 1:
         lengths = [len(word.text) for word in words]
-        pieces = math.ceil(max(sum(lengths) / _MOST_CHARACTERS, (words[-1].end - words[0].start) / _LONGEST_CUE))
+        pieces = math.ceil(max(sum(lengths) / _MAX_CHARACTERS, (words[-1].end - words[0].start) / _LONGEST_CUE))
         if pieces < 2:
             break
         costs, length = list[float](), 0
         for word, following in pairwise(words):
             length += len(word.text)
-            if costs and (length > _MOST_CHARACTERS or word.end - words[0].start > _LONGEST_CUE):
+            if costs and (length > _MAX_CHARACTERS or word.end - words[0].start > _LONGEST_CUE):
                 break
             costs.append(_cost_of_joint(word, following) + abs(length - sum(lengths) / pieces))
         end = costs.index(min(costs)) + 1
