@@ -1,5 +1,6 @@
-// Vector lanes run over frames, so one kernel serves codebooks of any size. This file is compiled with wider
-// instructions than the rest, and so must use no inline function that other files share.
+// Scores a batch of frames against every GMM state, as two matrix products for each codebook. Vector lanes run over
+// frames, so one kernel serves codebooks of any size. This file is compiled with wider instructions than the rest, and
+// so must use no inline function that other files share.
 #include "acoustic/gaussian_kernel.h"
 
 #include "base/vectors.h"
@@ -14,9 +15,9 @@ struct Row {
   Vector half[2];
 };
 
-// out[r] = the sum over k of matrix[r][k] * rows[k]. Four results at once keep the multipliers busy.
+// Sets out[r] to the sum over k of matrix[r][k] * rows[k], for `Count` values of r. Four at once keep the FMAs busy.
 template <int Count>
-void multiply_some(const float* matrix, std::size_t width, const Row* rows, Row* out) {
+void multiply_rows(const float* matrix, std::size_t width, const Row* rows, Row* out) {
   Vector low[Count] = {}, high[Count] = {};
   for (std::size_t k = 0; k < width; ++k) {
     const Vector row_low = rows[k].half[0], row_high = rows[k].half[1];
@@ -35,11 +36,11 @@ void multiply_some(const float* matrix, std::size_t width, const Row* rows, Row*
 
 void multiply(const float* matrix, std::size_t height, std::size_t width, const Row* rows, Row* out) {
   std::size_t r = 0;
-  for (; r + 4 <= height; r += 4) multiply_some<4>(matrix + r * width, width, rows, out + r);
-  for (; r < height; ++r) multiply_some<1>(matrix + r * width, width, rows, out + r);
+  for (; r + 4 <= height; r += 4) multiply_rows<4>(matrix + r * width, width, rows, out + r);
+  for (; r < height; ++r) multiply_rows<1>(matrix + r * width, width, rows, out + r);
 }
 
-// By the series of artanh, on the mantissa.
+// Approximates log2(x): the exponent, plus the series of artanh for the mantissa.
 Vector log_base_two(Vector x) {
   const Bits bits = reinterpret_cast<Bits>(x);
   const Vector mantissa = reinterpret_cast<Vector>((bits & 0x007FFFFF) | 0x3F800000);
@@ -48,7 +49,7 @@ Vector log_base_two(Vector x) {
   return __builtin_convertvector((bits >> 23) - 127, Vector) + series * 2.88539008f;
 }
 
-// Turns log densities into linear ones relative to the largest, and returns that.
+// Turns log2 densities into linear ones, divided by each frame's largest. Returns the log2 of that largest density.
 Row exponentiate(Row* densities, std::size_t count) {
   Row peak = densities[0];
   for (std::size_t g = 1; g < count; ++g)
@@ -61,8 +62,8 @@ Row exponentiate(Row* densities, std::size_t count) {
   return peak;
 }
 
-// 1, each feature, and each feature's square.
-void expand(const float* features, std::size_t frames, std::size_t dimensions, float* powers) {
+// Writes the rows 1, x and x squared for a block of frames x. A diagonal Gaussian's log density is linear in those.
+void expand_features(const float* features, std::size_t frames, std::size_t dimensions, float* powers) {
   for (std::size_t t = 0; t < kBlock; ++t) {
     powers[t] = 1;
     for (std::size_t d = 0; d < dimensions; ++d) {
@@ -73,15 +74,15 @@ void expand(const float* features, std::size_t frames, std::size_t dimensions, f
   }
 }
 
-void score_codebook(const Mixtures& mixtures, std::size_t book, const float* weights, const Row* powers,
+void score_codebook(const Mixtures& mixtures, std::size_t codebook, const float* weights, const Row* powers,
                     std::size_t frames, Row* densities, float* scores) {
   const std::size_t width = 2 * mixtures.dimensions + 1;
-  const std::size_t size = mixtures.first_gaussian[book + 1] - mixtures.first_gaussian[book];
-  multiply(mixtures.gaussians + mixtures.first_gaussian[book] * width, size, width, powers, densities);
+  const std::size_t size = mixtures.first_gaussian[codebook + 1] - mixtures.first_gaussian[codebook];
+  multiply(mixtures.gaussians + mixtures.first_gaussian[codebook] * width, size, width, powers, densities);
   const Row peak = exponentiate(densities, size);
 
-  const std::size_t end = mixtures.first_state[book + 1];
-  for (std::size_t state = mixtures.first_state[book]; state < end; state += 16, weights += 16 * size) {
+  const std::size_t end = mixtures.first_state[codebook + 1];
+  for (std::size_t state = mixtures.first_state[codebook]; state < end; state += 16, weights += 16 * size) {
     const std::size_t count = end - state < 16 ? end - state : 16;
     Row sums[16];
     multiply(weights, count, size, densities, sums);
@@ -101,17 +102,17 @@ void score_frames<LANES>(const Mixtures& mixtures, const float* features, std::s
   const std::size_t dimensions = mixtures.dimensions, width = 2 * dimensions + 1;
   const auto block_size = [frames](std::size_t t) { return frames - t < kBlock ? frames - t : kBlock; };
   for (std::size_t t = 0; t < frames; t += kBlock)
-    expand(features + t * dimensions, block_size(t), dimensions, scratch + t * width);
+    expand_features(features + t * dimensions, block_size(t), dimensions, scratch + t * width);
 
   // Codebooks are the outer loop, so that each is fetched from memory once for all the frames.
-  Row* const densities = reinterpret_cast<Row*>(scratch + kFramesAtOnce * width);
+  Row* const densities = reinterpret_cast<Row*>(scratch + kFramesPerBatch * width);
   const float* weights = mixtures.weights;
-  for (std::size_t book = 0; book < mixtures.codebooks; ++book) {
+  for (std::size_t codebook = 0; codebook < mixtures.codebooks; ++codebook) {
     for (std::size_t t = 0; t < frames; t += kBlock)
-      score_codebook(mixtures, book, weights, reinterpret_cast<Row*>(scratch + t * width), block_size(t), densities,
+      score_codebook(mixtures, codebook, weights, reinterpret_cast<Row*>(scratch + t * width), block_size(t), densities,
                      scores + t * mixtures.states);
-    weights += std::size_t{mixtures.first_state[book + 1] - mixtures.first_state[book]} *
-               (mixtures.first_gaussian[book + 1] - mixtures.first_gaussian[book]);
+    weights += std::size_t{mixtures.first_state[codebook + 1] - mixtures.first_state[codebook]} *
+               (mixtures.first_gaussian[codebook + 1] - mixtures.first_gaussian[codebook]);
   }
 }
 

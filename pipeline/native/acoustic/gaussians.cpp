@@ -22,19 +22,20 @@ void score_gaussians(const Mixtures& mixtures, const float* features, std::size_
   if (lanes >= 8) kernel = score_frames<8>;
   if (lanes >= 16) kernel = score_frames<16>;
 #endif
-  std::size_t largest = 0;
-  for (std::size_t book = 0; book < mixtures.codebooks; ++book)
-    largest = std::max<std::size_t>(largest, mixtures.first_gaussian[book + 1] - mixtures.first_gaussian[book]);
+  std::size_t max_codebook_size = 0;
+  for (std::size_t codebook = 0; codebook < mixtures.codebooks; ++codebook)
+    max_codebook_size = std::max<std::size_t>(
+        max_codebook_size, mixtures.first_gaussian[codebook + 1] - mixtures.first_gaussian[codebook]);
 
   // A vector that straddles two cache lines loads at half the speed.
   constexpr std::size_t kCacheLine = 64;
-  std::vector<float> storage((2 * mixtures.dimensions + 1 + largest) * kFramesAtOnce + kCacheLine);
+  std::vector<float> storage((2 * mixtures.dimensions + 1 + max_codebook_size) * kFramesPerBatch + kCacheLine);
   void* scratch = storage.data();
-  std::size_t room = storage.size() * sizeof(float);
-  std::align(kCacheLine, 1, scratch, room);
+  std::size_t scratch_bytes = storage.size() * sizeof(float);
+  std::align(kCacheLine, 1, scratch, scratch_bytes);
 
-  for (std::size_t t = 0; t < frames; t += kFramesAtOnce)
-    kernel(mixtures, features + t * mixtures.dimensions, std::min(kFramesAtOnce, frames - t),
+  for (std::size_t t = 0; t < frames; t += kFramesPerBatch)
+    kernel(mixtures, features + t * mixtures.dimensions, std::min(kFramesPerBatch, frames - t),
            static_cast<float*>(scratch), scores + t * mixtures.states);
 }
 

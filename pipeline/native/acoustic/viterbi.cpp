@@ -11,11 +11,12 @@ struct Arc {
 };
 
 struct State {
-  Index node, place, column;
-  std::vector<Arc> entering;
+  Index node, hmm_state, column;
+  std::vector<Arc> incoming;
 };
 
-// The last state is the start, as the source of an arc, and the end, as its target.
+// Expands the graph of HMMs into a graph of their emitting states. One extra state comes last: it stands for the start
+// of the utterance where it is the source of an arc, and for the end where it is the target.
 std::vector<State> expand(const PhoneModels& models, View<Link> links) {
   std::vector<State> states;
   std::vector<std::vector<Arc>> entries(models.units.size + 1), exits(models.units.size + 1);
@@ -23,12 +24,12 @@ std::vector<State> expand(const PhoneModels& models, View<Link> links) {
     const Unit& unit = models.units[node];
     const Index first = states.size();
     const auto add = [&](std::vector<Arc>& arcs, Index state, float weight) {
-      if (weight != kImpossible) arcs.push_back({first + state - 1, weight});
+      if (weight != kNegInf) arcs.push_back({first + state - 1, weight});
     };
     for (Index state = 1; state <= unit.state_count; ++state) {
       states.push_back({node, state - 1, models.column(unit, state), {}});
       for (Index from = 1; from <= unit.state_count; ++from)
-        add(states.back().entering, from, models.transition(unit, from, state));
+        add(states.back().incoming, from, models.transition(unit, from, state));
       add(entries[node], state, models.transition(unit, 0, state));
       add(exits[node], state, models.transition(unit, state, unit.state_count + 1));
     }
@@ -38,14 +39,14 @@ std::vector<State> expand(const PhoneModels& models, View<Link> links) {
   for (const Link& link : links)
     for (const Arc& entry : entries[link.target])
       for (const Arc& exit : exits[link.source])
-        states[entry.source].entering.push_back({exit.source, exit.weight + link.weight + entry.weight});
+        states[entry.source].incoming.push_back({exit.source, exit.weight + link.weight + entry.weight});
   return states;
 }
 
-Arc best_arc(const State& state, const std::vector<float>& before) {
-  Arc best{0, kImpossible};
-  for (const Arc& arc : state.entering) {
-    const float score = before[arc.source] + arc.weight;
+Arc best_arc(const State& state, const std::vector<float>& previous) {
+  Arc best{0, kNegInf};
+  for (const Arc& arc : state.incoming) {
+    const float score = previous[arc.source] + arc.weight;
     best.source = score > best.weight ? arc.source : best.source;
     best.weight = std::max(score, best.weight);
   }
@@ -57,31 +58,31 @@ Arc best_arc(const State& state, const std::vector<float>& before) {
 StatePath best_state_path(const PhoneModels& models, View<Link> links, const float* scores, std::size_t frames) {
   const std::vector<State> states = expand(models, links);
   const std::size_t count = states.size() - 1;
-  std::vector<Index> sources(frames * count);
-  std::vector<float> before(count + 1, kImpossible), after = before;
-  before[count] = 0;
+  std::vector<Index> backpointers(frames * count);
+  std::vector<float> previous(count + 1, kNegInf), current = previous;
+  previous[count] = 0;
   double offset = 0;
   for (std::size_t t = 0; t < frames; ++t, scores += models.column_count) {
-    // Scores are kept near 0, where floats are fine enough.
-    const float level = *std::max_element(scores, scores + models.column_count);
-    offset += level;
+    // Subtracting each frame's best score keeps path scores near 0, where floats are precise enough.
+    const float frame_max = *std::max_element(scores, scores + models.column_count);
+    offset += frame_max;
     for (std::size_t s = 0; s < count; ++s) {
-      const Arc arc = best_arc(states[s], before);
-      sources[t * count + s] = arc.source;
-      after[s] = arc.weight + (scores[states[s].column] - level);
+      const Arc arc = best_arc(states[s], previous);
+      backpointers[t * count + s] = arc.source;
+      current[s] = arc.weight + (scores[states[s].column] - frame_max);
     }
-    after[count] = kImpossible;
-    before.swap(after);
+    current[count] = kNegInf;
+    previous.swap(current);
   }
-  const Arc last = best_arc(states.back(), before);
-  if (!(last.weight > kImpossible)) return {{}, kImpossible};
-  std::vector<Index> places(2 * frames);
+  const Arc last = best_arc(states.back(), previous);
+  if (!(last.weight > kNegInf)) return {{}, kNegInf};
+  std::vector<Index> alignment(2 * frames);
   Index state = last.source;
-  for (std::size_t t = frames; t-- > 0; state = sources[t * count + state]) {
-    places[2 * t] = states[state].node;
-    places[2 * t + 1] = states[state].place;
+  for (std::size_t t = frames; t-- > 0; state = backpointers[t * count + state]) {
+    alignment[2 * t] = states[state].node;
+    alignment[2 * t + 1] = states[state].hmm_state;
   }
-  return {std::move(places), offset + last.weight};
+  return {std::move(alignment), offset + last.weight};
 }
 
 }  // namespace kikitori

@@ -1,4 +1,5 @@
-// The best path through a fixed graph of HMMs, state by state. Training needs that of every clip, many times over.
+// Viterbi forced alignment: finds the best state sequence through a fixed graph of HMMs, with no pruning.
+// Training aligns every clip many times.
 #pragma once
 
 #include <vector>
@@ -7,18 +8,20 @@
 
 namespace kikitori {
 
-// From the exit of one node to the entry of another. The node after the last stands for both ends of the utterance.
+// An arc from the exit of one node to the entry of another. The index after the last node stands for the start of the
+// utterance as a source, and for its end as a target.
 struct Link {
   Index source, target;
   float weight;
 };
 
 struct StatePath {
-  std::vector<Index> places;  // for each frame, its node and its state there, counted from 0. Empty if there is no path
+  // Two numbers for each frame: the node, and the state of that node's HMM, counted from 0. Empty if there is no path.
+  std::vector<Index> alignment;
   double score;
 };
 
-// Each unit of `models` is one node. `scores` is frames by the models' columns.
+// Aligns the frames to the graph, in which each unit of `models` is one node. `scores` is frames by columns.
 StatePath best_state_path(const PhoneModels& models, View<Link> links, const float* scores, std::size_t frames);
 
 }  // namespace kikitori

@@ -1,4 +1,4 @@
-// Vectors for large tables that are read at random, where a miss in the TLB costs more than one in the cache.
+// Allocates large vectors on huge pages. For tables that are read at random, TLB misses cost more than cache misses.
 #pragma once
 
 #include <new>

@@ -1,4 +1,5 @@
-// A hash map from 64-bit keys to indices, which empties in constant time. The search clears one on every frame.
+// A hash map from 64-bit keys to indices, with linear probing. The search clears one on every frame, so clearing takes
+// constant time: it starts a new generation, and cells of older generations count as empty.
 #pragma once
 
 #include "base/huge_pages.h"
@@ -8,7 +9,7 @@ namespace kikitori {
 
 class IndexMap {
  public:
-  // The value of `key`, which is kNone if the key is new. The reference lasts until the next call.
+  // Returns the value of `key`, inserting kNone if the key is new. The reference is valid until the next call.
   Index& operator[](std::uint64_t key) {
     if (size_ * 2 > mask_) grow();
     Cell& cell = locate(key);
@@ -20,7 +21,7 @@ class IndexMap {
   }
 
   void clear() {
-    // A table that grew for one crowded frame would stay too large for the cache.
+    // Shrink a sparse table, or one crowded frame would leave it too large for the CPU cache.
     if (size_ * 16 < mask_ && mask_ > 255) {
       cells_.resize(cells_.size() / 2);
       mask_ /= 2;

@@ -1,4 +1,4 @@
-// Small types that all native code shares. Every score is a log10.
+// Small types that all native code shares. Scores and log probabilities are in log10 unless a comment says otherwise.
 #pragma once
 
 #include <cstddef>
@@ -11,9 +11,9 @@ using Index = std::uint32_t;
 using Frame = std::uint32_t;
 
 constexpr Index kNone = std::numeric_limits<Index>::max();
-constexpr float kImpossible = -std::numeric_limits<float>::infinity();
+constexpr float kNegInf = -std::numeric_limits<float>::infinity();  // the score of what is impossible
 
-// A read-only array that someone else owns, often a memory-mapped file.
+// A read-only span of an array that is owned elsewhere, often by a memory-mapped file.
 template <typename T>
 struct View {
   const T* data = nullptr;
@@ -24,10 +24,12 @@ struct View {
   const T* end() const { return data + size; }
 };
 
+// The indices from `first` up to, but not including, `end`.
 struct Range {
   Index first = 0, end = 0;
 };
 
+// Packs two indices into one key for an IndexMap.
 inline std::uint64_t pair_key(Index high, Index low) { return std::uint64_t{high} << 32 | low; }
 
 }  // namespace kikitori

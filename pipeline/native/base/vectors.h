@@ -1,5 +1,5 @@
-// Vectors of LANES floats, for the files that are built once for each instruction set. Those files must share no inline
-// function with others, so all of this has internal linkage.
+// SIMD vectors of LANES floats, for the kernels, which are compiled once for each instruction set. Everything here has
+// internal linkage. Otherwise the linker could give every caller the copy of an inline function that needs AVX-512.
 #pragma once
 
 #include <cstdint>
@@ -13,21 +13,22 @@ typedef float Vector __attribute__((vector_size(LANES * 4), aligned(4), may_alia
 typedef std::int32_t Bits __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
 static_assert(alignof(Vector) == 4 && alignof(Bits) == 4, "the compiler ignored the alignment of the vector types");
 
-inline Vector larger(Vector a, Vector b) { return a > b ? a : b; }
+inline Vector maximum(Vector a, Vector b) { return a > b ? a : b; }
 inline Vector broadcast(float value) { return value - Vector{}; }
 
-// For x <= 0, by the Taylor series of the fraction. The floor keeps later products from going subnormal.
+// Approximates 2^x for x <= 0, with a Taylor series for the fractional part. It clamps x at -80, which keeps later
+// products from becoming subnormal, and so slow.
 inline Vector power_of_two(Vector x) {
-  x = larger(x, broadcast(-80));
-  const Bits whole = __builtin_convertvector(x - 0.5f, Bits);
-  const Vector y = (x - __builtin_convertvector(whole, Vector)) * 0.69314718f;
+  x = maximum(x, broadcast(-80));
+  const Bits exponent = __builtin_convertvector(x - 0.5f, Bits);
+  const Vector y = (x - __builtin_convertvector(exponent, Vector)) * 0.69314718f;
   const Vector fraction = 1.f + y * (1.f + y * (1.f / 2 + y * (1.f / 6 + y * (1.f / 24))));
-  return fraction * reinterpret_cast<Vector>((whole + 127) << 23);
+  return fraction * reinterpret_cast<Vector>((exponent + 127) << 23);
 }
 
 // Swaps each lane with the one whose index differs in the bit `Distance`.
 template <int Distance>
-inline Vector exchange(Vector v) {
+inline Vector swap_lanes(Vector v) {
 #define KIKITORI_FOUR(first) (first) ^ Distance, (first + 1) ^ Distance, (first + 2) ^ Distance, (first + 3) ^ Distance
 #if LANES == 4
 #define KIKITORI_INDICES KIKITORI_FOUR(0)
@@ -50,15 +51,15 @@ inline float sum_of_lanes(Vector v) {
   if constexpr (Distance == 0)
     return v[0];
   else
-    return sum_of_lanes<Distance / 2>(v + exchange<Distance>(v));
+    return sum_of_lanes<Distance / 2>(v + swap_lanes<Distance>(v));
 }
 
 template <int Distance = LANES / 2>
-inline float largest_lane(Vector v) {
+inline float max_of_lanes(Vector v) {
   if constexpr (Distance == 0)
     return v[0];
   else
-    return largest_lane<Distance / 2>(larger(v, exchange<Distance>(v)));
+    return max_of_lanes<Distance / 2>(maximum(v, swap_lanes<Distance>(v)));
 }
 
 }  // namespace

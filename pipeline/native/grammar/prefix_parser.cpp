@@ -8,9 +8,9 @@
 namespace kikitori {
 namespace {
 
-constexpr std::size_t kPerMapEntry = 48, kStepsToSortAnItem = 16;
+constexpr std::size_t kBytesPerMapEntry = 48, kSortStepsPerItem = 16;
 
-// Values that differ only by rounding should not keep two columns apart.
+// Quantises a probability for a column's key, so that rounding errors do not keep equal columns apart.
 std::int64_t rounded(double value) { return value > 0 ? std::llround(std::log(value) * 1e7) : INT64_MIN; }
 
 template <typename T>
@@ -22,7 +22,7 @@ void append(std::string& key, T value) {
 
 PrefixParser::PrefixParser(const ParserArrays& arrays)
     : arrays_(arrays), sums_(arrays.left_corners.size()), is_listed_(arrays.classes.size()) {
-  std::vector<Share> free;
+  std::vector<WeightedSymbol> free;
   for (const Index symbol : arrays_.free) free.push_back({symbol, 1});
   add({}, free);
   Column first;
@@ -30,24 +30,27 @@ PrefixParser::PrefixParser(const ParserArrays& arrays)
   add(std::move(first), {{arrays_.start, 1}});
 }
 
-double PrefixParser::Column::expects(Index symbol) const {
-  const auto found = std::lower_bound(predicted.begin(), predicted.end(), symbol,
-                                      [](const Share& share, Index wanted) { return share.symbol < wanted; });
+double PrefixParser::Column::expected_count(Index symbol) const {
+  const auto found =
+      std::lower_bound(predicted.begin(), predicted.end(), symbol,
+                       [](const WeightedSymbol& weighted, Index sought) { return weighted.symbol < sought; });
   return found != predicted.end() && found->symbol == symbol ? found->value : 0;
 }
 
 double PrefixParser::probability(Index column_index, Index word) const {
   const Column& column = columns_.at(column_index);
   double sum = word == end_word() ? column.end : 0;
-  if (word < end_word()) arrays_.classes.each(word, [&](Index own, double p) { sum += column.expects(own) * p; });
-  return arrays_.is_weighted || sum == 0 ? sum : 1.0 / column.choices;
+  if (word < end_word())
+    arrays_.classes.for_each_in_row(word,
+                                    [&](Index word_class, double p) { sum += column.expected_count(word_class) * p; });
+  return arrays_.is_weighted || sum == 0 ? sum : 1.0 / column.next_word_count;
 }
 
-void PrefixParser::list(Index column, std::vector<Index>& words) {
+void PrefixParser::append_next_words(Index column, std::vector<Index>& words) {
   const std::size_t first = words.size();
-  for (const Share& share : columns_.at(column).predicted) {
-    if (share.symbol >= arrays_.members.size()) break;
-    arrays_.members.each(share.symbol, [&](Index word, double) {
+  for (const WeightedSymbol& weighted : columns_.at(column).predicted) {
+    if (weighted.symbol >= arrays_.members.size()) break;
+    arrays_.members.for_each_in_row(weighted.symbol, [&](Index word, double) {
       if (!is_listed_[word]) words.push_back(word);
       is_listed_[word] = true;
     });
@@ -58,50 +61,51 @@ void PrefixParser::list(Index column, std::vector<Index>& words) {
 
 Index PrefixParser::advance(Index column, Index word) {
   if (word >= end_word() || probability(column, word) == 0) return kNone;
-  // Words that have only one class all lead to the same column.
-  const Rows& classes = arrays_.classes;
-  const bool has_one = classes.first[word + 1] == classes.first[word] + 1;
-  const auto key = pair_key(column, has_one ? end_word() + classes.columns[classes.first[word]] : word);
+  // Words whose only class is the same lead to the same column, so they share one entry of the cache.
+  const SparseMatrix& classes = arrays_.classes;
+  const bool has_one_class = classes.first[word + 1] == classes.first[word] + 1;
+  const auto key = pair_key(column, has_one_class ? end_word() + classes.columns[classes.first[word]] : word);
   if (const Index known = successors_[key]; known != kNone) return known;
   const Index next = scan(column, word);
-  bytes_ += kPerMapEntry;
+  bytes_ += kBytesPerMapEntry;
   return successors_[key] = next;
 }
 
 Index PrefixParser::scan(Index column, Index word) {
   const double total = probability(column, word);
-  finished_.clear();
-  arrays_.classes.each(word, [&](Index own, double p) { finished_[column].push_back({own, p / total}); });
+  completed_.clear();
+  arrays_.classes.for_each_in_row(
+      word, [&](Index word_class, double p) { completed_[column].push_back({word_class, p / total}); });
   Column next;
-  // Shorter phrases first, since the longer ones are made of them.
-  while (!finished_.empty()) {
-    const auto node = finished_.extract(finished_.begin());
-    for (const Share& done : close(node.mapped(), arrays_.unit_ancestors))
-      if (columns_[node.key()].expects(done.symbol) > 0) complete(node.key(), done, next);
+  // Complete the shorter phrases first, since the longer ones are made of them.
+  while (!completed_.empty()) {
+    const auto node = completed_.extract(completed_.begin());
+    for (const WeightedSymbol& completed : apply_closure(node.mapped(), arrays_.unit_ancestors))
+      if (columns_[node.key()].expected_count(completed.symbol) > 0) complete(node.key(), completed, next);
   }
   return intern(std::move(next));
 }
 
-void PrefixParser::complete(Index origin, Share done, Column& next) {
+void PrefixParser::complete(Index origin, WeightedSymbol completed, Column& next) {
   const Column& column = columns_[origin];
-  const Rows& rules = arrays_.rules;
-  spend(rules.first[done.symbol + 1] - rules.first[done.symbol]);
-  for (Index r = rules.first[done.symbol]; r < rules.first[done.symbol + 1]; ++r)
-    if (column.expects(rules.columns[r]) > 0)
-      next.items.push_back({arrays_.seconds[r], rules.columns[r], origin, rules.values[r] * done.value});
+  const SparseMatrix& rules = arrays_.rules;
+  spend_steps(rules.first[completed.symbol + 1] - rules.first[completed.symbol]);
+  for (Index r = rules.first[completed.symbol]; r < rules.first[completed.symbol + 1]; ++r)
+    if (column.expected_count(rules.columns[r]) > 0)
+      next.items.push_back({arrays_.second_symbols[r], rules.columns[r], origin, rules.values[r] * completed.value});
 
-  auto item = std::lower_bound(column.items.begin(), column.items.end(), done.symbol,
-                               [](const Item& own, Index symbol) { return own.wanted < symbol; });
-  for (; item != column.items.end() && item->wanted == done.symbol; ++item) {
-    spend(1);
-    finished_[item->origin].push_back({item->parent, item->inner * done.value});
+  auto item = std::lower_bound(column.items.begin(), column.items.end(), completed.symbol,
+                               [](const Item& candidate, Index symbol) { return candidate.next_symbol < symbol; });
+  for (; item != column.items.end() && item->next_symbol == completed.symbol; ++item) {
+    spend_steps(1);
+    completed_[item->origin].push_back({item->parent, item->inner * completed.value});
   }
-  if (done.symbol == arrays_.start && origin <= kStart) next.end += done.value;
-  add_pairs(done.symbol, next);
+  if (completed.symbol == arrays_.start && origin <= kStart) next.end += completed.value;
+  add_pairs(completed.symbol, next);
 }
 
 void PrefixParser::add_pairs(Index symbol, Column& next) {
-  arrays_.pairs.each(symbol, [&](Index second, double) {
+  arrays_.pairs.for_each_in_row(symbol, [&](Index second, double) {
     if (second == sums_.size())
       next.end = 1;
     else
@@ -109,9 +113,10 @@ void PrefixParser::add_pairs(Index symbol, Column& next) {
   });
 }
 
+// Returns the number of the column that equals this one, adding it to the chart if there is none.
 Index PrefixParser::intern(Column column) {
-  spend(kStepsToSortAnItem * column.items.size());
-  const auto identity = [](const Item& item) { return std::tie(item.wanted, item.parent, item.origin); };
+  spend_steps(kSortStepsPerItem * column.items.size());
+  const auto identity = [](const Item& item) { return std::tie(item.next_symbol, item.parent, item.origin); };
   std::sort(column.items.begin(), column.items.end(), [&](auto& a, auto& b) { return identity(a) < identity(b); });
   std::vector<Item> merged;
   for (const Item& item : column.items)
@@ -126,54 +131,60 @@ Index PrefixParser::intern(Column column) {
   append(key, rounded(column.end));
   for (Item& item : column.items) {
     if (!arrays_.is_weighted) item.inner = 1;
-    for (const Index part : {item.wanted, item.parent, item.origin}) append(key, part);
+    for (const Index part : {item.next_symbol, item.parent, item.origin}) append(key, part);
     append(key, rounded(item.inner));
   }
   if (const auto known = column_ids_.find(key); known != column_ids_.end()) return known->second;
-  bytes_ += key.size() + kPerMapEntry;
+  bytes_ += key.size() + kBytesPerMapEntry;
   const Index id = add(std::move(column), {});
   return column_ids_[std::move(key)] = id;
 }
 
-Index PrefixParser::add(Column column, const std::vector<Share>& roots) {
-  std::sort(column.items.begin(), column.items.end(), [](auto& a, auto& b) { return a.wanted < b.wanted; });
-  std::vector<Share> wanted = roots;
+// Adds a column to the chart, after Earley's prediction step from its items and from `roots`. Returns its number.
+Index PrefixParser::add(Column column, const std::vector<WeightedSymbol>& roots) {
+  std::sort(column.items.begin(), column.items.end(), [](auto& a, auto& b) { return a.next_symbol < b.next_symbol; });
+  std::vector<WeightedSymbol> awaited = roots;
   for (const Item& item : column.items)
-    wanted.push_back({item.wanted, arrays_.is_weighted ? columns_[item.origin].expects(item.parent) * item.inner : 1});
-  column.predicted = close(wanted, arrays_.left_corners);
-  bytes_ += sizeof column + column.items.size() * sizeof(Item) + column.predicted.size() * sizeof(Share);
+    awaited.push_back(
+        {item.next_symbol, arrays_.is_weighted ? columns_[item.origin].expected_count(item.parent) * item.inner : 1});
+  column.predicted = apply_closure(awaited, arrays_.left_corners);
+  bytes_ += sizeof column + column.items.size() * sizeof(Item) + column.predicted.size() * sizeof(WeightedSymbol);
   columns_.push_back(std::move(column));
   if (!arrays_.is_weighted) {
     std::vector<Index> words;
-    list(columns_.size() - 1, words);
-    columns_.back().choices = words.size();
+    append_next_words(columns_.size() - 1, words);
+    columns_.back().next_word_count = words.size();
   }
   return columns_.size() - 1;
 }
 
-// The product of a vector and a matrix, both sparse.
-std::vector<PrefixParser::Share> PrefixParser::close(const std::vector<Share>& shares, const Rows& closure) {
-  std::vector<Share> result;
+// Multiplies the sparse vector `symbols` by the matrix `closure`. The result is sorted by symbol.
+std::vector<PrefixParser::WeightedSymbol> PrefixParser::apply_closure(const std::vector<WeightedSymbol>& symbols,
+                                                                      const SparseMatrix& closure) {
+  std::vector<WeightedSymbol> result;
   const auto add_to = [&](Index symbol, double value) {
     if (sums_[symbol] == 0 && value > 0) result.push_back({symbol, 0});
     sums_[symbol] += value;
   };
   const auto take = [&] {
-    for (Share& share : result) share.value = std::exchange(sums_[share.symbol], 0);
+    for (WeightedSymbol& weighted : result) weighted.value = std::exchange(sums_[weighted.symbol], 0);
     return std::exchange(result, {});
   };
-  for (const Share& share : shares) add_to(share.symbol, share.value);
-  const std::vector<Share> distinct = take();
-  for (const Share& share : distinct) spend(closure.first[share.symbol + 1] - closure.first[share.symbol]);
-  for (const Share& share : distinct)
-    closure.each(share.symbol, [&](Index to, double p) { add_to(to, arrays_.is_weighted ? share.value * p : 1); });
-  std::sort(result.begin(), result.end(), [](const Share& a, const Share& b) { return a.symbol < b.symbol; });
+  for (const WeightedSymbol& weighted : symbols) add_to(weighted.symbol, weighted.value);
+  const std::vector<WeightedSymbol> distinct = take();
+  for (const WeightedSymbol& weighted : distinct)
+    spend_steps(closure.first[weighted.symbol + 1] - closure.first[weighted.symbol]);
+  for (const WeightedSymbol& weighted : distinct)
+    closure.for_each_in_row(weighted.symbol,
+                            [&](Index to, double p) { add_to(to, arrays_.is_weighted ? weighted.value * p : 1); });
+  std::sort(result.begin(), result.end(),
+            [](const WeightedSymbol& a, const WeightedSymbol& b) { return a.symbol < b.symbol; });
   return take();
 }
 
-void PrefixParser::spend(std::size_t steps) {
-  if (steps > allowance_) throw std::length_error("the parser's allowance of steps has run out");
-  allowance_ -= steps;
+void PrefixParser::spend_steps(std::size_t steps) {
+  if (steps > step_budget_) throw std::length_error("the parser's allowance of steps has run out");
+  step_budget_ -= steps;
 }
 
 }  // namespace kikitori

@@ -31,7 +31,7 @@ float parse_log(std::string_view field) {
   return std::max(value, kLogOfZero);
 }
 
-// Six decimals, several times as fast as printf, and the same in every locale.
+// Appends a value with six decimals. This is several times as fast as printf, and ignores the locale.
 void append_log(std::string& text, float value) {
   const long long millionths = std::llround(std::fabs(double{value}) * 1e6);
   if (value < 0 && millionths) text += '-';

@@ -1,4 +1,5 @@
-// The lines of an ARPA file, which run to tens of millions. Python deals with everything around them.
+// Parses and formats the n-gram lines of an ARPA file, of which there can be tens of millions. Python handles the
+// header and the section markers.
 #pragma once
 
 #include <deque>
@@ -34,7 +35,7 @@ class ArpaParser {
   std::unordered_map<std::string_view, TokenId> ids_;
 };
 
-// One line for each entry. `backoffs` is empty at the top order.
+// Formats the entries of one order, one to a line. `backoffs` is empty at the top order.
 std::string format_arpa_entries(const std::vector<std::string>& vocabulary, View<TokenId> tokens,
                                 View<float> log_probabilities, View<float> backoffs);
 

@@ -5,8 +5,8 @@
 namespace kikitori {
 namespace {
 
-// Beyond this, a look-ahead lists only the classes that its history makes likelier.
-constexpr std::size_t kMostListed = 4000;
+// A look-ahead that would list more tokens than this lists only the classes that are likelier than after back-off.
+constexpr std::size_t kMaxListedTokens = 4000;
 
 }  // namespace
 
@@ -16,11 +16,11 @@ ClassNgram::ClassNgram(const Ngram& classes, View<ClassMember> members, TokenId 
       first_back_(first_back),
       sentence_start_(sentence_start),
       stride_(classes.vocabulary_size() - first_back + 1),
-      by_class_(classes.vocabulary_size()) {
-  for (TokenId token = 0; token < members.size; ++token) by_class_[members[token].to].push_back(token);
+      tokens_by_class_(classes.vocabulary_size()) {
+  for (TokenId token = 0; token < members.size; ++token) tokens_by_class_[members[token].to].push_back(token);
 }
 
-State ClassNgram::after(State state, const ClassMember& member) const {
+State ClassNgram::next_state(State state, const ClassMember& member) const {
   State history = classes_.empty_history();
   if (const Index back = state % stride_) history = classes_.score(history, first_back_ + back - 1, {}).next;
   history = classes_.score(history, member.from, {}).next;
@@ -32,25 +32,26 @@ float ClassNgram::log_probability(State state, TokenId token) const {
 }
 
 Scored ClassNgram::score(State state, TokenId token, Timing) const {
-  if (token >= members_.size) return {kImpossible, state};
-  return {log_probability(state, token), after(state, members_[token])};
+  if (token >= members_.size) return {kNegInf, state};
+  return {log_probability(state, token), next_state(state, members_[token])};
 }
 
 Fallback ClassNgram::look_ahead(State state, std::vector<Continuation>& continuations) const {
-  // The back-class changes no probability yet, so all such states share one look-ahead.
+  // The last token's back-class affects only the token after next, so states that differ in it share a look-ahead.
   if (state % stride_) return {state - state % stride_, 0, false};
 
   std::vector<Continuation> listed;
   Fallback fallback = classes_.look_ahead(state / stride_, listed);
   std::size_t size = 0;
-  for (const Continuation& own : listed) size += by_class_[own.token].size();
+  for (const Continuation& continuation : listed) size += tokens_by_class_[continuation.token].size();
   for (const auto [to, bound] : listed) {
-    if (size > kMostListed && fallback.state != kNone)
+    if (size > kMaxListedTokens && fallback.state != kNone)
       if (const float gain = bound - classes_.score(fallback.state, to, {}).log_probability; gain <= 0) {
         fallback = {fallback.state, std::max(fallback.weight, gain), false};
         continue;
       }
-    for (const TokenId token : by_class_[to]) continuations.push_back({token, bound + members_[token].log_probability});
+    for (const TokenId token : tokens_by_class_[to])
+      continuations.push_back({token, bound + members_[token].log_probability});
   }
   if (fallback.state != kNone) fallback.state *= stride_;
   return fallback;

@@ -21,9 +21,9 @@ Interpolation::Interpolation(const ClassNgram& classes, const Ngram& words, Spel
       token_of_word_[spellings.words[spellings.first[token]]] = token;
 }
 
-State Interpolation::number(Pair pair) const {
+State Interpolation::state_of(Pair pair) const {
   const std::lock_guard lock(mutex_);
-  Index& known = numbers_[pair_key(pair.classes, pair.words)];
+  Index& known = state_ids_[pair_key(pair.classes, pair.words)];
   if (known == kNone) {
     known = pairs_.size();
     pairs_.push_back(pair);
@@ -44,12 +44,12 @@ float Interpolation::log_probability(Pair pair, TokenId token) const {
 }
 
 Scored Interpolation::score(State state, TokenId token, Timing) const {
-  if (token >= classes_.vocabulary_size()) return {kImpossible, state};
+  if (token >= classes_.vocabulary_size()) return {kNegInf, state};
   const Pair pair = pair_of(state);
   Pair next{classes_.score(pair.classes, token, {}).next, pair.words};
   for (Index i = spellings_.first[token]; i < spellings_.first[token + 1]; ++i)
     next.words = words_.score(next.words, spellings_.words[i], {}).next;
-  return {log_probability(pair, token), number(next)};
+  return {log_probability(pair, token), state_of(next)};
 }
 
 Fallback Interpolation::look_ahead(State state, std::vector<Continuation>& continuations) const {
@@ -63,15 +63,17 @@ Fallback Interpolation::look_ahead(State state, std::vector<Continuation>& conti
   std::vector<Continuation> listed;
   Fallback words{pair.words, 0}, classes{pair.classes, 0};
   if (pair.words != words_.empty_history()) words = words_.look_ahead(pair.words, listed);
-  for (Continuation& own : listed) own.token = token_of_word_[own.token];
-  // Classes list many tokens, so they wait for the word n-gram's last step, which many histories share.
+  for (Continuation& continuation : listed) continuation.token = token_of_word_[continuation.token];
+  // The class model lists many tokens. So it is backed off only along with the word n-gram's last back-off, in a state
+  // that many histories share.
   while (words.state == words_.empty_history() && classes.state != classes_.empty_history()) {
-    const Fallback shorter = classes_.look_ahead(classes.state, listed);
-    classes = {shorter.state, classes.weight + shorter.weight};
+    const Fallback backed_off = classes_.look_ahead(classes.state, listed);
+    classes = {backed_off.state, classes.weight + backed_off.weight};
   }
-  for (const Continuation& own : listed)
-    if (own.token != kNone) continuations.push_back({own.token, log_probability(pair, own.token)});
-  return {number({classes.state, words.state}), std::max(classes.weight, words.weight), false};
+  for (const Continuation& continuation : listed)
+    if (continuation.token != kNone)
+      continuations.push_back({continuation.token, log_probability(pair, continuation.token)});
+  return {state_of({classes.state, words.state}), std::max(classes.weight, words.weight), false};
 }
 
 }  // namespace kikitori

@@ -1,4 +1,4 @@
-// A class model and a word n-gram, mixed at every token.
+// Interpolates a class n-gram and a word n-gram linearly, at every token.
 #pragma once
 
 #include <mutex>
@@ -8,23 +8,24 @@
 
 namespace kikitori {
 
-// The tokens are those of the class model. The word n-gram follows a joined token word by word, but gives it no
-// probability: it has its own way to those words.
+// The tokens are those of the class model, where one token may join several words. Such a token advances the word
+// n-gram's history word by word, but gets no probability from it, since the same words can be had as single tokens.
 class Interpolation : public LanguageModel {
  public:
+  // The words of each token.
   struct Spellings {
-    View<Index> first;  // for each token, and one past the last: a range of the next array
+    View<Index> first;  // where each token starts in `words`, and where the last one ends
     View<TokenId> words;
   };
 
   Interpolation(const ClassNgram& classes, const Ngram& words, Spellings spellings, float class_weight);
 
-  State start() const override { return number({classes_.start(), words_.start()}); }
+  State start() const override { return state_of({classes_.start(), words_.start()}); }
   Scored score(State state, TokenId token, Timing timing) const override;
   bool depends_on_time() const override { return false; }
   Fallback look_ahead(State state, std::vector<Continuation>& continuations) const override;
 
-  State empty_history() const { return number({classes_.empty_history(), words_.empty_history()}); }
+  State empty_history() const { return state_of({classes_.empty_history(), words_.empty_history()}); }
 
  private:
   struct Pair {
@@ -32,7 +33,7 @@ class Interpolation : public LanguageModel {
   };
 
   float log_probability(Pair pair, TokenId token) const;
-  State number(Pair pair) const;
+  State state_of(Pair pair) const;
   Pair pair_of(State state) const;
 
   const ClassNgram& classes_;
@@ -41,9 +42,10 @@ class Interpolation : public LanguageModel {
   double class_weight_;
   std::vector<TokenId> token_of_word_;
 
-  // Pairs are numbered as they are met. The last few words decide a pair, so they do not grow without end.
+  // A state is a pair of the two models' states, numbered on first use. The last few words determine the pair, so the
+  // table is bounded.
   mutable std::mutex mutex_;
-  mutable IndexMap numbers_;
+  mutable IndexMap state_ids_;
   mutable std::vector<Pair> pairs_;
 };
 

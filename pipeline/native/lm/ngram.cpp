@@ -6,15 +6,17 @@ Ngram::Ngram(const NgramArrays& arrays, TokenId sentence_start) : arrays_(arrays
 
 State Ngram::start() const { return score(empty_history(), sentence_start_, {}).next; }
 
+// Returns the number of the n-gram that extends `context` by `token`, or kNone.
 Index Ngram::find(State context, TokenId token) const {
   if (context == empty_history()) return token;
   Index first = arrays_.first_child[context], count = arrays_.first_child[context + 1] - first;
   if (count == 0) return kNone;
-  // This form compiles to conditional moves; std::lower_bound mispredicts half of its branches.
+  // This binary search compiles to conditional moves; std::lower_bound mispredicts half of its branches.
   for (; count > 1; count -= count / 2) first += arrays_.tokens[first + count / 2] <= token ? count / 2 : 0;
   return arrays_.tokens[first] == token ? first : kNone;
 }
 
+// Returns the longest n-gram in the model that is a suffix of `context` followed by `token`.
 Index Ngram::find_longest(State context, TokenId token) const {
   Index found;
   while ((found = find(context, token)) == kNone) context = arrays_.suffixes[context];
@@ -22,20 +24,20 @@ Index Ngram::find_longest(State context, TokenId token) const {
 }
 
 Scored Ngram::score(State state, TokenId token, Timing) const {
-  if (token >= arrays_.vocabulary_size) return {kImpossible, state};
-  float backed_off = 0;
+  if (token >= arrays_.vocabulary_size) return {kNegInf, state};
+  float backoff_sum = 0;
   Index found;
   while ((found = find(state, token)) == kNone) {
-    backed_off += arrays_.backoffs[state];
+    backoff_sum += arrays_.backoffs[state];
     state = arrays_.suffixes[state];
   }
   State next = found;
   if (found >= empty_history()) next = state == empty_history() ? state : find_longest(arrays_.suffixes[state], token);
-  // History that changes no probability is forgotten, so that more paths merge.
+  // Shorten a context that has no extensions and no back-off weight. No score changes, and more paths merge.
   while (next != empty_history() && arrays_.backoffs[next] == 0 &&
          arrays_.first_child[next] == arrays_.first_child[next + 1])
     next = arrays_.suffixes[next];
-  return {backed_off + arrays_.log_probabilities[found], next};
+  return {backoff_sum + arrays_.log_probabilities[found], next};
 }
 
 Fallback Ngram::look_ahead(State state, std::vector<Continuation>& continuations) const {

@@ -12,7 +12,7 @@ struct NgramArrays {
   View<TokenId> tokens;
   View<float> log_probabilities;
   View<float> backoffs;     // for each context
-  View<Index> first_child;  // for each context, and one past the last
+  View<Index> first_child;  // where each context's extensions start, and where the last one's end
   View<State> suffixes;     // for each context, its longest proper suffix in the model
 };
 
@@ -28,7 +28,7 @@ class Ngram : public LanguageModel {
   State empty_history() const { return static_cast<State>(arrays_.backoffs.size); }
   Index vocabulary_size() const { return arrays_.vocabulary_size; }
 
-  // Works out `suffixes` from the other arrays.
+  // Computes `suffixes` from the other arrays.
   static std::vector<State> link_suffixes(NgramArrays arrays);
 
  private:

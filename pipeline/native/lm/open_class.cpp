@@ -6,8 +6,8 @@
 namespace kikitori {
 namespace {
 
-constexpr std::size_t kMostRemembered = 1 << 20;
-constexpr float kLeastProbability = 1e-12f;
+constexpr std::size_t kMaxCachedStates = 1 << 20;
+constexpr float kMinProbability = 1e-12f;
 
 float from_log10(float value) { return std::exp(value * static_cast<float>(M_LN10)); }
 
@@ -29,7 +29,7 @@ Fallback OpenClass::look_ahead(State state, std::vector<Continuation>& continuat
   const std::size_t first = continuations.size();
   const Fallback fallback = base_.look_ahead(state, continuations);
   float sum;
-  if (!recall(state, sum)) {
+  if (!find_cached(state, sum)) {
     if (!fallback.exact) {  // such a model may list a token twice
       const auto begin = continuations.begin() + first;
       std::sort(begin, continuations.end(),
@@ -37,55 +37,57 @@ Fallback OpenClass::look_ahead(State state, std::vector<Continuation>& continuat
       const auto is_repeat = [](auto a, auto b) { return a.token == b.token; };
       continuations.erase(std::unique(begin, continuations.end(), is_repeat), continuations.end());
     }
-    remember(state, sum = sum_shares({continuations.data() + first, continuations.size() - first}, fallback));
+    cache(state, sum = sum_shares({continuations.data() + first, continuations.size() - first}, fallback));
   }
   continuations.push_back({static_cast<TokenId>(shares_.size()), std::log10(sum)});
   return fallback;
 }
 
 float OpenClass::probability(State state) const {
-  if (float known; recall(state, known)) return known;
+  if (float known; find_cached(state, known)) return known;
   std::vector<Continuation> listed;
   look_ahead(state, listed);
   return from_log10(listed.back().bound);
 }
 
-// What the shorter history gives, corrected for the tokens that this one lists.
+// Returns the open class's linear probability: the sum over all tokens of share * P(token). Only the listed tokens are
+// summed here. The others' part is the sum in the fallback state, less what the listed tokens add to it.
 float OpenClass::sum_shares(View<Continuation> listed, Fallback fallback) const {
-  double own = 0, shorter = 0;
-  const bool has_shorter = fallback.state != kNone;
+  double mass = 0, fallback_mass = 0;
+  const bool has_fallback = fallback.state != kNone;
   for (const auto [token, bound] : listed) {
     if (token >= shares_.size() || shares_[token] == 0) continue;
-    own += shares_[token] * from_log10(bound);
-    if (has_shorter) shorter += shares_[token] * from_log10(base_.score(fallback.state, token, {}).log_probability);
+    mass += shares_[token] * from_log10(bound);
+    if (has_fallback)
+      fallback_mass += shares_[token] * from_log10(base_.score(fallback.state, token, {}).log_probability);
   }
-  if (has_shorter) own += from_log10(fallback.weight) * std::max(probability(fallback.state) - shorter, 0.0);
-  return std::max<float>(own, kLeastProbability);
+  if (has_fallback) mass += from_log10(fallback.weight) * std::max(probability(fallback.state) - fallback_mass, 0.0);
+  return std::max<float>(mass, kMinProbability);
 }
 
-bool OpenClass::recall(State state, float& probability) const {
+bool OpenClass::find_cached(State state, float& probability) const {
   const std::lock_guard lock(mutex_);
-  const Index place = places_[state];
-  if (place != kNone) probability = probabilities_[place];
-  return place != kNone;
+  const Index index = cache_indices_[state];
+  if (index != kNone) probability = probabilities_[index];
+  return index != kNone;
 }
 
-void OpenClass::remember(State state, float probability) const {
+void OpenClass::cache(State state, float probability) const {
   const std::lock_guard lock(mutex_);
-  if (probabilities_.size() == kMostRemembered) {
+  if (probabilities_.size() == kMaxCachedStates) {
     probabilities_.clear();
-    places_.clear();
+    cache_indices_.clear();
   }
-  places_[state] = probabilities_.size();
+  cache_indices_[state] = probabilities_.size();
   probabilities_.push_back(probability);
 }
 
 State shortest_history(const LanguageModel& model) {
   std::vector<Continuation> listed;
   for (State state = model.start();; listed.clear()) {
-    const State shorter = model.look_ahead(state, listed).state;
-    if (shorter == kNone) return state;
-    state = shorter;
+    const State fallback = model.look_ahead(state, listed).state;
+    if (fallback == kNone) return state;
+    state = fallback;
   }
 }
 

@@ -1,5 +1,5 @@
-// Any model with one more token, for words that it was not trained on. That token takes a share of the probability of
-// some others, such as the nouns, and so is likely wherever they are.
+// Adds one token to any language model: an open class, for out-of-vocabulary words such as hotwords. It takes a share
+// of the probability of some other tokens, such as the nouns, and so is likely wherever they are.
 #pragma once
 
 #include <mutex>
@@ -11,8 +11,8 @@ namespace kikitori {
 
 class OpenClass : public LanguageModel {
  public:
-  // `shares` has a fraction below 1 for each token of `base`, and the new token comes next. After it, `base` goes on
-  // from the state `after`.
+  // `shares` has the fraction, below 1, that each token of `base` gives up. The new token's id is the size of `shares`,
+  // and it leads to the state `after` of `base`.
   OpenClass(const LanguageModel& base, View<float> shares, State after);
 
   State start() const override { return base_.start(); }
@@ -23,19 +23,19 @@ class OpenClass : public LanguageModel {
  private:
   float probability(State state) const;
   float sum_shares(View<Continuation> listed, Fallback fallback) const;
-  bool recall(State state, float& probability) const;
-  void remember(State state, float probability) const;
+  bool find_cached(State state, float& probability) const;
+  void cache(State state, float probability) const;
 
   const LanguageModel& base_;
   std::vector<float> shares_, log_remainders_;
   State after_;
 
   mutable std::mutex mutex_;
-  mutable IndexMap places_;
+  mutable IndexMap cache_indices_;
   mutable std::vector<float> probabilities_;
 };
 
-// The state in which a model has forgotten all its history.
+// Returns the state at the end of the model's chain of fallbacks, which for an n-gram is the empty history.
 State shortest_history(const LanguageModel& model);
 
 }  // namespace kikitori

@@ -6,17 +6,19 @@
 namespace kikitori {
 namespace {
 
-// The log of a factor that applies with some probability. A factor of 1 gives exactly 0.
-float expected(float log_factor, float probability) {
+// Returns the log of the expected value of a factor that applies with `probability`, and is otherwise 1.
+// A factor of 1 gives exactly 0.
+float log_expected_factor(float log_factor, float probability) {
   if (probability >= 1) return log_factor;
   return std::log1p(probability * std::expm1(log_factor * M_LN10)) / M_LN10;
 }
 
 }  // namespace
 
-View<Boundary> Switch::owned(Timing timing) const {
+// Returns the boundaries in the frames (since, until].
+View<Boundary> Switch::boundaries_in(Timing timing) const {
   const auto after = [this](Frame frame) {
-    const auto is_before = [](Frame own, Boundary boundary) { return own < boundary.frame; };
+    const auto is_before = [](Frame sought, Boundary boundary) { return sought < boundary.frame; };
     return std::upper_bound(boundaries_.data(), boundaries_.data() + boundaries_.size(), frame, is_before);
   };
   const Boundary* const first = after(timing.since);
@@ -26,23 +28,25 @@ View<Boundary> Switch::owned(Timing timing) const {
 Scored Switch::score(State state, TokenId token, Timing timing) const {
   const bool begins_sentence = state == start_;
   Scored scored = (begins_sentence ? across_ : inside_).score(state, token, timing);
-  float at_start = 0, charges = 0;
-  for (auto [frame, probability] : owned(timing)) {
-    if (frame <= timing.start + slack_ && probability > at_start) std::swap(probability, at_start);
-    charges += expected(ignoring_, probability);
+  // The likeliest boundary near the word's start may select the boundary model. All the others are false alarms.
+  float at_start = 0, adjustment = 0;
+  for (auto [frame, probability] : boundaries_in(timing)) {
+    if (frame <= timing.start + tolerance_ && probability > at_start) std::swap(probability, at_start);
+    adjustment += log_expected_factor(false_alarm_score_, probability);
   }
-  if (at_start > 0 && !begins_sentence && scored.log_probability != kImpossible) {
+  if (at_start > 0 && !begins_sentence && scored.log_probability != kNegInf) {
     const float gain = across_.score(state, token, timing).log_probability - scored.log_probability;
-    charges += expected(std::max(gain, ignoring_), at_start);
+    adjustment += log_expected_factor(std::max(gain, false_alarm_score_), at_start);
   }
-  scored.log_probability += charges;
+  scored.log_probability += adjustment;
   return scored;
 }
 
-float Switch::pass(Timing timing) const {
-  float charges = 0;
-  for (const Boundary boundary : owned(timing)) charges += expected(ignoring_, boundary.probability);
-  return charges;
+float Switch::score_pause(Timing timing) const {
+  float adjustment = 0;
+  for (const Boundary boundary : boundaries_in(timing))
+    adjustment += log_expected_factor(false_alarm_score_, boundary.probability);
+  return adjustment;
 }
 
 Fallback Switch::look_ahead(State state, std::vector<Continuation>& continuations) const {

@@ -5,11 +5,11 @@
 namespace kikitori {
 namespace {
 
-// A place past the end leaves the sound whole.
-std::uint64_t hash_without(const std::u32string& sound, std::size_t place) {
+// Hashes a reading with the kana at `position` deleted. A position past the end deletes nothing.
+std::uint64_t hash_without(const std::u32string& reading, std::size_t position) {
   std::uint64_t hash = 0;
-  for (std::size_t i = 0; i < sound.size(); ++i) {
-    if (i != place) hash = (hash + sound[i]) * 0x9E3779B97F4A7C15;
+  for (std::size_t i = 0; i < reading.size(); ++i) {
+    if (i != position) hash = (hash + reading[i]) * 0x9E3779B97F4A7C15;
   }
   return hash;
 }
@@ -22,18 +22,18 @@ bool within_one_edit(const std::u32string& one, const std::u32string& other) {
 
 }  // namespace
 
-void SimilarNames::add(Index name, std::u32string sound) {
-  for (std::size_t place = 0; place <= sound.size(); ++place) {
-    index_.emplace(hash_without(sound, place), static_cast<Index>(listed_.size()));
+void SimilarNames::add(Index name, std::u32string reading) {
+  for (std::size_t position = 0; position <= reading.size(); ++position) {
+    index_.emplace(hash_without(reading, position), static_cast<Index>(entries_.size()));
   }
-  listed_.push_back({name, std::move(sound)});
+  entries_.push_back({name, std::move(reading)});
 }
 
-bool SimilarNames::has_other_than(Index name, const std::u32string& sound) const {
-  for (std::size_t place = 0; place <= sound.size(); ++place) {
-    for (auto [found, end] = index_.equal_range(hash_without(sound, place)); found != end; ++found) {
-      const Listed& own = listed_[found->second];
-      if (own.name != name && within_one_edit(sound, own.sound)) return true;
+bool SimilarNames::has_other_than(Index name, const std::u32string& reading) const {
+  for (std::size_t position = 0; position <= reading.size(); ++position) {
+    for (auto [found, end] = index_.equal_range(hash_without(reading, position)); found != end; ++found) {
+      const Entry& candidate = entries_[found->second];
+      if (candidate.name != name && within_one_edit(reading, candidate.reading)) return true;
     }
   }
   return false;

@@ -1,4 +1,5 @@
-// Which names sound within one kana of a candidate, without comparing all pairs (section 4.4 of Mori and others).
+// Finds names whose readings are within one edit of a given reading, without comparing all pairs (section 4.4 of Mori
+// and others).
 #pragma once
 
 #include <string>
@@ -9,18 +10,19 @@
 
 namespace kikitori {
 
-// Two sounds within one edit become equal when each loses at most one kana, so those are the keys of the index.
+// Indexes each reading as it is, and with each one kana deleted. Two readings within one edit share such a key.
 class SimilarNames {
  public:
-  void add(Index name, std::u32string sound);
-  bool has_other_than(Index name, const std::u32string& sound) const;
+  void add(Index name, std::u32string reading);
+  // Returns whether any name but `name` has a reading within one edit of `reading`.
+  bool has_other_than(Index name, const std::u32string& reading) const;
 
  private:
-  struct Listed {
+  struct Entry {
     Index name;
-    std::u32string sound;
+    std::u32string reading;
   };
-  std::vector<Listed> listed_;
+  std::vector<Entry> entries_;
   std::unordered_multimap<std::uint64_t, Index> index_;
 };
 

@@ -1,4 +1,4 @@
-// One head of attention in floats, a few queries at a time, so that their weights never leave the cache.
+// Computes one attention head in floats. It takes a few queries at a time, so that their weights stay in the cache.
 #include "base/vectors.h"
 #include "neural/kernels.h"
 
@@ -6,10 +6,10 @@ namespace kikitori {
 namespace {
 
 constexpr std::size_t kStrip = 2 * LANES;
-constexpr float kLog2OfE = 1.44269504f, kNever = -1e30f;
+constexpr float kLog2OfE = 1.44269504f;
+constexpr float kMaskedLogit = -1e30f;  // gives the padding keys no weight
 
-// For each of kTileRows rows of `factors`, the sum over k of factors[k] * strip[k], where a strip's rows are kStrip
-// wide.
+// Multiplies `factors` (kTileRows by depth) by `strip` (depth by kStrip), into `out`.
 inline void multiply_strip(const float* factors, std::size_t factor_stride, const float* strip, std::size_t depth,
                            float* out, std::size_t out_stride) {
   Vector sums[kTileRows][2] = {};
@@ -26,11 +26,11 @@ inline void multiply_strip(const float* factors, std::size_t factor_stride, cons
     for (int h = 0; h < 2; ++h) reinterpret_cast<Vector*>(out + r * out_stride)[h] = sums[r][h];
 }
 
-// Turns logits into weights relative to the largest, and returns their sum.
+// Replaces each logit by exp(logit - the largest), and returns their sum, which is the softmax's denominator.
 float exponentiate(float* logits, std::size_t count) {
   Vector *const row = reinterpret_cast<Vector*>(logits), peaks = row[0], sums{};
-  for (std::size_t i = 1; i < count / LANES; ++i) peaks = larger(peaks, row[i]);
-  const float peak = largest_lane(peaks);
+  for (std::size_t i = 1; i < count / LANES; ++i) peaks = maximum(peaks, row[i]);
+  const float peak = max_of_lanes(peaks);
   for (std::size_t i = 0; i < count / LANES; ++i) sums += row[i] = power_of_two((row[i] - peak) * kLog2OfE);
   return sum_of_lanes(sums);
 }
@@ -41,6 +41,7 @@ template <>
 void attend<LANES>(const AttentionHead& head, float* scratch) {
   const std::size_t count = head.keys.count, padded = (count + kStrip - 1) / kStrip * kStrip;
   float *const keys = scratch, *const values = keys + padded * kHeadSize, *const weights = values + padded * kHeadSize;
+  // Pack the transposed keys, and then the values, into strips of kStrip columns.
   for (std::size_t k = 0; k < padded; ++k) {
     const float* const key = head.keys.data + (k < count ? k : 0) * head.keys.stride;
     for (std::size_t d = 0; d < kHeadSize; ++d) keys[(k / kStrip * kHeadSize + d) * kStrip + k % kStrip] = key[d];
@@ -62,7 +63,7 @@ void attend<LANES>(const AttentionHead& head, float* scratch) {
       float* const logits = weights + r * padded;
       if (head.bias)
         for (std::size_t k = 0; k < count; ++k) logits[k] += head.bias[(first + r) * count + k];
-      for (std::size_t k = count; k < padded; ++k) logits[k] = kNever;
+      for (std::size_t k = count; k < padded; ++k) logits[k] = kMaskedLogit;
       totals[r] = exponentiate(logits, padded);
     }
     for (std::size_t d = 0; d < kHeadSize; d += kStrip)

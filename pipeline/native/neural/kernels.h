@@ -1,4 +1,5 @@
-// The two operations that take nearly all of a transformer's time, built once for each instruction set.
+// The kernels of linear layers and of attention, which take nearly all of a transformer's time. Each is compiled once
+// for each instruction set.
 #pragma once
 
 #include "base/types.h"
@@ -7,21 +8,22 @@ namespace kikitori {
 
 // Inputs are quantised in blocks of this many, after a Hadamard transform that spreads outliers over the block.
 constexpr std::size_t kBlockSize = 64;
-constexpr std::size_t kPanelWidth = 16;
-constexpr std::size_t kTileRows = 6;
+constexpr std::size_t kPanelWidth = 16;  // outputs whose weights are stored together
+constexpr std::size_t kTileRows = 6;     // rows of the input that are multiplied together
 constexpr std::size_t kHeadSize = 64;
 
-// AVX2 is quickest when it sums in 16 bits. Half a block (inputs 0 and 1 of every four, or 2 and 3) goes into one such
-// sum. No half block of inputs is longer than this as a vector, and none of weights longer than 130, so by
-// Cauchy-Schwarz no sum overflows.
-constexpr float kLongestInput = 252;
+// The limit on the L2 norm of half a block of quantised inputs (inputs 0 and 1 of every four, or 2 and 3). AVX2 is
+// quickest when it accumulates in 16 bits, and each half goes into one accumulator. The weights of a half have a norm
+// of at most 130, so by Cauchy-Schwarz no sum exceeds 252 * 130, which is below 2^15.
+constexpr float kMaxInputNorm = 252;
+// The zero point of the weights, which are stored unsigned because x86 multiplies unsigned bytes by signed ones.
 constexpr int kWeightOffset = 64;
 
 struct LinearLayer {
   std::size_t inputs, outputs;  // multiples of kBlockSize and of 2 * kPanelWidth
   const std::uint8_t* weights;  // [panel][inputs / 4][kPanelWidth][4], from -64 to 64, plus kWeightOffset
   const float *scales, *biases;
-  const float* gains;  // if not null, each row of the input is standardised, and then multiplied by these
+  const float* gains;  // of a layer norm on the input, or null for none. Its shift is folded into `biases`
   bool gelu;
 };
 
@@ -29,10 +31,11 @@ struct LinearLayer {
 struct alignas(64) QuantisedBlock {
   std::int8_t values[kTileRows][kBlockSize];
   float scales[kTileRows];
-  std::int32_t offsets[kTileRows];  // what a sum starts from to undo kWeightOffset, as the kernel wants it
+  std::int32_t offsets[kTileRows];  // initial accumulators that cancel kWeightOffset; two 16-bit halves for AVX2
 };
 
-// Adds to `out` if `accumulate` is set. `scratch` holds every block of the input, with its rows rounded up to tiles.
+// Applies the layer to each row of `in`. The result replaces `out`, or is added to it if `accumulate` is set.
+// `scratch` must hold every block of the input, with the rows rounded up to whole tiles.
 template <int Lanes>
 void apply_linear(const LinearLayer& layer, const float* in, std::size_t rows, bool accumulate, QuantisedBlock* scratch,
                   float* out);
@@ -51,7 +54,8 @@ struct AttentionHead {
 
 constexpr std::size_t padded_keys(std::size_t count) { return (count + 31) / 32 * 32; }
 
-// `scratch` holds (2 * kHeadSize + kTileRows) * padded_keys(keys) floats.
+// Computes softmax(queries * keys^T + bias) * values for one head.
+// `scratch` must hold (2 * kHeadSize + kTileRows) * padded_keys(keys) floats.
 template <int Lanes>
 void attend(const AttentionHead& head, float* scratch);
 

@@ -22,15 +22,15 @@ void run_linear(const LinearLayer& layer, const float* in, std::size_t rows, boo
   if (lanes >= 8) kernel = apply_linear<8>;
   if (lanes >= 16) kernel = apply_linear<16>;
 #endif
-  // Every panel of weights goes over all the rows in hand, so these should stay in the second-level cache.
+  // Each panel of weights reads all the rows of a pass, so a pass takes only as many rows as fit in the L2 cache.
   constexpr std::size_t kScratchBytes = 384 << 10;
   const std::size_t blocks = layer.inputs / kBlockSize, tiles = (rows + kTileRows - 1) / kTileRows;
   const std::size_t passes = 1 + tiles * blocks * sizeof(QuantisedBlock) / kScratchBytes;
-  const std::size_t tiles_at_once = (tiles + passes - 1) / passes, rows_at_once = tiles_at_once * kTileRows;
+  const std::size_t tiles_per_pass = (tiles + passes - 1) / passes, rows_per_pass = tiles_per_pass * kTileRows;
   thread_local std::vector<QuantisedBlock> scratch;
-  scratch.resize(std::max(scratch.size(), tiles_at_once * blocks));
-  for (std::size_t row = 0; row < rows; row += rows_at_once)
-    kernel(layer, in + row * layer.inputs, std::min(rows_at_once, rows - row), accumulate, scratch.data(),
+  scratch.resize(std::max(scratch.size(), tiles_per_pass * blocks));
+  for (std::size_t row = 0; row < rows; row += rows_per_pass)
+    kernel(layer, in + row * layer.inputs, std::min(rows_per_pass, rows - row), accumulate, scratch.data(),
            out + row * layer.outputs);
 }
 

@@ -1,4 +1,5 @@
-// A linear layer in 8 bits. With 16 lanes this uses VNNI, with 8 AVX2, and with 4 whatever the compiler finds.
+// Computes a linear layer in 8-bit integers, quantising its input on the way. With 16 lanes it uses AVX-512 VNNI, with
+// 8 AVX2, and with 4 portable vector code.
 #include "base/vectors.h"
 #include "neural/kernels.h"
 
@@ -15,8 +16,9 @@ typedef std::int32_t Quad __attribute__((may_alias));
 typedef std::int8_t Bytes __attribute__((vector_size(LANES), aligned(1), may_alias));
 static_assert(alignof(Bytes) == 1, "the compiler ignored the alignment of the vector type");
 
+// Returns `set` in the lanes whose index has the bit `Bit`, and `clear` in the others.
 template <int Bit>
-Vector where_lane_has(float set, float clear) {
+Vector select_by_lane_bit(float set, float clear) {
   Vector v{};
   for (int lane = 0; lane < LANES; ++lane) v[lane] = lane & Bit ? set : clear;
   return v;
@@ -27,9 +29,10 @@ Vector hadamard_of_lanes(Vector v) {
   if constexpr (Distance == 0)
     return v;
   else
-    return hadamard_of_lanes<Distance / 2>(v * where_lane_has<Distance>(-1, 1) + exchange<Distance>(v));
+    return hadamard_of_lanes<Distance / 2>(v * select_by_lane_bit<Distance>(-1, 1) + swap_lanes<Distance>(v));
 }
 
+// Applies the Walsh-Hadamard transform to one block, in place and without normalising it.
 inline void hadamard(Vector* block) {
 #pragma GCC unroll 16
   for (std::size_t i = 0; i < kVectorsInBlock; ++i) block[i] = hadamard_of_lanes(block[i]);
@@ -44,52 +47,59 @@ inline void hadamard(Vector* block) {
       }
 }
 
-inline void store_bytes(const Bits* whole, std::int8_t* out) {
-#if LANES == 8  // which compilers would otherwise do a byte at a time
+// Narrows one block of 32-bit integers to bytes.
+inline void store_bytes(const Bits* quantised, std::int8_t* out) {
+#if LANES == 8  // for AVX2, compilers would convert one byte at a time
   for (std::size_t i = 0; i < kVectorsInBlock; i += 4) {
-    const auto pair = [&](std::size_t j) { return _mm256_packs_epi32(__m256i(whole[j]), __m256i(whole[j + 1])); };
+    const auto pair = [&](std::size_t j) {
+      return _mm256_packs_epi32(__m256i(quantised[j]), __m256i(quantised[j + 1]));
+    };
     const __m256i order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
     _mm256_storeu_si256(reinterpret_cast<__m256i*>(out + i * LANES),
                         _mm256_permutevar8x32_epi32(_mm256_packs_epi16(pair(i), pair(i + 2)), order));
   }
 #else
   for (std::size_t i = 0; i < kVectorsInBlock; ++i)
-    reinterpret_cast<Bytes*>(out)[i] = __builtin_convertvector(whole[i], Bytes);
+    reinterpret_cast<Bytes*>(out)[i] = __builtin_convertvector(quantised[i], Bytes);
 #endif
 }
 
+// Quantises one block to 8 bits, with the smallest scale that keeps each value within 127 and the norm of each half
+// within kMaxInputNorm.
 inline void quantise_block(const Vector* block, std::size_t row, QuantisedBlock& out) {
   Vector squares{}, peaks{};
 #pragma GCC unroll 16
   for (std::size_t i = 0; i < kVectorsInBlock; ++i) {
     squares += block[i] * block[i];
-    peaks = larger(peaks, block[i] * block[i]);
+    peaks = maximum(peaks, block[i] * block[i]);
   }
-  const Vector first_half = where_lane_has<2>(0, 1), second_half = where_lane_has<2>(1, 0);
-  constexpr float kLongest = kLongestInput - 3;  // rounding may lengthen half a block by the root of 8
-  const Vector lengths =
-      larger(broadcast(sum_of_lanes(squares * first_half)), broadcast(sum_of_lanes(squares * second_half)));
+  const Vector first_half = select_by_lane_bit<2>(0, 1), second_half = select_by_lane_bit<2>(1, 0);
+  constexpr float kMaxNorm = kMaxInputNorm - 3;  // rounding 32 values can add sqrt(8) to their norm
+  const Vector squared_norms =
+      maximum(broadcast(sum_of_lanes(squares * first_half)), broadcast(sum_of_lanes(squares * second_half)));
   const float scale = __builtin_sqrtf(
-      1e-30f + largest_lane(larger(peaks * (1.f / (127 * 127)), lengths * (1 / (kLongest * kLongest)))));
+      1e-30f + max_of_lanes(maximum(peaks * (1.f / (127 * 127)), squared_norms * (1 / (kMaxNorm * kMaxNorm)))));
 
-  // Adding this leaves the nearest integer, plus 128, in the lowest byte. So even a NaN cannot overflow the sums.
+  // Adding this rounds a float, and leaves the integer plus 128 in its lowest byte. Only that byte is kept, so even a
+  // NaN cannot overflow the sums.
   constexpr float kRounder = 1.5f * (1 << 23) + 128;
   const float inverse = 1 / scale;
-  Bits whole[kVectorsInBlock];
+  Bits quantised[kVectorsInBlock];
   Vector sums{};
 #pragma GCC unroll 16
   for (std::size_t i = 0; i < kVectorsInBlock; ++i) {
     const Vector shifted = block[i] * inverse + kRounder;
-    whole[i] = (reinterpret_cast<Bits>(shifted) & 0xFF) - 128;
-    sums += __builtin_convertvector(whole[i], Vector);
+    quantised[i] = (reinterpret_cast<Bits>(shifted) & 0xFF) - 128;
+    sums += __builtin_convertvector(quantised[i], Vector);
   }
-  store_bytes(whole, out.values[row]);
+  store_bytes(quantised, out.values[row]);
   const std::int32_t first = -kWeightOffset * static_cast<int>(sum_of_lanes(sums * first_half)),
                      second = -kWeightOffset * static_cast<int>(sum_of_lanes(sums * second_half));
   out.scales[row] = scale;
   out.offsets[row] = LANES == 8 ? (first & 0xFFFF) | static_cast<std::uint32_t>(second) << 16 : first + second;
 }
 
+// Prepares one row of the input: the layer norm if there is one, then the Hadamard transform, then quantisation.
 void quantise_row(const LinearLayer& layer, const float* row, std::size_t row_in_tile, QuantisedBlock* blocks) {
   const Vector *const in = reinterpret_cast<const Vector*>(row), *gains = reinterpret_cast<const Vector*>(layer.gains);
   const std::size_t vectors = layer.inputs / LANES;
@@ -111,16 +121,17 @@ void quantise_row(const LinearLayer& layer, const float* row, std::size_t row_in
   }
 }
 
-// To each lane of `sum`, the products of its four unsigned weights and its four signed inputs.
+// Adds to each lane of `sum` the dot product of that lane's four unsigned weights and four signed inputs.
+// With AVX2 a lane holds two 16-bit sums, which `to_floats` adds together.
 inline Bits add_products(Bits sum, Bits weights, Bits inputs) {
 #if LANES == 16
   return Bits(_mm512_dpbusd_epi32(__m512i(sum), __m512i(weights), __m512i(inputs)));
 #elif LANES == 8
   __m256i halves = _mm256_add_epi16(__m256i(sum), _mm256_maddubs_epi16(__m256i(weights), __m256i(inputs)));
-  asm("" : "+x"(halves));  // or the compiler reorders the sums, and runs out of registers
+  asm("" : "+x"(halves));  // stops the compiler from reordering the sums, which would spill registers
   return Bits(halves);
 #else
-  // Even and odd bytes, each widened to 16 bits, which every processor multiplies well.
+  // Widen the even and the odd bytes to 16 bits, which every processor multiplies quickly.
   using Unsigned = std::uint16_t __attribute__((vector_size(LANES * 4)));
   using Signed = std::int16_t __attribute__((vector_size(LANES * 4)));
   using Wide = std::uint32_t __attribute__((vector_size(LANES * 4)));
@@ -138,10 +149,10 @@ inline Vector to_floats(Bits sum) {
   return __builtin_convertvector(sum, Vector);
 }
 
-// x times a logistic function of a cubic, which is within 0.0005 of the exact form.
+// Approximates GELU, to within 0.0005, as x times the logistic function of a cubic.
 inline Vector gelu(Vector x) {
   const Vector exponent = x * (2.302208f + 0.1029432f * x * x);
-  const Vector small = power_of_two(-larger(exponent, -exponent));
+  const Vector small = power_of_two(-maximum(exponent, -exponent));
   return x * (x > 0 ? broadcast(1) : small) / (1.f + small);
 }
 
@@ -149,16 +160,17 @@ struct Tile {
   Vector values[kTileRows][2];
 };
 
-// `upcoming` is memory to fetch meanwhile, a few lines for each block, since weights come from far away.
+// Multiplies kTileRows quantised rows by the weights of two vectors of outputs, `low` and `high`, and adds to `tile`.
+// The weights do not fit in the cache, so for each block it also fetches two cache lines from `prefetch` on.
 void multiply_tile(const QuantisedBlock* blocks, std::size_t count, const std::uint8_t* low, const std::uint8_t* high,
-                   const std::uint8_t* upcoming, Tile& tile) {
+                   const std::uint8_t* prefetch, Tile& tile) {
   for (const QuantisedBlock* block = blocks; block < blocks + count; ++block) {
     Bits sums[kTileRows][2];
 #pragma GCC unroll 6
     for (std::size_t r = 0; r < kTileRows; ++r) sums[r][0] = sums[r][1] = block->offsets[r] + Bits{};
-    __builtin_prefetch(upcoming, 0, 2);
-    __builtin_prefetch(upcoming + 64, 0, 2);
-    upcoming += 128;
+    __builtin_prefetch(prefetch, 0, 2);
+    __builtin_prefetch(prefetch + 64, 0, 2);
+    prefetch += 128;
 #pragma GCC unroll 16
     for (std::size_t step = 0; step < kSteps; ++step, low += kStepBytes, high += kStepBytes) {
       const Bits low_weights = *reinterpret_cast<const Bits*>(low), high_weights = *reinterpret_cast<const Bits*>(high);
@@ -197,14 +209,14 @@ void apply_linear<LANES>(const LinearLayer& layer, const float* in, std::size_t 
     const std::uint8_t* const next = weights_of(column + 4 * LANES <= layer.outputs ? column + 2 * LANES : 0);
     for (std::size_t t = 0; t < tiles; ++t) {
       const std::size_t first_row = t * kTileRows, count = rows - first_row < kTileRows ? rows - first_row : kTileRows;
-      float* const corner = out + first_row * layer.outputs + column;
-      for (std::size_t r = 0; r < count; ++r) __builtin_prefetch(corner + r * layer.outputs, 1);
+      float* const tile_out = out + first_row * layer.outputs + column;
+      for (std::size_t r = 0; r < count; ++r) __builtin_prefetch(tile_out + r * layer.outputs, 1);
       Tile tile{};
       multiply_tile(scratch + t * blocks, blocks, weights_of(column), weights_of(column + LANES),
                     next + t % LANES * 2 * layer.inputs, tile);
       for (std::size_t r = 0; r < count; ++r)
         for (int h = 0; h < 2; ++h) {
-          Vector& target = reinterpret_cast<Vector*>(corner + r * layer.outputs)[h];
+          Vector& target = reinterpret_cast<Vector*>(tile_out + r * layer.outputs)[h];
           Vector value = tile.values[r][h] * scales[h] + biases[h];
           if (layer.gelu) value = gelu(value);
           target = accumulate ? target + value : value;

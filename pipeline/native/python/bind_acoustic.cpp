@@ -50,7 +50,7 @@ nb::tuple state_path(nb::handle graph, Matrix scores) {
     nb::gil_scoped_release release;
     path = best_state_path(models, links, scores.data(), scores.shape(0));
   }
-  return nb::make_tuple(to_numpy(std::move(path.places)), path.score);
+  return nb::make_tuple(to_numpy(std::move(path.alignment)), path.score);
 }
 
 }  // namespace

@@ -47,7 +47,7 @@ class HeldExchange {
   Exchange exchange;
 };
 
-// The score of the last token of each row, after the others, from `state`.
+// Returns the log probability of each row's last token, given `state` and then the row's other tokens.
 auto score_rows(const LanguageModel& model, nb::ndarray<const TokenId, nb::ndim<2>, nb::c_contig> rows, State state) {
   std::vector<float> scores(rows.shape(0));
   {

@@ -9,12 +9,13 @@
 namespace kikitori {
 namespace {
 
-Rows rows(HeldArrays& held, const std::string& name) {
-  const Rows own{held.view<Index>((name + " first").c_str()), held.view<Index>((name + " columns").c_str()),
-                 held.view<double>((name + " values").c_str())};
-  require(own.first.size && own.first[own.size()] == own.columns.size && own.columns.size == own.values.size,
+SparseMatrix sparse_matrix(HeldArrays& held, const std::string& name) {
+  const SparseMatrix matrix{held.view<Index>((name + " first").c_str()), held.view<Index>((name + " columns").c_str()),
+                            held.view<double>((name + " values").c_str())};
+  require(matrix.first.size && matrix.first[matrix.size()] == matrix.columns.size &&
+              matrix.columns.size == matrix.values.size,
           "the arrays of a sparse matrix disagree");
-  return own;
+  return matrix;
 }
 
 struct HeldParts {
@@ -22,16 +23,16 @@ struct HeldParts {
 };
 
 ParserArrays parser_arrays(HeldArrays& held) {
-  return {held.view<Index>("start")[0], held.view<Index>("is weighted")[0] != 0,
-          rows(held, "classes"),        rows(held, "members"),
-          rows(held, "left corners"),   rows(held, "unit ancestors"),
-          rows(held, "rules"),          held.view<Index>("seconds"),
-          rows(held, "pairs"),          held.view<Index>("free")};
+  return {held.view<Index>("start")[0],        held.view<Index>("is weighted")[0] != 0,
+          sparse_matrix(held, "classes"),      sparse_matrix(held, "members"),
+          sparse_matrix(held, "left corners"), sparse_matrix(held, "unit ancestors"),
+          sparse_matrix(held, "rules"),        held.view<Index>("seconds"),
+          sparse_matrix(held, "pairs"),        held.view<Index>("free")};
 }
 
 BigramArrays bigram_arrays_of(HeldArrays& held) {
-  return {rows(held, "words"), rows(held, "classes"), rows(held, "classes of word"), held.view<double>("leftovers"),
-          held.view<double>("unigrams")};
+  return {sparse_matrix(held, "words"), sparse_matrix(held, "classes"), sparse_matrix(held, "classes of word"),
+          held.view<double>("leftovers"), held.view<double>("unigrams")};
 }
 
 // The arrays are a base class so that they exist before the model does.
@@ -49,9 +50,9 @@ auto continuations_of(const HeldGrammar& model, State state) {
   model.look_ahead(state, listed);
   std::vector<TokenId> tokens;
   std::vector<float> log_probabilities;
-  for (const Continuation& own : listed) {
-    tokens.push_back(own.token);
-    log_probabilities.push_back(own.bound);
+  for (const Continuation& continuation : listed) {
+    tokens.push_back(continuation.token);
+    log_probabilities.push_back(continuation.bound);
   }
   return std::pair(to_numpy(std::move(tokens)), to_numpy(std::move(log_probabilities)));
 }
@@ -63,7 +64,7 @@ void bind_grammar(nb::module_& module) {
       .def(nb::init<nb::handle, nb::handle, double, nb::handle>(), "grammar"_a, "bigram"_a.none(), "weight"_a,
            "language"_a.none())
       .def("continuations", continuations_of)
-      .def("allow", [](HeldGrammar& model, std::size_t steps) { model.allow(steps); })
+      .def("allow", [](HeldGrammar& model, std::size_t steps) { model.set_step_budget(steps); })
       .def("bytes", [](const HeldGrammar& model) { return model.bytes(); });
 }
 

@@ -46,7 +46,7 @@ class HeldNgram final : private HeldArrays, public Ngram {
 using PythonLookahead =
     std::pair<std::vector<std::pair<TokenId, float>>, std::optional<std::tuple<State, float, bool>>>;
 
-// A model written in Python, with the same three methods.
+// Adapts a Python object with the methods `start`, `score` and `look_ahead`. Of a Timing it gets only the start frame.
 class PythonModel final : public LanguageModel {
  public:
   explicit PythonModel(nb::object model) : model_(std::move(model)) {}
@@ -74,7 +74,7 @@ class PythonModel final : public LanguageModel {
   nb::object model_;
 };
 
-// Each token is scored after those before it. `separator` begins a sentence, and scores 0.
+// Returns the log probability of each token, given those before it. `separator` starts a new sentence, and scores 0.
 auto score_sequence(const LanguageModel& model, Array<TokenId> tokens, TokenId separator) {
   std::vector<float> scores(tokens.size());
   {

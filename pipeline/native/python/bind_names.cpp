@@ -8,7 +8,7 @@
 namespace kikitori {
 namespace {
 
-std::u32string letters_of(const nb::str& text) {
+std::u32string code_points(const nb::str& text) {
   std::u32string letters(static_cast<std::size_t>(PyUnicode_GetLength(text.ptr())), 0);
   for (std::size_t i = 0; i < letters.size(); ++i) {
     letters[i] = PyUnicode_ReadChar(text.ptr(), static_cast<Py_ssize_t>(i));
@@ -16,14 +16,17 @@ std::u32string letters_of(const nb::str& text) {
   return letters;
 }
 
-auto subsequences(const std::vector<Index>& letters, nb::handle given, std::size_t most, double least) {
-  const auto part = [given](const char* name) { return nb::cast<std::vector<double>>(given.attr(name)); };
+auto subsequences(const std::vector<Index>& letters, nb::handle python_scores, std::size_t max_count,
+                  double min_probability) {
+  const auto part = [python_scores](const char* name) {
+    return nb::cast<std::vector<double>>(python_scores.attr(name));
+  };
   const DropScores scores{part("keep"), part("stop"), part("resume"), part("length")};
   const std::size_t count = letters.size();
   require(count && scores.keep.size() >= count && scores.stop.size() >= count && scores.resume.size() >= count &&
               !scores.length.empty(),
           "the scores do not fit the words");
-  return likeliest_subsequences(letters, scores, most, least);
+  return likeliest_subsequences(letters, scores, max_count, min_probability);
 }
 
 }  // namespace
@@ -31,9 +34,9 @@ auto subsequences(const std::vector<Index>& letters, nb::handle given, std::size
 void bind_names(nb::module_& module) {
   nb::class_<SimilarNames>(module, "SimilarNames")
       .def(nb::init<>())
-      .def("add", [](SimilarNames& self, Index name, const nb::str& sound) { self.add(name, letters_of(sound)); })
-      .def("has_other_than", [](const SimilarNames& self, Index name, const nb::str& sound) {
-        return self.has_other_than(name, letters_of(sound));
+      .def("add", [](SimilarNames& self, Index name, const nb::str& reading) { self.add(name, code_points(reading)); })
+      .def("has_other_than", [](const SimilarNames& self, Index name, const nb::str& reading) {
+        return self.has_other_than(name, code_points(reading));
       });
   module.def("likeliest_subsequences", subsequences);
 }

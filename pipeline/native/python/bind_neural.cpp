@@ -7,7 +7,7 @@ namespace kikitori {
 namespace {
 
 using Output = nb::ndarray<float, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
-// Some columns of a wider matrix will do.
+// A matrix whose rows may have a stride, such as a slice of the columns of a wider one.
 using Columns = nb::ndarray<const float, nb::ndim<2>, nb::device::cpu>;
 
 class Linear {

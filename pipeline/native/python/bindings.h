@@ -1,4 +1,4 @@
-// What the bindings share. Arrays are passed without a copy, so each must have exactly the type that is asked for.
+// Helpers that all the bindings share. Arrays are passed without a copy, so each must have exactly the expected dtype.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -22,7 +22,7 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
-// Keeps the arrays of a Python mapping alive, and gives views of them. Structs arrive as their bytes.
+// Keeps the arrays of a Python mapping alive, and gives views of them. An array of structs arrives as uint8.
 class HeldArrays {
  public:
   explicit HeldArrays(nb::handle mapping) : mapping_(nb::borrow(mapping)) {}
@@ -41,7 +41,7 @@ class HeldArrays {
   std::vector<nb::ndarray<nb::ro>> held_;
 };
 
-// Hands a vector over to NumPy. Structs leave as their bytes.
+// Hands a vector over to NumPy without a copy. A vector of structs becomes an array of uint8.
 template <typename T>
 auto to_numpy(std::vector<T> values) {
   using Element = std::conditional_t<std::is_arithmetic_v<T>, T, std::uint8_t>;

@@ -1,8 +1,10 @@
 #include "python/bindings.h"
 
 NB_MODULE(_native, module) {
-  // Models live until the interpreter exits, which is no leak.
+  // Cached models live until the interpreter exits, and nanobind would report them as leaks.
   nanobind::set_leak_warnings(false);
+  // Lets a test tell which compiler built the extension that it has loaded.
+  module.attr("COMPILER_VERSION") = __VERSION__;
   kikitori::bind_acoustic(module);
   kikitori::bind_lm(module);
   kikitori::bind_classes(module);

@@ -8,10 +8,10 @@
 namespace kikitori {
 namespace {
 
-// Absorbs the rounding between the search's scores and those summed again here.
-constexpr double kSlack = 0.05;
+// Widens the beam enough to cover rounding differences between the search's scores and those summed again here.
+constexpr double kRoundingMargin = 0.05;
 
-// A word between two junctions, with no history.
+// A word between two junctions, with its acoustic score and no LM history.
 struct Link {
   Index from, to;
   WordId word;
@@ -19,24 +19,26 @@ struct Link {
   Frame start, from_frame, to_frame;
 };
 
+// A junction in one LM state, with the score of the best path to it.
 struct Node {
   State state;
   double forward;
 };
 
+// Expands the trellis into a lattice, by scoring each link in every LM state that reaches its junction.
 class Expansion {
  public:
-  Expansion(const Trellis& trellis, const Language& language, const LatticeSettings& settings)
+  Expansion(const Trellis& trellis, const LexicalModel& lexical_model, const LatticeSettings& settings)
       : trellis_(trellis),
-        language_(language),
+        lexical_model_(lexical_model),
         settings_(settings),
         nodes_{{trellis[0].state, 0}},
-        floors_(trellis.junction_count(), INFINITY),
+        thresholds_(trellis.junction_count(), INFINITY),
         nodes_of_(trellis.junction_count(), {0, 0}) {
     nodes_of_[0] = {0, 1};
   }
 
-  // Arcs in the order of their targets' junctions.
+  // Returns the lattice's arcs, in the order of their targets' junctions.
   std::vector<LatticeArc> run(const std::vector<Ending>& endings, Frame frames) {
     const std::vector<Link> links = find_links(endings);
     for (std::size_t first = 0, end = 0; first < links.size(); first = end) {
@@ -48,25 +50,26 @@ class Expansion {
   }
 
  private:
+  // Returns the words within the beam, without their LM scores and sorted by the junction that they lead to.
   std::vector<Link> find_links(const std::vector<Ending>& endings) {
     double best = -INFINITY;
     for (const Ending& ending : endings) best = std::max(best, ending.score);
-    std::vector<Trellis::Tip> tips;
-    for (const Ending& ending : endings) tips.push_back({ending.record, best - ending.score});
-    const std::vector<double> losses = trellis_.losses(tips, settings_.beam);
+    std::vector<Trellis::PathEnd> path_ends;
+    for (const Ending& ending : endings) path_ends.push_back({ending.record, best - ending.score});
+    const std::vector<double> losses = trellis_.losses(path_ends, settings_.beam);
 
     std::vector<Link> links;
     for (Index i = 1; i < trellis_.size(); ++i) {
       if (std::isinf(losses[i])) continue;
       const WordRecord &record = trellis_[i], &previous = trellis_[record.previous];
-      const LexiconEntry& entry = language_.entry(record.word);
+      const LexiconEntry& entry = lexical_model_.entry(record.word);
       const Timing timing{previous.frame, record.start, record.frame};
-      const float language = language_.score(previous.state, entry, timing).log_probability;
-      const float acoustic = record.score - previous.score - settings_.weights.weigh(language, entry);
+      const float lm_score = lexical_model_.score(previous.state, entry, timing).log_probability;
+      const float acoustic = record.score - previous.score - settings_.weights.weigh(lm_score, entry);
       links.push_back(
           {previous.junction, record.junction, record.word, acoustic, record.start, previous.frame, record.frame});
-      double& floor = floors_[record.junction];
-      floor = std::min(floor, record.score + losses[i] - settings_.beam - kSlack);
+      double& threshold = thresholds_[record.junction];
+      threshold = std::min(threshold, record.score + losses[i] - settings_.beam - kRoundingMargin);
     }
     const auto identity = [](const Link& link) { return std::tie(link.to, link.from, link.word); };
     std::sort(links.begin(), links.end(), [&](const Link& a, const Link& b) {
@@ -77,30 +80,33 @@ class Expansion {
     return links;
   }
 
+  // Adds the nodes of one junction, and the arcs into them that survive pruning.
   void add_junction(View<Link> incoming) {
-    // New combinations of words can beat the search's own paths. The floor rises with them, or it would soon be idle.
     candidates_.clear();
     double best = -INFINITY;
     for (const Link& link : incoming) {
-      const LexiconEntry& entry = language_.entry(link.word);
+      const LexiconEntry& entry = lexical_model_.entry(link.word);
       for (Index source = nodes_of_[link.from].first; source < nodes_of_[link.from].second; ++source) {
-        const Scored scored = language_.score(nodes_[source].state, entry, {link.from_frame, link.start, link.to_frame});
-        if (scored.log_probability == kImpossible) continue;
+        const Scored scored =
+            lexical_model_.score(nodes_[source].state, entry, {link.from_frame, link.start, link.to_frame});
+        if (scored.log_probability == kNegInf) continue;
         const float score = link.acoustic + settings_.weights.weigh(scored.log_probability, entry);
         best = std::max(best, nodes_[source].forward + score);
         candidates_.push_back({source, scored.next, link.word, link.start, link.from_frame, link.to_frame,
                                link.acoustic, scored.log_probability, score, 0, 0});
       }
     }
-    constexpr float kWidestGapInHistories = 5;  // log10
-    const double widest = settings_.beam + kWidestGapInHistories * settings_.weights.language;
-    const double floor = std::min(std::max(floors_[incoming[0].to], best - widest), best);
+    // New combinations of words can beat the search's paths, and would soon leave a fixed threshold too low to prune
+    // anything. So the threshold also follows the best path into this junction.
+    constexpr float kMaxHistoryGap = 5;  // log10
+    const double max_gap = settings_.beam + kMaxHistoryGap * settings_.weights.lm_weight;
+    const double threshold = std::min(std::max(thresholds_[incoming[0].to], best - max_gap), best);
 
     const Index first_node = nodes_.size();
     node_of_state_.clear();
     for (LatticeArc arc : candidates_) {
       const double forward = nodes_[arc.source].forward + arc.score;
-      if (forward < floor) continue;
+      if (forward < threshold) continue;
       const State state = arc.target;
       Index& node = node_of_state_[state];
       if (node == kNone) {
@@ -114,6 +120,7 @@ class Expansion {
     nodes_of_[incoming[0].to] = {first_node, nodes_.size()};
   }
 
+  // Adds the arcs into the final node, keeping the best one from each source.
   void add_endings(const std::vector<Ending>& endings, Frame frames) {
     IndexMap first_arc_of_junction;
     for (const Ending& ending : endings) {
@@ -136,12 +143,12 @@ class Expansion {
   }
 
   const Trellis& trellis_;
-  const Language& language_;
+  const LexicalModel& lexical_model_;
   const LatticeSettings& settings_;
   std::vector<Node> nodes_;
-  std::vector<LatticeArc> arcs_, candidates_;  // a candidate's target is still a state
-  std::vector<double> floors_;
-  std::vector<std::pair<Index, Index>> nodes_of_;
+  std::vector<LatticeArc> arcs_, candidates_;      // a candidate's `target` is an LM state, not yet a node
+  std::vector<double> thresholds_;                 // for each junction, the lowest forward score that is kept
+  std::vector<std::pair<Index, Index>> nodes_of_;  // for each junction, the range of its nodes
   IndexMap node_of_state_;
 };
 
@@ -150,6 +157,7 @@ struct PathSums {
   double total() const { return backward[0]; }
 };
 
+// Runs the forward-backward algorithm. `add` is `maximum` for Viterbi scores, or `log_add` for sums over all paths.
 template <typename Add>
 PathSums sum_paths(const std::vector<LatticeArc>& arcs, Index last, double scale, Add add) {
   PathSums sums{std::vector<double>(last + 1, -INFINITY), std::vector<double>(last + 1, -INFINITY)};
@@ -161,7 +169,7 @@ PathSums sum_paths(const std::vector<LatticeArc>& arcs, Index last, double scale
   return sums;
 }
 
-double larger(double a, double b) { return std::max(a, b); }
+double maximum(double a, double b) { return std::max(a, b); }
 
 double log_add(double a, double b) {
   if (a < b) std::swap(a, b);
@@ -171,15 +179,15 @@ double log_add(double a, double b) {
 }  // namespace
 
 std::vector<LatticeArc> build_lattice(const Trellis& trellis, const std::vector<Ending>& endings, Frame frames,
-                                      const Language& language, const LatticeSettings& settings) {
-  std::vector<LatticeArc> arcs = Expansion(trellis, language, settings).run(endings, frames);
+                                      const LexicalModel& lexical_model, const LatticeSettings& settings) {
+  std::vector<LatticeArc> arcs = Expansion(trellis, lexical_model, settings).run(endings, frames);
   if (arcs.empty() || arcs.back().word != kNone) return {};
   const Index last = arcs.back().target;
 
-  const PathSums best = sum_paths(arcs, last, 1, larger);
+  const PathSums best = sum_paths(arcs, last, 1, maximum);
   const auto is_beyond_beam = [&](const LatticeArc& arc) {
     const double through = best.forward[arc.source] + arc.score + best.backward[arc.target];
-    return std::isinf(through) || through < best.total() - settings.beam - kSlack;
+    return std::isinf(through) || through < best.total() - settings.beam - kRoundingMargin;
   };
   arcs.erase(std::remove_if(arcs.begin(), arcs.end(), is_beyond_beam), arcs.end());
 

@@ -1,4 +1,4 @@
-// The word lattice: the trellis, with its junctions split by language model state and every word scored exactly.
+// Builds the word lattice from the trellis, by splitting each junction by LM state and scoring every word exactly.
 #pragma once
 
 #include "search/trellis.h"
@@ -8,11 +8,11 @@ namespace kikitori {
 struct LatticeArc {
   Index source, target;
   WordId word;  // kNone on the arcs into the last node
-  Frame start;
+  Frame start;  // of the word's first phone
   Frame source_frame, target_frame;
-  float acoustic, language;
-  float score;  // those two, weighed
-  float loss;   // the best path on from the source, less the best that takes this arc
+  float acoustic, lm_score;
+  float score;  // acoustic + lm_weight * lm_score + the word penalty
+  float loss;   // how far the best path through this arc is below the best path from its source
   float posterior;
 };
 
@@ -25,11 +25,12 @@ struct Ending {
 struct LatticeSettings {
   Weights weights;
   float beam;
-  float posterior_scale;  // natural log units for each unit of score
+  float posterior_scale;  // turns scores into the natural logarithms from which posteriors are computed
 };
 
-// Arcs sorted by source. Every arc leads to a higher node; node 0 is the start and the highest is the end.
+// Returns the arcs within the beam, sorted by source, or none if no path survives.
+// Every arc leads to a higher node; node 0 is the start and the highest is the end.
 std::vector<LatticeArc> build_lattice(const Trellis& trellis, const std::vector<Ending>& endings, Frame frames,
-                                      const Language& language, const LatticeSettings& settings);
+                                      const LexicalModel& lexical_model, const LatticeSettings& settings);
 
 }  // namespace kikitori

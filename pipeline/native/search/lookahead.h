@@ -1,4 +1,5 @@
-// The lexical trees as seen from each state of the language model, built as far as the search asks for them.
+// LM look-ahead: bounds on the log probability of the words below each tree node, in each LM state. They are computed
+// when the search first needs them, and cached.
 #pragma once
 
 #include "base/index_map.h"
@@ -6,23 +7,24 @@
 
 namespace kikitori {
 
-// The way on from a slot, worked out when it is first taken.
+// The transition out of one slot of a Branch, computed on first use.
+// For a child, `target` is the child's branch. If the LM state lists no word below the child, that is the branch of a
+// shorter history, and `log_probability` is the back-off weight.
+// For an entry, `target` is the next LM state, and `log_probability` is the entry's.
 struct Step {
-  // For a child: its branch. Where the state knows nothing special about the words there, that is the branch of a
-  // shorter history, and `log_probability` is the price of forgetting. For an entry: the next state, and its score.
   Index target = kNone;
   float log_probability = 0;
 };
 
-// A tree node in one state. It has a slot for each child, and then one for each entry that ends there. A slot's bound
-// is the best log probability that any entry in it can have. Bounds and steps follow the branch in memory, since the
-// search spends most of its time waiting for them.
+// A tree node in one LM state. It has a slot for each child, and then one for each entry that ends at the node. A
+// slot's bound is the best log probability that any entry in it can have. The bounds and steps lie directly after the
+// branch in memory, because cache misses on them take most of the search's time.
 struct Branch {
   State state;
   Index lexicon, node, first_entry;
   Index child_count, ending_count;
-  float best_child, best_ending;
-  // For the search to remember the HMM states that it last used here.
+  float best_child, best_ending;  // the largest bound among the children, and among the entries
+  // The search's cache: the phone context that it last used here, and the entry arcs of that context's phone graph.
   Index context = kNone;
   Range graph;
 
@@ -33,14 +35,18 @@ struct Branch {
 
 class Lookahead {
  public:
-  // Where a path goes after the end of the sentence: it has one child, which costs nothing.
+  // The branch of the paths that have ended the utterance. It has one child, whose bound is 0.
   static constexpr Index kEndBranch = 0;
 
-  Lookahead(const Language& language, std::size_t expected_bytes);
+  Lookahead(const LexicalModel& lexical_model, std::size_t expected_bytes);
 
-  // These three may move every branch in memory.
+  // The next three methods may build branches, which invalidates every reference to a Branch.
+
+  // Returns the step into the root of a lexicon, with the score of its shared token if it has one.
   Step enter(State state, Index lexicon);
+  // Returns the branch of a tree node in an LM state.
   Index find(State state, Index lexicon, Index node);
+  // Returns the step from a branch into one of its children.
   Step descend(Index parent, Index child) {
     const Step known = (*this)[parent].steps()[child];
     return known.target == kNone ? build_descent(parent, child) : known;
@@ -58,7 +64,7 @@ class Lookahead {
     Index entry;
     float value;
   };
-  // What a state says about one lexicon.
+  // The entries of one lexicon that an LM state lists, and the back-off for the others.
   struct Listing {
     Index first, end;  // in `listed_`, sorted by entry
     Fallback fallback;
@@ -70,10 +76,10 @@ class Lookahead {
   const Bound* first_listed(const Listing& listing, Index entry) const;
   Index allocate(const Branch& branch);
   Index build_branch(State state, Index lexicon, Index node, Listing listing);
-  void bound_members(Branch& branch) const;
+  void bound_class_members(Branch& branch) const;
   Step build_descent(Index parent, Index child);
 
-  const Language& language_;
+  const LexicalModel& lexical_model_;
   LargeVector<unsigned char> memory_;
   std::size_t branch_count_ = 0;
   LargeVector<Listing> listings_;

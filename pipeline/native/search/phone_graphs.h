@@ -1,7 +1,7 @@
-// The HMM states of one phone, fanned out over the phones that may follow it.
+// Builds the graph of HMM states for one phone, fanned out over its possible right contexts.
 //
-// Units share their states as far as they agree, so a path commits to a right neighbour as late as it can. Tree nodes
-// with the same neighbours share one graph. Graphs are built when the search first reaches them.
+// Triphones share their first states as far as they agree, so a path commits to a right context as late as it can. Tree
+// nodes with the same contexts share one graph. Graphs are built when the search first reaches them.
 #pragma once
 
 #include <map>
@@ -13,7 +13,7 @@ namespace kikitori {
 
 struct GraphState {
   Index column;
-  float loop;
+  float loop;  // the log probability of the self-loop
   Range arcs, exits;
   Index phone;
   bool between_words;  // the phone is the last of a word that is already known
@@ -22,9 +22,10 @@ struct GraphState {
 struct GraphArc {
   Index target, column;
   float weight;
-  Range children;  // those that stay in reach; empty if they all do
+  Range children;  // the tree node's children that are still reachable; empty if the arc rules none out
 };
 
+// A way out of the phone, into one child of the tree node. `phone` is that of the child.
 struct GraphExit {
   Index child, phone;
   float weight;
@@ -34,7 +35,8 @@ class PhoneGraphs {
  public:
   explicit PhoneGraphs(const PhoneModels& models) : models_(models) {}
 
-  // The arcs that enter `phone` between `left` and each of `rights`. May move the arrays below in memory.
+  // Returns the arcs that enter the graph of `phone`, between `left` and each of `rights`. It may build that graph,
+  // which invalidates references into the arrays below.
   Range find(Index left, Index phone, const std::vector<Index>& rights, bool between_words);
 
   std::vector<GraphState> states;
@@ -50,7 +52,7 @@ class PhoneGraphs {
   Range store(const std::vector<Draft>& drafts, Index phone, bool between_words);
 
   const PhoneModels& models_;
-  std::map<std::vector<Index>, Range> known_;
+  std::map<std::vector<Index>, Range> graph_of_key_;
 };
 
 }  // namespace kikitori

@@ -1,10 +1,12 @@
-// How an acoustic model maps phones in context to its columns of scores. HMMs and CTC both take this form.
+// The topology of an acoustic model, which maps phones in context to HMMs. CTC takes this form too.
+// Each HMM state reads one column of the matrix of frame scores: its pdf id, or its CTC label.
 #pragma once
 
 #include "base/types.h"
 
 namespace kikitori {
 
+// The HMM of one phone in one context.
 struct Unit {
   Index state_count;
   Index first_column;      // in `columns`
@@ -14,11 +16,12 @@ struct Unit {
 struct PhoneModels {
   Index phone_count, column_count;
   Index start_silence, end_silence;
-  View<Index> unit_in_context;  // by left neighbour, phone and right neighbour
+  View<Index> unit_in_context;  // by left context, phone and right context
   View<Unit> units;
   View<Index> columns;
   View<float> transitions;
 
+  // Returns the units of `phone` after `left`, indexed by the right context.
   const Index* units_by_right(Index left, Index phone) const {
     return &unit_in_context[(std::size_t{left} * phone_count + phone) * phone_count];
   }

@@ -1,9 +1,12 @@
 // Time-synchronous beam search over lexical trees.
 //
-// A token is a path that stands in one HMM state of one branch. The phone of a tree node is played once the next phone
-// is chosen, so a word is known as its last phone begins. That phone is then played at the root of the tree, in the
-// next state of the language model, where its right neighbour is the first phone of the next word. This makes
-// cross-word triphones exact, and one-phone words no special case.
+// This is token passing. A Token is the best path into one HMM state of one Branch, which is a tree node in one LM
+// state. (A TokenId is something else: a word of the language model's vocabulary.)
+//
+// A tree node's phone is decoded with the node's children as its right contexts. A word's last phone needs the next
+// word's first phone instead. So the word is identified and scored as its last phone begins, and that phone is decoded
+// at the root of the tree, in the next LM state. This makes cross-word triphones exact, and one-phone words no special
+// case.
 #pragma once
 
 #include "search/lattice.h"
@@ -15,8 +18,10 @@ namespace kikitori {
 struct SearchSettings {
   Weights weights;
   float pause_log_probability;
-  float beam, word_beam, lattice_beam;
-  Index max_tokens, max_words;  // on each frame
+  float beam;                   // below the frame's best token
+  float word_beam;              // below the frame's best word end
+  float lattice_beam;           // below the best path
+  Index max_tokens, max_words;  // limits on the tokens, and on the word ends, of each frame
   float posterior_scale;
   std::size_t cache_bytes;    // the look-ahead is rebuilt when it outgrows this
   std::size_t trellis_slack;  // the trellis is pruned when it has grown by this many records
@@ -27,44 +32,47 @@ struct TimedWord {
   Frame start;
 };
 
-// One utterance at a time, on one thread at a time. What it has built of the models serves later utterances too.
+// Decodes one utterance at a time, and is not thread-safe. Its look-ahead and phone graphs are kept between utterances.
 class Search {
  public:
   Search(const PhoneModels& models, const LanguageModel& language_model, const SearchSettings& settings);
   Search(const Search&) = delete;
 
-  // Begins a new utterance too.
+  // Replaces the lexicons, and begins a new utterance.
   void set_lexicons(std::vector<Lexicon> lexicons);
+  // Begins a new utterance.
   void begin();
   // Takes the weights of `settings`, and begins a new utterance. The look-ahead holds for any weights, and is kept.
   void reweigh(const SearchSettings& settings);
-  // `scores` holds one value for each of the acoustic model's columns.
+  // Decodes one frame. `scores` holds one value for each of the acoustic model's columns.
   void advance(const float* scores);
 
   Frame frames() const { return frame_; }
   Index column_count() const { return models_.column_count; }
-  // The words on the best path so far.
+  // Returns the words on the best path so far.
   std::vector<TimedWord> partial() const;
-  // Whether some path has reached the end of a sentence. If not, the lattice holds the best that there are.
+  // Returns whether some path has reached the end of a sentence. If not, the lattice holds the best unfinished paths.
   bool is_complete() const;
+  // Builds the lattice as if the utterance ended here. More frames may still follow.
   std::vector<LatticeArc> lattice() const;
 
  private:
   struct Token {
-    float score;   // less `offset_`, and with `credit`
-    float credit;  // the weighted look-ahead
-    Index branch, state;
-    Index record;  // of the last word
-    Frame start;   // of the current word
+    float score;          // relative to `offset_`, and including `lm_lookahead`
+    float lm_lookahead;   // the LM weight times the bound of the best word that is still reachable
+    Index branch, state;  // in `lookahead_`, and in `graphs_.states`
+    Index record;         // the last word's, in the trellis
+    Frame start;          // of the current word
   };
   struct WordEnd {
-    float score, promise;  // the latter looks one frame ahead, for pruning
-    Index previous;
+    float score;
+    float pruning_score;  // `score` plus the best acoustic score with which `phone` can start on this frame
+    Index previous;       // the record of the word before
     WordId word;
     State state;
     Frame start;
-    Index left, phone;
-    bool closes;
+    Index left, phone;  // `phone` is the word's last, and `left` its left context
+    bool ends_utterance;
   };
 
   void start_frame(const float* scores);
@@ -79,14 +87,14 @@ class Search {
 
   Range graph(Branch& branch, Index left, Index phone);
   Range find_graph(Index lexicon, Index node, Index left, Index phone);
-  Index junction_kind(Index left, Index phone);
+  Index junction_context(Index left, Index phone);
   std::vector<Ending> sentence_endings() const;
   void rebuild_lookahead();
   void prune_trellis();
 
   const PhoneModels models_;
   SearchSettings settings_;
-  Language language_;
+  LexicalModel lexical_model_;
   const bool depends_on_time_;
   Lookahead lookahead_;
   PhoneGraphs graphs_;
@@ -94,18 +102,18 @@ class Search {
 
   IndexMap graph_ids_;
   std::vector<Range> graph_entries_;
-  std::vector<Index> junction_kinds_;
+  std::vector<Index> junction_contexts_;
   std::vector<std::vector<Index>> onset_columns_;  // for each phone, the columns that it can start in
 
   Frame frame_ = 0;
-  double offset_ = 0;  // taken off all scores, which keeps floats precise however long the utterance is
-  float beam_ = 0;
+  double offset_ = 0;  // subtracted from all scores, which keeps floats precise however long the utterance is
+  float beam_ = 0;     // at most the beam of the settings: histogram pruning narrows it
   std::size_t trellis_limit_ = 0;
   std::vector<Token> tokens_;  // the best comes first
 
-  // For the frame in hand.
+  // For the current frame.
   const float* scores_ = nullptr;
-  std::vector<float> onsets_;  // for each phone, the best score of those columns
+  std::vector<float> onset_scores_;  // for each phone, the best score among its `onset_columns_`
   float best_ = 0, threshold_ = 0, word_threshold_ = 0;
   std::vector<Token> next_tokens_;
   std::vector<WordEnd> word_ends_;

@@ -14,28 +14,28 @@ Index Trellis::add(const WordRecord& record) {
   return records_.size() - 1;
 }
 
-std::vector<double> Trellis::losses(const std::vector<Tip>& tips, double beam) const {
+std::vector<double> Trellis::losses(const std::vector<PathEnd>& path_ends, double beam) const {
   std::vector<double> losses(records_.size(), INFINITY);
-  // The score with which a record in this junction would lose nothing.
-  std::vector<double> par(junction_count_, INFINITY);
-  const auto go_on_from = [&](Index record, double loss) {
-    losses[record] = std::min(losses[record], loss);  // exact, so that rounding never cuts a path in two
-    double& junction_par = par[records_[record].junction];
-    junction_par = std::min(junction_par, records_[record].score + loss);
+  // For each junction, the score that a record there would need for a loss of 0.
+  std::vector<double> lossless_scores(junction_count_, INFINITY);
+  const auto continue_from = [&](Index record, double loss) {
+    losses[record] = std::min(losses[record], loss);  // not recomputed, so rounding never cuts a path in two
+    double& lossless_score = lossless_scores[records_[record].junction];
+    lossless_score = std::min(lossless_score, records_[record].score + loss);
   };
-  for (const Tip& tip : tips)
-    if (tip.loss <= beam) go_on_from(tip.record, tip.loss);
+  for (const PathEnd& path_end : path_ends)
+    if (path_end.loss <= beam) continue_from(path_end.record, path_end.loss);
   for (Index i = records_.size(); i-- > 1;) {
-    const double loss = std::min(losses[i], std::max(0.0, par[records_[i].junction] - records_[i].score));
+    const double loss = std::min(losses[i], std::max(0.0, lossless_scores[records_[i].junction] - records_[i].score));
     if (loss > beam || std::isinf(loss)) continue;
     losses[i] = loss;
-    go_on_from(records_[i].previous, loss);
+    continue_from(records_[i].previous, loss);
   }
   return losses;
 }
 
-std::vector<Index> Trellis::prune(const std::vector<Tip>& tips, double beam) {
-  const std::vector<double> loss = losses(tips, beam);
+std::vector<Index> Trellis::prune(const std::vector<PathEnd>& path_ends, double beam) {
+  const std::vector<double> loss = losses(path_ends, beam);
   std::vector<Index> renumbered(records_.size(), kNone), junctions(junction_count_, kNone);
   Index kept = 0;
   junction_count_ = 0;

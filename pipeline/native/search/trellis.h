@@ -1,7 +1,8 @@
-// The words that the search has passed, from which the lattice is made.
+// The word trellis: the back-pointers of the word ends that survived pruning, from which the lattice is built.
 //
-// A word is recorded as its last phone begins. A junction is such a moment together with that phone in its context.
-// All words that meet in a junction have the same acoustic future, so any of them may precede any that leaves it.
+// A word is recorded as its last phone begins. A junction groups the records with the same frame and the same last
+// phone in context. Whatever follows them gets the same acoustic score, so any word that enters a junction may precede
+// any word that leaves it.
 #pragma once
 
 #include <vector>
@@ -15,7 +16,7 @@ struct WordRecord {
   Index previous;  // the record before it on that path
   Index junction;  // numbered in time order
   WordId word;
-  State state;  // after the word
+  State state;  // of the language model, after the word
   Frame start;  // of the word's first phone
   Frame frame;  // of the junction
 };
@@ -31,15 +32,16 @@ class Trellis {
   std::size_t size() const { return records_.size(); }
   Index junction_count() const { return junction_count_; }
 
-  // A record that a path goes on from, and how far that path is below the best.
-  struct Tip {
+  // The last record of a live path, and that path's loss: how far its score is below the best.
+  struct PathEnd {
     Index record;
     double loss;
   };
-  // For each record, about how far the best path through it to a tip is below the best. Infinite beyond `beam`.
-  std::vector<double> losses(const std::vector<Tip>& tips, double beam) const;
+  // Estimates, for each record, the loss of the best path through it to one of `path_ends`.
+  // A loss beyond `beam` is returned as infinity.
+  std::vector<double> losses(const std::vector<PathEnd>& path_ends, double beam) const;
   // Drops the records beyond `beam`, and returns the new number of each that stays.
-  std::vector<Index> prune(const std::vector<Tip>& tips, double beam);
+  std::vector<Index> prune(const std::vector<PathEnd>& path_ends, double beam);
 
  private:
   std::vector<WordRecord> records_;

@@ -1,4 +1,4 @@
-// A sparse matrix, read in place, with the columns of each row in order.
+// A sparse matrix in compressed sparse row (CSR) form, read in place. The columns of each row are sorted.
 #pragma once
 
 #include <algorithm>
@@ -7,15 +7,16 @@
 
 namespace kikitori {
 
-struct Rows {
-  View<Index> first;  // for each row, and one past the last: a range of the next two arrays
+struct SparseMatrix {
+  View<Index> first;  // where each row starts in the next two arrays, and where the last one ends
   View<Index> columns;
   View<double> values;
 
   Index size() const { return first.size - 1; }
 
+  // Calls visit(column, value) for each stored value of the row.
   template <typename Visit>
-  void each(Index row, Visit visit) const {
+  void for_each_in_row(Index row, Visit visit) const {
     for (Index i = first[row]; i < first[row + 1]; ++i) visit(columns[i], values[i]);
   }
 
