@@ -20,7 +20,7 @@ time.sleep = lambda seconds, sleep=time.sleep: sleep(min(seconds, 0.05))  # betw
 if len(sys.argv) > 1:
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
 try:
-    print(int(encoder_arrays(WHISPERS["whisper-tiny"])["encoder.layers.3.narrow.weights"].sum()))
+    print(int(encoder_arrays(WHISPERS["whisper-tiny"])["encoder.layers.3.fc2.weights"].sum()))
 except KikitoriError as error:
     sys.exit(str(error))
 """
@@ -36,46 +36,53 @@ def hub(tmp_path, weights):
     state = SimpleNamespace(body=weights, downloads=0)
 
     class Handler(http.server.BaseHTTPRequestHandler):
-        def do_HEAD(self, first=0):
+        def do_HEAD(self, offset=0):
             is_known = self.path.endswith(f"/{TINY.revision}/model.safetensors")
-            self.send_response((206 if first else 200) if is_known else 404)
+            self.send_response((206 if offset else 200) if is_known else 404)
             for name, value in {"X-Repo-Commit": TINY.revision, "ETag": TINY.sha256}.items():
                 self.send_header(name, value)
-            if first:
-                self.send_header("Content-Range", f"bytes {first}-{len(weights) - 1}/{len(weights)}")
-            self.send_header("Content-Length", str(len(weights) - first))
+            if offset:
+                self.send_header("Content-Range", f"bytes {offset}-{len(weights) - 1}/{len(weights)}")
+            self.send_header("Content-Length", str(len(weights) - offset))
             self.end_headers()
 
         def do_GET(self):
             state.downloads += 1
-            first = int(self.headers.get("Range", "bytes=0-").removeprefix("bytes=").partition("-")[0])
-            self.do_HEAD(first)
-            self.wfile.write(state.body[first:])
+            offset = int(self.headers.get("Range", "bytes=0-").removeprefix("bytes=").partition("-")[0])
+            self.do_HEAD(offset)
+            self.wfile.write(state.body[offset:])
 
         def log_message(self, *arguments):
             pass
 
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    own = {"HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}", "HF_HUB_CACHE": str(tmp_path / "hub")}
-    own |= {"HF_HOME": str(tmp_path / "hf"), "KIKITORI_CACHE": str(tmp_path / "cache"), "no_proxy": "127.0.0.1"}
+    hub_env = {
+        "HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}",
+        "HF_HUB_CACHE": str(tmp_path / "hub"),
+        "HF_HOME": str(tmp_path / "hf"),
+        "KIKITORI_CACHE": str(tmp_path / "cache"),
+        "no_proxy": "127.0.0.1",
+    }
 
     def start(*arguments, **env):
         command = [sys.executable, "-c", PREPARE, *map(str, arguments)]
-        return subprocess.Popen(command, stdout=-1, stderr=-1, text=True, env=os.environ | own | env)
+        return subprocess.Popen(command, stdout=-1, stderr=-1, text=True, env=os.environ | hub_env | env)
 
     def stop():
         server.shutdown()
         server.server_close()
 
-    state.start, state.stop, state.cache = start, stop, tmp_path / "cache"
+    state.start = start
+    state.stop = stop
+    state.cache = tmp_path / "cache"
     state.prepare = lambda *arguments, **env: outcome(start(*arguments, **env))
     yield state
     stop()
 
 
 def outcome(process):
-    """The weights' sum, or the error."""
+    """Return the sum of the weights that the process printed, or its error."""
     output, errors = process.communicate(timeout=200)
     assert "Traceback" not in errors, errors
     return int(output) if process.returncode == 0 else errors

@@ -1,7 +1,6 @@
-"""Linear layers in 8 bits, and attention, as `native/neural/kernels.h` runs them."""
+"""Transformer layers with 8-bit weights, run by the kernels of `native/neural/kernels.h`."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,14 @@ from kikitori.storage.cache import Arrays
 from kikitori.types import Floats
 
 # These mirror `native/neural/kernels.h`.
-BLOCK_SIZE, PANEL_WIDTH, HEAD_SIZE = 64, 16, 64
-_LARGEST_WEIGHT = 64
-_LONGEST_HALF_BLOCK = 127  # and 130 once it is rounded
-_PARTS = ("weights", "scales", "biases", "gains")
+BLOCK_SIZE = 64
+PANEL_WIDTH = 16
+HEAD_SIZE = 64
+_MAX_WEIGHT = 64
+_MAX_HALF_BLOCK_NORM = 127  # and 130 once the weights are rounded
+
+_LAYER_NORM_EPSILON = 1e-5
+_LINEAR_PARTS = ("weights", "scales", "biases", "gains")
 
 
 @cache
@@ -23,31 +26,45 @@ def _hadamard() -> Floats:
 
 
 def quantise(name: str, weights: Floats, biases: Floats, norm: tuple[Floats, Floats] | None = None) -> Arrays:
-    """The arrays of a `Linear`, from weights of outputs by inputs. `norm` is the gain and shift of a layer norm before.
+    """Return the arrays of the `Linear` called `name`, from float weights of shape (outputs, inputs).
+
+    `norm` is the gain and shift of a layer norm that comes before the layer, and is fused into it.
 
     A few of Whisper's channels are a hundred times the size of the rest, and would leave those no precision. So inputs
-    and weights are both rotated, which keeps their product and shares the large channels out.
+    and weights are both rotated by a Hadamard matrix, which keeps their product and spreads the outliers.
     """
     gains = np.zeros(0, np.float32)
     if norm is not None:
-        gains, biases = norm[0], biases + weights @ norm[1]
+        gains, shifts = norm
+        biases = biases + weights @ shifts
     outputs = len(weights)
     rotated = (weights.reshape(-1, BLOCK_SIZE) @ (_hadamard() / BLOCK_SIZE)).reshape(outputs, -1)
-    halves = np.tile([[1, 0], [1, 0], [0, 1], [0, 1]], (BLOCK_SIZE // 4, 1)).astype(np.float32)
-    lengths = np.sqrt((np.square(rotated).reshape(-1, BLOCK_SIZE) @ halves).reshape(outputs, -1).max(axis=1))
-    scales = np.maximum(np.abs(rotated).max(axis=1) / _LARGEST_WEIGHT, lengths / _LONGEST_HALF_BLOCK).clip(1e-30)
-    codes = (np.rint(rotated / scales[:, None]) + _LARGEST_WEIGHT).astype(np.uint8)
+    scales = _row_scales(rotated)
+    codes = (np.rint(rotated / scales[:, None]) + _MAX_WEIGHT).astype(np.uint8)
+    # A panel interleaves the weights of its outputs, four bytes at a time.
     panels = codes.view(np.uint32).reshape(outputs // PANEL_WIDTH, PANEL_WIDTH, -1).transpose(0, 2, 1)
-    parts: list[Any] = [np.ascontiguousarray(panels).view(np.uint8)]
-    parts += [np.array(own, np.float32) for own in (scales, biases, gains)]
-    return {f"{name}.{part}": array for part, array in zip(_PARTS, parts, strict=True)}
+    return {
+        f"{name}.weights": np.ascontiguousarray(panels).view(np.uint8),
+        f"{name}.scales": np.array(scales, np.float32),
+        f"{name}.biases": np.array(biases, np.float32),
+        f"{name}.gains": np.array(gains, np.float32),
+    }
+
+
+def _row_scales(weights: Floats) -> Floats:
+    """Return each row's quantisation step: the smallest with which neither a weight nor a kernel's sum overflows."""
+    half_masks = np.tile([[1, 0], [1, 0], [0, 1], [0, 1]], (BLOCK_SIZE // 4, 1)).astype(np.float32)
+    squared_norms = (np.square(weights).reshape(-1, BLOCK_SIZE) @ half_masks).reshape(len(weights), -1)
+    largest_norms = np.sqrt(squared_norms.max(axis=1))
+    largest_weights = np.abs(weights).max(axis=1)
+    return np.maximum(largest_weights / _MAX_WEIGHT, largest_norms / _MAX_HALF_BLOCK_NORM).clip(1e-30)
 
 
 class Linear:
-    """Layer norm, if it was given one, then the product, then GELU, if asked for. Safe to share between threads."""
+    """A quantised linear layer, with an optional layer norm before it and GELU after. Safe to share between threads."""
 
     def __init__(self, arrays: Arrays, name: str, *, gelu: bool = False) -> None:
-        self._layer = _native.Linear({part: arrays[f"{name}.{part}"] for part in _PARTS}, gelu)
+        self._layer = _native.Linear({part: arrays[f"{name}.{part}"] for part in _LINEAR_PARTS}, gelu)
         self.outputs = len(arrays[f"{name}.scales"])
 
     def __call__(self, rows: Floats) -> Floats:
@@ -56,33 +73,57 @@ class Linear:
         return out
 
     def add_to(self, residual: Floats, rows: Floats) -> None:
+        """Add the layer's output for `rows` to `residual`, in place."""
         self._layer.apply(rows, residual, accumulate=True)
 
 
 def attend(queries: Floats, keys_and_values: Floats, bias: Floats | None = None) -> Floats:
-    """Each query, which is already scaled, attends to every key. `bias` is added to the logits of all heads."""
-    out, width = np.empty(queries.shape, np.float32), queries.shape[1]
+    """Return multi-head attention, of shape (queries, width). The queries must be scaled already.
+
+    `keys_and_values` has the shape (keys, 2 * width). `bias`, of (queries, keys), is added to the logits of all heads.
+    """
+    width = queries.shape[1]
+    out = np.empty(queries.shape, np.float32)
     _native.attention(queries, keys_and_values[:, :width], keys_and_values[:, width:], bias, out)
     return out
 
 
 def standardise(rows: Floats) -> Floats:
-    """Layer norm without its gain and shift."""
+    """Apply layer norm along the last axis, with no gain or shift."""
     centred = rows - rows.mean(axis=-1, keepdims=True)
-    centred *= 1 / np.sqrt(np.einsum("...i,...i", centred, centred)[..., None] / rows.shape[-1] + 1e-5)
+    variances = np.einsum("...i,...i", centred, centred)[..., None] / rows.shape[-1]
+    centred *= 1 / np.sqrt(variances + _LAYER_NORM_EPSILON)
     return centred
 
 
-class Block:
-    """One layer of the encoder, or of the decoder, which has cross-attention between the two steps."""
+class TransformerLayer:
+    """The self-attention and feed-forward steps of a pre-norm layer. A decoder puts cross-attention between them."""
 
     def __init__(self, arrays: Arrays, name: str) -> None:
-        self._project, self._merge = Linear(arrays, f"{name}.project"), Linear(arrays, f"{name}.merge")
-        self._widen, self._narrow = Linear(arrays, f"{name}.widen", gelu=True), Linear(arrays, f"{name}.narrow")
+        self._qkv_proj = Linear(arrays, f"{name}.qkv_proj")
+        self._out_proj = Linear(arrays, f"{name}.out_proj")
+        self._fc1 = Linear(arrays, f"{name}.fc1", gelu=True)
+        self._fc2 = Linear(arrays, f"{name}.fc2")
 
-    def attend_to_self(self, residual: Floats, bias: Floats | None = None) -> None:
-        projected, width = self._project(residual), residual.shape[1]
-        self._merge.add_to(residual, attend(projected[:, :width], projected[:, width:], bias))
+    def add_self_attention(self, residual: Floats, bias: Floats | None = None) -> None:
+        """Add self-attention to `residual`, of shape (positions, width), in place. `bias` is as for `attend`."""
+        width = residual.shape[1]
+        qkv = self._qkv_proj(residual)
+        self._out_proj.add_to(residual, attend(qkv[:, :width], qkv[:, width:], bias))
 
-    def feed_forward(self, residual: Floats) -> None:
-        self._narrow.add_to(residual, self._widen(residual))
+    def add_feed_forward(self, residual: Floats) -> None:
+        """Add the feed-forward network's output to `residual`, in place."""
+        self._fc2.add_to(residual, self._fc1(residual))
+
+
+class CrossAttention:
+    """The attention of a decoder layer to the encoder's output."""
+
+    def __init__(self, arrays: Arrays, name: str) -> None:
+        self._q_proj = Linear(arrays, f"{name}.q_proj")
+        self._kv_proj = Linear(arrays, f"{name}.kv_proj")
+        self._out_proj = Linear(arrays, f"{name}.out_proj")
+
+    def add_to(self, residual: Floats, encoded: Floats) -> None:
+        """Add to `residual`, of shape (positions, width), its attention to `encoded`, of (frames, width), in place."""
+        self._out_proj.add_to(residual, attend(self._q_proj(residual), self._kv_proj(encoded)))

@@ -1,6 +1,5 @@
-"""Whisper's published weights, turned into the arrays that our layers read."""
+"""The conversion of Whisper's published weights into the quantised arrays that our layers read."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,84 +9,110 @@ from kikitori.nn.layers import BLOCK_SIZE, HEAD_SIZE, quantise
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats
 
-# The rest are timestamps, which we never ask for.
-_TOKENS, _TOKENS_AT_ONCE = 50368, 4096
+# The tokens after these are timestamps, which we never ask for.
+_VOCABULARY_SIZE = 50368
+_TOKENS_AT_ONCE = 4096
+_MAX_INT8 = 127
 
 
 class Checkpoint:
-    """A safetensors file of float32, read a tensor at a time, since the whole is a gigabyte."""
+    """A safetensors file of Whisper's weights. It is read a tensor at a time, since the whole is a gigabyte."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        with path.open("rb") as file:
-            self._index = json.loads(file.read(int.from_bytes(file.read(8), "little")))
-            self._start = file.tell()
 
     def tensor(self, name: str, rows: slice = slice(None)) -> Floats:
-        entry = self._index[f"model.{name}"]
-        offset = self._start + entry["data_offsets"][0]
-        return np.array(np.memmap(self._path, "<f4", "r", offset, tuple(entry["shape"]))[rows])
+        """Return these rows of a tensor as float32, even if the file holds float16."""
+        from safetensors import safe_open
 
-    def pair(self, name: str, *, factor: float = 1) -> tuple[Floats, Floats]:
-        """The weights and biases of a layer. Keys have no biases."""
-        weights = self.tensor(f"{name}.weight")
-        biases = np.zeros(len(weights), np.float32) if name.endswith("k_proj") else self.tensor(f"{name}.bias")
-        return weights * factor, biases * factor
+        # The library maps the file. If it stayed open, every page that was read would stay resident.
+        with safe_open(self._path, framework="numpy") as file:
+            return file.get_slice(f"model.{name}")[rows].astype(np.float32, copy=False)
 
-    def projections(self, name: str, letters: str) -> tuple[Floats, Floats]:
-        """Some of q, k and v, side by side."""
-        pairs = [self.pair(f"{name}.{c}_proj", factor=HEAD_SIZE**-0.5 if c == "q" else 1) for c in letters]
-        return np.concatenate([weights for weights, _ in pairs]), np.concatenate([biases for _, biases in pairs])
+    def parameters(self, layer: str) -> tuple[Floats, Floats]:
+        """Return the weights and biases of a layer. A key projection has no biases, and gets zeros."""
+        weights = self.tensor(f"{layer}.weight")
+        if layer.endswith("k_proj"):
+            return weights, np.zeros(len(weights), np.float32)
+        return weights, self.tensor(f"{layer}.bias")
 
-    def block(self, name: str) -> Arrays:
-        attention_norm, final_norm = self.pair(f"{name}.self_attn_layer_norm"), self.pair(f"{name}.final_layer_norm")
-        return {
-            **quantise(f"{name}.project", *self.projections(f"{name}.self_attn", "qkv"), attention_norm),
-            **quantise(f"{name}.merge", *self.pair(f"{name}.self_attn.out_proj")),
-            **quantise(f"{name}.widen", *self.pair(f"{name}.fc1"), final_norm),
-            **quantise(f"{name}.narrow", *self.pair(f"{name}.fc2")),
-        }
-
-    def convolution(self, name: str) -> Arrays:
-        """As a linear layer over three frames side by side."""
-        weights, biases = self.pair(name)
-        flat = weights.transpose(0, 2, 1).reshape(len(weights), -1)
-        return quantise(name, np.pad(flat, ((0, 0), (0, -flat.shape[1] % BLOCK_SIZE))), biases)
+    def fused_projections(self, attention: str, letters: str) -> tuple[Floats, Floats]:
+        """Return the weights and biases of some of q, k and v as one layer. Attention's scale is folded into q."""
+        all_weights = []
+        all_biases = []
+        for letter in letters:
+            weights, biases = self.parameters(f"{attention}.{letter}_proj")
+            scale = HEAD_SIZE**-0.5 if letter == "q" else 1
+            all_weights.append(weights * scale)
+            all_biases.append(biases * scale)
+        return np.concatenate(all_weights), np.concatenate(all_biases)
 
 
 def convert_encoder(checkpoint: Checkpoint, depth: int) -> Iterator[Arrays]:
-    """In `depth` steps and one more."""
+    """Yield the encoder's arrays in `depth + 1` steps: the convolutions and positions, and then each layer."""
     yield {
-        **checkpoint.convolution("encoder.conv1"),
-        **checkpoint.convolution("encoder.conv2"),
+        **_convert_convolution(checkpoint, "encoder.conv1"),
+        **_convert_convolution(checkpoint, "encoder.conv2"),
         "encoder.positions": checkpoint.tensor("encoder.embed_positions.weight"),
     }
     for layer in range(depth):
-        yield checkpoint.block(f"encoder.layers.{layer}")
+        yield _convert_layer(checkpoint, f"encoder.layers.{layer}")
 
 
 def convert_decoder(checkpoint: Checkpoint, depth: int) -> Iterator[Arrays]:
-    """In `depth` steps and one more."""
+    """Yield the decoder's arrays in `depth + 1` steps: the embeddings and output layer, and then each layer."""
     yield {**_convert_vocabulary(checkpoint), "decoder.positions": checkpoint.tensor("decoder.embed_positions.weight")}
     for layer in range(depth):
         name = f"decoder.layers.{layer}"
-        cross, norm = f"{name}.encoder_attn", checkpoint.pair(f"{name}.encoder_attn_layer_norm")
-        yield {
-            **checkpoint.block(name),
-            **quantise(f"{name}.ask", *checkpoint.projections(cross, "q"), norm),
-            **quantise(f"{name}.listen", *checkpoint.projections(cross, "kv"), checkpoint.pair("encoder.layer_norm")),
-            **quantise(f"{name}.heed", *checkpoint.pair(f"{cross}.out_proj")),
-        }
+        yield {**_convert_layer(checkpoint, name), **_convert_cross_attention(checkpoint, name)}
+
+
+def _convert_convolution(checkpoint: Checkpoint, name: str) -> Arrays:
+    """Convert a convolution to a linear layer over three spliced frames."""
+    weights, biases = checkpoint.parameters(name)
+    flat = weights.transpose(0, 2, 1).reshape(len(weights), -1)
+    padded = np.pad(flat, ((0, 0), (0, -flat.shape[1] % BLOCK_SIZE)))
+    return quantise(name, padded, biases)
+
+
+def _convert_layer(checkpoint: Checkpoint, name: str) -> Arrays:
+    attention_norm = checkpoint.parameters(f"{name}.self_attn_layer_norm")
+    feed_forward_norm = checkpoint.parameters(f"{name}.final_layer_norm")
+    return {
+        **quantise(f"{name}.qkv_proj", *checkpoint.fused_projections(f"{name}.self_attn", "qkv"), attention_norm),
+        **quantise(f"{name}.out_proj", *checkpoint.parameters(f"{name}.self_attn.out_proj")),
+        **quantise(f"{name}.fc1", *checkpoint.parameters(f"{name}.fc1"), feed_forward_norm),
+        **quantise(f"{name}.fc2", *checkpoint.parameters(f"{name}.fc2")),
+    }
+
+
+def _convert_cross_attention(checkpoint: Checkpoint, layer: str) -> Arrays:
+    """Convert a layer's cross-attention. The encoder's last layer norm is fused into the keys and values."""
+    source = f"{layer}.encoder_attn"
+    query_norm = checkpoint.parameters(f"{layer}.encoder_attn_layer_norm")
+    encoder_norm = checkpoint.parameters("encoder.layer_norm")
+    return {
+        **quantise(f"{layer}.cross_attn.q_proj", *checkpoint.fused_projections(source, "q"), query_norm),
+        **quantise(f"{layer}.cross_attn.kv_proj", *checkpoint.fused_projections(source, "kv"), encoder_norm),
+        **quantise(f"{layer}.cross_attn.out_proj", *checkpoint.parameters(f"{source}.out_proj")),
+    }
 
 
 def _convert_vocabulary(checkpoint: Checkpoint) -> Arrays:
-    """One table both embeds tokens and predicts them. It is large, so it goes a slice at a time."""
-    norm, slices = checkpoint.pair("decoder.layer_norm"), []
-    for first in range(0, _TOKENS, _TOKENS_AT_ONCE):
-        table = checkpoint.tensor("decoder.embed_tokens.weight", slice(first, min(first + _TOKENS_AT_ONCE, _TOKENS)))
-        scales = np.abs(table).max(axis=1, keepdims=True) / 127
-        embeddings = {"decoder.embeddings": np.rint(table / scales).astype(np.int8), "decoder.embedding_scales": scales}
-        slices.append({**quantise("decoder.output", table, np.zeros(len(table)), norm), **embeddings})
-    return {name: np.concatenate([own[name] for own in slices]) for name in slices[0]} | {
-        "decoder.output.gains": norm[0]
-    }
+    """Convert the table that the embeddings and the output layer share. It is large, so it goes a slice at a time."""
+    norm = checkpoint.parameters("decoder.layer_norm")
+    parts = []
+    for start in range(0, _VOCABULARY_SIZE, _TOKENS_AT_ONCE):
+        rows = slice(start, min(start + _TOKENS_AT_ONCE, _VOCABULARY_SIZE))
+        table = checkpoint.tensor("decoder.embed_tokens.weight", rows)
+        scales = np.abs(table).max(axis=1, keepdims=True) / _MAX_INT8
+        parts.append(
+            {
+                **quantise("decoder.output", table, np.zeros(len(table)), norm),
+                "decoder.embeddings": np.rint(table / scales).astype(np.int8),
+                "decoder.embedding_scales": scales,
+            }
+        )
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays["decoder.output.gains"] = norm[0]  # one for each input, and so the same in every slice
+    return arrays

@@ -3,7 +3,8 @@
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,12 +17,26 @@ from kikitori.storage.cache import Arrays, cache_folder, stamped_arrays
 
 # Users may have deleted the download, or be offline. Whoever raises this must go on reading the older form.
 _CACHE_VERSION = 2
+# What version 2 of the cache files calls the parts of a transformer layer.
+_STORED_NAMES = {
+    "qkv_proj": "project",
+    "out_proj": "merge",
+    "fc1": "widen",
+    "fc2": "narrow",
+    "cross_attn.q_proj": "ask",
+    "cross_attn.kv_proj": "listen",
+    "cross_attn.out_proj": "heed",
+}
+_LOADED_NAMES = {stored: name for name, stored in _STORED_NAMES.items()}
+_LAYER_KEY = re.compile(r"(?P<layer>\w+\.layers\.\d+)\.(?P<linear>.+)\.(?P<array>\w+)")
 _TOKENIZER_SHA256 = "27fc476bfe7f17299480be2273fc0608e4d5a99aba2ab5dec5374b4482d1a566"
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
 class WhisperSpec:
+    """A published Whisper model: which file to download, and the size of its network."""
+
     name: str
     revision: str
     sha256: str
@@ -29,12 +44,12 @@ class WhisperSpec:
     depth: int
     width: int
     layers: tuple[int, ...]
-    """Those that tell phones apart best."""
+    """The encoder layers that tell phones apart best, counted from 1."""
 
 
 WHISPERS = {
-    release.name: release
-    for release in (
+    spec.name: spec
+    for spec in (
         WhisperSpec(
             "whisper-tiny",
             "169d4a4341b33bc18d8881c4b69c2e104e1cc0af",
@@ -66,41 +81,58 @@ WHISPERS = {
 }
 
 
-def encoder_arrays(release: WhisperSpec) -> Arrays:
-    return _converted(release, "encoder", lambda checkpoint: convert_encoder(checkpoint, release.depth))
+def encoder_arrays(spec: WhisperSpec) -> Arrays:
+    """Return the encoder's quantised weights from the cache. The first call downloads and converts them."""
+    return _load_or_convert(spec, "encoder", lambda checkpoint: convert_encoder(checkpoint, spec.depth))
 
 
-def decoder_arrays(release: WhisperSpec) -> Arrays:
+def decoder_arrays(spec: WhisperSpec) -> Arrays:
+    """Return the decoder's quantised weights and its tokenizer, cached as the encoder's weights are."""
+
     def convert(checkpoint: Checkpoint) -> Iterator[Arrays]:
-        yield {"tokenizer": np.fromfile(_fetch(release, "tokenizer.json", _TOKENIZER_SHA256), np.uint8)}
-        yield from convert_decoder(checkpoint, release.depth)
+        yield {"tokenizer": np.fromfile(_fetch(spec, "tokenizer.json", _TOKENIZER_SHA256), np.uint8)}
+        yield from convert_decoder(checkpoint, spec.depth)
 
-    return _converted(release, "decoder", convert)
+    return _load_or_convert(spec, "decoder", convert)
 
 
-def _converted(release: WhisperSpec, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]]) -> Arrays:
+def _load_or_convert(spec: WhisperSpec, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]]) -> Arrays:
     def build() -> Arrays:
-        _log.info("Preparing the %s of %s, once, from a download of %d MB.", part, release.name, release.megabytes)
-        checkpoint = Checkpoint(_fetch(release, "model.safetensors", release.sha256))
+        _log.info("Preparing the %s of %s, once, from a download of %d MB.", part, spec.name, spec.megabytes)
+        checkpoint = Checkpoint(_fetch(spec, "model.safetensors", spec.sha256))
         arrays: Arrays = {}
-        with progress("Converting", release.depth + 1) as advance:
+        with progress("Converting", spec.depth + 1) as advance:
             for step in convert(checkpoint):
                 arrays = {**arrays, **step}
                 advance(1)
-        return arrays
+        return _rename_layers(arrays, _STORED_NAMES)
 
-    return stamped_arrays(cache_folder() / f"{release.name}-{part}", f"{_CACHE_VERSION} {release.sha256}", build)
+    stored = stamped_arrays(cache_folder() / f"{spec.name}-{part}", f"{_CACHE_VERSION} {spec.sha256}", build)
+    return _rename_layers(stored, _LOADED_NAMES)
 
 
-def _fetch(release: WhisperSpec, file_name: str, sha256: str) -> Path:
-    """The hub's client shows progress, and keeps two processes from fetching one file. A damaged copy is replaced."""
+def _rename_layers(arrays: Arrays, new_names: Mapping[str, str]) -> Arrays:
+    """Rename the middle of keys such as `encoder.layers.3.fc1.weights`. No array is copied."""
+
+    def rename(key: str) -> str:
+        match = _LAYER_KEY.fullmatch(key)
+        return f"{match['layer']}.{new_names[match['linear']]}.{match['array']}" if match else key
+
+    return {rename(key): array for key, array in arrays.items()}
+
+
+def _fetch(spec: WhisperSpec, file_name: str, sha256: str) -> Path:
+    """Return the path of a verified file of the model, downloading it if it is missing or damaged.
+
+    The hub's client shows progress, and keeps two processes from fetching one file.
+    """
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
     from huggingface_hub import hf_hub_download
 
-    repository = f"openai/{release.name}"
+    repository = f"openai/{spec.name}"
     for is_second_try in (False, True):
         try:
-            path = Path(hf_hub_download(repository, file_name, revision=release.revision, force_download=is_second_try))
+            path = Path(hf_hub_download(repository, file_name, revision=spec.revision, force_download=is_second_try))
             with path.open("rb") as file:
                 if hashlib.file_digest(file, "sha256").hexdigest() == sha256:
                     return path

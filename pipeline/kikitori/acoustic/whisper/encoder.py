@@ -1,44 +1,48 @@
-"""Whisper's encoder, on just the frames that there are instead of 30 seconds of them."""
+"""Whisper's encoder, run on the audio as it is, without padding to 30 seconds."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from kikitori.frontend.log_mel import RATE, SHIFT, log_mel
-from kikitori.nn.layers import BLOCK_SIZE, Block, Linear, standardise
+from kikitori.nn.layers import BLOCK_SIZE, Linear, TransformerLayer, standardise
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats, Seconds
 
 FRAME: Seconds = 2 * SHIFT / RATE
-# Whisper has never heard a recording that was not followed by silence.
-_TAIL: Seconds = 0.2
-LONGEST: Seconds = 30 - _TAIL
+# Every recording that Whisper was trained on was followed by silence.
+_TRAILING_SILENCE: Seconds = 0.2
+LONGEST: Seconds = 30 - _TRAILING_SILENCE
+_KERNEL_SIZE = 3
 
 
 class WhisperEncoder:
-    """Safe to share between threads."""
+    """An extractor of the hidden states of Whisper's encoder. Safe to share between threads."""
 
     def __init__(self, arrays: Arrays, depth: int) -> None:
-        self._convolutions = [Linear(arrays, f"encoder.conv{number}", gelu=True) for number in (1, 2)]
+        self._conv1 = Linear(arrays, "encoder.conv1", gelu=True)
+        self._conv2 = Linear(arrays, "encoder.conv2", gelu=True)
         self._positions = arrays["encoder.positions"]
-        self._blocks = [Block(arrays, f"encoder.layers.{layer}") for layer in range(depth)]
+        self._layers = [TransformerLayer(arrays, f"encoder.layers.{layer}") for layer in range(depth)]
 
     def features(self, samples: Floats, layers: Sequence[int]) -> Floats:
-        """The standardised outputs of these layers, which count from 1, as frames by layers by channels."""
-        rows = log_mel(np.pad(samples, (0, round(_TAIL * RATE))))
-        for stride, convolution in enumerate(self._convolutions, 1):
-            rows = convolution(_with_neighbours(rows, stride))
-        rows += self._positions[: len(rows)]
-        features = np.empty((len(rows), len(layers), rows.shape[1]), np.float32)
-        for layer, block in enumerate(self._blocks[: max(layers)], 1):
-            block.attend_to_self(rows)
-            block.feed_forward(rows)
-            if layer in layers:
-                features[:, np.equal(layers, layer)] = standardise(rows)[:, None]
+        """Return the standardised outputs of `layers`, which count from 1, in the shape (frames, layers, width)."""
+        spectrogram = log_mel(np.pad(samples, (0, round(_TRAILING_SILENCE * RATE))))
+        hidden = self._conv1(_splice_frames(spectrogram, stride=1))
+        hidden = self._conv2(_splice_frames(hidden, stride=2))
+        hidden += self._positions[: len(hidden)]
+        features = np.empty((len(hidden), len(layers), hidden.shape[1]), np.float32)
+        for number, layer in enumerate(self._layers[: max(layers)], 1):
+            layer.add_self_attention(hidden)
+            layer.add_feed_forward(hidden)
+            if number in layers:
+                features[:, np.equal(layers, number)] = standardise(hidden)[:, None]
         return features
 
 
-def _with_neighbours(rows: Floats, stride: int) -> Floats:
-    padded = np.pad(rows, ((1, 1), (0, 0)))
-    columns = [padded[offset : offset + len(rows) : stride] for offset in range(3)]
-    return np.hstack([*columns, np.zeros((len(columns[0]), -3 * rows.shape[1] % BLOCK_SIZE), np.float32)])
+def _splice_frames(frames: Floats, *, stride: int) -> Floats:
+    """Put each frame beside its neighbours, padded to whole blocks, so that a linear layer does the convolution."""
+    padded = np.pad(frames, ((1, 1), (0, 0)))
+    taps = [padded[offset : offset + len(frames) : stride] for offset in range(_KERNEL_SIZE)]
+    padding = np.zeros((len(taps[0]), -_KERNEL_SIZE * frames.shape[1] % BLOCK_SIZE), np.float32)
+    return np.hstack([*taps, padding])

@@ -1,4 +1,4 @@
-"""The small network that turns an encoder's features into phone scores, and the folder that it is kept in."""
+"""The CTC head that turns the encoder's features into phone posteriors, and the folder that it is kept in."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,65 +19,87 @@ from kikitori.text.toml import read_toml
 from kikitori.types import Floats
 
 FORMAT_VERSION = 1
-METADATA_FILE, WEIGHTS = "model.toml", "head.npz"
+METADATA_FILE = "model.toml"
+WEIGHTS = "head.npz"
 LABELS = (*(phone for phone in SPEECH_PHONES if LONG not in phone), LONG)
 _KIND = "whisper-ctc"
+_LOG10_E = np.float32(np.log10(np.exp(1.0)))
 _CURE = "Copy the model's folder again, or train the model again."
 
 
 @dataclass(frozen=True, slots=True)
 class Head:
-    """A mix of the encoder's layers, and then residual blocks: each a convolution by channel and two linear layers."""
+    """A phone CTC head: a weighted sum of some of the encoder's layers, then residual blocks, then an output layer.
+
+    A block is a depthwise convolution and two linear layers, which `head.npz` calls `widen` and `narrow`.
+    """
 
     release: WhisperSpec
     layers: tuple[int, ...]
+    """The encoder layers that it reads, counted from 1."""
     labels: tuple[str, ...]
     weights: Mapping[str, Floats]
 
     def log_probabilities(self, features: Floats) -> Floats:
-        """In log10, for each frame: of the blank, and then of each label."""
-        rows = self._linear("input", np.einsum("tlc,lc->tc", features, self.weights["mix"]))
-        for block in range(sum(name.endswith(".filters") for name in self.weights)):
-            filters = self.weights[f"blocks.{block}.filters"]
-            padded = np.pad(standardise(rows), ((len(filters) // 2,) * 2, (0, 0)))
-            smoothed = np.einsum("tck,kc->tc", sliding_window_view(padded, len(filters), axis=0), filters)
-            rows += self._linear(f"blocks.{block}.narrow", self._linear(f"blocks.{block}.widen", smoothed).clip(0))
-        logits = self._linear("output", standardise(rows))
-        return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)) * np.float32(np.log10(np.exp(1.0)))
+        """Return the log10 posteriors of features of shape (frames, layers, width).
+
+        The result has the shape (frames, 1 + labels), with the blank in column 0.
+        """
+        hidden = self._linear("input", np.einsum("tlc,lc->tc", features, self.weights["mix"]))
+        block_count = sum(name.endswith(".filters") for name in self.weights)
+        for block in range(block_count):
+            hidden += self._block(f"blocks.{block}", hidden)
+        logits = self._linear("output", standardise(hidden))
+        return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)) * _LOG10_E
+
+    def _block(self, name: str, hidden: Floats) -> Floats:
+        filters = self.weights[f"{name}.filters"]
+        context = len(filters) // 2
+        padded = np.pad(standardise(hidden), ((context, context), (0, 0)))
+        convolved = np.einsum("tck,kc->tc", sliding_window_view(padded, len(filters), axis=0), filters)
+        activations = self._linear(f"{name}.widen", convolved).clip(0)
+        return self._linear(f"{name}.narrow", activations)
 
     def _linear(self, name: str, rows: Floats) -> Floats:
         return rows @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
 
     def save(self, folder: PathLike, training: Mapping[str, Any]) -> None:
+        """Write the model's folder, with the weights as float16. `training` records how the head was made."""
         import tomli_w
 
-        metadata = {"format": FORMAT_VERSION, "kind": _KIND, "encoder": self.release.name, "layers": self.layers}
-        halves: dict[str, Any] = {name: array.astype(np.float16) for name, array in self.weights.items()}
+        metadata = {
+            "format": FORMAT_VERSION,
+            "kind": _KIND,
+            "encoder": self.release.name,
+            "layers": self.layers,
+            "labels": " ".join(self.labels),
+            "training": training,
+        }
+        float16_weights: dict[str, Any] = {name: array.astype(np.float16) for name, array in self.weights.items()}
         with atomic_folder(folder) as draft:
-            np.savez(draft / WEIGHTS, **halves)
-            write_text(
-                draft / METADATA_FILE,
-                tomli_w.dumps({**metadata, "labels": " ".join(self.labels), "training": training}),
-            )
+            np.savez(draft / WEIGHTS, **float16_weights)
+            write_text(draft / METADATA_FILE, tomli_w.dumps(metadata))
 
     @classmethod
     def load(cls, folder: Path) -> "Head":
-        release, layers, labels = _read_metadata(folder / METADATA_FILE)
+        """Read a model's folder, and check its weights by running them on one frame."""
+        spec, layers, labels = _read_metadata(folder / METADATA_FILE)
         cause = f"the weights are damaged, or do not belong with {METADATA_FILE}."
         with open_archive(folder / WEIGHTS, cause, _CURE) as arrays:
-            head = cls(release, layers, labels, {name: own.astype(np.float32) for name, own in arrays.items()})
-            trial = head.log_probabilities(np.zeros((1, len(layers), release.width), np.float32))
+            head = cls(spec, layers, labels, {name: array.astype(np.float32) for name, array in arrays.items()})
+            trial = head.log_probabilities(np.zeros((1, len(layers), spec.width), np.float32))
             if trial.shape != (1, len(labels) + 1) or not np.isfinite(trial).all():
                 raise ValueError(trial.shape)
         return head
 
 
 def _read_metadata(path: Path) -> tuple[WhisperSpec, tuple[int, ...], tuple[str, ...]]:
+    """Return the encoder, the layers and the labels that a `model.toml` names."""
     match read_toml(path, _CURE):
         case {"format": int(version)} if version > FORMAT_VERSION:
             raise KikitoriError(f"this release cannot read a model in format {version}.", "Upgrade kikitori.", path)
         case {"format": int(), "kind": kind, "encoder": str(name), "layers": [_, *_] as layers, "labels": str(labels)}:
-            release = WHISPERS.get(name)
-            if kind == _KIND and release and all(layer in range(1, release.depth + 1) for layer in layers):
-                return release, tuple(map(int, layers)), tuple(labels.split())
+            spec = WHISPERS.get(name)
+            if kind == _KIND and spec and all(layer in range(1, spec.depth + 1) for layer in layers):
+                return spec, tuple(map(int, layers)), tuple(labels.split())
     raise KikitoriError("the format, kind, encoder, layers or labels are missing or wrong.", _CURE, path)
