@@ -24,10 +24,16 @@ from kikitori.text.manifest import read_manifest, write_manifest
 from support.module_server import serving
 from support.paths import DEMO, ROOT
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "corpora/README.md", ROOT / "models/README.md"])
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), ROOT / "corpora/README.md", ROOT / "models/README.md"])
+REFERENCE_PAGES = {"api.md", "commands.md", "architecture.md"}
+MAX_HOW_TO_WORDS = 15_000
 # These wait for a microphone, a client or a cluster, or are slow. Other tests run them.
 ONLY_PARSED = re.compile(r"kikitori (listen|serve|am train|am adapt|dependency train|lm export)\b|.* --scheduler ")
 STOPS = "name\treading\n吉祥院蒔絵町\tきっしょういんまきえちょう\n京都駅\tきょうとえき\n"
+
+
+def page_id(page):
+    return page.relative_to(ROOT).with_suffix("").as_posix()
 
 
 def blocks(page, language):
@@ -35,7 +41,7 @@ def blocks(page, language):
 
 
 def command_lines(page):
-    """Of an option in brackets, the form with it."""
+    """Yield the page's kikitori commands as lists of words, including the options that it shows in brackets."""
     lines = (shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines())
     for words in lines:
         words = words[words.index("|") + 1 :] if "|" in words else words
@@ -50,11 +56,11 @@ def desk(tmp_path_factory, call, models, demo_lm, speech, clip):
         shutil.copy(clip, folder / name)
     samples = read_audio(clip, rate=16000)
     soundfile.write(folder / "call.wav", samples[:, None].repeat(2, axis=1), 16000)
-    for name in ("calls.tsv", "heard.tsv", "held-out-calls.tsv", "dev/manifest.tsv", "test/manifest.tsv"):
+    for name in ("calls.tsv", "hyp.tsv", "held-out-calls.tsv", "dev/manifest.tsv", "test/manifest.tsv"):
         write_manifest(folder / name, said[:1] if "dev" in name else said[1:] if "test" in name else said)
     lines = (DEMO / "train.txt").read_text()
     texts = dict.fromkeys(["news.txt", "chat.txt.xz", "held-out.txt", "calls.txt", "faq.txt"], lines)
-    texts |= dict.fromkeys(["sentences.txt", "commands.txt"], "".join(f"{own.text}\n" for own in said))
+    texts |= dict.fromkeys(["sentences.txt", "commands.txt"], "".join(f"{utterance.text}\n" for utterance in said))
     texts |= dict.fromkeys(["stops.tsv", "night-stops.tsv", "names.tsv"], STOPS)
     texts |= dict.fromkeys(
         ["train.conllu", "dev.conllu"], (ROOT / "tests/fixtures/results-format-1/trees.conllu").read_text()
@@ -74,14 +80,14 @@ def desk(tmp_path_factory, call, models, demo_lm, speech, clip):
     return folder, set()
 
 
-@pytest.mark.parametrize("page", [own for own in PAGES if any(command_lines(own))], ids=lambda own: own.stem)
+@pytest.mark.parametrize("page", [page for page in PAGES if any(command_lines(page))], ids=page_id)
 def test_the_commands_run(page, desk, call, julius, monkeypatch):
     folder, done = desk
     monkeypatch.chdir(folder)
     for words in command_lines(page):
         if ONLY_PARSED.match(" ".join(words)):
             check_spelling(words[1:])
-        elif (line := tuple(julius if own.endswith("bin/julius") else own for own in words[1:])) not in done:
+        elif (line := tuple(julius if word.endswith("bin/julius") else word for word in words[1:])) not in done:
             done.add(line)
             call(*line)
 
@@ -93,7 +99,7 @@ def check_spelling(words):
     command.make_context("kikitori", words)
 
 
-@pytest.mark.parametrize("page", [own for own in PAGES if blocks(own, "python")], ids=lambda own: own.stem)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=page_id)
 def test_the_python_runs(page, desk, clip, monkeypatch, capsys):
     monkeypatch.chdir(desk[0])
     names = {"kikitori": kikitori, "chunks": [read_audio(clip, rate=16000)]}
@@ -108,10 +114,10 @@ def test_the_python_runs(page, desk, clip, monkeypatch, capsys):
 
 def test_the_examples_in_docstrings_give_what_they_show():
     package = Path(kikitori.__file__).parent
-    paths = (own.relative_to(package.parent) for own in package.rglob("*.py") if ">>>" in own.read_text())
-    results = [doctest.testmod(importlib.import_module(".".join(own.with_suffix("").parts))) for own in paths]
-    assert sum(own.attempted for own in results) > 5
-    assert not sum(own.failed for own in results)
+    paths = (path.relative_to(package.parent) for path in package.rglob("*.py") if ">>>" in path.read_text())
+    results = [doctest.testmod(importlib.import_module(".".join(path.with_suffix("").parts))) for path in paths]
+    assert sum(result.attempted for result in results) > 5
+    assert not sum(result.failed for result in results)
 
 
 @pytest.mark.parametrize("name", reference.PAGES)
@@ -132,9 +138,29 @@ def test_every_link_and_make_target_exists():
         )
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / path if path else page
-            assert target.exists(), (page.name, path)
+            assert target.exists(), (page_id(page), path)
             titles = re.findall(r"^#+ (.*)", target.read_text() if anchor else "", re.MULTILINE)
-            assert anchor in ["", *(re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in titles)], page.name
+            anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in ["", *anchors], (page_id(page), path)
+
+
+def test_every_config_that_a_page_names_exists():
+    for page in PAGES:
+        for pattern in re.findall(r"[` ](configs/[\w*-]+\.toml)", page.read_text()):
+            assert any(ROOT.glob(pattern)), (page_id(page), pattern)
+
+
+@pytest.mark.parametrize(("index", "folder"), [("README.md", "docs"), ("docs/results/README.md", "docs/results")])
+def test_every_page_is_in_its_index(index, folder):
+    index = ROOT / index
+    linked = {index.parent / path for path in re.findall(r"\]\(([^)#]+)", index.read_text())}
+    assert set((ROOT / folder).glob("*.md")) - {index} <= linked
+
+
+def test_the_how_to_pages_stay_short():
+    pages = [page for page in ROOT.glob("docs/*.md") if page.name not in REFERENCE_PAGES]
+    words = {page.name: len(page.read_text().split()) for page in pages}
+    assert sum(words.values()) < MAX_HOW_TO_WORDS, f"Move methods and measurements to docs/results/: {words}"
 
 
 @pytest.mark.parametrize(
@@ -150,8 +176,8 @@ def test_every_link_and_make_target_exists():
 )
 def test_a_missing_extra_names_its_install_command(desk, missing, arguments, extra):
     code = f"import sys; sys.modules[{missing!r}] = None; from kikitori.cli import main; main()"
-    with socket.create_server(("127.0.0.1", 0)) as own:  # should the check fail, nothing else is called
-        command = [sys.executable, "-c", code, *arguments.format(port=own.getsockname()[1]).split()]
+    with socket.create_server(("127.0.0.1", 0)) as server:  # should the check fail, nothing else is called
+        command = [sys.executable, "-c", code, *arguments.format(port=server.getsockname()[1]).split()]
         result = subprocess.run(command, cwd=desk[0], capture_output=True, text=True, env=os.environ | {"PATH": ""})
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     assert f'pip install "kikitori[{extra}]"' in result.stderr
