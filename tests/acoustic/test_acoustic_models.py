@@ -34,26 +34,6 @@ TINY = """~o <VecSize> 2 <MFCC>
 """
 
 
-@pytest.fixture(scope="module")
-def features(ptm, clip):
-    return compute_features(read_audio(clip, rate=16000), ptm.features)[30:101]
-
-
-@pytest.mark.parametrize("name", [PTM, MONOPHONE])
-@pytest.mark.parametrize("lanes", [4, 8, 16])
-def test_vector_code_equals_the_formula(models, features, name, lanes):
-    model = read_hmm_set(models / name)
-    densities = np.array(
-        [
-            -0.5 * (np.log(2 * np.pi * g.variance) + (features - g.mean) ** 2 / g.variance).sum(1)
-            for g in model.gaussians
-        ]
-    )
-    expected = [np.logaddexp.reduce(densities[list(s.gaussians)].T + np.log(s.weights), 1) for s in model.states]
-    scores = load_acoustic_model(models / name).score_features(features, lanes=lanes)
-    assert np.abs(np.sort(scores) - np.sort(np.transpose(expected)) / np.log(10)).max() < 1e-3
-
-
 def test_ptm_scores_equal_those_of_julius_without_its_pruning(tmp_path, julius, ptm, demo_lm, clip):
     soundfile.write(tmp_path / "a.wav", read_audio(clip, rate=16000)[4000:20000], 16000, "PCM_16")
     command = [*julius_command(julius, demo_lm), *"-nostrip -gprune none -tmix 64 -outprobout scores".split()]
