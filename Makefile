@@ -1,6 +1,7 @@
 PYTHON ?= python3
 FUZZ_SECONDS ?= 600
 TORCH ?= torch==2.13.0
+COMPILERS ?= g++-11 g++-12 clang++
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := build/demo
@@ -20,9 +21,9 @@ TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/spee
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 NATIVE := $(shell find pipeline/native -type f)
 
-.PHONY: help install demo experiment experiments sweep docker test test-installs test-oldest fuzz dist lint reference \
-  benchmark benchmark-peers benchmark-lm benchmark-names benchmark-prosody benchmark-grammars benchmark-dependencies \
-  benchmark-acoustic benchmark-live benchmark-scaling models clean
+.PHONY: help install demo experiment experiments sweep docker test test-compilers test-installs test-oldest fuzz dist \
+  lint reference benchmark benchmark-peers benchmark-lm benchmark-names benchmark-prosody benchmark-grammars \
+  benchmark-dependencies benchmark-acoustic benchmark-live benchmark-scaling models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -98,6 +99,22 @@ docker:  ## Build the Docker image
 test: $(INSTALLED)  ## Run the tests; with KIKITORI_DATA, those on human speech too
 	$(PYTEST)
 
+# The tests take only the extension from this folder. Python's sources and the dependencies are those of .venv.
+build/compilers/%/.built: pyproject.toml $(NATIVE) | $(BIN)/pip
+	rm -rf $(@D)
+	CXX=$* KIKITORI_WERROR=ON $(BIN)/pip install --quiet --no-deps --target $(@D) . \
+	  -C build-dir=$(@D)/build -C wheel.exclude=kikitori/bundled
+	touch $@
+
+COMPILER_TESTS := $(addprefix test-compiler-,$(COMPILERS))
+.PHONY: $(COMPILER_TESTS)
+
+test-compilers: $(COMPILER_TESTS)  ## Build the core with each of COMPILERS, and test its kernels, its search and the demo
+
+$(COMPILER_TESTS): test-compiler-%: build/compilers/%/.built $(INSTALLED)
+	PYTHONPATH=$(CURDIR)/tests/native/overlay KIKITORI_NATIVE_DIR=$(CURDIR)/$(<D)/kikitori OPENBLAS_NUM_THREADS=1 \
+	  $(BIN)/pytest --quiet --compiler=$* tests/native tests/decoder/test_search.py $(ARGS)
+
 build/sanitized/bin/kikitori: pyproject.toml $(NATIVE)
 	$(PYTHON) -m venv build/sanitized
 	$(@D)/pip install --quiet --editable . -C cmake.define.KIKITORI_SANITIZE=ON -C build-dir=build/sanitized/build
@@ -128,11 +145,13 @@ reference: $(INSTALLED)  ## Write the pages of commands and of the API, and draw
 	$(BIN)/python docs/reference.py
 	$(BIN)/python docs/picture.py docs/picture.png
 
-lint: .venv/.with-train  ## Check style, types and the order of imports
+lint: .venv/.with-train  ## Check style, types, the order of imports, and the stub of the native core
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python tests/native/check_stub.py
+	$(BIN)/clang-format --dry-run --Werror pipeline/native/*/*.h pipeline/native/*/*.cpp
 
 benchmark: benchmark-peers $(if $(ARGS),,$(if $(KIKITORI_DATA),$(OTHER_BENCHMARKS)))  ## Run every benchmark; with ARGS or without data, only the peers
 
