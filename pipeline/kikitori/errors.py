@@ -6,7 +6,10 @@ from typing import TypeAlias
 
 
 class KikitoriError(Exception):
-    """Something the user can mend. The message gives the place, the cause and the cure, and so do the attributes."""
+    """An error in the input, which the user can mend. Its message is made of its arguments, which are attributes too.
+
+    `cause` says what is wrong, and `cure` what to do about it. `path` and `line` say where, if that is known.
+    """
 
     def __init__(
         self, cause: str, cure: str = "", path: str | PathLike[str] | None = None, line: int | None = None
@@ -18,18 +21,21 @@ class KikitoriError(Exception):
         self.line = line
 
     def at(self, path: str | PathLike[str], line: int | None = None) -> "KikitoriError":
-        """The same error, placed in a file by a caller that knows which one was being read."""
+        """Return the same error with a location, for a caller that knows which file was being read."""
         return KikitoriError(self.cause, self.cure, path, line)
 
     def __str__(self) -> str:
-        place = (
-            "" if self.path is None else f"{self.path}: " if self.line is None else f"{self.path}, line {self.line}: "
-        )
-        return f"{place}{self.cause}\n{self.cure}".rstrip()
+        if self.path is None:
+            location = ""
+        elif self.line is None:
+            location = f"{self.path}: "
+        else:
+            location = f"{self.path}, line {self.line}: "
+        return f"{location}{self.cause}\n{self.cure}".rstrip()
 
 
 OnError: TypeAlias = Callable[[KikitoriError], None]
-"""Receives the error of one bad row or file, so that the rest can go on."""
+"""A callback that receives the error of one bad row or file, so that the rest can go on."""
 
 
 def raise_error(error: KikitoriError) -> None:

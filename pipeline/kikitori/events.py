@@ -11,29 +11,31 @@ _TAG = re.compile(r"\s*<([A-Z]+)\b(.*)>\s*")
 _ATTRIBUTE = re.compile(r' ([A-Z]+)="(.*?)"(?= [A-Z]+="|\s*/?$)')
 _ENTITY = re.compile(r"&(lt|gt|quot|apos|amp|#\d{1,6});")
 _ENTITIES = {"lt": "<", "gt": ">", "quot": '"', "apos": "'", "amp": "&"}
-_GRAMMAR = re.compile(r'^ *# *(\d{1,9}): \[(\w+) *\] +(\d{1,9}) words.*? "(.*)"$', re.MULTILINE)
-_SILENCES = {"silB", "silE", "sp", "sp_S", "sil"}
+_GRAMMAR_ROW = re.compile(r'^ *# *(\d{1,9}): \[(\w+) *\] +(\d{1,9}) words.*? "(.*)"$', re.MULTILINE)
+_SILENCE_PHONES = {"silB", "silE", "sp", "sp_S", "sil"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event:
-    """Any message. One that is no XML has an empty `tag`."""
+    """A message from the server. One that is not XML has an empty `tag`."""
 
     tag: str
     attributes: Mapping[str, str]
     message: str = field(repr=False)
-    """As it came, without its closing full stop."""
+    """The text as it came, without its closing full stop."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Input(Event):
+    """A change in the state of the audio input."""
+
     status: str
     """LISTEN, STARTREC or ENDREC."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Status(Event):
-    """The server has started or stopped, or says which it has done."""
+    """A report that the server has started or stopped listening, or an answer that says which it has done."""
 
     is_active: bool
 
@@ -47,6 +49,8 @@ class Failure(Event):
 
 @dataclass(frozen=True, slots=True)
 class Word:
+    """A recognised word, with what the server's `-outcode` asks for."""
+
     text: str
     class_id: str
     phones: tuple[str, ...]
@@ -55,31 +59,37 @@ class Word:
 
 @dataclass(frozen=True, slots=True)
 class Sentence:
+    """One hypothesis of a result. With grammars, `grammar` is the id of the one that accepted it."""
+
     words: tuple[Word, ...]
     score: float | None
     grammar: int | None
 
     @property
     def text(self) -> str:
-        """Without what a grammar prints for its silences, such as <s>."""
-        silences = (own for own in self.words if own.text.isascii() and _SILENCES.issuperset(own.phones or [own.text]))
-        unspoken = {"<s>", "</s>", *(own.text for own in silences)}
-        return "".join(own.text for own in self.words if own.text not in unspoken)
+        """The words joined, without what a grammar prints for its silences, such as <s>."""
+        silences = {"<s>", "</s>", *(word.text for word in self.words if _is_silence(word))}
+        return "".join(word.text for word in self.words if word.text not in silences)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Recognition(Event):
+    """A partial or final result for one utterance."""
+
     sentences: tuple[Sentence, ...]
-    """The best first."""
+    """The hypotheses, the best first."""
     is_final: bool
 
     @property
     def text(self) -> str:
+        """The text of the best sentence."""
         return self.sentences[0].text if self.sentences else ""
 
 
 @dataclass(frozen=True, slots=True)
 class Grammar:
+    """A grammar that the server holds. `words` is the size of its dictionary."""
+
     id: int
     name: str
     is_active: bool
@@ -88,52 +98,73 @@ class Grammar:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class GrammarList(Event):
+    """A list of all the grammars that the server holds."""
+
     grammars: tuple[Grammar, ...]
 
 
 def parse(message: str) -> Event:
-    tags = [(found[1], _attributes(found[2])) for line in message.split("\n") if (found := _TAG.fullmatch(line))]
-    name, own = tags[0] if tags else ("", {})
+    """Parse one message, without its closing full stop. Its first tag decides the type of the event."""
+    matches = filter(None, map(_TAG.fullmatch, message.split("\n")))
+    tags = [(match[1], _parse_attributes(match[2])) for match in matches]
+    name, attributes = tags[0] if tags else ("", {})
     match name:
         case "INPUT":
-            return Input(tag=name, attributes=own, message=message, status=own.get("STATUS", ""))
+            return Input(tag=name, attributes=attributes, message=message, status=attributes.get("STATUS", ""))
         case "STARTPROC" | "STOPPROC" | "SYSINFO":
-            is_active = name == "STARTPROC" or own.get("PROCESS") == "ACTIVE"
-            return Status(tag=name, attributes=own, message=message, is_active=is_active)
+            is_active = name == "STARTPROC" or attributes.get("PROCESS") == "ACTIVE"
+            return Status(tag=name, attributes=attributes, message=message, is_active=is_active)
         case "RECOGFAIL" | "REJECTED":
-            return Failure(tag=name, attributes=own, message=message, reason=own.get("REASON", "no result"))
+            reason = attributes.get("REASON", "no result")
+            return Failure(tag=name, attributes=attributes, message=message, reason=reason)
         case "GRAMINFO":
-            rows = _GRAMMAR.findall(message)
-            grammars = tuple(Grammar(int(n), called, state == "active", int(size)) for n, state, size, called in rows)
-            return GrammarList(tag=name, attributes=own, message=message, grammars=grammars)
+            return GrammarList(tag=name, attributes=attributes, message=message, grammars=_parse_grammars(message))
         case "RECOGOUT":
             is_final = not any("PASS" in fields for _, fields in tags)
-            return Recognition(tag=name, attributes=own, message=message, sentences=_sentences(tags), is_final=is_final)
-    return Event(tag=name, attributes=own, message=message)
+            sentences = _parse_sentences(tags)
+            return Recognition(tag=name, attributes=attributes, message=message, sentences=sentences, is_final=is_final)
+    return Event(tag=name, attributes=attributes, message=message)
 
 
-def _sentences(tags: list[tuple[str, dict[str, str]]]) -> tuple[Sentence, ...]:
-    found: list[tuple[dict[str, str], list[Word]]] = []
-    for name, own in tags:
+def _is_silence(word: Word) -> bool:
+    return word.text.isascii() and _SILENCE_PHONES.issuperset(word.phones or [word.text])
+
+
+def _parse_grammars(message: str) -> tuple[Grammar, ...]:
+    rows = _GRAMMAR_ROW.findall(message)
+    return tuple(Grammar(int(number), name, state == "active", int(words)) for number, state, words, name in rows)
+
+
+def _parse_sentences(tags: list[tuple[str, dict[str, str]]]) -> tuple[Sentence, ...]:
+    hypotheses: list[tuple[dict[str, str], list[Word]]] = []
+    for name, attributes in tags:
         if name in ("SHYPO", "PHYPO"):
-            found.append((own, []))
-        elif name == "WHYPO" and found:
-            phones = tuple(own.get("PHONE", "").split())
-            found[-1][1].append(Word(own.get("WORD", ""), own.get("CLASSID", ""), phones, _number(own.get("CM"))))
-    numbers = (int(n) if re.fullmatch(r"\d{1,9}", n := own.get("GRAM", "")) else None for own, _ in found)
-    return tuple(
-        Sentence(tuple(words), _number(own.get("SCORE")), n) for (own, words), n in zip(found, numbers, strict=True)
-    )
+            hypotheses.append((attributes, []))
+        elif name == "WHYPO" and hypotheses:
+            _, words = hypotheses[-1]
+            words.append(_parse_word(attributes))
+    return tuple(_parse_sentence(attributes, words) for attributes, words in hypotheses)
 
 
-def _attributes(text: str) -> dict[str, str]:
-    def plain(found: re.Match[str]) -> str:
-        return _ENTITIES.get(found[1]) or chr(int(found[1][1:]))
+def _parse_sentence(attributes: dict[str, str], words: list[Word]) -> Sentence:
+    number = attributes.get("GRAM", "")
+    grammar = int(number) if re.fullmatch(r"\d{1,9}", number) else None
+    return Sentence(tuple(words), _parse_float(attributes.get("SCORE")), grammar)
 
-    return {key: _ENTITY.sub(plain, value) for key, value in _ATTRIBUTE.findall(text)}
+
+def _parse_word(attributes: dict[str, str]) -> Word:
+    phones = tuple(attributes.get("PHONE", "").split())
+    return Word(attributes.get("WORD", ""), attributes.get("CLASSID", ""), phones, _parse_float(attributes.get("CM")))
 
 
-def _number(text: str | None) -> float | None:
+def _parse_attributes(text: str) -> dict[str, str]:
+    def unescape(entity: re.Match[str]) -> str:
+        return _ENTITIES.get(entity[1]) or chr(int(entity[1][1:]))
+
+    return {key: _ENTITY.sub(unescape, value) for key, value in _ATTRIBUTE.findall(text)}
+
+
+def _parse_float(text: str | None) -> float | None:
     try:
         return float(text or "")
     except ValueError:

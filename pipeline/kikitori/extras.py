@@ -9,14 +9,15 @@ _EXTRAS = {"distributed": "cluster", "pyopenjtalk": "synthetic", "sounddevice": 
 
 
 def install_command(extra: str) -> str:
+    """Return the shell command that installs an extra."""
     return f'pip install "kikitori[{extra}]"'
 
 
 def require(module: str, work: str, *, otherwise: str = "") -> Any:
-    """The module that some `work` needs."""
+    """Import a module that some `work` needs, or raise an error that names its extra. `otherwise` adds another cure."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        lack = "is not installed" if error.name == module else f"cannot be loaded ({error})"
+        problem = "is not installed" if error.name == module else f"cannot be loaded ({error})"
         cure = f"Install the extra: {install_command(_EXTRAS[module])}\n{otherwise}"
-        raise KikitoriError(f"{work} needs {module}, which {lack}.", cure) from None
+        raise KikitoriError(f"{work} needs {module}, which {problem}.", cure) from None

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """A function to call with the size of each step that is done."""
+    """Show a progress bar during the block, which gets a function to call with the size of each finished step."""
     if not (sys.stderr and sys.stderr.isatty()):
         yield lambda step: None
         return

@@ -9,19 +9,22 @@ from kikitori.progress import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_AHEAD = 8  # for each thread, so that one slow item does not leave the others idle
+_QUEUED_PER_THREAD = 8  # so that one slow item does not leave the others idle
 
 
 def submit_in_order(
     work: Callable[[Item], Result], items: Iterable[Item], jobs: int
 ) -> Iterator[tuple[Item, Future[Result]]]:
-    """In order. Items are taken only a little ahead, so that there may be any number of them."""
+    """Run `work` on `jobs` threads, and yield each item with its future, in order.
+
+    Items are taken only a little ahead, so that there may be any number of them.
+    """
     running: deque[tuple[Item, Future[Result]]] = deque()
     pool = ThreadPoolExecutor(jobs)
     try:
         for item in items:
             running.append((item, pool.submit(work, item)))
-            if len(running) >= _AHEAD * jobs:
+            if len(running) >= _QUEUED_PER_THREAD * jobs:
                 yield running.popleft()
         while running:
             yield running.popleft()
@@ -30,10 +33,10 @@ def submit_in_order(
 
 
 def map_in_threads(work: Callable[[Item], Result], items: Sequence[Item], title: str, jobs: int) -> list[Result]:
-    """All the results, in order, under a progress bar."""
+    """Run `work` on `jobs` threads under a progress bar, and return all the results, in order."""
     results = []
     with progress(title, len(items)) as advance:
-        for _, job in submit_in_order(work, items, jobs):
-            results.append(job.result())
+        for _, future in submit_in_order(work, items, jobs):
+            results.append(future.result())
             advance(1)
     return results

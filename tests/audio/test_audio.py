@@ -89,10 +89,9 @@ def test_times_survive_the_removal_of_digital_silence():
 
 
 def babble(seconds, level=1.0):
-    """Swells and fades five times a second, as speech does."""
-    return (
-        level * tone(16000, seconds) * (0.51 + 0.49 * np.sin(2 * np.pi * 5 * np.arange(int(16000 * seconds)) / 16000))
-    )
+    """Return a tone that swells and fades five times a second, as speech does."""
+    envelope = 0.51 + 0.49 * np.sin(2 * np.pi * 5 * np.arange(int(16000 * seconds)) / 16000)
+    return level * tone(16000, seconds) * envelope
 
 
 def spans(samples, block=10**9):

@@ -39,7 +39,8 @@ def test_features_equal_those_of_julius(tmp_path, julius, clip, settings, option
     soundfile.write(tmp_path / "a.wav", samples, 16000, "PCM_16")
     features = compute_features(read_audio(tmp_path / "a.wav", rate=16000), settings)
 
-    model, generator = HmmSet(settings), np.random.default_rng(1)
+    model = HmmSet(settings)
+    generator = np.random.default_rng(1)
     for state in range(12):
         spread = features.std(axis=0)
         model.gaussians.append(Gaussian(generator.normal(features.mean(axis=0), spread), spread**2))

@@ -40,7 +40,8 @@ def test_cepstra_of_speech_equal_those_of_the_spectrum_that_scipy_predicts(clip,
     settings = replace(preset, kind="LPCEPSTRA", dimensions=preset.coefficients, lifter=0, normalize_variance=False)
     samples = read_audio(clip, rate=settings.sample_rate)
     samples = samples + np.random.default_rng(0).normal(0, 0.003, len(samples))
-    ours, grid = compute_features(samples, settings), np.exp(-1j * np.linspace(0, np.pi, 2049))
+    ours = compute_features(samples, settings)
+    grid = np.exp(-1j * np.linspace(0, np.pi, 2049))
     for number in range(0, len(ours), 17):
         frame = 32768 * samples[number * settings.shift :][: settings.window]
         frame -= frame.mean()
@@ -61,7 +62,7 @@ def test_silence_a_tone_and_a_click_give_finite_features(name):
 
 
 @pytest.mark.parametrize(
-    ("table", "said"),
+    ("table", "message"),
     [
         ('preset = "plp"', "no such preset"),
         ("order = 3", 'no key "order"'),
@@ -71,10 +72,10 @@ def test_silence_a_tone_and_a_click_give_finite_features(name):
         ("shift = 0", "window or shift"),
     ],
 )
-def test_a_wrong_front_end_is_explained(tmp_path, table, said):
-    (tmp_path / "own.toml").write_text(f"[features]\n{table}\n")
-    with pytest.raises(KikitoriError, match=f"own.toml.*{said}"):
-        find_front_end(tmp_path / "own.toml")
+def test_a_wrong_front_end_is_explained(tmp_path, table, message):
+    (tmp_path / "custom.toml").write_text(f"[features]\n{table}\n")
+    with pytest.raises(KikitoriError, match=f"custom.toml.*{message}"):
+        find_front_end(tmp_path / "custom.toml")
 
 
 def test_the_command_writes_htk_and_numpy_files_and_a_picture(tmp_path, run, clip):
@@ -84,9 +85,9 @@ def test_the_command_writes_htk_and_numpy_files_and_a_picture(tmp_path, run, cli
     assert header == [80_000, 4 * 20, 3 + 0o400 + 0o4000]  # 8 ms of LPCEPSTRA with _D and _Z, by the HTK Book
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
-    (tmp_path / "own.toml").write_text('[features]\npreset = "nakagawa"\n', "utf-16")
+    (tmp_path / "custom.toml").write_text('[features]\npreset = "nakagawa"\n', "utf-16")
     soundfile.write(tmp_path / "short.wav", np.zeros(10), 16000)
-    options = "--features", tmp_path / "own.toml", "--format", "npy", "-o", tmp_path / "all"
+    options = "--features", tmp_path / "custom.toml", "--format", "npy", "-o", tmp_path / "all"
     assert "short.wav" in run("features", tmp_path / "short.wav", clip, *options, status=1).stderr
     array = np.load(tmp_path / f"all/{clip.stem}.npy")
     assert np.array_equal(array, np.frombuffer(content, ">f4", offset=12).reshape(frames, 20))

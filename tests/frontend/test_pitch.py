@@ -10,10 +10,10 @@ RATE = 16000
 
 
 def voice(hertz, rate=RATE):
-    """With so many hertz in each frame, and silent where that is 0."""
-    each = np.repeat(hertz, round(FRAME * rate))
-    phase = 2 * np.pi * np.cumsum(each) / rate
-    return (0.2 * (each > 0) * sum(np.sin(k * phase) / k for k in range(1, 9))).astype(np.float32)
+    """Synthesise a voice with the F0 `hertz` in each frame, which is silent where that is 0."""
+    sample_hertz = np.repeat(hertz, round(FRAME * rate))
+    phase = 2 * np.pi * np.cumsum(sample_hertz) / rate
+    return (0.2 * (sample_hertz > 0) * sum(np.sin(k * phase) / k for k in range(1, 9))).astype(np.float32)
 
 
 @pytest.mark.parametrize("rate", [8000, 16000, 44100])
@@ -24,7 +24,8 @@ def test_a_glide_is_followed(rate):
 
 def test_a_high_soft_voice_has_the_contour_of_a_low_loud_one():
     hertz = 100 * 2 ** (0.3 * np.sin(np.arange(200) / 15))
-    low, high = track_pitch(voice(hertz), rate=RATE), track_pitch(voice(2.3 * hertz) / 20, rate=RATE)
+    low = track_pitch(voice(hertz), rate=RATE)
+    high = track_pitch(voice(2.3 * hertz) / 20, rate=RATE)
     assert np.ptp(low.contour) > 2
     assert high.contour[10:190] == pytest.approx(low.contour[10:190], abs=0.1)
     assert high.loudness.mean() == pytest.approx(low.loudness.mean(), abs=1)
@@ -40,10 +41,10 @@ def test_an_unvoiced_stretch_is_bridged():
 def test_octave_errors_are_undone(seed):
     generator = np.random.default_rng(seed)
     true = 150 * 2 ** (0.25 * np.sin(np.arange(300) / 20 + seed))
-    heard = true.copy()
-    for first in (40, 140, 240):
-        heard[first : first + generator.integers(3, 14)] *= generator.choice([0.5, 2])
-    assert without_octave_errors(heard) == pytest.approx(true)
+    tracked = true.copy()
+    for start in (40, 140, 240):
+        tracked[start : start + generator.integers(3, 14)] *= generator.choice([0.5, 2])
+    assert without_octave_errors(tracked) == pytest.approx(true)
 
 
 @pytest.mark.parametrize("samples", [np.zeros(0), np.zeros(5), np.ones(400), np.zeros(RATE), np.ones(RATE)])

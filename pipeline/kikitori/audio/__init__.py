@@ -1,1 +1,1 @@
-"""Reading recordings, and finding their silences."""
+"""Audio input from files, pipes and microphones, with its repair and resampling."""

@@ -1,4 +1,4 @@
-"""Audio that arrives in chunks of any size and kind, as samples at a model's rate."""
+"""A resampler for live audio."""
 
 from typing import TypeAlias
 
@@ -13,26 +13,32 @@ Chunk: TypeAlias = bytes | bytearray | memoryview | Floats
 
 
 class ChunkResampler:
+    """A converter from chunks of any size and type, at `source_rate` Hz, to mono float32 samples at `rate` Hz."""
+
     def __init__(self, source_rate: int, rate: int) -> None:
-        self._source_rate, self._half_sample = source_rate, b""
-        self._as_samples(b"")  # to refuse a rate that cannot be
+        self._source_rate = source_rate
+        self._half_sample = b""
+        self._to_samples(b"")  # raises if the rate is implausible
         self._resampler = soxr.ResampleStream(source_rate, rate, 1) if source_rate != rate else None
 
     def convert(self, chunk: Chunk) -> Floats:
-        samples = self._as_samples(chunk)
+        """Return the samples that this chunk completes. The resampler holds the last few back."""
+        samples = self._to_samples(chunk)
         return self._resampler.resample_chunk(samples) if self._resampler else samples
 
     def flush(self) -> Floats:
-        """What was held back. Half a sample is dropped, and what comes next starts afresh."""
-        rest, self._half_sample = np.zeros(0, np.float32), b""
+        """Return the samples that were held back, and start afresh. Half a sample is dropped."""
+        self._half_sample = b""
+        rest = np.zeros(0, np.float32)
         if self._resampler:
             rest = self._resampler.resample_chunk(rest, last=True)
             self._resampler.clear()
         return rest
 
-    def _as_samples(self, chunk: Chunk) -> Floats:
+    def _to_samples(self, chunk: Chunk) -> Floats:
         if isinstance(chunk, bytes | bytearray | memoryview):
             data = self._half_sample + bytes(chunk)
-            self._half_sample = data[len(data) & ~1 :]
-            chunk = np.frombuffer(data, "<i2", len(data) // 2)
+            count = len(data) // 2
+            self._half_sample = data[2 * count :]
+            chunk = np.frombuffer(data, "<i2", count)
         return to_model_rate(chunk, source_rate=self._source_rate, rate=self._source_rate)

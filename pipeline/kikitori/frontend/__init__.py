@@ -1,1 +1,1 @@
-"""Features of audio, as acoustic models were trained on them."""
+"""Feature extraction, which matches what each acoustic model was trained on."""

@@ -1,4 +1,4 @@
-"""HTK's numbers for kinds of features, and its files of them."""
+"""HTK's parameter kind codes, and its feature file format."""
 
 import struct
 
@@ -6,15 +6,20 @@ from kikitori.frontend.settings import FeatureSettings
 from kikitori.types import Floats
 
 _BASES = ("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC", "FBANK", "MELSPEC", "USER")
+_BASE_MASK = 0x3F
 _QUALIFIER_BITS = {"E": 0x40, "0": 0x2000, "N": 0x80, "D": 0x100, "A": 0x200, "Z": 0x800}
 TICKS_IN_A_SECOND = 10**7
 
 
 def kind_of_code(code: int) -> str:
-    return "_".join([_BASES[code & 0x3F], *(name for name, bit in _QUALIFIER_BITS.items() if code & bit)])
+    """Return the name of a parameter kind code, such as "MFCC_E_D"."""
+    qualifiers = [name for name, bit in _QUALIFIER_BITS.items() if code & bit]
+    return "_".join([_BASES[code & _BASE_MASK], *qualifiers])
 
 
 def to_htk(features: Floats, settings: FeatureSettings) -> bytes:
+    """Return the bytes of an HTK feature file, for features of shape (frames, dimensions)."""
     code = _BASES.index(settings.base) + sum(bit for name, bit in _QUALIFIER_BITS.items() if settings.has(name))
     period = round(settings.shift / settings.sample_rate * TICKS_IN_A_SECOND)
-    return struct.pack(">IIHH", len(features), period, 4 * settings.dimensions, code) + features.astype(">f4").tobytes()
+    header = struct.pack(">IIHH", len(features), period, 4 * settings.dimensions, code)
+    return header + features.astype(">f4").tobytes()

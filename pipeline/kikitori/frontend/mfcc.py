@@ -9,24 +9,30 @@ from kikitori.types import Floats
 
 
 def mel_features(frames: Floats, settings: FeatureSettings) -> Floats:
-    """Of windowed frames: the coefficients, and then the zeroth cepstrum if it is wanted."""
-    filterbank, cosines = _tables(settings)
+    """Return the MFCC or filterbank features of windowed frames of shape (frames, window).
+
+    Each row has the coefficients, and then the zeroth cepstrum if the settings ask for it.
+    """
+    filterbank, dct = _tables(settings)
     spectrum = np.abs(np.fft.rfft(frames, 2 * (len(filterbank) - 1)))
-    features = (spectrum**2 if settings.use_power else spectrum) @ filterbank
-    return (features if settings.base == "MELSPEC" else np.log(np.maximum(features, 1))) @ cosines
+    energies = (spectrum**2 if settings.use_power else spectrum) @ filterbank
+    if settings.base != "MELSPEC":
+        energies = np.log(np.maximum(energies, 1))
+    return energies @ dct
 
 
 @lru_cache(maxsize=8)
 def _tables(settings: FeatureSettings) -> tuple[Floats, Floats]:
+    """Return the filterbank and the liftered DCT matrix. Filterbank features have the identity for a DCT."""
     channels = settings.bands
-    cosines: Floats = np.eye(channels)
+    dct: Floats = np.eye(channels)
     if settings.base == "MFCC":
         orders = np.arange(1, settings.coefficients + 1)
-        cosines = np.sqrt(2 / channels) * np.cos(np.pi / channels * np.outer(np.arange(channels) + 0.5, orders))
-        cosines *= settings.lifter_weights()
+        dct = np.sqrt(2 / channels) * np.cos(np.pi / channels * np.outer(np.arange(channels) + 0.5, orders))
+        dct *= settings.lifter_weights()
     if settings.has("0"):
-        cosines = np.column_stack([cosines, np.full(channels, np.sqrt(2 / channels))])
-    return _filterbank(settings, channels).astype(np.float32), cosines.astype(np.float32)
+        dct = np.column_stack([dct, np.full(channels, np.sqrt(2 / channels))])
+    return _filterbank(settings, channels).astype(np.float32), dct.astype(np.float32)
 
 
 def _mel(hz: Floats | float) -> Floats:
@@ -34,13 +40,13 @@ def _mel(hz: Floats | float) -> Floats:
 
 
 def _filterbank(settings: FeatureSettings, channels: int) -> Floats:
-    """Triangles of equal height, evenly spaced in mels."""
-    size = 1 << (settings.window - 1).bit_length()
-    spacing = settings.sample_rate / size
+    """Return triangular filters of equal height, evenly spaced in mels, in an array of shape (bins, channels)."""
+    fft_size = 1 << (settings.window - 1).bit_length()
+    bin_hz = settings.sample_rate / fft_size
     low, high = settings.low_hz or 0, settings.high_hz or settings.sample_rate / 2
     corners = np.linspace(_mel(low), _mel(high), channels + 2)
-    bins = np.arange(size // 2 + 1)
-    distances = np.abs(_mel(bins * spacing)[:, None] - corners[1:-1]) / (corners[1] - corners[0])
+    bins = np.arange(fft_size // 2 + 1)
+    distances = np.abs(_mel(bins * bin_hz)[:, None] - corners[1:-1]) / (corners[1] - corners[0])
     # HTK leaves out the bin nearest to each edge.
-    in_band = (bins >= int(low / spacing + 1.5)) & (bins < min(int(high / spacing + 0.5), size // 2))
+    in_band = (bins >= int(low / bin_hz + 1.5)) & (bins < min(int(high / bin_hz + 0.5), fft_size // 2))
     return np.maximum(1 - distances, 0) * in_band[:, None]

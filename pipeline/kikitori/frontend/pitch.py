@@ -1,4 +1,4 @@
-"""The fundamental frequency, by WORLD's DIO and StoneMask, and the loudness beside it."""
+"""F0 tracking by WORLD's DIO and StoneMask, with the loudness of each frame."""
 
 import importlib.util
 from dataclasses import dataclass
@@ -15,24 +15,29 @@ from kikitori.types import Flags, Floats, Seconds
 FRAME: Seconds = 0.01
 # The first few harmonics are all that either method reads, and the cost grows with the rate.
 _RATE = 8000
-_LOWEST_HZ, _HIGHEST_HZ = 60.0, 600.0
-_SHORTEST_RUN = 3
-_NEIGHBOURS = 20
+_MIN_HZ = 60.0
+_MAX_HZ = 600.0
+_MIN_RUN_FRAMES = 3
+_NEIGHBOUR_FRAMES = 20
+_MIN_VOICED_DB = -35
+_SILENCE_DB = -60
 # These are in octaves.
-_LARGEST_STEP, _FARTHEST_FROM_NEIGHBOURS, _FARTHEST_FROM_MEDIAN, _DEFAULT_SPREAD = 0.2, 0.6, 0.85, 0.25
-_QUIETEST_VOICE_DB, _SILENCE_DB = -35, -60
+_MAX_STEP = 0.2
+_MAX_OFFSET_FROM_NEIGHBOURS = 0.6
+_MAX_OFFSET_FROM_MEDIAN = 0.85
+_DEFAULT_SPREAD = 0.25
 
 
 @dataclass(frozen=True, slots=True)
 class Pitch:
-    """Of one speaker's utterance, with frame i at i * FRAME."""
+    """The F0 track of one speaker's utterance, with frame i at i * FRAME seconds."""
 
     hertz: Floats
-    """0 where there is no voice."""
+    """F0, or 0 in unvoiced frames."""
     contour: Floats
-    """Log F0 less the speaker's median, in units of their spread, and bridged where there is no voice."""
+    """Log F0 less the speaker's median, in units of their spread, and interpolated over unvoiced frames."""
     loudness: Floats
-    """In decibels below the utterance's loud frames."""
+    """The level in decibels, relative to the utterance's loud frames."""
 
     @property
     def is_voiced(self) -> Flags:
@@ -40,42 +45,48 @@ class Pitch:
 
 
 def track_pitch(samples: Floats, *, rate: int) -> Pitch:
-    loudness, world = _loudness(samples, rate), _world()
+    """Track the F0 and the loudness of mono samples at `rate` Hz."""
+    loudness = _loudness(samples, rate)
+    world = _world()
     hertz: Floats = np.zeros(len(loudness))
-    if len(loudness) > _SHORTEST_RUN:
-        low = soxr.resample(samples.astype(np.float64), rate, _RATE)
-        rough, times = world.dio(low, _RATE, _LOWEST_HZ, _HIGHEST_HZ, frame_period=1000 * FRAME, allowed_range=0.15)
-        found = world.stonemask(low, rough, times, _RATE)[: len(hertz)]
-        hertz[: len(found)] = found
-    hertz = without_octave_errors(hertz * (loudness > _QUIETEST_VOICE_DB))
+    if len(loudness) > _MIN_RUN_FRAMES:
+        resampled = soxr.resample(samples.astype(np.float64), rate, _RATE)
+        coarse, times = world.dio(resampled, _RATE, _MIN_HZ, _MAX_HZ, frame_period=1000 * FRAME, allowed_range=0.15)
+        refined = world.stonemask(resampled, coarse, times, _RATE)[: len(hertz)]
+        hertz[: len(refined)] = refined
+    hertz = without_octave_errors(hertz * (loudness > _MIN_VOICED_DB))
     return Pitch(hertz, _contour(hertz), loudness)
 
 
 def without_octave_errors(hertz: Floats) -> Floats:
-    """A smooth run that lies an octave from the rest is moved back, and one that fits nowhere becomes unvoiced."""
-    voiced, mended = np.flatnonzero(hertz > 0), np.zeros(len(hertz))
+    """Move back each smooth run of F0 that lies an octave from the rest. One that fits nowhere becomes unvoiced."""
+    corrected = np.zeros(len(hertz))
+    voiced = np.flatnonzero(hertz > 0)
     octaves = np.log2(hertz[voiced])
-    breaks = np.flatnonzero((np.diff(voiced) > 1) | (np.abs(np.diff(octaves)) > _LARGEST_STEP)) + 1
-    runs = [run for run in np.split(np.arange(len(voiced)), breaks) if len(run) >= _SHORTEST_RUN]
+    breaks = np.flatnonzero((np.diff(voiced) > 1) | (np.abs(np.diff(octaves)) > _MAX_STEP)) + 1
+    runs = [run for run in np.split(np.arange(len(voiced)), breaks) if len(run) >= _MIN_RUN_FRAMES]
     if not runs:
-        return mended
+        return corrected
     median = np.median(octaves[np.concatenate(runs)])
     for run in runs:
-        if abs(offset := np.median(octaves[run]) - median) > _FARTHEST_FROM_MEDIAN:
+        offset = np.median(octaves[run]) - median
+        if abs(offset) > _MAX_OFFSET_FROM_MEDIAN:
             octaves[run] -= round(offset)
     for run in runs:
-        offset = np.median(octaves[run]) - np.median(octaves[max(run[0] - _NEIGHBOURS, 0) : run[-1] + _NEIGHBOURS])
-        shift = round(offset) if abs(offset) > _FARTHEST_FROM_NEIGHBOURS else 0
-        if not shift or abs(offset - shift) < _LARGEST_STEP:
-            mended[voiced[run]] = 2 ** (octaves[run] - shift)
-    return mended
+        neighbourhood = octaves[max(run[0] - _NEIGHBOUR_FRAMES, 0) : run[-1] + _NEIGHBOUR_FRAMES]
+        offset = np.median(octaves[run]) - np.median(neighbourhood)
+        shift = round(offset) if abs(offset) > _MAX_OFFSET_FROM_NEIGHBOURS else 0
+        if not shift or abs(offset - shift) < _MAX_STEP:
+            corrected[voiced[run]] = 2 ** (octaves[run] - shift)
+    return corrected
 
 
 def _contour(hertz: Floats) -> Floats:
-    if not len(voiced := np.flatnonzero(hertz)):
+    voiced = np.flatnonzero(hertz)
+    if not len(voiced):
         return np.zeros(len(hertz))
     octaves = np.log2(hertz[voiced])
-    # One utterance says little of a speaker's range, so that is drawn toward the usual one.
+    # One utterance says little of a speaker's range, so the estimate is shrunk toward the default.
     spread = np.sqrt((octaves.var() + _DEFAULT_SPREAD**2) / 2)
     return np.interp(np.arange(len(hertz)), voiced, (octaves - np.median(octaves)) / spread)
 
@@ -90,7 +101,7 @@ def _loudness(samples: Floats, rate: int) -> Floats:
 
 @cache
 def _world() -> Any:
-    """pyworld's extension alone. The package around it imports pkg_resources, which setuptools no longer has."""
+    """Load pyworld's extension alone. The package around it imports pkg_resources, which setuptools no longer has."""
     package = importlib.util.find_spec("pyworld")
     spec = package and PathFinder.find_spec("pyworld.pyworld", package.submodule_search_locations)
     if not spec or not spec.loader:

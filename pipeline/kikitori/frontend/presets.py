@@ -24,6 +24,7 @@ FRONT_ENDS = {
 
 
 def find_front_end(name: PathLike) -> FeatureSettings:
+    """Return the front end of a TOML file, or else the preset of that name."""
     if str(name) in FRONT_ENDS and not Path(name).is_file():
         return FRONT_ENDS[str(name)]
     if not Path(name).is_file():
@@ -33,22 +34,25 @@ def find_front_end(name: PathLike) -> FeatureSettings:
 
 
 def to_table(settings: FeatureSettings) -> dict[str, Any]:
+    """Return the settings as a `[features]` table."""
     return {key: value for key, value in asdict(settings).items() if value is not None}
 
 
 def from_table(table: object, path: Path) -> FeatureSettings:
-    """`preset` names the front end that the other keys change."""
+    """Parse the `[features]` table of the file `path`. Its `preset` names the front end that the other keys change."""
     if not isinstance(table, Mapping):
         raise KikitoriError("there is no [features] table.", 'Add one, with a line such as preset = "mfcc".', path)
-    values, defaults = dict(table), {own.name: own.default for own in fields(FeatureSettings)}
-    if not (base := FRONT_ENDS.get(str(values.pop("preset", "julius")))):
+    values = dict(table)
+    defaults = {field.name: field.default for field in fields(FeatureSettings)}
+    base = FRONT_ENDS.get(str(values.pop("preset", "julius")))
+    if not base:
         raise KikitoriError("there is no such preset.", f"Choose from: {', '.join(FRONT_ENDS)}.", path)
     for key, value in values.items():
         if key not in defaults:
             raise KikitoriError(f'[features] has no key "{key}".', f"Choose from: {', '.join(defaults)}.", path)
-        wanted = float if defaults[key] is None else type(defaults[key])
-        if type(value) is not wanted and (type(value), wanted) != (int, float):
-            raise KikitoriError(f"{key} cannot be {value!r}.", f"Give a value of the type {wanted.__name__}.", path)
+        expected = float if defaults[key] is None else type(defaults[key])
+        if type(value) is not expected and (type(value), expected) != (int, float):
+            raise KikitoriError(f"{key} cannot be {value!r}.", f"Give a value of the type {expected.__name__}.", path)
     try:
         return replace(base, **values)
     except KikitoriError as error:

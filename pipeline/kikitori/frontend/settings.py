@@ -1,4 +1,4 @@
-"""What an HTK-format model expects of its features."""
+"""The front-end settings of an HTK-format model."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,10 @@ _MAX_COEFFICIENTS = 1024
 
 @dataclass(frozen=True, slots=True)
 class FeatureSettings:
-    """The defaults are Julius's, which its models rely on where their header is silent. Lengths are in samples."""
+    """The parameters of a front end, with lengths in samples.
+
+    The defaults are Julius's, which its models rely on where their header is silent.
+    """
 
     kind: str = "MFCC_E_N_D_Z"
     """HTK's name: E energy, 0 the zeroth cepstrum, N without the static energy, D deltas, A theirs, Z zero mean."""
@@ -35,7 +38,7 @@ class FeatureSettings:
     energy_scale: float = 1.0
     silence_floor_db: float = 50.0
     normalize_variance: bool = False
-    """Of every dimension, over the utterance."""
+    """Whether every dimension is scaled to unit variance over the utterance."""
     lpc_order: int = 16
     warp: float = 0.0
     """The all-pass constant that makes an LPC cepstrum a mel-cepstrum. 0.42 suits 16 kHz."""
@@ -44,29 +47,31 @@ class FeatureSettings:
         if self.base not in _BASES or not set(self.kind.split("_")[1:]) <= set("E0NDAZCK"):
             cure = f"Use a model of {', '.join(_BASES)} features, with any of the qualifiers E, 0, N, D, A and Z."
             raise KikitoriError(f"the model's features are {self.kind}, which cannot be computed.", cure)
-        if problem := next((name for name, is_sound in self._checks().items() if not is_sound), None):
-            cause = f"the {problem} of these {self.dimensions}-dimensional {self.kind} features is impossible."
-            raise KikitoriError(cause, "Mend the settings, or copy the model again.")
+        for name, is_valid in self._checks().items():
+            if not is_valid:
+                cause = f"the {name} of these {self.dimensions}-dimensional {self.kind} features is impossible."
+                raise KikitoriError(cause, "Mend the settings, or copy the model again.")
 
     def _checks(self) -> dict[str, bool]:
-        is_whole = (self.dimensions + self.has("N")) % self._blocks == 0
+        has_equal_blocks = (self.dimensions + self.has("N")) % self._block_count == 0
         low, high = self.low_hz or 0, self.high_hz or self.sample_rate / 2
         numbers = (self.preemphasis, self.energy_scale, self.silence_floor_db)
         return {
             "kind": self.has("D") or not (self.has("A") or self.has("N")),
-            "size": is_whole and 0 < self.coefficients <= _MAX_COEFFICIENTS,
+            "size": has_equal_blocks and 0 < self.coefficients <= _MAX_COEFFICIENTS,
             "sample rate": 0 < self.sample_rate < 1_000_000,
             "window or shift": 0 < self.window <= 1 << 16 and 0 < self.shift <= 1 << 16,
             "number of channels": 0 < self.channels <= _MAX_COEFFICIENTS,
             "window of the deltas": 0 < self.delta_window < 100 and 0 < self.acceleration_window < 100,
             "band": 0 <= low < high < 1e6,
-            "pre-emphasis or energy scale": all(abs(own) < 1e3 for own in numbers),
+            "pre-emphasis or energy scale": all(abs(number) < 1e3 for number in numbers),
             "LPC order": not self.is_lpc or 0 < self.lpc_order < min(self.window, 100),
             "warp": abs(self.warp) <= 0.8 and (self.is_lpc or not self.warp),
         }
 
     @property
     def base(self) -> str:
+        """The kind without its qualifiers, such as "MFCC"."""
         return self.kind.split("_")[0]
 
     @property
@@ -74,26 +79,29 @@ class FeatureSettings:
         return self.base == "LPCEPSTRA"
 
     def has(self, qualifier: str) -> bool:
+        """Tell whether the kind has a qualifier, such as "D"."""
         return qualifier in self.kind.split("_")[1:]
 
     @property
-    def _blocks(self) -> int:
+    def _block_count(self) -> int:
+        """The number of blocks in a vector: the static features, and any deltas and accelerations."""
         return 1 + self.has("D") + self.has("A")
 
     @property
     def coefficients(self) -> int:
-        """How many cepstra or filterbank channels there are, without the energy and the zeroth cepstrum."""
-        return (self.dimensions + self.has("N")) // self._blocks - self.has("E") - self.has("0")
+        """The number of cepstra or filterbank channels, without the energy and the zeroth cepstrum."""
+        return (self.dimensions + self.has("N")) // self._block_count - self.has("E") - self.has("0")
 
     @property
     def bands(self) -> int:
-        """Of the mel filterbank."""
+        """The number of filters in the mel filterbank."""
         return self.channels if self.base == "MFCC" else self.coefficients
 
     def lifter_weights(self) -> Floats:
+        """Return HTK's sinusoidal lifter, a weight for each coefficient from 1."""
         orders = np.arange(1, self.coefficients + 1)
         return 1 + max(self.lifter, 0) / 2 * np.sin(np.pi * orders / max(self.lifter, 1))
 
     def frame_start(self, frame: int) -> Seconds:
-        """A frame stands for one shift in the middle of its window."""
+        """Return the time at which a frame starts. It stands for one shift in the middle of its window."""
         return (frame * self.shift + (self.window - self.shift) / 2) / self.sample_rate

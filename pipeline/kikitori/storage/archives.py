@@ -18,35 +18,40 @@ from numpy.typing import NDArray
 from kikitori.errors import KikitoriError
 from kikitori.storage.files import check_unpacked_size, open_input
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error, EOFError, OSError, RuntimeError)
-_MISFIT = (ValueError, LookupError, TypeError, ArithmeticError)
+_CORRUPTION_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error, EOFError, OSError, RuntimeError)
+_CONTENT_ERRORS = (ValueError, LookupError, TypeError, ArithmeticError)
 
 
 @contextmanager
 def open_archive(path: Path, cause: str, cure: str) -> Iterator[dict[str, NDArray[Any]]]:
-    """The arrays by name. If the file is damaged, or the block trips over what it holds, `cause` is the error."""
+    """Read an archive, and give the `with` block its arrays by name.
+
+    If the file is damaged, or the block fails on what it holds, a `KikitoriError` with `cause` and `cure` is raised.
+    """
     with open_input(path) as file:
         data = file.read()
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_unpacked_size(sum(member.file_size for member in archive.infolist()), len(data), path)
             arrays = {name.removesuffix(".npy"): parse_array(archive.read(name)) for name in archive.namelist()}
-        if any(own.dtype.kind == "f" and np.isnan(own).any() for own in arrays.values()):
+        if any(array.dtype.kind == "f" and np.isnan(array).any() for array in arrays.values()):
             raise KikitoriError(cause, cure, path)
         with np.errstate(all="ignore"):
             yield arrays
-    except (*_DAMAGE, *_MISFIT):
+    except (*_CORRUPTION_ERRORS, *_CONTENT_ERRORS):
         raise KikitoriError(cause, cure, path) from None
 
 
 def parse_array(data: bytes) -> NDArray[Any]:
-    """An .npy file of numbers, or a ValueError. Unlike `np.load`, this sets no memory aside on a header's word."""
-    file, npy = io.BytesIO(data), np.lib.format
+    """Parse an .npy file of numbers, or raise ValueError. Unlike `np.load`, this never allocates by the header."""
+    file = io.BytesIO(data)
+    npy = np.lib.format
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        shape, is_by_column, dtype = read_header(file)
+        shape, is_fortran_order, dtype = read_header(file)
     except (SyntaxError, TypeError, TokenError, RecursionError) as error:
         raise ValueError(error) from None
-    if dtype.kind not in "fiub" or not 0 <= math.prod(shape) <= len(data):
+    size = math.prod(shape)
+    if dtype.kind not in "fiub" or not 0 <= size <= len(data):
         raise ValueError(dtype, shape)
-    return np.frombuffer(data, dtype, math.prod(shape), file.tell()).reshape(shape, order="F" if is_by_column else "C")
+    return np.frombuffer(data, dtype, size, file.tell()).reshape(shape, order="F" if is_fortran_order else "C")

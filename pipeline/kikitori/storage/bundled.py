@@ -1,4 +1,4 @@
-"""Where the models that come with the package are."""
+"""The folder of the models that come with the package."""
 
 from pathlib import Path
 

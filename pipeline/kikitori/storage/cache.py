@@ -24,11 +24,14 @@ from kikitori.storage.files import DRAFTS, ENCODING_VARIABLE, atomic_file, open_
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
 _ALIGNMENT = 64
-_QUICK_TO_READ_BYTES = 32 << 20
+_CHECKSUM_BYTES = 8
+_HEADER_BYTES = 16  # the checksum and the length of the index
+_MAX_HASHED_BYTES = 32 << 20
 _log = logging.getLogger(__name__)
 
 
 def cache_folder() -> Path:
+    """Return the folder that KIKITORI_CACHE names, or else the user's cache folder for kikitori."""
     if folder := os.environ.get("KIKITORI_CACHE"):
         return Path(folder)
     import platformdirs
@@ -37,13 +40,13 @@ def cache_folder() -> Path:
 
 
 def cache_path(kind: str, sources: Iterable[Path]) -> Path:
-    """Where the `kind` of thing made from these files lives. A newer one takes the place of an older one."""
+    """Return where a `kind` of compiled form of these files is cached. A newer one replaces an older one."""
     names = b"\0".join(os.fsencode(source.resolve()) for source in sources)
     return cache_folder() / f"{kind}-{xxhash.xxh3_64_hexdigest(names)}"
 
 
 def digest(paths: Iterable[Path]) -> str:
-    """Of the bytes of some files, whatever they are called."""
+    """Return a checksum of the bytes of some files, whatever they are called."""
     checksum = xxhash.xxh3_128()
     for path in paths:
         with open_input(path, decompress=False) as file:
@@ -54,14 +57,19 @@ def digest(paths: Iterable[Path]) -> str:
 
 
 def fingerprint(sources: Iterable[Path], version: int | str) -> str:
-    """Changes whenever one of the files does. Small ones count by content, and so stay the same in a copied image."""
+    """Return a string that changes whenever the version, one of the files or the forced text encoding does."""
+    parts = [version, *map(_file_identity, sources)]
+    if encoding := os.environ.get(ENCODING_VARIABLE):
+        parts.append(encoding)
+    return repr(parts)
 
-    def of(source: Path) -> object:
-        own = source.stat()
-        is_small = source.is_file() and own.st_size <= _QUICK_TO_READ_BYTES
-        return digest([source]) if is_small else (own.st_size, own.st_mtime_ns, own.st_ctime_ns, own.st_ino)
 
-    return repr([version, *map(of, sources), *filter(None, [os.environ.get(ENCODING_VARIABLE)])])
+def _file_identity(path: Path) -> str | tuple[int, ...]:
+    """Identify a small file by its content, which stays the same in a copied image, and any other by its status."""
+    status = path.stat()
+    if path.is_file() and status.st_size <= _MAX_HASHED_BYTES:
+        return digest([path])
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays], *, version: int | str) -> Arrays:
@@ -74,8 +82,9 @@ def cached_arrays(kind: str, sources: list[Path], build: Callable[[], Arrays], *
 
 
 def stamped_arrays(path: Path, stamp: str, build: Callable[[], Arrays]) -> Arrays:
-    """The arrays in the cache file `path`, if they were saved with this `stamp`. Otherwise they are built and saved."""
-    if (arrays := load_arrays(path, stamp)) is not None:
+    """Return the arrays in the cache file `path`, if they were saved with this `stamp`. If not, build and save them."""
+    arrays = load_arrays(path, stamp)
+    if arrays is not None:
         return arrays
     arrays = build()
     remove_abandoned(path.parent.glob(DRAFTS))
@@ -87,24 +96,28 @@ def stamped_arrays(path: Path, stamp: str, build: Callable[[], Arrays]) -> Array
 
 
 def pack_json(value: Any) -> NDArray[np.uint8]:
+    """Encode a value as JSON in an array of bytes, so that it can be cached among other arrays."""
     return np.frombuffer(json.dumps(value, ensure_ascii=False).encode(), np.uint8)
 
 
 def unpack_json(packed: NDArray[np.uint8]) -> Any:
+    """Decode what `pack_json` encoded."""
     return json.loads(packed.tobytes())
 
 
-def _padded(size: int) -> int:
+def _aligned_size(size: int) -> int:
     return -(-size // _ALIGNMENT) * _ALIGNMENT
 
 
 def save_arrays(path: Path, stamp: str, arrays: Arrays) -> None:
+    """Write a cache file atomically, marked with `stamp`."""
     layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     index = json.dumps({"stamp": stamp, "arrays": layout}).encode()
-    index = index.ljust(_padded(16 + len(index)) - 16)
+    index = index.ljust(_aligned_size(_HEADER_BYTES + len(index)) - _HEADER_BYTES)
     pieces: list[Any] = [len(index).to_bytes(8, "little"), index]
     for array in arrays.values():
-        pieces += [np.ascontiguousarray(array).ravel().view(np.uint8), bytes(_padded(array.nbytes) - array.nbytes)]
+        padding = bytes(_aligned_size(array.nbytes) - array.nbytes)
+        pieces += [np.ascontiguousarray(array).ravel().view(np.uint8), padding]
     checksum = xxhash.xxh3_64()
     for piece in pieces:
         checksum.update(piece)
@@ -113,19 +126,20 @@ def save_arrays(path: Path, stamp: str, arrays: Arrays) -> None:
 
 
 def load_arrays(path: Path, stamp: str) -> Arrays | None:
+    """Map a cache file's arrays, read-only. Return None if it is missing or damaged, or has another `stamp`."""
     try:
         with path.open("rb") as file:
             data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
     except (OSError, ValueError):
         return None
-    if xxhash.xxh3_64_digest(data[8:]) != data[:8]:
+    if xxhash.xxh3_64_digest(data[_CHECKSUM_BYTES:]) != data[:_CHECKSUM_BYTES]:
         return None
-    offset = 16 + int.from_bytes(data[8:16], "little")
-    index = json.loads(data[16:offset].tobytes())
+    offset = _HEADER_BYTES + int.from_bytes(data[_CHECKSUM_BYTES:_HEADER_BYTES], "little")
+    index = json.loads(data[_HEADER_BYTES:offset].tobytes())
     if index["stamp"] != stamp:
         return None
     arrays = {}
     for name, dtype, shape in index["arrays"]:
         arrays[name] = np.ndarray(shape, dtype, data, offset)
-        offset += _padded(arrays[name].nbytes)
+        offset += _aligned_size(arrays[name].nbytes)
     return arrays

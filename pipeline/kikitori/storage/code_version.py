@@ -27,16 +27,17 @@ def package_version() -> str:
 
 def source_files(module: str) -> set[Path]:
     """Find the files of a module and of its import closure. A data file counts with the module of the same name."""
-    if (start := _file_of(module)) is None:
+    start = _file_of(module)
+    if start is None:
         raise ModuleNotFoundError(f"{module} is not a module of kikitori", name=module)
-    found: set[Path] = set()
+    visited: set[Path] = set()
     pending = [start]
     while pending:
         path = pending.pop()
-        if path not in found:
-            found.add(path)
+        if path not in visited:
+            visited.add(path)
             pending += _imported_files(path)
-    siblings = (path.with_suffix(suffix) for path in found for suffix in _SOURCE_SUFFIXES)
+    siblings = (path.with_suffix(suffix) for path in visited for suffix in _SOURCE_SUFFIXES)
     return {path for path in siblings if path.is_file()}
 
 

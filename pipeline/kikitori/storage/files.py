@@ -1,4 +1,4 @@
-"""Opening users' files with errors that explain, and writing files so that none is ever half done."""
+"""File access with errors that explain, and atomic writes, so that no output is ever half done."""
 
 import bz2
 import gzip
@@ -41,12 +41,13 @@ _SIGNATURES = {
     "a binary KenLM model": (b"mmap lm ",),
 }
 _ABANDONED_AFTER_SECONDS = 24 * 3600
-_ALWAYS_UNPACKED_BYTES, _MAX_GROWTH = 64 << 20, 100
+_ALWAYS_ALLOWED_BYTES = 64 << 20
+_MAX_COMPRESSION_RATIO = 100
 _log = logging.getLogger(__name__)
 
 
 class FileView(io.RawIOBase):
-    """Another file, as a subclass's `readinto` shows it."""
+    """A read-only view of another file, whose bytes a subclass's `readinto` supplies."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -60,10 +61,13 @@ class FileView(io.RawIOBase):
         return self._file.seek(offset, whence)
 
 
-class _Unpacked(FileView):
+class _SizeLimitedView(FileView):
+    """A view of a decompressor, which raises once too much has come out of it."""
+
     def __init__(self, file: IO[bytes], packed_bytes: int, path: PathLike) -> None:
         super().__init__(file)
-        self._packed_bytes, self._path = packed_bytes, path
+        self._packed_bytes = packed_bytes
+        self._path = path
 
     def readinto(self, buffer: Any) -> int:
         data = self._file.read(min(len(buffer), 1 << 22))
@@ -73,19 +77,19 @@ class _Unpacked(FileView):
 
 
 def check_unpacked_size(size: int, packed_size: int, path: PathLike) -> None:
-    """A few kilobytes can unpack into more than any memory holds."""
-    if size > max(_ALWAYS_UNPACKED_BYTES, _MAX_GROWTH * packed_size):
-        cause = f"it unpacks to over {_MAX_GROWTH} times its size, which is the limit."
+    """Refuse a decompression bomb: a few kilobytes can unpack into more than any memory holds."""
+    if size > max(_ALWAYS_ALLOWED_BYTES, _MAX_COMPRESSION_RATIO * packed_size):
+        cause = f"it unpacks to over {_MAX_COMPRESSION_RATIO} times its size, which is the limit."
         raise KikitoriError(cause, "If it is sound, unpack it yourself.", path)
 
 
 def is_file(path: PathLike) -> bool:
-    """For a name from inside a user's file. `Path.is_file` raises if that is too long."""
+    """Tell whether a name read from a user's file is that of a file. `Path.is_file` raises if the name is too long."""
     return os.path.isfile(path)  # noqa: PTH113
 
 
 def guess_kind(head: bytes) -> str | None:
-    """What a file that starts with these bytes holds, in words for an error message."""
+    """Say what a file that starts with these bytes holds, in words for an error message, or return None."""
     return next((kind for kind, signatures in _SIGNATURES.items() if head.startswith(signatures)), None)
 
 
@@ -101,9 +105,12 @@ def open_input(path: PathLike, *, decompress: bool = True) -> Iterator[IO[bytes]
                     "Install Git LFS and run `git lfs pull` in that repository, or download the real file.",
                     path,
                 )
-            opener = next((own for magic, own in _DECOMPRESSORS.items() if head.startswith(magic)), None)
-            size = os.fstat(raw.fileno()).st_size
-            yield io.BufferedReader(_Unpacked(opener(raw), size, path), 1 << 20) if opener and decompress else raw
+            decompressor = next((opener for magic, opener in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+            if decompressor and decompress:
+                packed_bytes = os.fstat(raw.fileno()).st_size
+                yield io.BufferedReader(_SizeLimitedView(decompressor(raw), packed_bytes, path), 1 << 20)
+            else:
+                yield raw
     except FileNotFoundError:
         raise KikitoriError("there is no such file.", "Check the path and its spelling.", path) from None
     except IsADirectoryError:
@@ -117,6 +124,7 @@ def open_input(path: PathLike, *, decompress: bool = True) -> Iterator[IO[bytes]
 
 @contextmanager
 def explain_write_errors(path: PathLike) -> Iterator[None]:
+    """Turn an OSError in the block into a `KikitoriError` that says that `path` cannot be written."""
     try:
         yield
     except OSError as error:
@@ -125,27 +133,29 @@ def explain_write_errors(path: PathLike) -> Iterator[None]:
 
 
 def check_can_write_folder(path: Path) -> None:
-    """For use before long work, whose result would otherwise have nowhere to go."""
+    """Raise if a folder cannot be written. Call it before long work, whose result would have nowhere to go."""
     if path.exists() and not path.is_dir():
         raise KikitoriError("this is a file, not a folder.", "Choose another name for the folder.", path)
-    if not os.access(existing := next(p for p in (path, *path.absolute().parents) if p.exists()), os.W_OK | os.X_OK):
+    existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    if not os.access(existing, os.W_OK | os.X_OK):
         raise KikitoriError(f"{existing} cannot be written to.", "Choose another folder.", path)
 
 
 def file_for(folder: Path, name: str, suffix: str) -> Path:
-    """Inside the folder, whatever an id holds."""
+    """Return a path in `folder` for an id. Unsafe characters are percent-encoded, so that no id can lead out of it."""
     return folder / (_UNSAFE_IN_FILE_NAMES.sub(lambda match: f"%{ord(match[0]):02X}", name) + suffix)
 
 
-def _sibling(path: Path) -> Path:
+def _draft_path(path: Path) -> Path:
     return path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:12]}.tmp")
 
 
 @contextmanager
 def atomic_file(path: PathLike, *, keeps_draft: Callable[[], bool] | None = None) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only when the block ends without an error.
+    """Open a draft file that replaces `path` only when the block ends without an error.
 
-    With `keeps_draft`, its draft has a name that a person would find after a kill, and may outlast an error.
+    With `keeps_draft`, the draft has a name that a person would find after a kill. It also outlasts an error, if
+    `keeps_draft()` is then true.
     """
     with explain_write_errors(path):
         if Path(path).exists() and not stat.S_ISREG(Path(path).stat().st_mode):
@@ -154,12 +164,12 @@ def atomic_file(path: PathLike, *, keeps_draft: Callable[[], bool] | None = None
             return
         target = Path(path).resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = _new_partial(target) if keeps_draft else _sibling(target)
+        draft = _create_partial_file(target) if keeps_draft else _draft_path(target)
         try:
             with draft.open("wb") as file:
                 yield file
             if target.is_file():
-                _flush(draft)
+                _fsync(draft)
                 with suppress(OSError):  # a private transcript stays private, where the disk has modes
                     shutil.copymode(target, draft)
             draft.replace(target)
@@ -170,7 +180,8 @@ def atomic_file(path: PathLike, *, keeps_draft: Callable[[], bool] | None = None
                 draft.unlink(missing_ok=True)
 
 
-def _new_partial(path: Path) -> Path:
+def _create_partial_file(path: Path) -> Path:
+    """Create NAME.partial.SUFFIX beside `path`, with a number if that name is taken."""
     for number in itertools.count(1):
         with suppress(FileExistsError):
             draft = path.with_name(f"{path.stem[:60]}.partial{number if number > 1 else ''}{path.suffix}")
@@ -180,57 +191,63 @@ def _new_partial(path: Path) -> Path:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write a UTF-8 file atomically."""
     with atomic_file(path) as file:
         file.write(text.encode(errors="replace"))
 
 
 @contextmanager
 def atomic_folder(path: PathLike) -> Iterator[Path]:
-    """An empty folder whose files move into `path` once all are written. Other files in `path` are kept."""
+    """Make an empty draft folder, whose files move into `path` once all are written. Other files in `path` are kept."""
     with explain_write_errors(path):
         target = Path(path).resolve()
-        draft = _sibling(target / "draft" if target.is_dir() else target)
+        draft = _draft_path(target / "draft" if target.is_dir() else target)
         remove_abandoned(draft.parent.glob(DRAFTS))
         draft.mkdir(parents=True)
         try:
             yield draft
             if target.is_dir():
-                _move_in(draft, target)
+                _move_files(draft, target)
             else:
                 draft.rename(target)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-def _move_in(draft: Path, target: Path) -> None:
-    """All the files or none. What is slow comes before or after, so that a kill has only an instant to part them."""
-    names = sorted(own.name for own in draft.iterdir())
+def _move_files(draft: Path, target: Path) -> None:
+    """Move all the files or none. What is slow comes before or after, so that a kill has only an instant to hit."""
+    names = sorted(path.name for path in draft.iterdir())
     added = [name for name in names if not os.path.lexists(target / name)]
-    (earlier := draft / ".earlier").mkdir()
-    for name in {*names} - {*added}:
-        _flush(draft / name)
+    backups = draft / ".earlier"
+    backups.mkdir()
+    for name in set(names) - set(added):
+        _fsync(draft / name)
         with suppress(OSError):  # some file systems have no links
-            os.link(target / name, earlier / name, follow_symlinks=False)
+            os.link(target / name, backups / name, follow_symlinks=False)
     try:
         for name in names:
             (draft / name).replace(target / name)
     except BaseException:
         for name in added:
             (target / name).unlink(missing_ok=True)
-        for own in earlier.iterdir():
-            own.replace(target / own.name)
+        for backup in backups.iterdir():
+            backup.replace(target / backup.name)
         raise
 
 
-def _flush(path: Path) -> None:
-    """A network's disk may say only now that it is full, and the earlier file must still be there."""
+def _fsync(path: Path) -> None:
+    """Flush a draft to disk. A network disk may say only now that it is full, while the earlier file is still there."""
     with path.open("rb") as file:
         os.fsync(file.fileno())
 
 
 def remove_abandoned(drafts: Iterable[Path]) -> None:
-    """A killed process leaves its drafts. Recent ones may belong to one that is still going."""
+    """Delete the drafts that killed processes left. Recent ones stay, since their process may still be running."""
     for draft in drafts:
         with suppress(OSError):
-            if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
-                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+            if time.time() - draft.stat().st_mtime <= _ABANDONED_AFTER_SECONDS:
+                continue
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            else:
+                draft.unlink()
