@@ -3,10 +3,10 @@
 import pytest
 
 from support.fuzz_targets import TARGETS
-from support.fuzzing import trials
+from support.fuzzing import make_trial
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", TARGETS)
 def test_damaged_files_are_used_or_explained(tmp_path, name):
-    assert set(map(trials(name, tmp_path), range(30))) == {True, name == "module"}  # a server only answers
+    assert set(map(make_trial(name, tmp_path), range(30))) == {True, name == "module"}  # a server only answers

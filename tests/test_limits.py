@@ -14,40 +14,44 @@ import pytest
 
 from support.paths import FIXTURES
 
-_MEMORY, _SECONDS = 2 << 30, 60
-_LM, _ZEROS = ["lm", "info", "."], 100_000_000
-_PARSE = ["grammar", "parse", "a.jsgf", "あ"]
+_MAX_MEMORY = 2 << 30
+_MAX_CPU_SECONDS = 60
+_ZIP_BOMB_BYTES = 100_000_000
+_LM_INFO = ["lm", "info", "."]
+_GRAMMAR_PARSE = ["grammar", "parse", "a.jsgf", "あ"]
 
 
-def archive(array):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as own:
-        own.writestr("vocabulary.npy", array)
+def npz_with(array):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("vocabulary.npy", array)
     return file.getvalue()
 
 
-def header(shape):
-    np.lib.format.write_array_header_1_0(file := io.BytesIO(), {"descr": "<f4", "fortran_order": False, "shape": shape})
+def npy_header(shape):
+    file = io.BytesIO()
+    np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
     return file.getvalue()
 
 
-def doubling(depth):
+def doubling_rules(depth):
     return "public <a0> = <a1> <a1>;\n" + "".join(f"<a{n}> = <a{n + 1}> <a{n + 1}>;\n" for n in range(1, depth))
 
 
 CASES = {
     "line": ("a.txt", lambda: b"a" * 70_000_000, ["lm", "train", "a.txt", "-o", "lm"], "64 million"),
     "gzip": ("a.tsv", lambda: gzip.compress(b"\n" * (1 << 20)) * 500, ["readings", "a.tsv"], "100 times"),
-    "nesting": ("a.jsgf", lambda: b"public <s> = " + b"(" * 100_000, _PARSE, "100"),
-    "symbols": ("a.jsgf", lambda: b"public <s> = " + b"a " * 600_000 + b";", _PARSE, "500,000"),
+    "nesting": ("a.jsgf", lambda: b"public <s> = " + b"(" * 100_000, _GRAMMAR_PARSE, "100"),
+    "symbols": ("a.jsgf", lambda: b"public <s> = " + b"a " * 600_000 + b";", _GRAMMAR_PARSE, "500,000"),
     "automaton": (
         "a.jsgf",
-        lambda: (doubling(40) + "<a40> = あ;").encode(),
+        lambda: (doubling_rules(40) + "<a40> = あ;").encode(),
         ["grammar", "compile", "a.jsgf"],
         "20,000 states",
     ),
     "copies": (
         "a.jsgf",
-        lambda: (doubling(14) + "<a14> = あ;\npublic <b> = " + "<a0> " * 1000 + ";").encode(),
+        lambda: (doubling_rules(14) + "<a14> = あ;\npublic <b> = " + "<a0> " * 1000 + ";").encode(),
         ["grammar", "compile", "a.jsgf"],
         "20,000 states",
     ),
@@ -59,7 +63,7 @@ CASES = {
         "the limit",
     ),
     "includes": ("a.jconf", lambda: b"-C a.jconf", ["transcribe", "-C", "a.jconf"], "a.jconf, line 1"),
-    "arpa": ("lm.arpa", lambda: b"\\data\\\nngram 1=99999999999\n\\1-grams:\n-1 <s>\n", _LM, "lm.arpa"),
+    "arpa": ("lm.arpa", lambda: b"\\data\\\nngram 1=99999999999\n\\1-grams:\n-1 <s>\n", _LM_INFO, "lm.arpa"),
     "hmmdefs": (
         "hmmdefs",
         lambda: b'~o <VECSIZE> 25 <MFCC_E_N_D_Z>\n~t "t" <TRANSP> 2000000000 0 1',
@@ -74,28 +78,32 @@ CASES = {
     ),
     "shape": (
         "network.npz",
-        lambda: archive(header((10**6, 10**6))),
+        lambda: npz_with(npy_header((10**6, 10**6))),
         ["dependency", "parse", "あ", "--model", "."],
         "damaged",
     ),
-    "zip": ("network.npz", lambda: archive(bytes(_ZEROS)), ["dependency", "parse", "あ", "--model", "."], "100 times"),
+    "zip": (
+        "network.npz",
+        lambda: npz_with(bytes(_ZIP_BOMB_BYTES)),
+        ["dependency", "parse", "あ", "--model", "."],
+        "100 times",
+    ),
 }
 
 
-def cap():
-    resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
-    resource.setrlimit(resource.RLIMIT_CPU, (_SECONDS, _SECONDS))
+def limit_resources():
+    resource.setrlimit(resource.RLIMIT_AS, (_MAX_MEMORY, _MAX_MEMORY))
+    resource.setrlimit(resource.RLIMIT_CPU, (_MAX_CPU_SECONDS, _MAX_CPU_SECONDS))
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_past_a_limit_the_file_is_refused(tmp_path, case):
     name, content, arguments, message = CASES[case]
     (tmp_path / name).write_bytes(content())
-    shutil.copy(
-        FIXTURES / ("lm-format-1/words.dic" if arguments == _LM else "dependency-format-1-network/model.toml"), tmp_path
-    )
+    companion = "lm-format-1/words.dic" if arguments == _LM_INFO else "dependency-format-1-network/model.toml"
+    shutil.copy(FIXTURES / companion, tmp_path)
     command = [sys.executable, "-m", "kikitori", *arguments]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=cap)
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=limit_resources)
     (tmp_path / name).unlink()
     assert result.returncode == 1, result.stderr
     assert f"error: {name}" in result.stderr

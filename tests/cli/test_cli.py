@@ -8,7 +8,7 @@ import pytest
 
 from support.paths import DEMO
 
-SAID = "京都駅へ行くバスはどこから出ますか"
+TRANSCRIPT = "京都駅へ行くバスはどこから出ますか"
 
 
 @pytest.fixture
@@ -22,18 +22,8 @@ def test_from_text_and_speech_to_a_score(tmp_path, run, models, speech):
     assert 1 < measured["perplexity"] < 30
     assert measured["oov_rate"] == 0
     for jobs in (1, 2):
-        run(
-            "transcribe",
-            speech,
-            "--am",
-            models,
-            "--lm",
-            tmp_path / "lm",
-            "--jobs",
-            jobs,
-            "-o",
-            tmp_path / f"{jobs}.tsv",
-        )
+        options = ["--am", models, "--lm", tmp_path / "lm", "--jobs", jobs]
+        run("transcribe", speech, *options, "-o", tmp_path / f"{jobs}.tsv")
     assert (tmp_path / "1.tsv").read_text() == (tmp_path / "2.tsv").read_text()
     scored = json.loads(run("score", speech, tmp_path / "1.tsv", "--json").stdout)
     assert scored["cer"] < 0.1
@@ -44,11 +34,11 @@ def test_from_text_and_speech_to_a_score(tmp_path, run, models, speech):
 @pytest.mark.parametrize(
     ("name", "pattern"),
     [
-        ("txt", f"{SAID}\n"),
-        ("tsv", f"id\ttext\ndemo-02\t{SAID}\n"),
+        ("txt", f"{TRANSCRIPT}\n"),
+        ("tsv", f"id\ttext\ndemo-02\t{TRANSCRIPT}\n"),
         ("ctm", r"demo-02 1 0\.\d{3} 0\.\d{3} 京都 [01]\.\d{3}\n(demo-02 1 .*\n)+"),
-        ("srt", rf"1\n00:00:00,\d{{3}} --> 00:00:02,\d{{3}}\n{SAID}\n\n"),
-        ("vtt", rf"WEBVTT\n\n00:00:00\.\d{{3}} --> 00:00:02\.\d{{3}}\n{SAID}\n\n"),
+        ("srt", rf"1\n00:00:00,\d{{3}} --> 00:00:02,\d{{3}}\n{TRANSCRIPT}\n\n"),
+        ("vtt", rf"WEBVTT\n\n00:00:00\.\d{{3}} --> 00:00:02\.\d{{3}}\n{TRANSCRIPT}\n\n"),
     ],
 )
 def test_formats_are_utf8_in_any_locale(transcribe, clip, name, pattern):
@@ -61,7 +51,7 @@ def test_bad_inputs_do_not_stop_the_batch(tmp_path, transcribe, clip):
     rows = ["id,audio", "a,missing.wav", "b,empty.wav", "=c,良い 声.wav", "=c,empty.wav", "d,list.csv"]
     (tmp_path / "list.csv").write_text("\r\n".join(rows), "cp932")
     result = transcribe(tmp_path / "list.csv", status=1)
-    assert result.stdout == f"id\ttext\n'=c\t{SAID}\n"
+    assert result.stdout == f"id\ttext\n'=c\t{TRANSCRIPT}\n"
     for expected in ("missing.wav: there is no", "empty.wav: the file is empty", 'line 5: the id "=c"', "not audio"):
         assert expected in result.stderr
 
@@ -84,7 +74,7 @@ def test_missing_hypotheses_warn_and_count_as_deleted(tmp_path, run):
 
 
 def test_alignment_files_stay_in_their_folder(tmp_path, run, models, clip):
-    (tmp_path / "a.tsv").write_text(f"id\taudio\ttext\treading\n../up\t{clip}\t{SAID}\t\nb\t{clip}\t駅\tえ木\n")
+    (tmp_path / "a.tsv").write_text(f"id\taudio\ttext\treading\n../up\t{clip}\t{TRANSCRIPT}\t\nb\t{clip}\t駅\tえ木\n")
     for name in ("lab", "textgrid"):
         result = run("align", tmp_path / "a.tsv", "--am", models, "--format", name, "-o", tmp_path / "out", status=1)
         assert "a.tsv, line 3: the reading" in result.stderr

@@ -15,7 +15,8 @@ from kikitori.storage.files import atomic_folder, write_text
 from support.experiments import wait_until
 from support.paths import ROOT
 
-TEXT, GRAMMAR = ROOT / "corpora/demo/train.txt", ROOT / "tests/fixtures/lm-format-1-grammar/grammar.jsgf"
+TEXT = ROOT / "corpora/demo/train.txt"
+GRAMMAR = ROOT / "tests/fixtures/lm-format-1-grammar/grammar.jsgf"
 WRITERS = {
     "lm train": lambda **_: ["lm", "train", TEXT, "-o", "."],
     "lm bingram": lambda lm, **_: ["lm", "bingram", lm, "-o", "out.tsv"],
@@ -27,7 +28,7 @@ WRITERS = {
 
 
 def contents(folder):
-    return {own.name: own.is_file() and own.read_bytes() for own in folder.iterdir() if ".partial" not in own.name}
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir() if ".partial" not in path.name}
 
 
 @pytest.fixture
@@ -52,7 +53,8 @@ def test_a_write_that_fails_is_explained_and_changes_nothing(tmp_path, earlier, 
 
 @pytest.mark.parametrize("step", range(3))
 def test_a_folder_is_replaced_whole_or_not_at_all(tmp_path, earlier, monkeypatch, step):
-    calls, replace = iter(range(99)), Path.replace
+    calls = iter(range(99))
+    replace = Path.replace
 
     def interrupted(path, target):
         if next(calls) == step:
@@ -75,12 +77,12 @@ def test_a_command_that_is_told_to_end_clears_its_drafts_away(tmp_path, earlier)
     assert contents(tmp_path) == earlier
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_while_python_shuts_down_gives_no_traceback(how):
-    late = f"import atexit, signal; atexit.register(signal.raise_signal, {how.value})"
+@pytest.mark.parametrize("stop_signal", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_python_shuts_down_gives_no_traceback(stop_signal):
+    late = f"import atexit, signal; atexit.register(signal.raise_signal, {stop_signal.value})"
     command = [sys.executable, "-c", f"{late}; from kikitori.cli import main; main()", "--help"]
     result = subprocess.run(command, capture_output=True, text=True)
-    assert (result.returncode, result.stderr) == (-how, "")
+    assert (result.returncode, result.stderr) == (-stop_signal, "")
     assert "transcribe" in result.stdout
 
 
@@ -93,6 +95,7 @@ def test_what_a_kill_left_in_the_cache_is_removed_a_day_later(tmp_path):
 
 
 def test_a_private_file_stays_private(tmp_path):
-    (path := tmp_path / "heard.tsv").touch(0o600)
+    path = tmp_path / "heard.tsv"
+    path.touch(0o600)
     write_text(path, "new")
     assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)

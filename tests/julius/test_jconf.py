@@ -14,7 +14,8 @@ FRUIT = "リンゴ3個をください"
 
 
 def test_the_grammar_kits_testfile_runs_unchanged(run, grammar_kit, julius):
-    jconf, sample = grammar_kit / "testfile.jconf", grammar_kit / "sample.wav"
+    jconf = grammar_kit / "testfile.jconf"
+    sample = grammar_kit / "sample.wav"
     for options in ([], ["--decoder", "julius"], ["--am", "default"]):
         result = run("transcribe", "-C", jconf, sample, *options)
         assert result.stdout == f"{FRUIT}\n"
@@ -25,9 +26,10 @@ def test_the_grammar_kits_testfile_runs_unchanged(run, grammar_kit, julius):
 
 def test_the_dictation_kits_pointer_is_explained_and_its_dictionary_loads(run, data, tmp_path, caplog):
     kit = data / "julius/dictation-kit"
-    sample, both = data / "julius/grammar-kit/sample.wav", ("-C", kit / "main.jconf", "-C", kit / "am-gmm.jconf")
-    said = run("transcribe", *both, sample, status=1).stderr
-    assert all(own in said for own in ("gid.binhmm: this is a Git LFS pointer", "git lfs pull", "--am default"))
+    sample = data / "julius/grammar-kit/sample.wav"
+    jconfs = [kit / "main.jconf", kit / "am-gmm.jconf"]
+    stderr = run("transcribe", "-C", jconfs[0], "-C", jconfs[1], sample, status=1).stderr
+    assert all(part in stderr for part in ("gid.binhmm: this is a Git LFS pointer", "git lfs pull", "--am default"))
 
     lines = (kit / "model/lang_m/bccwj.60k.htkdic").read_text().splitlines()
     tokens = dict.fromkeys(line.split("\t")[0] for line in lines)
@@ -36,13 +38,13 @@ def test_the_dictation_kits_pointer_is_explained_and_its_dictionary_loads(run, d
     )
     (tmp_path / "a.arpa").write_text(f"\\data\\\nngram 1={len(tokens)}\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
     run("lm", "bingram", tmp_path / "a.arpa", "-o", tmp_path / "a.bingram")
-    (tmp_path / "own.jconf").write_text("-d a.bingram")
+    (tmp_path / "bingram.jconf").write_text("-d a.bingram")
     with caplog.at_level(logging.WARNING):
-        text = Recognizer(am="gmm", jconf=[*both[1::2], tmp_path / "own.jconf"]).transcribe(sample).text
+        text = Recognizer(am="gmm", jconf=[*jconfs, tmp_path / "bingram.jconf"]).transcribe(sample).text
     assert len(lines) == 64_274
     assert text.endswith("ください")
     [warning] = caplog.messages
-    assert [warning.split().count(own) for own in ("-b", "-lv", "-lmp", "-d")] == [1, 1, 1, 0]
+    assert [warning.split().count(option) for option in ("-b", "-lv", "-lmp", "-d")] == [1, 1, 1, 0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp932", "euc_jp", "utf-16"])
@@ -56,13 +58,13 @@ def test_includes_paths_quotes_and_variables(tmp_path, monkeypatch, encoding):
     )
     jconf = Jconf([tmp_path / "a.jconf"], ["-module", "9", "-rawe"])
     assert jconf.path("-v") == tmp_path / "設定 集/dic/a#1.dic"
-    assert [str(jconf.path(own)) for own in ("-h", "-hlist")] == ["/opt/m/h", "/opt/mx/opt/m"]
+    assert [str(jconf.path(option)) for option in ("-h", "-hlist")] == ["/opt/m/h", "/opt/mx/opt/m"]
     assert (jconf.number("-lmp", 1), jconf.number("-module")) == (-1.5, 9)
     assert jconf.features() == {"channels": 20, "raw_energy": True}
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "message"),
     [
         ("-C a.jconf", "includes itself"),
         ("-C b.jconf", "there is no .*b.jconf"),
@@ -77,28 +79,28 @@ def test_includes_paths_quotes_and_variables(tmp_path, monkeypatch, encoding):
         ("-gram x -nlr y", "cannot be mixed"),
     ],
 )
-def test_what_cannot_be_followed_is_refused_at_its_line(tmp_path, text, said):
+def test_what_cannot_be_followed_is_refused_at_its_line(tmp_path, text, message):
     (tmp_path / "a.jconf").write_text(f"-b 800\n{text}\n")
-    flags = "(?s)" * said.startswith("(?s)")
-    with pytest.raises(KikitoriError, match=rf"{flags}a\.jconf, line 2: .*{said.removeprefix(flags)}"):
+    flags = "(?s)" if message.startswith("(?s)") else ""
+    with pytest.raises(KikitoriError, match=rf"{flags}a\.jconf, line 2: .*{message.removeprefix(flags)}"):
         Recognizer(jconf=tmp_path / "a.jconf", am=None if "-h " in text else "gmm")
 
 
 def test_weights_and_features_reach_the_model(tmp_path, models, demo_lm, clip):
     shutil.copytree(demo_lm, tmp_path / "lm")
     base = f"-h {models}/hmmdefs_ptm_gid.binhmm -hlist {models}/logicalTri -nlr lm/lm.arpa -v lm/words.dic "
-    found = []
-    for more in ("-lmp 3 0 -lmp2 12 -1", "-lmp2 12 -1 -preemph 0.9"):
-        (tmp_path / "a.jconf").write_text(base + more)
-        found.append(Recognizer(jconf=tmp_path / "a.jconf").transcribe(clip))
-    assert found[0] == Recognizer(am=models, lm=demo_lm, lm_weight=12, word_penalty=-1).transcribe(clip)
-    assert found[1].text == found[0].text
-    assert abs(found[1].acoustic_score - found[0].acoustic_score) > 5
+    results = []
+    for extra_options in ("-lmp 3 0 -lmp2 12 -1", "-lmp2 12 -1 -preemph 0.9"):
+        (tmp_path / "a.jconf").write_text(base + extra_options)
+        results.append(Recognizer(jconf=tmp_path / "a.jconf").transcribe(clip))
+    assert results[0] == Recognizer(am=models, lm=demo_lm, lm_weight=12, word_penalty=-1).transcribe(clip)
+    assert results[1].text == results[0].text
+    assert abs(results[1].acoustic_score - results[0].acoustic_score) > 5
 
 
 def test_more_entries_join_the_dictionary(tmp_path, demo_lm, clip, caplog):
     lines = (demo_lm / "words.dic").read_text().splitlines()
-    (tmp_path / "a.dic").write_text("\n".join(own for own in lines if "[京都]" not in own and "[バス]" not in own))
+    (tmp_path / "a.dic").write_text("\n".join(line for line in lines if "[京都]" not in line and "[バス]" not in line))
     (tmp_path / "b.dic").write_text("京都+名詞 @-0.1 みやこ [みやこ] ky o: t o\n変 [変] x y z\n")
     text = f"-nlr {demo_lm}/lm.arpa -v a.dic -adddict b.dic -addentry 'バス+名詞 {{乗合}} b a s u'"
     (tmp_path / "a.jconf").write_text(text)
@@ -106,16 +108,18 @@ def test_more_entries_join_the_dictionary(tmp_path, demo_lm, clip, caplog):
         Recognizer(am="gmm", jconf=tmp_path / "a.jconf")
     (tmp_path / "a.jconf").write_text(f"{text} -forcedict")
     words = Recognizer(am="gmm", jconf=tmp_path / "a.jconf").transcribe(clip).words
-    assert {"みやこ", "乗合"} < {own.text for own in words}
+    assert {"みやこ", "乗合"} < {word.text for word in words}
     assert "b.dic, line 2" in caplog.text
 
 
 def test_several_grammars_and_word_lists(grammar_kit, tmp_path):
-    (tmp_path / "list").write_text("".join(f"{grammar_kit}/SampleGrammars/{own}/{own}\n" for own in ("price", "fruit")))
+    (tmp_path / "list").write_text(
+        "".join(f"{grammar_kit}/SampleGrammars/{name}/{name}\n" for name in ("price", "fruit"))
+    )
     (tmp_path / "w.txt").write_text("no [いいえ] i i e\n注文 r i N g o s a N k o o k u d a s a i\n", "euc_jp")
-    for text, heard in (
+    for text, expected in (
         (f"-gramlist list -gram {grammar_kit}/SampleGrammars/yesno/yesno", FRUIT),
         ("-w w.txt", "注文"),
     ):
         (tmp_path / "a.jconf").write_text(f"-C {grammar_kit}/hmm_ptm.jconf {text}")
-        assert Recognizer(jconf=tmp_path / "a.jconf").transcribe(grammar_kit / "sample.wav").text == heard
+        assert Recognizer(jconf=tmp_path / "a.jconf").transcribe(grammar_kit / "sample.wav").text == expected

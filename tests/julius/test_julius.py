@@ -18,7 +18,7 @@ from kikitori.lm.ngram.model import END_ID
 from peers import julius_command
 from support.paths import DEMO
 
-SAID = "京都駅へ行くバスはどこから出ますか"
+TRANSCRIPT = "京都駅へ行くバスはどこから出ますか"
 pytestmark = pytest.mark.usefixtures("julius")
 
 
@@ -42,12 +42,12 @@ def test_julius_loads_an_lm_folder_untouched(julius, demo_lm, models):
 
 def test_it_survives_a_crash_and_leaves_no_process(models, demo_lm, clip):
     with Recognizer(am=models, lm=demo_lm, decoder="julius") as recognizer:
-        (first,) = children(os.getpid())
-        assert recognizer.transcribe(clip).text == recognizer.transcribe(clip).text == SAID
-        assert children(os.getpid()) == [first]
-        os.kill(first, signal.SIGSEGV)
-        os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
-        assert recognizer.transcribe(clip).text == SAID
+        (pid,) = children(os.getpid())
+        assert recognizer.transcribe(clip).text == recognizer.transcribe(clip).text == TRANSCRIPT
+        assert children(os.getpid()) == [pid]
+        os.kill(pid, signal.SIGSEGV)
+        os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
+        assert recognizer.transcribe(clip).text == TRANSCRIPT
     assert not children(os.getpid())
 
 
@@ -75,7 +75,7 @@ def test_a_crash_on_one_file_does_not_stop_the_batch(tmp_path, run, julius, mode
     script.chmod(0o755)
     options = ["--am", models, "--lm", demo_lm, "--decoder", "julius", "--julius", script, "--jobs", 1]
     result = run("transcribe", speech.with_name("demo-01.wav"), clip, *options, status=1)
-    assert result.stdout == SAID + "\n"
+    assert result.stdout == TRANSCRIPT + "\n"
     assert "demo-01.wav: Julius stopped on this audio (Segmentation fault).\n  Error: out of luck" in result.stderr
 
 
@@ -97,30 +97,31 @@ def test_a_unigram_model_is_refused_beforehand(tmp_path, models):
 def test_what_would_stop_julius_is_mended_first(tmp_path, models, demo_lm, clip):
     """Unsorted n-grams, Shift_JIS, a reading in kana, and triphones that the list lacks."""
     lines = (demo_lm / "lm.arpa").read_text().split("\n")
-    first = lines.index("\\2-grams:") + 1
-    lines[first : first + 99] = lines[first : first + 99][::-1]
+    start = lines.index("\\2-grams:") + 1
+    lines[start : start + 99] = lines[start : start + 99][::-1]
     (tmp_path / "lm.arpa").write_text("\n".join(lines), "cp932")
     extra = "バス+名詞 [すっごい] s u q g o i\nバス+名詞 [あっれ] q r e\n京都+名詞 [京都] キョート\n"
     (tmp_path / "words.dic").write_text((demo_lm / "words.dic").read_text() + extra, "cp932")
     with Recognizer(am=models, lm=tmp_path, decoder="julius") as recognizer:
-        assert recognizer.transcribe(clip).text == SAID
+        assert recognizer.transcribe(clip).text == TRANSCRIPT
 
 
 def test_a_model_beyond_its_limit_is_pruned_for_julius_alone(tmp_path, models, demo_lm, clip, caplog, monkeypatch):
     monkeypatch.setenv("KIKITORI_CACHE", str(tmp_path / "cache"))
-    lm, extra = shutil.copytree(demo_lm, tmp_path / "lm"), 70_000
+    lm = shutil.copytree(demo_lm, tmp_path / "lm")
+    extra = 70_000
     size = len(read_arpa(lm / "lm.arpa").vocabulary)
     arpa = (lm / "lm.arpa").read_text().replace(f"ngram 1={size}", f"ngram 1={size + extra}")
     (lm / "lm.arpa").write_text(
         arpa.replace("\\1-grams:\n", "\\1-grams:\n" + "".join(f"-12\tw{n}\n" for n in range(extra)))
     )
-    syllables = np.random.default_rng(0).choice(["k a", "m i", "t o", "r u", "s e", "n a", "h o"], (extra, 7))
+    pronunciations = np.random.default_rng(0).choice(["k a", "m i", "t o", "r u", "s e", "n a", "h o"], (extra, 7))
     with (lm / "words.dic").open("a") as file:
-        file.writelines(f"w{n} [w{n}] {' '.join(own)}\n" for n, own in enumerate(syllables))
-    assert Recognizer(am=models, lm=lm).transcribe(clip).text == SAID
+        file.writelines(f"w{n} [w{n}] {' '.join(syllables)}\n" for n, syllables in enumerate(pronunciations))
+    assert Recognizer(am=models, lm=lm).transcribe(clip).text == TRANSCRIPT
     assert "Julius takes" not in caplog.text
     with Recognizer(am=models, lm=lm, decoder="julius") as recognizer:
-        assert recognizer.transcribe(clip).text == SAID
+        assert recognizer.transcribe(clip).text == TRANSCRIPT
     assert f"Julius takes {JULIUS_MAX_ENTRIES} dictionary entries" in caplog.text
 
 

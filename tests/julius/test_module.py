@@ -20,7 +20,7 @@ from support.experiments import wait_until
 from support.module_server import SERVE, serving
 from support.paths import SUPPORT
 
-SAID = "京都駅へ行くバスはどこから出ますか"
+TRANSCRIPT = "京都駅へ行くバスはどこから出ますか"
 
 
 def connect(port):
@@ -29,7 +29,7 @@ def connect(port):
 
 def next_result(client):
     kinds = events.Recognition | events.Failure
-    return next(own for own in client.events(60) if isinstance(own, kinds) and getattr(own, "is_final", True))
+    return next(event for event in client.events(60) if isinstance(event, kinds) and getattr(event, "is_final", True))
 
 
 @pytest.fixture(scope="module")
@@ -39,13 +39,16 @@ def pcm(clip):
 
 def test_one_conversation_yields_the_same_messages_from_julius_and_from_us(grammar_kit, julius, program):
     options = "-C hmm_ptm.jconf -gram SampleGrammars/fruit/fruit -input adinnet -rejectshort 300 -module".split()
-    namespace = [program("unshare"), "--net", *["--map-root-user"] * bool(os.geteuid())]
-    script, talks = [sys.executable, SUPPORT / "conversation.py"], []
+    namespace = [program("unshare"), "--net"]
+    if os.geteuid():
+        namespace.append("--map-root-user")
+    script = [sys.executable, SUPPORT / "conversation.py"]
+    conversations = []
     for server in ([julius], SERVE):
         output = subprocess.check_output([*namespace, *script, *server, *options], cwd=grammar_kit, timeout=200)
-        talks.append([re.sub(r'(SCORE|CM|TIME)="[-\d.]+"', r"\1", own) for own in json.loads(output)])
-    assert talks[1] == talks[0]
-    assert sum('WORD="リンゴ" CLASSID="0"' in own for own in talks[0]) == 4
+        conversations.append([re.sub(r'(SCORE|CM|TIME)="[-\d.]+"', r"\1", message) for message in json.loads(output)])
+    assert conversations[1] == conversations[0]
+    assert sum('WORD="リンゴ" CLASSID="0"' in message for message in conversations[0]) == 4
 
 
 def test_files_wait_for_a_client_and_dictation_has_its_ends_and_frames(models, demo_lm, clip, tmp_path):
@@ -53,33 +56,34 @@ def test_files_wait_for_a_client_and_dictation_has_its_ends_and_frames(models, d
     with serving("--am", models, "--lm", demo_lm, *inputs, "-walign", "-output", 2) as (process, port):
         time.sleep(0.3)
         with ModuleClient(port=port) as client:
-            heard = list(client.events(60))
+            received = list(client.events(60))
         assert process.wait(30) == 1
-    [result] = [own for own in heard if isinstance(own, events.Recognition)]
-    assert [own.tag for own in heard[-5:]] == ["INPUTPARAM", "STARTRECOG", "ENDRECOG", "RECOGOUT", "SYSINFO"]
-    assert result.text == SAID
-    assert [own.class_id for own in result.sentences[0].words[:2]] == ["<s>", "京都+名詞"]
+    [result] = [event for event in received if isinstance(event, events.Recognition)]
+    assert [event.tag for event in received[-5:]] == ["INPUTPARAM", "STARTRECOG", "ENDRECOG", "RECOGOUT", "SYSINFO"]
+    assert result.text == TRANSCRIPT
+    assert [word.class_id for word in result.sentences[0].words[:2]] == ["<s>", "京都+名詞"]
     frames = list(map(int, re.findall(r'FRAME="(\d+)"', result.message.partition("</SHYPO>")[0])))
     assert frames == sorted(frames)
-    assert frames[-1] + 1 == int(heard[-5].attributes["FRAMES"])
+    assert frames[-1] + 1 == int(received[-5].attributes["FRAMES"])
 
 
 def test_live_audio_is_cut_at_pauses_and_gives_partial_results(demo_lm, pcm):
     options = "--lm", demo_lm, "-input", "adinnet", "-cutsilence", "-progout", "-outcode", "WLPSCw", "-kanji", "sjis"
     with serving(*options) as (_, port, audio), ModuleClient(port=port) as client, connect(audio) as adinnet:
         send_audio(adinnet, (pcm + bytes(32000)) * 2, ends=False)
-        partial = next(own for own in client.events(60) if isinstance(own, events.Recognition))
+        partial = next(event for event in client.events(60) if isinstance(event, events.Recognition))
         assert "<PHYPO" in partial.message
-        assert [next_result(client).text for _ in range(2)] == [SAID] * 2
+        assert [next_result(client).text for _ in range(2)] == [TRANSCRIPT] * 2
         with pytest.raises(KikitoriError, match="NOT A GRAMMAR"):
             client.grammars()
 
 
 @pytest.fixture(scope="module")
 def ports(models, tmp_path_factory):
-    (path := tmp_path_factory.mktemp("module") / "bus.txt").write_text(f"はい\n{SAID}\n")
-    with serving("--am", models, "--lm", path, "--input", "adinnet") as (_, *own):
-        yield own
+    path = tmp_path_factory.mktemp("module") / "bus.txt"
+    path.write_text(f"はい\n{TRANSCRIPT}\n")
+    with serving("--am", models, "--lm", path, "--input", "adinnet") as (_, *server_ports):
+        yield server_ports
 
 
 @pytest.fixture
@@ -92,7 +96,7 @@ def bystander(ports, pcm):
         list(client.events(0.3))
         with connect(ports[1]) as adinnet:
             send_audio(adinnet, pcm + b"\1")
-            assert next_result(client).text == SAID
+            assert next_result(client).text == TRANSCRIPT
 
 
 def is_cut_off(connection):
@@ -114,7 +118,7 @@ def test_garbage_and_half_commands_harm_nobody(ports):
             assert is_cut_off(connection)
     with connect(ports[0]) as stalled, ModuleClient(port=ports[0]) as client:
         stalled.sendall(b"ADDGRAM x\n0 1")
-        assert [own.name for own in client.grammars()] == ["bus"]
+        assert [grammar.name for grammar in client.grammars()] == ["bus"]
 
 
 @pytest.mark.parametrize(
@@ -130,13 +134,13 @@ def test_garbage_and_half_commands_harm_nobody(ports):
 )
 def test_a_bad_grammar_is_refused_and_changes_nothing(bystander, lines):
     bystander.send(*lines, "DICEND")
-    assert next(own for own in bystander.events(30) if own.attributes.get("STATUS") == "ERROR")
+    assert next(event for event in bystander.events(30) if event.attributes.get("STATUS") == "ERROR")
 
 
 def test_a_client_can_name_no_file(bystander, tmp_path):
     os.mkfifo(tmp_path / "trap.jconf")  # whoever opened it would wait for ever
     bystander.send("ADDPROCESS", str(tmp_path / "trap.jconf"))
-    assert any(own.attributes.get("REASON") == "FAILED TO REGISTER" for own in bystander.events(10))
+    assert any(event.attributes.get("REASON") == "FAILED TO REGISTER" for event in bystander.events(10))
 
 
 @pytest.mark.usefixtures("bystander")
@@ -176,20 +180,20 @@ def test_bad_audio_packets_harm_nobody(ports):
 def test_the_client_copes_with_split_characters_and_old_xml():
     old = '<RECOGOUT>\n  <SHYPO RANK="1" SCORE="-5.5">\n{}  </SHYPO>\n</RECOGOUT>\n.\n.\nplain words\n.\n'
     words = ["<s>", "表示", 'R&D "a"', "&lt;1&gt;", "</s>"]
-    message = old.format("".join(f'    <WHYPO WORD="{own}" CLASSID="<s>" PHONE="a i" CM="0.5"/>\n' for own in words))
+    message = old.format("".join(f'    <WHYPO WORD="{word}" CLASSID="<s>" PHONE="a i" CM="0.5"/>\n' for word in words))
     with socket.create_server(("127.0.0.1", 0)) as server, ModuleClient(port=server.getsockname()[1]) as client:
         with server.accept()[0] as connection:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            heard = []
+            received = []
             for byte in message.encode() + message.encode("cp932"):
                 connection.send(bytes([byte]))
-                heard += client.events(0)
+                received += client.events(0)
             assert client.receive(0.05) is None
             assert client.is_connected
-        heard += client
-    assert [own.tag for own in heard] == ["RECOGOUT", ""] * 2
-    assert heard[0].text == heard[2].text == '表示R&D "a"<1>'
-    assert heard[0].sentences[0].words[0] == events.Word("<s>", "<s>", ("a", "i"), 0.5)
+        received += client
+    assert [event.tag for event in received] == ["RECOGOUT", ""] * 2
+    assert received[0].text == received[2].text == '表示R&D "a"<1>'
+    assert received[0].sentences[0].words[0] == events.Word("<s>", "<s>", ("a", "i"), 0.5)
 
 
 def test_a_silent_server_and_a_taken_port_are_explained(run, models, demo_lm):
@@ -197,5 +201,5 @@ def test_a_silent_server_and_a_taken_port_are_explained(run, models, demo_lm):
         port = server.getsockname()[1]
         with ModuleClient(port=port, timeout=0.2) as client, pytest.raises(KikitoriError, match="no answer"):
             client.is_active()
-        said = run("serve", "--am", models, "--lm", demo_lm, "--input", "stdin", "--port", port, status=1).stderr
-    assert "cannot be listened on" in said
+        stderr = run("serve", "--am", models, "--lm", demo_lm, "--input", "stdin", "--port", port, status=1).stderr
+    assert "cannot be listened on" in stderr

@@ -14,10 +14,12 @@ import wave
 
 from kikitori import KikitoriError, ModuleClient
 
-_GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 0x1
+_SIOCGIFFLAGS = 0x8913
+_SIOCSIFFLAGS = 0x8914
+_IFF_UP = 0x1
 
 
-def soon(connect):
+def retry(connect):
     for _ in range(600):
         try:
             return connect()
@@ -27,13 +29,17 @@ def soon(connect):
 
 
 def send_audio(adinnet, pcm, *, ends=True):
-    pieces = [*(pcm[first : first + 2000] for first in range(0, len(pcm), 2000)), *[b""] * ends]
-    adinnet.sendall(b"".join(struct.pack("<i", len(own)) + own for own in pieces))
+    """Send PCM as adinnet packets. If it `ends` the segment, an empty packet follows."""
+    packets = [pcm[start : start + 2000] for start in range(0, len(pcm), 2000)]
+    if ends:
+        packets.append(b"")
+    adinnet.sendall(b"".join(struct.pack("<i", len(packet)) + packet for packet in packets))
 
 
 def converse(client, adinnet, pcm):
-    """Each step names the start of the last message that it waits for."""
-    listens, kit = '<INPUT STATUS="LISTEN"', "SampleGrammars"
+    """Yield each step's result and the messages after it. A step names the start of the last one that it awaits."""
+    listens = '<INPUT STATUS="LISTEN"'
+    kit = "SampleGrammars"
     steps = [
         (lambda: None, listens),
         (lambda: client.send("STATUS"), "<SYSINFO"),
@@ -80,13 +86,13 @@ def converse(client, adinnet, pcm):
 
 
 if __name__ == "__main__":
-    flags = fcntl.ioctl(socket.socket(), _GET_FLAGS, struct.pack("16s16x", b"lo"))
-    assert not struct.unpack_from("16xH", flags)[0] & _UP, "this is not a new namespace"
-    fcntl.ioctl(socket.socket(), _SET_FLAGS, struct.pack("16sH14x", b"lo", _UP))
+    flags = fcntl.ioctl(socket.socket(), _SIOCGIFFLAGS, struct.pack("16s16x", b"lo"))
+    assert not struct.unpack_from("16xH", flags)[0] & _IFF_UP, "this is not a new namespace"
+    fcntl.ioctl(socket.socket(), _SIOCSIFFLAGS, struct.pack("16sH14x", b"lo", _IFF_UP))
     with subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL) as server, wave.open("sample.wav") as sound:
         try:
-            module = soon(lambda: ModuleClient(encoding="cp932"))
-            audio = soon(lambda: socket.create_connection(("127.0.0.1", 5530)))
+            module = retry(lambda: ModuleClient(encoding="cp932"))
+            audio = retry(lambda: socket.create_connection(("127.0.0.1", 5530)))
             print(json.dumps(list(converse(module, audio, sound.readframes(10**6)))))
         finally:
             server.kill()

@@ -1,4 +1,4 @@
-"""Small sound files of every kind that we parse. What is read is also used, so that native code gets it too."""
+"""Small valid files of every kind that we parse. What is read is also used, so that native code gets it too."""
 
 import io
 import lzma
@@ -36,11 +36,11 @@ from kikitori.experiment.config.reader import read_config
 from kikitori.frontend.presets import find_front_end
 from kikitori.julius.jconf import models
 from kikitori.julius.jconf.options import Jconf
-from kikitori.julius.server.commands import CommandReader, MisbehaviourError
+from kikitori.julius.server.commands import CommandReader, ProtocolError
 from kikitori.julius.server.engine import Engine, ServerOptions
 from kikitori.julius.server.grammars import GrammarSet, sent_grammar
 from kikitori.julius.server.options import encoding_for, server_options, source_of
-from kikitori.julius.server.replies import handle_command, prepared_grammar
+from kikitori.julius.server.replies import handle_command, prepare_grammar
 from kikitori.lm.formats.arpa import read_arpa
 from kikitori.lm.formats.bingram import write_bingram
 from kikitori.lm.formats.packed import write_packed
@@ -54,15 +54,13 @@ from kikitori.training.gaussian.starts import labelled_start
 from support.paths import FIXTURES
 
 _NOISE = np.random.default_rng(0).normal(0, 0.1, 3000).astype(np.float32)
-_DFA, _DICT = (
-    "0 1 1 0 0\n1 2 2 0 0\n2 2 2 0 0\n2 0 3 0 0\n3 -1 -1 1 0\n",
-    "0 [<s>] silB\n1 [] silE\n2 @-0.3 a [はい] h a i\n",
-)
+_DFA = "0 1 1 0 0\n1 2 2 0 0\n2 2 2 0 0\n2 0 3 0 0\n3 -1 -1 1 0\n"
+_DICT = "0 [<s>] silB\n1 [] silE\n2 @-0.3 a [はい] h a i\n"
 
 
 class Target(NamedTuple):
     files: Callable[[], dict[str, bytes | str]]
-    """Any one of them is damaged."""
+    """A function that returns the valid files by name. Each trial damages one of them."""
     use: Callable[[Path], object]
 
 
@@ -71,29 +69,34 @@ def _assembly():
     return Assembly(FIXTURES / "am-format-1-gaussian", preset="fast", overrides={})
 
 
-def _hear(folder, lists=()):
+def _decode_with(folder, lists=()):
     language = load_language(folder)
     switch = "soft" if getattr(language, "has_switch", False) else None
     _assembly().transcribers(language, switch=switch)(lists).decoder.decode(_NOISE, nbest=2)
 
 
 def _use_lm(folder):
-    _hear(folder)
-    (text := folder / "text").write_text("京都駅まで行きたいです\n")
+    _decode_with(folder)
+    text = folder / "text"
+    text.write_text("京都駅まで行きたいです\n")
     with suppress(KikitoriError):  # a grammar has no such sentence
         perplexity(folder, text)
 
 
 def _use_am(folder):
-    model, lm = load_acoustic_model(folder), BiasedLm(LanguageModel(FIXTURES / "lm-format-1"))
+    model = load_acoustic_model(folder)
+    lm = BiasedLm(LanguageModel(FIXTURES / "lm-format-1"))
     scores: FrameScores = model.score(_NOISE)
     NativeDecoder(model, lm, SearchSettings.from_preset(model.search_settings("fast"), {})).decode_scores(scores)
 
 
 def _use_jconf(folder):
     jconf = Jconf([folder / "a.jconf"])
-    server_options(jconf, source_of(jconf), None), encoding_for(jconf, None, has_own_words=True), models.weights(jconf)
-    _assembly().am.with_features(jconf.features()), jconf.path("-h")
+    server_options(jconf, source_of(jconf), None)
+    encoding_for(jconf, None, has_own_words=True)
+    models.weights(jconf)
+    _assembly().am.with_features(jconf.features())
+    jconf.path("-h")
 
 
 def _use_dnnconf(folder):
@@ -110,15 +113,19 @@ def _use_audio(folder):
 
 def _use_module(folder):
     events.parse((folder / "message").read_bytes().decode(errors="replace"))
-    first = sent_grammar("a", f"{_DFA}DFAEND\n{_DICT}", is_word_list=False)
-    grammars = GrammarSet([first], lambda own: _assembly().transcribers(own, strictness=0)(()))
-    engine, (ours, theirs) = Engine(grammars, 12000, ServerOptions()), socket.socketpair()
-    engine.welcome(len), engine.open_source(12000)
-    with ours, theirs, suppress(MisbehaviourError):
-        theirs.sendall((folder / "commands").read_bytes()[:100_000]), theirs.close()
+    initial = sent_grammar("a", f"{_DFA}DFAEND\n{_DICT}", is_word_list=False)
+    grammars = GrammarSet([initial], lambda loaded: _assembly().transcribers(loaded, strictness=0)(()))
+    engine = Engine(grammars, 12000, ServerOptions())
+    engine.on_connect(len)
+    engine.open_source(12000)
+    ours, theirs = socket.socketpair()
+    with ours, theirs, suppress(ProtocolError):
+        theirs.sendall((folder / "commands").read_bytes()[:100_000])
+        theirs.close()
         for command in CommandReader(ours, "cp932"):
-            handle_command(engine, command, prepared_grammar(command, grammars, "cp932"), len)
-    engine.hear(_NOISE * np.linspace(0, 1, len(_NOISE)) ** 3), engine.end_segment()
+            handle_command(engine, command, prepare_grammar(command, grammars, "cp932"), len)
+    engine.accept_waveform(_NOISE * np.linspace(0, 1, len(_NOISE)) ** 3)
+    engine.end_segment()
 
 
 def _use_lists(folder):
@@ -133,13 +140,13 @@ def _use_corpora(folder):
 
 def _use_text(folder):
     model = train_lm(folder / "a.txt", folder / "lm", kind="class", class_table=folder / "a.tsv", slots={"stop": None})
-    _hear(model.folder)
-    _hear(folder / "commands.txt")
+    _decode_with(model.folder)
+    _decode_with(folder / "commands.txt")
     DependencyParser("next-phrase").parse((folder / "a.txt").read_bytes().decode(errors="replace")[:200])
 
 
 def _use_archives(folder):
-    """A loose array is packed into its archive with a true checksum, so that what lies behind that is tried too."""
+    """Pack each loose array into its archive with a true checksum, so that the code behind that check is tried too."""
     for model, name in (("head", "head.npz"), ("network", "network.npz"), ("packed", "ngrams.npz")):
         with zipfile.ZipFile(folder / model / name, "w") as archive:
             for member in (folder / model).glob("*.npy"):
@@ -148,19 +155,20 @@ def _use_archives(folder):
         Head.load(folder / model)
     for model in ("network", "counts"):
         DependencyParser(folder / model).parse("京都駅へ行く")
-    _hear(folder / "packed")
+    _decode_with(folder / "packed")
 
 
 def _archives():
     with tempfile.TemporaryDirectory() as scratch:
-        write_packed(read_arpa(FIXTURES / "lm-format-1/lm.arpa"), packed := Path(scratch, "ngrams.npz"))
+        packed = Path(scratch, "ngrams.npz")
+        write_packed(read_arpa(FIXTURES / "lm-format-1/lm.arpa"), packed)
         models = {"packed": {"words.dic": _fixture("lm-format-1")()["words.dic"], packed.name: packed.read_bytes()}}
-    models |= {own: _fixture(f"dependency-format-1-{own}")() for own in ("network", "counts")}
-    models |= {own: _fixture("am-format-1")() for own in ("head", "whole")}
+    models |= {kind: _fixture(f"dependency-format-1-{kind}")() for kind in ("network", "counts")}
+    models |= {kind: _fixture("am-format-1")() for kind in ("head", "whole")}
     models["counts"]["counts.tsv.xz"] = lzma.decompress(models["counts"]["counts.tsv.xz"])
     files = {}
-    for model, own in models.items():
-        for name, data in own.items():
+    for model, model_files in models.items():
+        for name, data in model_files.items():
             if name.endswith(".npz") and model != "whole":
                 with zipfile.ZipFile(io.BytesIO(data)) as archive:
                     files |= {f"{model}/{member}": archive.read(member) for member in archive.namelist()}
@@ -171,7 +179,7 @@ def _archives():
 
 def _lists():
     leaves = b"".join(
-        bytes([is_pseudo]) + b"".join(struct.pack("<I", len(own) + 1) + own + b"\0" for own in names)
+        bytes([is_pseudo]) + b"".join(struct.pack("<I", len(name) + 1) + name + b"\0" for name in names)
         for is_pseudo, *names in ((0, b"a-k+i", b"k"), (1, b"k+i", b"k+i"))
     )
     metadata = _fixture("am-format-1-gaussian")()["model.toml"]
@@ -187,15 +195,16 @@ def _corpora():
 
 
 def _wav():
-    return _written(lambda file: soundfile.write(file, _NOISE[:40], 8000, format="WAV"))
+    return _bytes_written_by(lambda file: soundfile.write(file, _NOISE[:40], 8000, format="WAV"))
 
 
 def _fixture(name):
     return lambda: {path.name: path.read_bytes() for path in sorted((FIXTURES / name).iterdir())}
 
 
-def _written(write):
-    write(file := io.BytesIO())
+def _bytes_written_by(write):
+    file = io.BytesIO()
+    write(file)
     return file.getvalue()
 
 
@@ -206,14 +215,13 @@ def _bingram():
 
 
 def _binhmm():
-    """Three phones that share one state of one Gaussian."""
+    """Return a binary HMM file whose phones all share one state of one Gaussian."""
     pack = lambda layout, *values: struct.pack(f">{layout}", *values)  # noqa: E731
     head = b"JBINHMM\n\0" + pack("h50h3hHBi", 1, 2, *[0] * 49, 2, 0, 0, 6, 0, 1)
     transitions = pack("I", 1) + b"t\0" + pack("h9f", 3, -99, 0, -99, -99, -0.3, -0.3, -99, -99, -99)
     gaussian = pack("I", 1) + b"v\0" + pack("h2f", 2, 1, 1) + pack("I", 1) + b"g\0" + pack("h2fIf", 2, 0, 0, 0, 0)
-    names = sorted(
-        {"silB", "silE", "sp", *re.findall(r"[\t ]([a-zA-Z:]+)(?=\s)", _fixture("lm-format-1")()["words.dic"].decode())}
-    )
+    dictionary = _fixture("lm-format-1")()["words.dic"].decode()
+    names = sorted({"silB", "silE", "sp", *re.findall(r"[\t ]([a-zA-Z:]+)(?=\s)", dictionary)})
     hmms = pack("I", len(names)) + b"".join(name.encode() + b"\0" + pack("h4I", 3, 1, 0, 1, 0) for name in names)
     return {"a.binhmm": head + transitions + gaussian + pack("I", 1) + b"s\0" + pack("hIf", 1, 0, 0) + hmms}
 
@@ -221,7 +229,9 @@ def _binhmm():
 def _dnn():
     conf = "feature_type FBANK_Z\nfeature_options -htkconf config -cvn -cmnload norm -cmnstatic\nfeature_len 2\n"
     conf += "context_len 1\ninput_nodes 2\noutput_nodes 2\nhidden_nodes 2\nhidden_layers 1\nW1 w\nB1 b\noutput_W w\n"
-    arrays = {name: _written(lambda f, n=n: np.save(f, np.ones((2, n), "f4"))) for name, n in (("w", 2), ("b", 1))}
+    arrays = {
+        name: _bytes_written_by(lambda f, n=n: np.save(f, np.ones((2, n), "f4"))) for name, n in (("w", 2), ("b", 1))
+    }
     texts = {
         "prior": "0 0.5\n1 0.5\n",
         "norm": "<MEAN> 2\n1 2\n<VARIANCE> 2\n1 2\n",
@@ -247,8 +257,8 @@ _MESSAGE = (
 _CONFIG = 'seed = [0, 1]\n[corpora]\ntest = "a.txt"\nfolds = 2\n[acoustic]\nspeech = "a.txt"\nstates = 5\n'
 _CONFIG += '[[lm]]\ntexts = "a.txt"\norder = [2, 3]\n[scoring]\nbaseline = { order = 2 }\n'
 _LABELS = "".join(
-    f"{n}000000 {n + 1}000000 x^y-{own}+z=w/A:{n}+1+2/F:2_1#0_xx@1_1|1_2\n"
-    for n, own in enumerate(["sil", "a", "i", "sil"])
+    f"{n}000000 {n + 1}000000 x^y-{phone}+z=w/A:{n}+1+2/F:2_1#0_xx@1_1|1_2\n"
+    for n, phone in enumerate(["sil", "a", "i", "sil"])
 )
 _TEXTS = {
     "a.txt": "{stop}まで1,230円です。JR京都駅へ3時5分に行く(約2.5km)\nｶﾀｶﾅと二〇二四年！\n",
@@ -257,17 +267,17 @@ _TEXTS = {
 }
 _KINDS = {"arpa": "", "classes": "-composite", "switch": "-prosody", "slots": "-slots", "learned": "-grammar"}
 TARGETS = {
-    **{name: Target(_fixture(f"lm-format-1{own}"), _use_lm) for name, own in _KINDS.items()},
+    **{name: Target(_fixture(f"lm-format-1{suffix}"), _use_lm) for name, suffix in _KINDS.items()},
     "bingram": Target(_bingram, _use_lm),
     "hmmdefs": Target(_fixture("am-format-1-gaussian"), _use_am),
     "binhmm": Target(_binhmm, _use_am),
     "dnnconf": Target(_dnn, _use_dnnconf),
-    "jsgf": Target(lambda: {"a.jsgf": _JSGF}, _hear),
-    "grammar": Target(lambda: {"a.grammar": "S : B X E\nX : X W # c\nX : W\n", "a.voca": _VOCA}, _hear),
-    "dfa": Target(lambda: {"a.dfa": _DFA, "a.dict": _DICT, "a.term": "0 B\n1 E\n2 W\n"}, _hear),
+    "jsgf": Target(lambda: {"a.jsgf": _JSGF}, _decode_with),
+    "grammar": Target(lambda: {"a.grammar": "S : B X E\nX : X W # c\nX : W\n", "a.voca": _VOCA}, _decode_with),
+    "dfa": Target(lambda: {"a.dfa": _DFA, "a.dict": _DICT, "a.term": "0 B\n1 E\n2 W\n"}, _decode_with),
     "names": Target(
         lambda: {"a.csv": 'バス停\n名前,読み,weight\n"四条,烏丸",しじょうからすま,2\n吉祥院蒔絵町,,\nJR 2号,,0.5\n'},
-        lambda folder: _hear(FIXTURES / "lm-format-1", [Names(folder / "a.csv")]),
+        lambda folder: _decode_with(FIXTURES / "lm-format-1", [Names(folder / "a.csv")]),
     ),
     "manifest": Target(
         lambda: {"a.tsv": 'title\n\nid\taudio\ttext\n1\ta.wav\t"駅\nへ"\n\'=2\tb\\c.wav\tはい\n'},
@@ -276,7 +286,7 @@ TARGETS = {
     "conllu": Target(
         lambda: {"a.conllu": _CONLLU * 2},
         lambda folder: [
-            to_conllu(own.tree, 1) for own in read_conllu(folder / "a.conllu", with_links=True, on_error=str)
+            to_conllu(sentence.tree, 1) for sentence in read_conllu(folder / "a.conllu", with_links=True, on_error=str)
         ],
     ),
     "labels": Target(

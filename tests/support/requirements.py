@@ -1,4 +1,4 @@
-"""What happens to a test whose peer or data is missing."""
+"""The handling of a test whose peer or data is missing."""
 
 import os
 

@@ -5,11 +5,13 @@ import os
 import signal
 import sys
 
-_SIGNALLED = 128
-_INTERRUPTED, _TERMINATED = _SIGNALLED + signal.SIGINT, _SIGNALLED + signal.SIGTERM
+_SIGNAL_EXIT_BASE = 128
+_EXIT_INTERRUPTED = _SIGNAL_EXIT_BASE + signal.SIGINT
+_EXIT_TERMINATED = _SIGNAL_EXIT_BASE + signal.SIGTERM
 
 
 def main() -> None:
+    """Run the `kikitori` command. An error in the input becomes a message and an exit status."""
     # Our matrices are small, and `--jobs` alone decides how many cores are used. This must precede NumPy.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
@@ -21,8 +23,8 @@ def main() -> None:
 
     try:
         _run()
-    except KeyboardInterrupt:  # outside a command, which answers for its own
-        os._exit(_INTERRUPTED)
+    except KeyboardInterrupt:  # outside a command, which would have handled it
+        os._exit(_EXIT_INTERRUPTED)
 
 
 def _run() -> None:
@@ -31,15 +33,15 @@ def _run() -> None:
     from kikitori.errors import KikitoriError
 
     show_log()
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))  # so that drafts are cleared away
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_EXIT_TERMINATED))  # so that drafts are cleared away
     try:
         app(prog_name="kikitori")
     except KikitoriError as error:
         report_error(error)
         sys.exit(1)
-    except SystemExit as ending:
-        if ending.code in (_INTERRUPTED, _TERMINATED):
-            os._exit(ending.code)  # all is tidied up, and Python would now wait for every running search
+    except SystemExit as exit_request:
+        if exit_request.code in (_EXIT_INTERRUPTED, _EXIT_TERMINATED):
+            os._exit(exit_request.code)  # all is tidied up, and Python would now wait for every running search
         raise
     except OSError as error:  # from merely asking about a path, such as one that is too long
         cause = f"this cannot be used ({error.strerror or error})."

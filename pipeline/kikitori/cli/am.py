@@ -74,26 +74,30 @@ def train(
     """Train an acoustic model. If it is stopped, the same command goes on."""
     from kikitori.cli.batch import Batch
 
-    own = {
-        "head": _given(encoder=encoder, epochs=epochs, dev=dev),
-        "gmm": _given(features=features, units=units, states=states, gaussians=gaussians, labels=labels),
+    options_by_kind = {
+        "head": _without_none(encoder=encoder, epochs=epochs, dev=dev),
+        "gmm": _without_none(features=features, units=units, states=states, gaussians=gaussians, labels=labels),
     }
-    for other in own.keys() - {kind}:
-        for option in own[other]:
-            raise KikitoriError(f"--{option} is for --kind {other}.", "Give that kind, or leave the option out.")
-    batch, work, chosen = Batch(), work or output / "work", own[kind] | _given(copies=copies, seed=seed)
+    for other_kind in options_by_kind.keys() - {kind}:
+        for option in options_by_kind[other_kind]:
+            raise KikitoriError(f"--{option} is for --kind {other_kind}.", "Give that kind, or leave the option out.")
+    batch = Batch()
+    work = work or output / "work"
+    settings = options_by_kind[kind] | _without_none(copies=copies, seed=seed)
     shared: dict[str, Any] = {"work": work, "jobs": options.job_count(jobs), "on_error": batch.fail}
     if kind == "head":
         from kikitori.training.head.train import HeadRecipe, train_head
 
-        train_head(manifests, output, dev=chosen.pop("dev", None), recipe=HeadRecipe(**chosen), **shared)
+        settings.pop("dev", None)
+        train_head(manifests, output, dev=dev, recipe=HeadRecipe(**settings), **shared)
     else:
         from kikitori.frontend.presets import find_front_end
         from kikitori.training.gaussian.recipe import GaussianRecipe
         from kikitori.training.gaussian.train import train_gaussians
 
-        chosen["features"] = find_front_end(features or "mfcc")
-        train_gaussians(manifests, output, labels=chosen.pop("labels", None), recipe=GaussianRecipe(**chosen), **shared)
+        settings["features"] = find_front_end(features or "mfcc")
+        settings.pop("labels", None)
+        train_gaussians(manifests, output, labels=labels, recipe=GaussianRecipe(**settings), **shared)
     _log.info("Done. Use it with --am %s. Only further training needs %s.", output, work)
     batch.exit_if_any()
 
@@ -117,10 +121,11 @@ def adapt(
     batch = Batch()
     batch.add_inputs(inputs)
     batch.exit_if_none_is_left()
-    rows, cores = [(batch.origin(own), own) for own in batch.utterances], options.job_count(jobs)
+    rows = [(batch.origin(utterance), utterance) for utterance in batch.utterances]
+    cores = options.job_count(jobs)
     adapt_model(am, rows, output, method=method, uses_text=transcripts, lm=lm, jobs=cores, on_error=batch.fail)
     batch.exit_if_any()
 
 
-def _given(**values: Any) -> dict[str, Any]:
+def _without_none(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}

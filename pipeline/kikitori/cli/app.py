@@ -39,8 +39,8 @@ app.add_typer(am.app, name="am")
 app.add_typer(corpus.app, name="corpus")
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
         from importlib.metadata import version
 
         print(f"kikitori {version('kikitori')}")

@@ -1,4 +1,4 @@
-"""What `kikitori lm` does with the boundaries of a labelled text or of a manifest."""
+"""The parts of `kikitori lm` that use accent-phrase boundaries, from a labelled text or from a manifest."""
 
 import json
 from pathlib import Path
@@ -13,10 +13,10 @@ from kikitori.lm.switch_perplexity import summarise_places, switched_scores
 from kikitori.text.accent import read_labelled
 from kikitori.text.tables import is_table_with
 
-_TITLES = {"all": "in all", "inside": "inside phrases", "boundary": "at boundaries"}
+_POSITION_TITLES = {"all": "in all", "inside": "inside phrases", "boundary": "at boundaries"}
 
 
-def transitions_from(
+def resolve_transitions(
     path: Path | None,
     kind: str,
     detector: str | None,
@@ -25,7 +25,11 @@ def transitions_from(
     jobs: int,
     on_error: OnError,
 ) -> Path | Transitions | None:
-    """A manifest is listened to, unless it has labels and no detector is named. Other files go on as they are."""
+    """Turn `--boundaries` into what `train_lm` takes.
+
+    Boundaries are detected in a manifest's audio, unless it has labels and no detector is named. The path of any other
+    file is returned as it is.
+    """
     if path and kind == KIND and is_table_with(path, "audio") and (detector or not is_table_with(path, "accent")):
         from kikitori.phrase_detector import count_transitions
 
@@ -40,34 +44,37 @@ def transitions_from(
 def print_switched_perplexity(
     folder: Path, text: Path, switch: str, tolerance: float, am: str | None, jobs: int, *, as_json: bool
 ) -> None:
+    """Print a prosody model's perplexity when it is told the boundaries of `text`, beside that of its base model."""
     from kikitori.phrase_detector import mark_manifest
     from kikitori.prosody.switching import detector_of
 
-    model, failures = LanguageModel(folder), Failures()
-    model.sides()  # to refuse a model that has none, before any audio is read
-    if is_table_with(text, "audio") and not (
-        is_table_with(text, "accent") and model.transitions.detector not in DETECTORS
-    ):
-        detector, on_error = detector_of(model), failures.fail
-        texts = list(mark_manifest(text, am=am, detector=detector, tolerance=tolerance, jobs=jobs, on_error=on_error))
+    model = LanguageModel(folder)
+    failures = Failures()
+    model.sides()  # raises if the model has no switch, before any audio is read
+    has_audio = is_table_with(text, "audio")
+    prefers_labels = has_audio and is_table_with(text, "accent") and model.transitions.detector not in DETECTORS
+    if has_audio and not prefers_labels:
+        detector = detector_of(model)
+        detected = mark_manifest(text, am=am, detector=detector, tolerance=tolerance, jobs=jobs, on_error=failures.fail)
+        texts = list(detected)
     else:
         texts = [marked for _, _, marked in read_labelled(text)]
     if not texts:
         raise KikitoriError("there is no sentence to measure on.", "Add some rows.", text)
     scores = switched_scores(model, texts, switch=switch)
-    places, oov_rate = (
-        summarise_places(scores.sums()),
-        scores.oov_words.sum() / sum(len(own.boundaries) for own in texts),
-    )
+    by_position = summarise_places(scores.sums())
+    oov_rate = scores.oov_words.sum() / sum(len(marked.boundaries) for marked in texts)
     with open_output(None) as write:
         if as_json:
-            write(json.dumps({**places.pop("all"), "oov_rate": oov_rate, **places}) + "\n")
+            overall = by_position.pop("all")
+            write(json.dumps({**overall, "oov_rate": oov_rate, **by_position}) + "\n")
         else:
-            for place, own in places.items():
-                if (value := own["perplexity"]) and (base := own["base_perplexity"]):
-                    write(
-                        f"perplexity {_TITLES[place]} {value:.2f}, {value / base - 1:+.1%} on the base's {base:.2f}\n"
-                    )
+            for position, summary in by_position.items():
+                switched = summary["perplexity"]
+                base = summary["base_perplexity"]
+                if switched and base:
+                    title = _POSITION_TITLES[position]
+                    write(f"perplexity {title} {switched:.2f}, {switched / base - 1:+.1%} on the base's {base:.2f}\n")
             write(f"{oov_rate:.2%} of the words are out of the vocabulary, and left out\n")
             write("The switched model is told where the boundaries are, and the base model is not.\n")
     failures.exit_if_any()

@@ -18,7 +18,8 @@ Model: TypeAlias = Annotated[
 ]
 Search: TypeAlias = Annotated[Literal["exact", "greedy"], typer.Option(help="How the partial trees are joined.")]
 app = typer.Typer(no_args_is_help=True, help="Find what modifies what.")
-_SUFFIXES = {".json": "json", ".svg": "svg"}
+_FORMAT_BY_SUFFIX = {".json": "json", ".svg": "svg"}
+_MAX_NAME_BYTES = 255
 _log = logging.getLogger(__name__)
 
 
@@ -37,24 +38,27 @@ def parse(
     output: options.Output = None,
 ) -> None:
     """Give each sentence one dependency tree."""
-    from kikitori.cli.trees import FORMATS, parsed, sentences_in
+    from kikitori.cli.trees import FORMATS, parse_sentences, read_inputs
     from kikitori.dependency.parser import DependencyParser
     from kikitori.dependency.tree import DependencyTree
 
-    parser, failures = DependencyParser(model, search=search), Failures()
-    chosen = format_name or _SUFFIXES.get(output.suffix.lower() if output else "", "conllu")
+    parser = DependencyParser(model, search=search)
+    failures = Failures()
+    output_format = format_name or _FORMAT_BY_SUFFIX.get(output.suffix.lower() if output else "", "conllu")
 
     def trees() -> Iterator[DependencyTree]:
         count = 0
-        for tree in parsed(parser, sentences_in(inputs, failures.fail), failures.fail):
+        for tree in parse_sentences(parser, read_inputs(inputs, failures.fail), failures.fail):
             count += 1
             yield tree
         if not count:
             failures.exit_if_any()  # and leave an earlier output as it is
             _log.warning("There is no sentence to parse.")
 
-    with open_output(output, inputs=[Path(own) for own in inputs if len(own.encode(errors="replace")) < 255]) as write:
-        for text in FORMATS[chosen](trees()):
+    # A long argument is a sentence, and asking the file system about it would raise.
+    paths = [Path(argument) for argument in inputs if len(argument.encode(errors="replace")) < _MAX_NAME_BYTES]
+    with open_output(output, inputs=paths) as write:
+        for text in FORMATS[output_format](trees()):
             write(text)
     failures.exit_if_any()
 
@@ -90,13 +94,14 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score heads (UAS) and heads with labels (LAS), punctuation included."""
-    from kikitori.cli.trees import compared
+    from kikitori.cli.trees import pair_with_reference
     from kikitori.dependency.evaluation import FORMAT_VERSION, figures, tally
     from kikitori.dependency.parser import DependencyParser
 
     if found and model:
         raise KikitoriError("two files are compared as they are.", "Leave out HYP or --model.")
-    result = figures([tally(*pair) for pair in compared(reference, found or DependencyParser(model, search=search))])
+    pairs = pair_with_reference(reference, found or DependencyParser(model, search=search))
+    result = figures([tally(*pair) for pair in pairs])
     lines = [f"UAS {result['uas']:.2%}, LAS {result['las']:.2%}, on {result['words']:,} words"]
     if result.get("uas_inside") is not None:
         shares = f"{result['uas_inside']:.2%} inside them, and {result['uas_between']:.2%} between them"

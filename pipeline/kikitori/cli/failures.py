@@ -1,4 +1,4 @@
-"""Bad rows and files, which do not stop the rest."""
+"""The handling of bad rows and files, which do not stop the rest of a command."""
 
 from typing import Self
 
@@ -9,16 +9,18 @@ from kikitori.errors import KikitoriError
 
 
 class Failures:
-    """Each is reported as it comes. Any makes the exit status 1, at `exit_if_any` or at the end of a `with` block."""
+    """A reporter of errors as they come. Any makes the exit status 1, at `exit_if_any` or after a `with` block."""
 
     def __init__(self) -> None:
         self.has_failed = False
 
     def fail(self, error: KikitoriError) -> None:
+        """Print the error and go on. This serves as an `OnError`."""
         report_error(error)
         self.has_failed = True
 
     def exit_if_any(self) -> None:
+        """Exit with status 1 if any error was reported."""
         if self.has_failed:
             raise typer.Exit(1)
 

@@ -11,7 +11,7 @@ from kikitori.cli.console import PICTURES
 from kikitori.errors import KikitoriError
 from kikitori.storage.files import atomic_file, file_for
 
-_FORMATS = {".htk": "htk", ".mfc": "htk", ".npy": "npy"}
+_FORMAT_BY_SUFFIX = {".htk": "htk", ".mfc": "htk", ".npy": "npy"}
 
 
 def features(
@@ -46,31 +46,37 @@ def features(
     model = load_hmms(am) if am else None
     if am and (front_end or not isinstance(model, GaussianModel)):
         raise KikitoriError("--am takes a Gaussian model, and no --features beside it.", "Leave one of them out.")
-    settings, batch = model.features if model else find_front_end(front_end or "mfcc"), Batch()
+    settings = model.features if model else find_front_end(front_end or "mfcc")
+    batch = Batch()
     batch.add_inputs(inputs)
-    named_format, is_picture = output and _FORMATS.get(output.suffix.lower()), plot and plot.suffix.lower() in PICTURES
-    if len(batch.utterances) > 1 and (named_format or is_picture):
-        raise KikitoriError("a file holds one recording.", "Name a folder.", output if named_format else plot)
-    chosen = format_name or named_format or "htk"
+    suffix_format = output and _FORMAT_BY_SUFFIX.get(output.suffix.lower())
+    is_picture = plot and plot.suffix.lower() in PICTURES
+    if len(batch.utterances) > 1 and (suffix_format or is_picture):
+        raise KikitoriError("a file holds one recording.", "Name a folder.", output if suffix_format else plot)
+    output_format = format_name or suffix_format or "htk"
 
     def analyse(audio: Path) -> tuple[np.ndarray, np.ndarray]:
-        if not len(values := compute_features(samples := read_audio(audio, rate=settings.sample_rate), settings)):
+        samples = read_audio(audio, rate=settings.sample_rate)
+        values = compute_features(samples, settings)
+        if not len(values):
             raise KikitoriError("the audio is shorter than one frame.", "Check the recording.")
         return samples, values
 
-    for own, (samples, values) in batch.run(
-        lambda own, _: analyse(own.audio), jobs=options.job_count(jobs), title="Analysing"
-    ):
+    results = batch.run(lambda utterance, _: analyse(utterance.audio), jobs=options.job_count(jobs), title="Analysing")
+    for utterance, (samples, values) in results:
         try:
             if output:
-                np.save(array := io.BytesIO(), values)
-                with atomic_file(output if named_format else file_for(output, own.id, f".{chosen}")) as file:
-                    file.write(to_htk(values, settings) if chosen == "htk" else array.getvalue())
+                npy = io.BytesIO()
+                np.save(npy, values)
+                path = output if suffix_format else file_for(output, utterance.id, f".{output_format}")
+                with atomic_file(path) as file:
+                    file.write(to_htk(values, settings) if output_format == "htk" else npy.getvalue())
             if plot:
                 from kikitori.frontend.plot import plot_features
 
-                with atomic_file(path := plot if is_picture else file_for(plot, own.id, PICTURES[0])) as file:
-                    file.write(plot_features(samples, values, settings, own.id, path.suffix[1:].lower()))
+                path = plot if is_picture else file_for(plot, utterance.id, PICTURES[0])
+                with atomic_file(path) as file:
+                    file.write(plot_features(samples, values, settings, utterance.id, path.suffix[1:].lower()))
         except KikitoriError as error:
             batch.fail(error)
     batch.exit_if_any()

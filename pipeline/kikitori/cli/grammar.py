@@ -41,7 +41,8 @@ def compile_grammar(
         raise KikitoriError("this is compiled already, and would be lost.", "Name another folder with -o.", source)
     compiled = Compiled.from_model(loaded.model) if loaded.learned_folder else Compiled.from_grammar(loaded.written)
     compiled.save(prefix)
-    states, categories = len(compiled.automaton.arcs), len(compiled.categories)
+    states = len(compiled.automaton.arcs)
+    categories = len(compiled.categories)
     _log.info("Done: %d states and %d categories. Give Julius: -gram %s", states, categories, prefix)
 
 
@@ -57,10 +58,11 @@ def generate(
     from kikitori.grammar.formats.finding import files_of
     from kikitori.transcript.hypothesis import join_words
 
-    model, chance = load_grammar(grammar).model, random.Random(seed)
+    model = load_grammar(grammar).model
+    rng = random.Random(seed)
     with open_output(output, inputs=files_of(grammar)) as write:
         for _ in range(count):
-            write(join_words(word.text for word in model.sample(chance)) + "\n")
+            write(join_words(word.text for word in model.sample(rng)) + "\n")
 
 
 @app.command()
@@ -73,21 +75,24 @@ def parse(
     as_json: options.Json = False,
 ) -> None:
     """Say whether each sentence is accepted, and print its tree or its fewest partial trees."""
-    from kikitori.cli.parses import continuation_record, parse_record, render, sentences_in
+    from kikitori.cli.parses import continuation_record, parse_record, read_argument, render
     from kikitori.grammar.folder import load_grammar
 
-    model, sentences = load_grammar(grammar).model, sentences_in(text)
+    model = load_grammar(grammar).model
+    sentences = read_argument(text)
+    make_record = continuation_record if next_words else parse_record
     records = []
     with open_output(None) as write:
         for sentence in sentences:
             try:
-                records.append(record := (continuation_record if next_words else parse_record)(model, sentence.text))
+                record = make_record(model, sentence.text)
             except KikitoriError as error:
                 report_error(sentence.placed(error))
                 continue
+            records.append(record)
             write(json.dumps(record, ensure_ascii=False) + "\n" if as_json else render(record))
     if len(sentences) != 1 and not next_words:
-        _log.info("%d of %d sentences are accepted.", sum(own["accepted"] for own in records), len(sentences))
+        _log.info("%d of %d sentences are accepted.", sum(record["accepted"] for record in records), len(sentences))
     if len(records) < len(sentences):
         raise typer.Exit(1)
 
@@ -115,7 +120,7 @@ def learn(
     interactive: Annotated[bool, typer.Option("--interactive", help="Choose each new rule by its examples.")] = False,
 ) -> None:
     """Teach a grammar the sentences that it rejects. Its own files stay as they are."""
-    from kikitori.cli.rule_choice import RuleChoice
+    from kikitori.cli.rule_choice import RulePrompt
     from kikitori.grammar.folder import check_can_save_grammar, load_grammar, save_grammar
     from kikitori.grammar.formats.finding import files_of
     from kikitori.grammar.learning import learner as learning
@@ -123,12 +128,12 @@ def learn(
 
     if interactive and method not in (None, "rules"):
         raise KikitoriError("only new rules are chosen by hand.", "Leave out --method, or --interactive.")
-    recipe = GrammarRecipe(
-        method or ("rules" if interactive else "class-pairs"), pairs, unknown_words, scfg, bigram, weight
-    )
+    method = method or ("rules" if interactive else "class-pairs")
+    recipe = GrammarRecipe(method, pairs, unknown_words, scfg, bigram, weight)
     if recipe.simplified().pairs != pairs:
         raise KikitoriError(f"--pairs {pairs} is for pairs of words or classes.", "Leave it out, or change --method.")
-    first, failures = load_grammar(grammar).model, Failures()
+    initial = load_grammar(grammar).model
+    failures = Failures()
     check_can_save_grammar(output, [*files_of(grammar), *texts])
 
     sentences: list[TextSentence] = []
@@ -140,8 +145,9 @@ def learn(
     if not sentences:
         raise KikitoriError("there is no sentence to learn from.", "Give Japanese text, a sentence or a few to a line.")
 
-    held_out, choose = read_sentences(dev) if dev else None, RuleChoice() if interactive else None
-    learned = learning.learn(first, sentences, recipe, on_error=failures.fail, dev=held_out, choose=choose)
+    held_out = read_sentences(dev) if dev else None
+    choose = RulePrompt() if interactive else None
+    learned = learning.learn(initial, sentences, recipe, on_error=failures.fail, dev=held_out, choose=choose)
     save_grammar(learned, output)
     _log.info("%s", learned.summary())
     failures.exit_if_any()

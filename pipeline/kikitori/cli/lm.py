@@ -78,12 +78,12 @@ def train(
     jobs: options.Jobs = None,
 ) -> None:
     """Train a language model on raw text."""
-    from kikitori.cli.boundaries import transitions_from
+    from kikitori.cli.boundaries import resolve_transitions
     from kikitori.training.lm import check_texts, train_lm
 
     failures = Failures()
     check_texts(texts, output)
-    counted = transitions_from(boundaries, kind, detector, tolerance, am, options.job_count(jobs), failures.fail)
+    transitions = resolve_transitions(boundaries, kind, detector, tolerance, am, options.job_count(jobs), failures.fail)
     model = train_lm(
         texts,
         output,
@@ -92,10 +92,10 @@ def train(
         vocab=vocab,
         vocab_from=vocab_from,
         smoothing=smoothing,
-        cutoffs=_numbers(cutoffs, int, "--cutoffs 0,1"),
+        cutoffs=_parse_numbers(cutoffs, int, "--cutoffs 0,1"),
         prune=prune,
         dev=dev,
-        weights=None if weights is None else _numbers(weights, float, "--weights 0.7,0.3"),
+        weights=None if weights is None else _parse_numbers(weights, float, "--weights 0.7,0.3"),
         mix_by_history=mix_by_history,
         spell_unknown=spell_unknown,
         classes=classes,
@@ -106,13 +106,14 @@ def train(
         join_count=join_count,
         interpolate=interpolate,
         seed=seed,
-        slots=_slots(slot or [], abbreviations),
-        boundaries=counted,
+        slots=_load_slots(slot or [], abbreviations),
+        boundaries=transitions,
         jobs=options.job_count(jobs),
     )
     if model.has_classes:
         return _log.info("Done. `kikitori lm info %s` shows its size and its classes.", output)
-    _log.info("Done: %s.", ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.metadata["ngrams"], 1)))
+    sizes = [f"{count:,} {n}-grams" for n, count in enumerate(model.metadata["ngrams"], 1)]
+    _log.info("Done: %s.", ", ".join(sizes))
     failures.exit_if_any()
 
 
@@ -156,9 +157,9 @@ def info(
     from kikitori.lm.info import describe, render
     from kikitori.lm.model import LanguageModel
 
-    found = describe(LanguageModel(folder), classes=classes, members=members)
+    description = describe(LanguageModel(folder), classes=classes, members=members)
     with open_output(None) as write:
-        write(json.dumps(found, ensure_ascii=False, default=str) + "\n" if as_json else render(found))
+        write(json.dumps(description, ensure_ascii=False, default=str) + "\n" if as_json else render(description))
 
 
 @app.command()
@@ -202,15 +203,17 @@ def bingram(
     write_bingram(with_true_ends(model) if backward else model, output, is_backward=backward)
 
 
-def _slots(arguments: list[str], abbreviations: str) -> dict[str, Any]:
-    tables = [own for own in arguments if "=" in own]
-    for own in arguments:
-        check_slot(own.partition("=")[0])
+def _load_slots(arguments: list[str], abbreviations: str) -> dict[str, Any]:
+    """Map the slot of each SLOT or SLOT=NAMES.tsv to its names, or to None if it has no table."""
+    slots = [argument.partition("=")[0] for argument in arguments]
+    for slot in slots:
+        check_slot(slot)
+    tables = [argument for argument in arguments if "=" in argument]
     lists = load_lists(tables, abbreviations, 1.0, None)
-    return dict.fromkeys(own.partition("=")[0] for own in arguments) | {own.slot: own for own in lists}
+    return dict.fromkeys(slots) | {names.slot: names for names in lists}
 
 
-def _numbers(text: str, kind: type[Number], example: str) -> list[Number]:
+def _parse_numbers(text: str, kind: type[Number], example: str) -> list[Number]:
     try:
         return [kind(field) for field in text.split(",")]
     except ValueError:

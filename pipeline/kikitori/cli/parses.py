@@ -1,4 +1,4 @@
-"""What `grammar parse` prints."""
+"""The records that `grammar parse` prints."""
 
 from typing import Any
 
@@ -11,13 +11,16 @@ from kikitori.text.tables import format_row
 FORMAT_VERSION = 1
 
 
-def sentences_in(text: str) -> list[TextSentence]:
+def read_argument(text: str) -> list[TextSentence]:
+    """Return the sentences of the file that `text` names, or else `text` itself as one sentence."""
     return read_sentences(text) if names_a_file(text) else [TextSentence(text)]
 
 
 def parse_record(model: GrammarModel, text: str) -> dict[str, Any]:
+    """Parse a sentence, and return the JSON record of its trees and its probability."""
     words = model.parser.words_of(text)
-    trees, is_accepted = model.parser.trees(words), model.accepts(words)
+    trees = model.parser.trees(words)
+    is_accepted = model.accepts(words)
     return {
         "format": FORMAT_VERSION,
         "text": text,
@@ -29,13 +32,15 @@ def parse_record(model: GrammarModel, text: str) -> dict[str, Any]:
 
 
 def continuation_record(model: GrammarModel, text: str) -> dict[str, Any]:
+    """Return the JSON record of the words that may follow the beginning of a sentence."""
     following = model.next_words(model.parser.segment(tokens_of(text)))
-    words = [{"word": word or "</s>", "probability": round(own, 6)} for word, own in following.items()]
+    words = [{"word": word or "</s>", "probability": round(probability, 6)} for word, probability in following.items()]
     return {"format": FORMAT_VERSION, "text": text, "next": words}
 
 
 def render(record: dict[str, Any]) -> str:
+    """Format either kind of record as tab-separated rows."""
     if "next" in record:
-        rows = [(own["word"], f"{own['probability']:.4f}") for own in record["next"]] or [("no word may follow", "")]
-        return "".join(format_row([record["text"], *row]) for row in rows)
+        rows = [(candidate["word"], f"{candidate['probability']:.4f}") for candidate in record["next"]]
+        return "".join(format_row([record["text"], *row]) for row in rows or [("no word may follow", "")])
     return format_row(["accepted" if record["accepted"] else "rejected", record["text"], " ".join(record["trees"])])

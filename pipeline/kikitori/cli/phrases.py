@@ -48,37 +48,40 @@ def phrases(
     batch = Batch()
     batch.add_inputs(inputs)
     batch.exit_if_none_is_left()
-    names_a_grid = output is not None and output.suffix.lower() == ".textgrid"
-    as_grids = format_name == "textgrid" or (names_a_grid and not format_name)
-    grid_folder = output if as_grids and not names_a_grid and str(output) != "-" else None
-    if len(batch.utterances) > 1 and as_grids and not grid_folder:
+    is_textgrid_file = output is not None and output.suffix.lower() == ".textgrid"
+    as_textgrids = format_name == "textgrid" or (is_textgrid_file and not format_name)
+    textgrid_folder = output if as_textgrids and not is_textgrid_file and str(output) != "-" else None
+    if len(batch.utterances) > 1 and as_textgrids and not textgrid_folder:
         raise KikitoriError("textgrid needs a file for each recording.", "Name a folder for them with -o.")
     if len(batch.utterances) > 1 and plot and plot.suffix.lower() in PICTURES:
         raise KikitoriError("a picture shows one recording.", "Give --plot a folder.", plot)
 
-    listener, cores = BoundaryFinder(load_acoustic_model(am), LanguageModel(lm), detector), options.job_count(jobs)
-    rate, for_each = listener.am.sample_rate, max(cores // max(len(batch.utterances), 1), 1)
+    finder = BoundaryFinder(load_acoustic_model(am), LanguageModel(lm), detector)
+    rate = finder.am.sample_rate
+    cores = options.job_count(jobs)
+    jobs_each = max(cores // max(len(batch.utterances), 1), 1)
     results = batch.run(
-        lambda own, progress: listener.phrasing(audio_blocks(own.audio, None, rate, progress), jobs=for_each),
+        lambda utterance, progress: finder.phrasing(
+            audio_blocks(utterance.audio, None, rate, progress), jobs=jobs_each
+        ),
         jobs=cores,
         title="Listening",
     )
-    sources = [*inputs, *(own.audio for own in batch.utterances)]
-    with open_output(None if grid_folder else output, inputs=sources, finished=lambda: batch.finished) as write:
-        write("" if as_grids else format_row(["id", "time", "probability", "pause"]))
+    sources = [*inputs, *(utterance.audio for utterance in batch.utterances)]
+    with open_output(None if textgrid_folder else output, inputs=sources, finished=lambda: batch.finished) as write:
+        write("" if as_textgrids else format_row(["id", "time", "probability", "pause"]))
         succeeded = False
-        for utterance, found in results:
+        for utterance, phrasing in results:
             succeeded = True
-            if not as_grids:
-                rows = ([f"{value:.3f}" for value in (b.time, b.probability, b.pause)] for b in found.boundaries)
-                write("".join(format_row([utterance.id, *row]) for row in rows))
-            elif not grid_folder:
-                write(_as_textgrid(found))
+            if not as_textgrids:
+                write(_to_rows(phrasing, utterance.id))
+            elif not textgrid_folder:
+                write(_to_textgrid(phrasing))
             try:
-                if grid_folder:
-                    write_text(file_for(grid_folder, utterance.id, ".TextGrid"), _as_textgrid(found))
+                if textgrid_folder:
+                    write_text(file_for(textgrid_folder, utterance.id, ".TextGrid"), _to_textgrid(phrasing))
                 if plot:
-                    _draw(found, utterance.id, plot)
+                    _save_plot(phrasing, utterance.id, plot)
             except KikitoriError as error:
                 batch.fail(error)
         if batch.has_failed and not succeeded:
@@ -86,18 +89,28 @@ def phrases(
     batch.exit_if_any()
 
 
-def _as_textgrid(found: "Phrasing") -> str:
+def _to_rows(phrasing: "Phrasing", name: str) -> str:
+    from kikitori.text.tables import format_row
+
+    return "".join(
+        format_row([name, f"{boundary.time:.3f}", f"{boundary.probability:.3f}", f"{boundary.pause:.3f}"])
+        for boundary in phrasing.boundaries
+    )
+
+
+def _to_textgrid(phrasing: "Phrasing") -> str:
     from kikitori.transcript.writers.textgrid import textgrid
 
-    tiers = {"words": [(word.start, word.end, word.text) for word in found.words], "phrases": found.phrases()}
-    return textgrid(found.duration, tiers, {"boundaries": [(b.time, f"{b.probability:.3f}") for b in found.boundaries]})
+    words = [(word.start, word.end, word.text) for word in phrasing.words]
+    boundaries = [(boundary.time, f"{boundary.probability:.3f}") for boundary in phrasing.boundaries]
+    return textgrid(phrasing.duration, {"words": words, "phrases": phrasing.phrases()}, {"boundaries": boundaries})
 
 
-def _draw(found: "Phrasing", name: str, target: Path) -> None:
+def _save_plot(phrasing: "Phrasing", name: str, target: Path) -> None:
     from kikitori.prosody.plot import LONGEST, plot_phrasing
 
     path = target if target.suffix.lower() in PICTURES else file_for(target, name, PICTURES[0])
-    if found.duration > LONGEST:
+    if phrasing.duration > LONGEST:
         _log.warning("%s shows only the first %d seconds.", path, LONGEST)
     with atomic_file(path) as file:
-        file.write(plot_phrasing(found, name, path.suffix[1:].lower()))
+        file.write(plot_phrasing(phrasing, name, path.suffix[1:].lower()))

@@ -26,14 +26,16 @@ def score(
     from kikitori.scoring import accuracy, render
     from kikitori.text.manifest import read_manifest
 
-    said = read_manifest(references, required=("id", "text"))
-    heard = {row.id: row.text for row in read_manifest(hypotheses, required=("id", "text"))}
-    if not any(row.text for row in said):
+    reference_rows = read_manifest(references, required=("id", "text"))
+    reference_texts = {row.id: row.text for row in reference_rows}
+    hypothesis_texts = {row.id: row.text for row in read_manifest(hypotheses, required=("id", "text"))}
+    if not any(row.text for row in reference_rows):
         raise KikitoriError("no row has any text.", "Write what was said in the text column.", references)
-    result = accuracy.score({row.id: row.text for row in said}, heard, speakers={row.id: row.speaker for row in said})
+    speakers = {row.id: row.speaker for row in reference_rows}
+    result = accuracy.score(reference_texts, hypothesis_texts, speakers=speakers)
     if missing := result.missing:
         _log.warning('%s lacks %d id(s), such as "%s". They count as deleted.', hypotheses, len(missing), missing[0])
-    if extra := heard.keys() - {row.id for row in said}:
+    if extra := hypothesis_texts.keys() - reference_texts.keys():
         _log.warning('%s lacks %d id(s), such as "%s". They are not scored.', references, len(extra), min(extra))
 
     with open_output(output, inputs=[references, hypotheses]) as write:
@@ -41,4 +43,7 @@ def score(
             write(json.dumps(render.to_json(result), ensure_ascii=False, indent=2) + "\n")
             return
         parts = [render.side_by_side(utterance) for utterance in result.utterances] if side_by_side else []
-        write("\n".join([*parts, *([render.speaker_table(result)] if by_speaker else []), render.summary(result)]))
+        if by_speaker:
+            parts.append(render.speaker_table(result))
+        parts.append(render.summary(result))
+        write("\n".join(parts))

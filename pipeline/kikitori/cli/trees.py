@@ -1,4 +1,4 @@
-"""What `dependency parse` and `evaluate` read and write."""
+"""The inputs and the output formats of `dependency parse` and `dependency evaluate`."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,63 +17,80 @@ from kikitori.text.encoding import read_blocks
 from kikitori.text.tables import numbered_texts
 
 JSON_FORMAT_VERSION = 1
-_SENTENCES_AT_ONCE = 512
+_BATCH_SENTENCES = 512
 
 
-def sentences_in(inputs: Sequence[str], on_error: OnError) -> Iterator[Located]:
-    for given in inputs:
+def read_inputs(inputs: Sequence[str], on_error: OnError) -> Iterator[Located]:
+    """Yield the unparsed sentences of each argument: a text or CoNLL-U file, - for standard input, or a text itself."""
+    for argument in inputs:
         try:
-            if given != "-" and not names_a_file(given):
-                yield from _raw(enumerate(given.splitlines()), None)
+            if argument != "-" and not names_a_file(argument):
+                yield from _tokenize(enumerate(argument.splitlines()), None)
                 continue
-            blocks = read_blocks(path := "/dev/stdin" if given == "-" else given)
-            blocks = chain([first := next(blocks, "")], blocks)
-            if looks_like_conllu(path, first):
+            path = "/dev/stdin" if argument == "-" else argument
+            blocks = read_blocks(path)
+            first_block = next(blocks, "")
+            blocks = chain([first_block], blocks)
+            if looks_like_conllu(path, first_block):
                 lines = (line for block in blocks for line in block[:-1].split("\n"))
                 yield from sentences_of_conllu(lines, path, with_links=False, on_error=on_error)
             else:
-                yield from _raw(numbered_texts(path, blocks), path)
+                yield from _tokenize(numbered_texts(path, blocks), path)
         except KikitoriError as error:
             on_error(error)
 
 
-def _raw(lines: Iterable[tuple[int, str]], path: str | None) -> Iterator[Located]:
+def _tokenize(lines: Iterable[tuple[int, str]], path: str | None) -> Iterator[Located]:
     for line, text in lines:
-        yield from (Located(DependencyTree(tuple(own)), path, line) for own in map(words_of, sentences_of(text)) if own)
+        for sentence in sentences_of(text):
+            if words := words_of(sentence):
+                yield Located(DependencyTree(tuple(words)), path, line)
 
 
-def parsed(parser: DependencyParser, sentences: Iterable[Located], on_error: OnError) -> Iterator[DependencyTree]:
+def parse_sentences(
+    parser: DependencyParser, sentences: Iterable[Located], on_error: OnError
+) -> Iterator[DependencyTree]:
+    """Parse sentences in batches, and yield their trees with the comments that they came with."""
     sentences = iter(sentences)
-    while batch := list(islice(sentences, _SENTENCES_AT_ONCE)):
-        forests, comments = [], []
+    while batch := list(islice(sentences, _BATCH_SENTENCES)):
+        forests = []
+        comments = []
         for sentence in batch:
             try:
                 forests.append(forest_of_words(sentence.tree.words))
                 comments.append(sentence.tree.comments)
             except KikitoriError as error:
                 on_error(sentence.placed(error))
-        yield from (
-            replace(tree, comments=own) for tree, own in zip(merge_forests(parser, forests), comments, strict=True)
-        )
+        for tree, tree_comments in zip(merge_forests(parser, forests), comments, strict=True):
+            yield replace(tree, comments=tree_comments)
 
 
-def compared(reference: Path, other: Path | DependencyParser) -> Iterator[tuple[Sequence[Node], Sequence[Node]]]:
-    """The words of each sentence, with the right links and with those that were found."""
-    if not (right := list(read_conllu(reference, with_links=True, on_error=raise_error))):
+def pair_with_reference(
+    reference: Path, system: Path | DependencyParser
+) -> Iterator[tuple[Sequence[Node], Sequence[Node]]]:
+    """Yield each sentence's words twice: with the reference's links, and with those of a file or of a parser."""
+    gold_sentences = list(read_conllu(reference, with_links=True, on_error=raise_error))
+    if not gold_sentences:
         raise KikitoriError("the file holds no sentence.", "Give a treebank in CoNLL-U.", reference)
-    if isinstance(other, DependencyParser):
-        trees = parsed(other, read_conllu(reference, with_links=False, on_error=raise_error), raise_error)
-        yield from ((own.tree.words, tree.words) for own, tree in zip(right, trees, strict=True))
+    if isinstance(system, DependencyParser):
+        unparsed = read_conllu(reference, with_links=False, on_error=raise_error)
+        for gold, tree in zip(gold_sentences, parse_sentences(system, unparsed, raise_error), strict=True):
+            yield gold.tree.words, tree.words
         return
-    for own, found in zip_longest(right, read_conllu(other, with_links=True, on_error=raise_error)):
-        if not (own and found) or [word.text for word in own.tree.words] != [word.text for word in found.tree.words]:
-            cause = f"this sentence is not in its place in {reference if found else other}, with the same words."
-            raise (found or own).placed(KikitoriError(cause, "Parse the reference itself, so that its words are kept."))
-        yield own.tree.words, found.tree.words
+    for gold, predicted in zip_longest(gold_sentences, read_conllu(system, with_links=True, on_error=raise_error)):
+        if not (gold and predicted) or _word_texts(gold) != _word_texts(predicted):
+            cause = f"this sentence is not in its place in {reference if predicted else system}, with the same words."
+            cure = "Parse the reference itself, so that its words are kept."
+            raise (predicted or gold).placed(KikitoriError(cause, cure))
+        yield gold.tree.words, predicted.tree.words
 
 
-def _as_json(trees: Iterable[DependencyTree]) -> Iterator[str]:
-    """An array, with each sentence on a line of its own."""
+def _word_texts(sentence: Located) -> list[str]:
+    return [word.text for word in sentence.tree.words]
+
+
+def _to_json(trees: Iterable[DependencyTree]) -> Iterator[str]:
+    """Yield the text of a JSON array, with each sentence on a separate line."""
     opening = "["
     for tree in trees:
         yield f"{opening}\n" + json.dumps({"format": JSON_FORMAT_VERSION, **to_record(tree)}, ensure_ascii=False)
@@ -83,7 +100,7 @@ def _as_json(trees: Iterable[DependencyTree]) -> Iterator[str]:
 
 FORMATS: dict[str, Callable[[Iterable[DependencyTree]], Iterable[str]]] = {
     "conllu": lambda trees: (to_conllu(tree, number) for number, tree in enumerate(trees, 1)),
-    "json": _as_json,
+    "json": _to_json,
     "tree": lambda trees: (to_outline(tree) + "\n" for tree in trees),
     "svg": lambda trees: [to_svg(list(trees))],
 }

@@ -1,1 +1,1 @@
-"""All that serves only Julius and its users. It is imported only when they ask for it."""
+"""Everything that serves only Julius and its users. It is imported only when they ask for it."""

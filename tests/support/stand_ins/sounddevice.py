@@ -1,4 +1,4 @@
-"""Stands in for sounddevice, with one microphone that plays the 32-bit floats in the file that SOUND names."""
+"""A stand-in for sounddevice, with one microphone that plays the 32-bit floats in the file that SOUND names."""
 
 import os
 from types import SimpleNamespace
@@ -8,7 +8,8 @@ import numpy as np
 PortAudioError = RuntimeError
 default = SimpleNamespace(device=(1, 0))
 _DEVICES = [
-    {"name": name, "max_input_channels": n, "default_samplerate": 16000.0} for n, name in enumerate(["HDMI", "USB"])
+    {"name": "HDMI", "max_input_channels": 0, "default_samplerate": 16000.0},
+    {"name": "USB", "max_input_channels": 1, "default_samplerate": 16000.0},
 ]
 
 
@@ -21,7 +22,7 @@ def query_devices(device=None, kind=None):
 def InputStream(samplerate, *, blocksize, callback, **options):
     def start():
         samples = np.fromfile(os.environ["SOUND"], "f4")[:, None]
-        for first in range(0, len(samples), blocksize):
-            callback(samples[first : first + blocksize], blocksize, None, SimpleNamespace(input_overflow=False))
+        for offset in range(0, len(samples), blocksize):
+            callback(samples[offset : offset + blocksize], blocksize, None, SimpleNamespace(input_overflow=False))
 
     return SimpleNamespace(start=start, stop=lambda: None, close=lambda: None)

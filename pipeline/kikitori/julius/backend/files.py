@@ -1,4 +1,4 @@
-"""Our models as files that Julius is sure to load. They are made once, and cached."""
+"""The export of our models as files that Julius is sure to load. They are made once, and cached."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -25,8 +25,11 @@ _log = logging.getLogger(__name__)
 
 
 def model_options(am: HmmModel, lm: LanguageModel, scratch: Path) -> list[str]:
-    """The options that name Julius's models. In its dictionary, each word prints its number in `lm.lexicon`."""
-    lm.lexicon.for_topology(am.topology)  # to refuse a phone that the model lacks, in our own words
+    """Export the models, and return Julius's options for them. Each word prints its number in `lm.lexicon`.
+
+    The files go into `scratch` if the LM is temporary, or if the cache cannot be written.
+    """
+    lm.lexicon.for_topology(am.topology)  # raises our error, not Julius's, for a phone that the model lacks
     if lm.is_unigram:
         cure = "Train one with --order 2 or more, or use --decoder native."
         raise KikitoriError("Julius crashes on a model that has only unigrams.", cure, lm.folder)
@@ -38,12 +41,13 @@ def model_options(am: HmmModel, lm: LanguageModel, scratch: Path) -> list[str]:
     rewrites_arpa = is_too_large or not lm.is_arpa_as_saved()
 
     sources = [lm.ngram_path, lm.dictionary_path, *am.files.paths]
-    folder, stamp = (
-        scratch if lm.is_temporary else cache_path("julius", sources),
-        fingerprint(sources, _CACHE_VERSION) + str(rewrites_arpa),
-    )
-    wanted = ["words.dic", "hmmlist", "stamp", *["lm.arpa"] * rewrites_arpa]
-    if not all((folder / name).is_file() for name in wanted) or (folder / "stamp").read_bytes() != stamp.encode():
+    folder = scratch if lm.is_temporary else cache_path("julius", sources)
+    stamp = fingerprint(sources, _CACHE_VERSION) + str(rewrites_arpa)
+    required = ["words.dic", "hmmlist", "stamp"]
+    if rewrites_arpa:
+        required.append("lm.arpa")
+    is_complete = all((folder / name).is_file() for name in required)
+    if not is_complete or (folder / "stamp").read_bytes() != stamp.encode():
         try:
             write_text(folder / "stamp", "")
         except KikitoriError:
@@ -55,27 +59,28 @@ def model_options(am: HmmModel, lm: LanguageModel, scratch: Path) -> list[str]:
 
 
 def acoustic_options(am: HmmModel, folder: Path) -> list[str]:
-    """`folder` is where `write_hmm_list` wrote."""
-    hmm_list = ["-hlist", str((folder / "hmmlist").resolve())] * am.has_context
+    """Return Julius's options for an acoustic model and its features. `folder` is where `write_hmm_list` wrote."""
+    hmm_list = ["-hlist", str((folder / "hmmlist").resolve())] if am.has_context else []
     features = to_options(am.features) if am.states_features else []
     if isinstance(am, DnnModel):
-        features = ["-dnnconf", str(am.conf.path.resolve()), *(features if am.features != am.conf.features else [])]
+        overrides = features if am.features != am.conf.features else []
+        features = ["-dnnconf", str(am.conf.path.resolve()), *overrides]
     return ["-h", str(am.files.definitions.resolve()), *hmm_list, *features]
 
 
 def write_hmm_list(am: HmmModel, entries: Sequence[Entry], folder: Path) -> None:
+    """Write `folder`/hmmlist, with an HMM for every triphone that the entries need."""
     write_text(folder / "hmmlist", "".join(_complete_hmm_list(am.logical_names(), entries)))
 
 
 def _export(am: HmmModel, lm: LanguageModel, folder: Path, *, is_too_large: bool, rewrites_arpa: bool) -> None:
-    entries = {
-        number: entry for number in range(len(lm.lexicon)) if (entry := lm.lexicon[number]).token not in ADDED_TOKENS
-    }
+    numbered = ((number, lm.lexicon[number]) for number in range(len(lm.lexicon)))
+    entries = {number: entry for number, entry in numbered if entry.token not in ADDED_TOKENS}
     if rewrites_arpa:
         model = lm.read_ngram()
         if is_too_large:
             pairs = list(entries.items())
-            entries = dict(pairs[place] for place in likeliest(list(entries.values()), unigrams_of(model)))
+            entries = dict(pairs[index] for index in likeliest(list(entries.values()), unigrams_of(model)))
             model = restricted(model, {entry.token for entry in entries.values()})
         # With any other value Julius's second pass often fails.
         model.log_probabilities[0][model.vocabulary.index(SENTENCE_START)] = LOG_OF_ZERO
@@ -94,13 +99,19 @@ def _export(am: HmmModel, lm: LanguageModel, folder: Path, *, is_too_large: bool
 
 
 def _complete_hmm_list(names: dict[str, str], entries: Sequence[Entry]) -> Iterator[str]:
-    """One missing triphone inside a word stops Julius from starting, so those get the native decoder's back-off."""
+    """Yield the lines of an HMM list, with the native decoder's back-off for the triphones that the model lacks.
+
+    One missing triphone inside a word would stop Julius from starting.
+    """
     yield from (f"{logical} {hmm}\n" for logical, hmm in names.items())
     triphones = Triphones(names)
     inside_words = {entry.phones[i : i + 3] for entry in entries for i in range(len(entry.phones) - 2)}
     # Julius makes do at the edge of a word, as long as some triphone of the list has the two phones that it knows.
     pairs = {entry.phones[i : i + 2] for entry in entries for i in range(len(entry.phones) - 1)}
-    edges = {context for a, b in pairs for context in (("", a, b), (a, b, "")) if not triphones.knows_edge(context)}
+    biphones = (context for left, right in pairs for context in (("", left, right), (left, right, "")))
+    edges = {context for context in biphones if not triphones.knows_edge(context)}
     for left, phone, right in sorted(inside_words | edges):
         if (left, phone, right) not in triphones:
-            yield f"{left}{'-' * bool(left)}{phone}{'+' * bool(right)}{right} {triphones.find(left, phone, right)}\n"
+            prefix = f"{left}-" if left else ""
+            suffix = f"+{right}" if right else ""
+            yield f"{prefix}{phone}{suffix} {triphones.find(left, phone, right)}\n"

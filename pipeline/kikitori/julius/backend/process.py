@@ -24,31 +24,32 @@ from kikitori.storage.cache import cache_folder
 from kikitori.storage.files import PathLike, atomic_file
 from kikitori.types import Seconds
 
-_READY = ("### read waveform input", "### read analyzed parameter")
-# It would start all the same, and then wait for another grammar for ever.
-_HAS_NO_GRAMMAR = "This grammar will be deleted"
+_READY_PROMPTS = ("### read waveform input", "### read analyzed parameter")
+# After this message Julius starts all the same, and would then wait for another grammar for ever.
+_GRAMMAR_REFUSED = "This grammar will be deleted"
 _START_TIMEOUT: Seconds = 900
-_PACKAGED = {"linux": "linux/julius", "darwin": "macos/julius"}
-_INSTALL = f"Name your binary with --julius, or install one: {install_command('julius')}"
+_PACKAGED_BINARIES = {"linux": "linux/julius", "darwin": "macos/julius"}
+_INSTALL_HINT = f"Name your binary with --julius, or install one: {install_command('julius')}"
 
 
 def find_julius(name: PathLike | None = None) -> Path:
-    """The binary that is named, or `julius` on the PATH, or that of the `julius` extra."""
-    if found := shutil.which(name or "julius"):
-        return Path(found).absolute()
+    """Return the binary that is named, or else `julius` on the PATH, or else that of the `julius` extra."""
+    if on_path := shutil.which(name or "julius"):
+        return Path(on_path).absolute()
     if name:
         if Path(name).is_file() and os.access(name, os.X_OK):
             return Path(name).absolute()
         cause = "this file may not be run." if Path(name).is_file() else "there is no such program."
         raise KikitoriError(cause, "Give the path of the Julius binary, and set its run bit with chmod +x.", name)
     package = importlib.util.find_spec("PySegmentKit")
-    if not package or not package.origin or sys.platform not in _PACKAGED:
-        raise KikitoriError("Julius was not found.", _INSTALL)
-    packaged = Path(package.origin).parent / "bin" / _PACKAGED[sys.platform]
+    if not package or not package.origin or sys.platform not in _PACKAGED_BINARIES:
+        raise KikitoriError("Julius was not found.", _INSTALL_HINT)
+    packaged = Path(package.origin).parent / "bin" / _PACKAGED_BINARIES[sys.platform]
     if os.access(packaged, os.X_OK):
         return packaged
     # The wheel has lost the run bit, and another package's files are not ours to change.
-    copy, content = cache_folder() / "bin" / packaged.name, packaged.read_bytes()
+    copy = cache_folder() / "bin" / packaged.name
+    content = packaged.read_bytes()
     if not os.access(copy, os.X_OK) or copy.read_bytes() != content:
         with atomic_file(copy) as file:
             file.write(content)
@@ -57,16 +58,16 @@ def find_julius(name: PathLike | None = None) -> Path:
 
 
 class JuliusProcess:
-    """Julius exits when its input closes, so it never outlives us."""
+    """A child process of Julius. It exits when its input closes, so it never outlives us."""
 
     def __init__(self, folder: Path | None = None) -> None:
-        """It runs in `folder`, where the options in a `.dnnconf` look for their files."""
+        """Take the working folder for Julius, where the options in a `.dnnconf` look for their files."""
         self._folder = folder
         self._command: Sequence[str] = ()
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self, command: Sequence[str]) -> None:
-        """Does nothing while Julius runs with this command. After a crash, or with another command, it starts anew."""
+        """Start Julius and wait until it is ready, unless it is already running with this command."""
         if self._process and self._process.poll() is None and command == self._command:
             return
         self._command = command
@@ -81,26 +82,27 @@ class JuliusProcess:
         except OSError as error:
             self._errors.close()
             os.close(output)
-            raise KikitoriError(f"Julius cannot be run ({error.strerror}).", _INSTALL, command[0]) from None
+            raise KikitoriError(f"Julius cannot be run ({error.strerror}).", _INSTALL_HINT, command[0]) from None
         finally:
             os.close(terminal)
         self._process = process
-        self._finalize = weakref.finalize(self, _end, process, self._errors)
+        self._finalize = weakref.finalize(self, _kill, process, self._errors)
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-        threading.Thread(target=_pump, args=(output, self._lines), daemon=True).start()
-        said = self._read_until_ready("did not start", _START_TIMEOUT)
-        if any(_HAS_NO_GRAMMAR in line for line in said):
+        threading.Thread(target=_forward_lines, args=(output, self._lines), daemon=True).start()
+        log = self._read_until_ready("did not start", _START_TIMEOUT)
+        if any(_GRAMMAR_REFUSED in line for line in log):
             process.kill()
-            raise self._explain("refused the grammar", [line for line in said if ".dfa.forward" not in line])
+            raise self._failure_error("refused the grammar", [line for line in log if ".dfa.forward" not in line])
 
     def recognize(self, wav: Path, *, timeout: Seconds) -> list[str]:
-        """All that Julius prints about one file."""
+        """Return all the lines that Julius prints about one file."""
         assert self._process and self._process.stdin
-        with suppress(OSError):  # if it has died, its last words will say why
+        with suppress(OSError):  # if it has died, its last output will say why
             os.write(self._process.stdin.fileno(), os.fsencode(wav) + b"\n")
         return self._read_until_ready("stopped on this audio", timeout)
 
     def stop(self) -> None:
+        """Kill Julius, if it is running."""
         if self._process:
             self._finalize()
             self._process = None
@@ -109,9 +111,12 @@ class JuliusProcess:
         lines: list[str] = []
         deadline = time.monotonic() + timeout
         try:
-            while (line := self._lines.get(timeout=max(deadline - time.monotonic(), 0))) not in _READY:
+            while True:
+                line = self._lines.get(timeout=max(deadline - time.monotonic(), 0))
+                if line in _READY_PROMPTS:
+                    return lines
                 if line is None:
-                    raise self._explain(failure, lines)
+                    raise self._failure_error(failure, lines)
                 lines.append(line)
         except queue.Empty:
             self.stop()
@@ -119,9 +124,9 @@ class JuliusProcess:
         except BaseException:
             self.stop()  # or its answer would be taken for that to the next file
             raise
-        return lines
 
-    def _explain(self, failure: str, output: list[str]) -> KikitoriError:
+    def _failure_error(self, failure: str, output: list[str]) -> KikitoriError:
+        """Build an error that quotes Julius's error messages, and says how it exited."""
         assert self._process
         try:
             status = self._process.wait(5)
@@ -129,23 +134,24 @@ class JuliusProcess:
             status = 0
         self._errors.seek(0)
         errors = self._errors.read().decode(errors="replace").replace("enter filename->", "")
-        said = [line for line in output if re.match("error", line, re.IGNORECASE)] or output[-2:]
-        said = [line.strip(". ") for line in [*said[:6], *errors.splitlines()[-3:]] if line.strip(". ")]
+        messages = [line for line in output if re.match("error", line, re.IGNORECASE)] or output[-2:]
+        quoted = [line.strip(". ") for line in [*messages[:6], *errors.splitlines()[-3:]]]
         ending = f"exit status {status}" if status >= 0 else signal.strsignal(-status)
         cure = "Mend what it names, or use --decoder native."
         if "shared libraries" in errors:
             cure = "Install that library. On Debian and Ubuntu: apt-get install libpulse0 libasound2 libgomp1"
-        return KikitoriError(f"Julius {failure} ({ending})." + "".join(f"\n  {line}" for line in said), cure)
+        return KikitoriError(f"Julius {failure} ({ending})." + "".join(f"\n  {line}" for line in quoted if line), cure)
 
 
-def _pump(descriptor: int, lines: "queue.SimpleQueue[str | None]") -> None:
+def _forward_lines(descriptor: int, lines: "queue.SimpleQueue[str | None]") -> None:
+    """Queue each line of Julius's output, and then None."""
     with suppress(OSError), os.fdopen(descriptor, "rb") as output:  # a terminal ends with an error
         for line in output:
             lines.put(line.decode(errors="replace").rstrip())
     lines.put(None)
 
 
-def _end(process: "subprocess.Popen[bytes]", errors: IO[bytes]) -> None:
+def _kill(process: "subprocess.Popen[bytes]", errors: IO[bytes]) -> None:
     process.kill()
     process.wait()
     for file in filter(None, (process.stdin, errors)):

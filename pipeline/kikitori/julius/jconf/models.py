@@ -15,7 +15,7 @@ from kikitori.acoustic.whisper.head import METADATA_FILE
 from kikitori.errors import KikitoriError
 from kikitori.frontend.julius_options import read_htk_config
 from kikitori.julius.jconf.options import Jconf
-from kikitori.julius.jconf.tokens import JconfToken, read_words
+from kikitori.julius.jconf.tokens import JconfToken, read_tokens
 from kikitori.lm.lexicon.dictionary import Entry, read_dictionary
 from kikitori.lm.model import LanguageModel, NgramFiles
 from kikitori.storage.cache import cache_path
@@ -25,28 +25,36 @@ from kikitori.text.encoding import read_lines
 if TYPE_CHECKING:
     from kikitori.julius.grammar import JuliusGrammar
 
-_GRAMMARS, _WORD_LISTS, _NGRAMS = ("-gram", "-gramlist", "-dfa"), ("-w", "-wlist"), ("-d", "-nlr", "-nrl")
-_OR_OURS = " Or do without it, by --am default."
+_GRAMMARS = ("-gram", "-gramlist", "-dfa")
+_WORD_LISTS = ("-w", "-wlist")
+_NGRAMS = ("-d", "-nlr", "-nrl")
+_DEFAULT_AM_HINT = " Or do without it, by --am default."
 _log = logging.getLogger(__name__)
 
 
 def acoustic_model(jconf: Jconf) -> HmmModel | None:
-    """None if it names none."""
+    """Load the acoustic model that `-h` names, with the jconf's feature settings. Return None if there is no `-h`."""
     if not jconf.value("-h"):
         return None
     try:
-        definitions, hmm_list, conf, config = (_file(jconf, name) for name in ("-h", "-hlist", "-dnnconf", "-htkconf"))
+        definitions = _option_file(jconf, "-h")
+        hmm_list = _option_file(jconf, "-hlist")
+        dnnconf = _option_file(jconf, "-dnnconf")
+        htkconf = _option_file(jconf, "-htkconf")
     except KikitoriError as error:
-        raise KikitoriError(error.cause, error.cure + _OR_OURS, error.path, error.line) from None
+        raise KikitoriError(error.cause, error.cure + _DEFAULT_AM_HINT, error.path, error.line) from None
     assert definitions
-    metadata = conf or (definitions.with_name(METADATA_FILE) if is_gaussian_folder(definitions.parent) else None)
+    metadata = dnnconf or (definitions.with_name(METADATA_FILE) if is_gaussian_folder(definitions.parent) else None)
     files = ModelFiles(definitions, hmm_list, metadata)
-    model = DnnModel(files, DnnConf(conf)) if conf else GaussianModel(files)
-    return model.with_features((read_htk_config(config) if config else {}) | jconf.features())
+    model = DnnModel(files, DnnConf(dnnconf)) if dnnconf else GaussianModel(files)
+    return model.with_features((read_htk_config(htkconf) if htkconf else {}) | jconf.features())
 
 
 def weights(jconf: Jconf) -> dict[str, float]:
-    """Those of the second pass, which decides. Julius has others for a grammar."""
+    """Return the LM weight and the word penalty of Julius's second pass, which decides, or else those of its first.
+
+    A grammar has only a penalty, under other options.
+    """
     if jconf.all(*_GRAMMARS, *_WORD_LISTS):
         penalty = jconf.number("-penalty2" if jconf.value("-penalty2") else "-penalty1")
         return {} if penalty is None else {"word_penalty": penalty}
@@ -56,85 +64,97 @@ def weights(jconf: Jconf) -> dict[str, float]:
 
 
 def grammars(jconf: Jconf) -> "list[JuliusGrammar]":
-    if not (options := jconf.all(*_GRAMMARS, *_WORD_LISTS, "-nogram")):
+    """Read the grammars or word lists that the jconf names. `-nogram` drops those before it."""
+    options = jconf.all(*_GRAMMARS, *_WORD_LISTS, "-nogram")
+    if not options:
         return []
     from kikitori.julius.grammar import JuliusGrammar  # which brings SciPy, and dictation starts sooner without
 
-    if sum(bool(jconf.all(*own)) for own in (_GRAMMARS, _WORD_LISTS, _NGRAMS)) > 1:
+    if sum(bool(jconf.all(*names)) for names in (_GRAMMARS, _WORD_LISTS, _NGRAMS)) > 1:
         raise options[0][0].error("n-grams, grammars and word lists cannot be mixed.", "Keep one kind.")
     members = list[JuliusGrammar]()
     for option, values in options:
         if option.text == "-nogram":
             members.clear()
         elif option.text == "-dfa":
-            members.append(JuliusGrammar.read_automaton(_existing(values[0]), _dictionary(jconf, option)))
+            members.append(JuliusGrammar.read_automaton(_existing_path(values[0]), _dictionary(jconf, option)))
         elif option.text in _GRAMMARS:
-            members += map(JuliusGrammar.read, _listed(option, values[0]))
+            members += map(JuliusGrammar.read, _listed_paths(option, values[0]))
         else:
-            members += (
-                JuliusGrammar.from_words(own.stem, read_dictionary(own), own) for own in _listed(option, values[0])
-            )
+            for path in _listed_paths(option, values[0]):
+                members.append(JuliusGrammar.from_words(path.stem, read_dictionary(path), path))
     return members
 
 
 def ngram(jconf: Jconf, topology: Topology) -> LanguageModel | None:
-    """Of several, the one that Julius's second pass would use."""
-    if not (name := next((own for own in ("-d", "-nrl", "-nlr") if jconf.value(own)), None)):
+    """Load the n-gram that the jconf names, if any. Of several, take the one that Julius's second pass would use."""
+    name = next(filter(jconf.value, ("-d", "-nrl", "-nlr")), None)
+    if not name:
         return None
     option, values = jconf.all(name)[-1]
-    path, dictionary = _existing(values[0]), _dictionary(jconf, option)
+    path = _existing_path(values[0])
+    dictionary = _dictionary(jconf, option)
     if jconf.all("-adddict", "-addentry", "-addword", "-forcedict"):
-        dictionary = _joined_dictionary(jconf, dictionary, topology)
+        dictionary = _merge_dictionaries(jconf, dictionary, topology)
     return LanguageModel(path.parent, files=NgramFiles(path, dictionary, is_backward=name == "-nrl"))
 
 
 def dictionary_file(jconf: Jconf) -> Path | None:
-    """The first that it names. Julius answers in the encoding of its words."""
+    """Return the first dictionary that the jconf names. Julius answers in the encoding of its words."""
     for option, values in jconf.all("-gram", "-gramlist", *_WORD_LISTS):
-        for path in _listed(option, values[0]):
-            own = path if option.text in _WORD_LISTS else path.with_name(f"{path.name}.dict")
-            return own if own.is_file() else None
+        for path in _listed_paths(option, values[0]):
+            dictionary = path if option.text in _WORD_LISTS else path.with_name(f"{path.name}.dict")
+            return dictionary if dictionary.is_file() else None
     return jconf.path("-v")
 
 
-def _listed(option: JconfToken, value: JconfToken) -> list[Path]:
+def _listed_paths(option: JconfToken, value: JconfToken) -> list[Path]:
+    """Return the paths in a list file, as for `-gramlist`, or else those that commas separate in the value."""
     if option.text.endswith("list"):
-        return [own.path() for own in read_words(_existing(value))]
-    return [value.path(own) for own in value.text.split(",") if own]
+        return [token.path() for token in read_tokens(_existing_path(value))]
+    return [value.path(name) for name in value.text.split(",") if name]
 
 
-def _file(jconf: Jconf, name: str) -> Path | None:
-    return _existing(written) if (written := jconf.value(name)) else None
+def _option_file(jconf: Jconf, name: str) -> Path | None:
+    token = jconf.value(name)
+    return _existing_path(token) if token else None
 
 
-def _existing(written: JconfToken) -> Path:
-    if not (path := written.path()).exists():
-        raise written.error(f"there is no {path}.", "Check the path. It is relative to the jconf file.")
-    with open_input(path):  # which knows a Git LFS pointer
+def _existing_path(token: JconfToken) -> Path:
+    path = token.path()
+    if not path.exists():
+        raise token.error(f"there is no {path}.", "Check the path. It is relative to the jconf file.")
+    with open_input(path):  # raises for a Git LFS pointer
         return path
 
 
 def _dictionary(jconf: Jconf, option: JconfToken) -> Path:
-    if not (path := _file(jconf, "-v")):
+    path = _option_file(jconf, "-v")
+    if not path:
         raise option.error(f"{option.text} has no dictionary.", "Name it with -v.")
     return path
 
 
-def _joined_dictionary(jconf: Jconf, main: Path, topology: Topology) -> Path:
-    paths = [main, *(_existing(values[0]) for _, values in jconf.all("-adddict"))]
-    lines = [JconfToken(text, path, line) for path in paths for line, text in enumerate(read_lines(path), 1)]
+def _merge_dictionaries(jconf: Jconf, main: Path, topology: Topology) -> Path:
+    """Write the main dictionary and the added entries to one cached file. `-forcedict` skips bad entries."""
+    paths = [main, *(_existing_path(values[0]) for _, values in jconf.all("-adddict"))]
+    lines = [JconfToken(text, path, number) for path in paths for number, text in enumerate(read_lines(path), 1)]
     lines += [values[0] for _, values in jconf.all("-addentry", "-addword")]
 
-    def usable() -> Iterator[str]:
-        for own in (own for own in lines if own.text.strip()):
+    def usable_lines() -> Iterator[str]:
+        for line in lines:
+            if not line.text.strip():
+                continue
             try:
-                if not topology.has_phones((entry := Entry.from_line(own.text)).phones):
+                entry = Entry.from_line(line.text)
+                if not topology.has_phones(entry.phones):
                     raise KikitoriError(f'the acoustic model lacks a phone of "{entry.text}".', "Mend the entry.")
-                yield own.text + "\n"
+                yield line.text + "\n"
             except KikitoriError as error:
                 if not jconf.all("-forcedict"):
-                    raise own.error(error.cause, error.cure) from None
-                _log.warning("%s", own.error(error.cause, "It is left out."))
+                    raise line.error(error.cause, error.cure) from None
+                _log.warning("%s", line.error(error.cause, "It is left out."))
 
-    write_text(path := cache_path("dictionary", [*paths, *jconf.files]), "".join(usable()))
-    return path
+    merged = cache_path("dictionary", [*paths, *jconf.files])
+    write_text(merged, "".join(usable_lines()))
+    return merged

@@ -9,27 +9,31 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.errors import KikitoriError
+from kikitori.frontend.htk import TICKS_IN_A_SECOND
 from kikitori.frontend.julius_options import FEATURE_OPTIONS, read_option
-from kikitori.julius.jconf.tokens import JconfToken, read_words
+from kikitori.julius.jconf.tokens import JconfToken, read_tokens
 from kikitori.storage.files import PathLike
 
-_DEEPEST, _MAX_FILES = 20, 1000
+_MAX_INCLUDE_DEPTH = 20
+_MAX_FILES = 1000
 
 
-def _table(*rows: str) -> dict[str, int]:
-    """Row n has the options that take n values."""
+def _value_counts(*rows: str) -> dict[str, int]:
+    """Map each option to the number of values that it takes. Row n lists, without dashes, the options that take n."""
     return {f"-{name}": count for count, row in enumerate(rows) for name in row.split()}
 
 
-ACOUSTIC = _table("", "h hlist dnnconf htkconf smpPeriod penalty1 penalty2", "lmp lmp2") | FEATURE_OPTIONS
-LANGUAGE = _table("forcedict nogram", "d nlr nrl v adddict addentry addword dfa gram gramlist w wlist", "", "wsil")
-SERVING = _table(
+ACOUSTIC = _value_counts("", "h hlist dnnconf htkconf smpPeriod penalty1 penalty2", "lmp lmp2") | FEATURE_OPTIONS
+LANGUAGE = _value_counts(
+    "forcedict nogram", "d nlr nrl v adddict addentry addword dfa gram gramlist w wlist", "", "wsil"
+)
+SERVING = _value_counts(
     "module cutsilence nocutsilence pausesegment nopausesegment walign separatescore progout demo noxmlescape "
     "nocharconv",
     "input filelist adport rejectshort rejectlong headmargin tailmargin outcode output kanji",
     "charconv",
 )
-_IGNORED = _table(
+_IGNORED = _value_counts(
     "48 zmean nozmean nostrip strip realtime norealtime quiet debug callbackdebug nosectioncheck GLOBAL cmnnoupdate "
     "force_ccd no_ccd notypecheck multipath iwspword 1pass looktrellis nomultigramout oldtree oldiwcd iwsp spsegment "
     "nolattice noconfnet nographout graphsearchdelay nographsearchdelay palign salign nombr fallback1pass nolog "
@@ -39,7 +43,7 @@ _IGNORED = _table(
     "graphcut graphboundloop cmalpha proginterval logfile iwcache",
     "fvad_param mbr_weight",
 )
-_USUAL = {"-silhead": ("<s>",), "-siltail": ("</s>",), "-mapunk": ("<unk>", "<UNK>")}
+_FIXED_VALUES = {"-silhead": ("<s>",), "-siltail": ("</s>",), "-mapunk": ("<unk>", "<UNK>")}
 _REFUSED = {
     name: why
     for names, why in {
@@ -53,7 +57,7 @@ _REFUSED = {
     }.items()
     for name in names.split()
 }
-_KNOWN = {"-C": 1, **ACOUSTIC, **LANGUAGE, **SERVING, **_IGNORED, **dict.fromkeys(_USUAL, 1)}
+_KNOWN = {"-C": 1, **ACOUSTIC, **LANGUAGE, **SERVING, **_IGNORED, **dict.fromkeys(_FIXED_VALUES, 1)}
 _log = logging.getLogger(__name__)
 
 
@@ -68,75 +72,93 @@ class Jconf:
         self._read(map(JconfToken, arguments), ())
 
     def all(self, *names: str) -> list[tuple[JconfToken, list[JconfToken]]]:
-        return [own for own in self.options if own[0].text in names]
+        """Return every use of these options, in order, each with its values."""
+        return [(option, values) for option, values in self.options if option.text in names]
 
     def latest(self, *names: str) -> str | None:
-        """Which of these came last."""
+        """Return whichever of these options came last, or None if none was given."""
         return next((option.text for option, _ in reversed(self.all(*names))), None)
 
-    def value(self, name: str, place: int = 0) -> JconfToken | None:
-        return next((values[place] for _, values in reversed(self.all(name)) if values), None)
+    def value(self, name: str, index: int = 0) -> JconfToken | None:
+        """Return the value at `index` in the last use of an option, or None."""
+        return next((values[index] for _, values in reversed(self.all(name)) if values), None)
 
     def path(self, name: str) -> Path | None:
-        return written.path() if (written := self.value(name)) else None
+        """Return an option's value as a path, or None."""
+        token = self.value(name)
+        return token.path() if token else None
 
-    def number(self, name: str, place: int = 0, *, least: float = -1e4, most: float = 1e7) -> float | None:
-        if not (written := self.value(name, place)):
+    def number(self, name: str, index: int = 0, *, least: float = -1e4, most: float = 1e7) -> float | None:
+        """Return an option's value as a number, or None. Raise if it is not from `least` to `most`."""
+        token = self.value(name, index)
+        if not token:
             return None
         try:
-            value = float(written.text)
+            value = float(token.text)
         except ValueError:
             value = math.nan
         if not least <= value <= most:
-            raise written.error(f'{name} cannot be "{written.text}".', f"Give a number from {least:g} to {most:g}.")
+            raise token.error(f'{name} cannot be "{token.text}".', f"Give a number from {least:g} to {most:g}.")
         return value
 
     def features(self) -> dict[str, Any]:
-        """Those that the options themselves set."""
+        """Return the feature settings that the options themselves make, without those of `-htkconf`."""
         settings: dict[str, Any] = {}
         for option, values in self.all(*FEATURE_OPTIONS):
             try:
-                settings |= read_option(option.text, (own.text for own in values)) or {}
+                settings |= read_option(option.text, (token.text for token in values)) or {}
             except KikitoriError as error:
                 raise option.error(error.cause, error.cure) from None
         period = self.number("-smpPeriod", least=10)
-        return settings | ({"sample_rate": int(1e7 / period)} if period else {})
+        return settings | ({"sample_rate": int(TICKS_IN_A_SECOND / period)} if period else {})
 
     def name_ignored(self, more: Iterable[str] = ()) -> None:
+        """Warn of the options that were given and have no effect, counting those in `more` among them."""
         if names := dict.fromkeys(option.text for option, _ in self.all(*_IGNORED, *more)):
             _log.warning("These options of Julius are ignored: %s", " ".join(names))
 
     def _include(self, path: Path, open_files: tuple[Path, ...]) -> None:
         self.files.append(path)
-        self._read(read_words(path), (*open_files, path.resolve()))
+        self._read(read_tokens(path), (*open_files, path.resolve()))
 
-    def _read(self, written: Iterable[JconfToken], open_files: tuple[Path, ...]) -> None:
-        words = deque(written)
-        while words:
-            name = (option := words.popleft()).text
-            count, after = _KNOWN.get(name), words[0].text if words else ""
-            if count is None:
-                raise _refusal(option)
-            count += (name, after) == ("-iwcd1", "best") or (name == "-module" and after.isdecimal())
-            values = [words.popleft() for _ in range(min(count, len(words)))]
-            if len(values) < count or any(own.text in _KNOWN and own.text != "-48" for own in values):
-                raise option.error(f"{name} lacks a value.", f"Write {count} after it.")
-            if name in _USUAL and after not in _USUAL[name]:
-                raise option.error(f"{name} can only be {_USUAL[name][0]}.", "Rename the word in the model.")
-            if name != "-C":
+    def _read(self, tokens: Iterable[JconfToken], open_files: tuple[Path, ...]) -> None:
+        pending = deque(tokens)
+        while pending:
+            option = pending.popleft()
+            values = _take_values(option, pending)
+            if option.text != "-C":
                 self.options.append((option, values))
-            elif not (path := values[0].path()).exists():
+                continue
+            path = values[0].path()
+            if not path.exists():
                 raise option.error(f"there is no {path}.", "Check the path. It is relative to this file.")
-            elif path.resolve() in open_files or len(open_files) >= _DEEPEST or len(self.files) >= _MAX_FILES:
+            if path.resolve() in open_files or len(open_files) >= _MAX_INCLUDE_DEPTH or len(self.files) >= _MAX_FILES:
                 raise option.error(f"{path.name} includes itself, or lies too deep.", "Remove this line.")
-            else:
-                self._include(path, open_files)
+            self._include(path, open_files)
 
 
-def _refusal(option: JconfToken) -> KikitoriError:
+def _take_values(option: JconfToken, pending: deque[JconfToken]) -> list[JconfToken]:
+    """Check an option, and take its values from the front of `pending`."""
+    name = option.text
+    count = _KNOWN.get(name)
+    if count is None:
+        raise _unsupported_option_error(option)
+    next_text = pending[0].text if pending else ""
+    if (name, next_text) == ("-iwcd1", "best") or (name == "-module" and next_text.isdecimal()):
+        count += 1
+    values = [pending.popleft() for _ in range(min(count, len(pending)))]
+    # -48 is an option, but also a number.
+    if len(values) < count or any(value.text in _KNOWN and value.text != "-48" for value in values):
+        raise option.error(f"{name} lacks a value.", f"Write {count} after it.")
+    if name in _FIXED_VALUES and next_text not in _FIXED_VALUES[name]:
+        raise option.error(f"{name} can only be {_FIXED_VALUES[name][0]}.", "Rename the word in the model.")
+    return values
+
+
+def _unsupported_option_error(option: JconfToken) -> KikitoriError:
     if why := _REFUSED.get(option.text):
         cause, _, cure = why.partition(". ")
         return option.error(f"{option.text} {cause}.", f"{cure}.")
-    close = difflib.get_close_matches(option.text[:40], _KNOWN, 1, 0.7)
-    cure = f"Did you mean {close[0]}?" if close else "Remove it, or begin a comment with #."
+    similar = difflib.get_close_matches(option.text[:40], _KNOWN, 1, 0.7)
+    cure = f"Did you mean {similar[0]}?" if similar else "Remove it, or begin a comment with #."
     return option.error(f'"{option.text[:40]}" is no option of Julius.', cure)

@@ -1,4 +1,4 @@
-"""The words of a jconf file, each with its place."""
+"""The tokens of a jconf file, each with its location."""
 
 import os
 import re
@@ -9,40 +9,48 @@ from pathlib import Path
 from kikitori.errors import KikitoriError
 from kikitori.text.encoding import read_lines
 
-_WORD = re.compile(r"""\s*(?:(#.*)|"([^"]*)"|'([^']*)'|((?:\\[# ]|[^\s#])+))""")
-_LONGEST_NAME = 255
+_TOKEN = re.compile(r"""\s*(?:(#.*)|"([^"]*)"|'([^']*)'|((?:\\[# ]|[^\s#])+))""")
+_MAX_NAME_BYTES = 255
 _VARIABLE = re.compile(r"\\(\$)|\$(?:\{(\w+)\}|\((\w+)\)|([A-Za-z_]\w*))")
 
 
 @dataclass(frozen=True, slots=True)
 class JconfToken:
+    """An option or a value, with the place where it was written."""
+
     text: str
     file: Path | None = None
-    """None on the command line."""
+    """The jconf file, or None on the command line."""
     line: int | None = None
 
     def error(self, cause: str, cure: str) -> KikitoriError:
+        """Return an error that points to this token's file and line."""
         return KikitoriError(cause, cure, self.file, self.line)
 
     def path(self, text: str | None = None) -> Path:
-        """Relative to its file, with variables filled in. `text` is a part of it, to be taken for the whole."""
-
-        def value(found: re.Match[str]) -> str:
-            if (own := found[1] or os.environ.get(name := found[found.lastindex or 0])) is None:
-                raise self.error(f"the variable {name} is not set.", "Set it, or write the path out.")
-            return own
-
-        folder, written = self.file.parent if self.file else Path(), _VARIABLE.sub(value, text or self.text)
-        if (
-            "\0" in written
-            or max(map(len, written.encode(errors="replace").replace(b"\\", b"/").split(b"/"))) > _LONGEST_NAME
-        ):
+        """Return the token, or the part `text` of it, as a path: relative to its file, with variables expanded."""
+        expanded = _VARIABLE.sub(self._expand, text or self.text)
+        components = expanded.encode(errors="replace").replace(b"\\", b"/").split(b"/")
+        if "\0" in expanded or max(map(len, components)) > _MAX_NAME_BYTES:
             raise self.error("this cannot be the name of a file.", "Check the quotes around it.")
-        return folder / (written if os.path.lexists(folder / written) else written.replace("\\", "/"))
+        folder = self.file.parent if self.file else Path()
+        if os.path.lexists(folder / expanded):
+            return folder / expanded
+        return folder / expanded.replace("\\", "/")  # it may have been written on Windows
+
+    def _expand(self, match: re.Match[str]) -> str:
+        if escaped_dollar := match[1]:
+            return escaped_dollar
+        name = match[match.lastindex or 0]
+        value = os.environ.get(name)
+        if value is None:
+            raise self.error(f"the variable {name} is not set.", "Set it, or write the path out.")
+        return value
 
 
-def read_words(path: Path) -> Iterator[JconfToken]:
+def read_tokens(path: Path) -> Iterator[JconfToken]:
+    """Yield a file's tokens, without comments, quotes or escapes."""
     for line, text in enumerate(read_lines(path), 1):
-        for comment, double, single, bare in _WORD.findall(text):
+        for comment, double_quoted, single_quoted, bare in _TOKEN.findall(text):
             if not comment:
-                yield JconfToken(double or single or re.sub(r"\\([# ])", r"\1", bare), path, line)
+                yield JconfToken(double_quoted or single_quoted or re.sub(r"\\([# ])", r"\1", bare), path, line)

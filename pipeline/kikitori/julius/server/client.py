@@ -11,19 +11,21 @@ from typing import Self
 
 from kikitori.errors import KikitoriError
 from kikitori.events import Event, Grammar, GrammarList, parse
-from kikitori.julius.server.commands import decode_sent
+from kikitori.julius.server.commands import decode_message
 from kikitori.storage.files import PathLike
 from kikitori.types import Seconds
 
-_LONGEST_MESSAGE = 16 << 20
+_MAX_MESSAGE_BYTES = 16 << 20
 # Julius overlooks a command that came in one packet with the one before, until more arrives.
 _NUDGE_AFTER: Seconds = 0.1
 
 
 class ModuleClient:
-    """For one thread at a time. A request waits `timeout` seconds for its answer, and keeps the events that precede it.
+    """A connection to a module server, which is `kikitori serve` or Julius. It is for one thread at a time.
 
-    Japanese is read in any encoding, and is sent in `encoding`, which should be that of Julius's dictionary.
+    `host` and `port` are the server's address. Japanese is read in any encoding, and is sent in `encoding`, which
+    should be that of Julius's dictionary. A request waits `timeout` seconds for its answer, and keeps the events that
+    precede it.
 
     >>> with ModuleClient() as client:  # doctest: +SKIP
     ...     for event in client:
@@ -34,24 +36,28 @@ class ModuleClient:
     def __init__(
         self, host: str = "127.0.0.1", port: int = 10500, *, encoding: str = "utf-8", timeout: Seconds = 10
     ) -> None:
-        self._address, self._encoding, self._timeout = f"{host}:{port}", encoding, timeout
+        self._address = f"{host}:{port}"
+        self._encoding = encoding
+        self._timeout = timeout
         try:
             self._socket = socket.create_connection((host, port), timeout)
         except (OSError, OverflowError) as error:
             cure = "Start `kikitori serve`, or Julius with -module."
             raise KikitoriError(f"the server cannot be reached ({error}).", cure, self._address) from None
-        self._unread, self._events, self._nudge_at = b"\n", deque[Event](), math.inf
+        self._buffer = b"\n"  # it always starts with the line break that precedes the next message
+        self._events = deque[Event]()
+        self._nudge_at = math.inf
         self.is_connected = True
 
     def receive(self, timeout: Seconds | None = None) -> Event | None:
-        """The next event. None if none comes in time, or once the server has gone."""
+        """Return the next event, or None if none comes in `timeout` seconds or the server has gone."""
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         while not self._events and self._read(deadline):
             pass
         return self._events.popleft() if self._events else None
 
     def events(self, timeout: Seconds | None = None) -> Iterator[Event]:
-        """Until the server goes, or is silent for `timeout` seconds."""
+        """Yield events until the server goes, or is silent for `timeout` seconds."""
         while event := self.receive(timeout):
             yield event
 
@@ -59,7 +65,7 @@ class ModuleClient:
         return self.events()
 
     def send(self, *lines: str) -> None:
-        """Any command, with the lines that follow it."""
+        """Send any command, with the lines that follow it."""
         if any("\n" in line or "\r" in line for line in lines):
             raise KikitoriError("a name or a line of a command holds a line break.", "Remove it.")
         try:
@@ -73,43 +79,52 @@ class ModuleClient:
         self._nudge_at = time.monotonic() + _NUDGE_AFTER
 
     def is_active(self) -> bool:
-        """Whether the server is listening, and not paused."""
-        return self._ask(["STATUS"], lambda own: own.tag == "SYSINFO").attributes.get("PROCESS") == "ACTIVE"
+        """Ask whether the server is listening, and not paused."""
+        return self._request(["STATUS"], lambda event: event.tag == "SYSINFO").attributes.get("PROCESS") == "ACTIVE"
 
     def pause(self, *, at_once: bool = False) -> None:
-        """After the utterance under way, unless that is to be dropped `at_once`."""
+        """Pause recognition after the utterance under way, or drop that utterance and pause `at_once`."""
         self.send("TERMINATE" if at_once else "PAUSE")
 
     def resume(self) -> None:
+        """Resume recognition after a pause."""
         self.send("RESUME")
 
     def grammars(self) -> tuple[Grammar, ...]:
-        answer = self._ask(["GRAMINFO"], lambda own: own.tag == "GRAMINFO")
+        """Ask for the grammars that the server holds."""
+        answer = self._request(["GRAMINFO"], lambda event: event.tag == "GRAMINFO")
         return answer.grammars if isinstance(answer, GrammarList) else ()
 
     def change_grammar(self, source: PathLike, name: str = "") -> int:
-        """Replace all grammars by a file of any kind that `--lm` takes, and give its id."""
+        """Replace all grammars by `source`, a file of any kind that `--lm` takes, and return its id.
+
+        Its `name` is by default that of the file.
+        """
         return self._send_grammar("CHANGEGRAM", Path(source), name)
 
     def add_grammar(self, source: PathLike, name: str = "") -> int:
-        """The same, beside the others."""
+        """Add a grammar beside the others, and return its id. The arguments are those of `change_grammar`."""
         return self._send_grammar("ADDGRAM", Path(source), name)
 
     def delete_grammar(self, grammar: int | str) -> None:
-        """By its id or its name, as are the next two."""
+        """Delete a grammar, given its id or its name."""
         self.send("DELGRAM", str(grammar))
 
     def activate_grammar(self, grammar: int | str) -> None:
+        """Switch a grammar on, given its id or its name."""
         self.send("ACTIVATEGRAM", str(grammar))
 
     def deactivate_grammar(self, grammar: int | str) -> None:
+        """Switch a grammar off, given its id or its name."""
         self.send("DEACTIVATEGRAM", str(grammar))
 
     def add_words(self, grammar: int, lines: Iterable[str]) -> None:
-        """Lines of a dictionary, such as "0 [柿] k a k i"."""
-        self._ask(["ADDWORD", str(grammar), *lines, "DICEND"], lambda own: own.attributes.get("INFO") == "ADDEDWORD")
+        """Add dictionary lines, such as "0 [柿] k a k i", to the grammar with this id."""
+        command = ["ADDWORD", str(grammar), *lines, "DICEND"]
+        self._request(command, lambda event: event.attributes.get("INFO") == "ADDEDWORD")
 
     def close(self) -> None:
+        """Close the connection."""
         self.is_connected = False
         self._socket.close()
 
@@ -122,29 +137,33 @@ class ModuleClient:
     def _send_grammar(self, command: str, source: Path, name: str) -> int:
         from kikitori.julius.grammar import JuliusGrammar  # which brings SciPy
 
-        member = JuliusGrammar.read(source)
-        lines = [f"{command} {'_'.join((name or member.name).split())}", *member.to_lines(), "DICEND"]
-        answer = self._ask(lines, lambda own: own.tag == "GRAMINFO")
-        return max(own.id for own in answer.grammars) if isinstance(answer, GrammarList) else -1
+        grammar = JuliusGrammar.read(source)
+        lines = [f"{command} {'_'.join((name or grammar.name).split())}", *grammar.to_lines(), "DICEND"]
+        answer = self._request(lines, lambda event: event.tag == "GRAMINFO")
+        return max(listed.id for listed in answer.grammars) if isinstance(answer, GrammarList) else -1
 
-    def _ask(self, lines: list[str], is_answer: Callable[[Event], bool]) -> Event:
-        place, deadline = len(self._events), time.monotonic() + self._timeout
+    def _request(self, lines: list[str], is_answer: Callable[[Event], bool]) -> Event:
+        """Send a command and return its answer. All other events stay queued."""
+        index = len(self._events)
+        deadline = time.monotonic() + self._timeout
         self.send(*lines)
-        while place < len(self._events) or self._read(deadline):
-            while place < len(self._events):
-                event, place = self._events[place], place + 1
+        while index < len(self._events) or self._read(deadline):
+            while index < len(self._events):
+                event = self._events[index]
+                reason = event.attributes.get("REASON", "")
                 is_refusal = event.attributes.get("STATUS") == "ERROR" and lines != ["STATUS"]
-                if is_refusal and "not found" not in (reason := event.attributes.get("REASON", "")):
-                    del self._events[place - 1]
+                if is_refusal and "not found" not in reason:
+                    del self._events[index]
                     raise KikitoriError(f"{lines[0]} was refused: {reason}.", "See the server's log.", self._address)
                 if is_answer(event):
-                    del self._events[place - 1]
+                    del self._events[index]
                     return event
+                index += 1
         cause = f"{lines[0]} got no answer in {self._timeout:g} seconds." if self.is_connected else "it has gone."
         raise KikitoriError(cause, "Check the server. Julius answers only once its audio is connected.", self._address)
 
     def _read(self, deadline: float) -> bool:
-        """Whether to go on waiting."""
+        """Receive once, and queue any whole messages. Return whether to go on waiting."""
         if not self.is_connected:
             return False
         if time.monotonic() >= self._nudge_at:
@@ -159,18 +178,19 @@ class ModuleClient:
             return time.monotonic() < deadline
         except OSError:
             data = b""
-        self._unread, count = self._unread + data, len(self._events)
-        if not data or len(self._unread) > _LONGEST_MESSAGE:
+        self._buffer += data
+        queued_before = len(self._events)
+        if not data or len(self._buffer) > _MAX_MESSAGE_BYTES:
             self.close()
         # Only whole messages are decoded, since a character may be split between two packets.
-        while (end := self._unread.find(b"\n.\n")) >= 0:
-            message, self._unread = self._unread[1:end], self._unread[end + 2 :]
+        while (end := self._buffer.find(b"\n.\n")) >= 0:
+            message, self._buffer = self._buffer[1:end], self._buffer[end + 2 :]
             if message:
-                self._events.append(parse(self._text(message)))
-        return len(self._events) > count or time.monotonic() < deadline
+                self._events.append(parse(self._decode(message)))
+        return len(self._events) > queued_before or time.monotonic() < deadline
 
-    def _text(self, message: bytes) -> str:
+    def _decode(self, message: bytes) -> str:
         try:
-            return decode_sent(message, self._encoding)
+            return decode_message(message, self._encoding)
         except KikitoriError:
             return message.decode(self._encoding, "replace")

@@ -1,4 +1,4 @@
-"""What each command does to the engine, and what its sender is told."""
+"""The handlers of commands, which act on the engine and reply to the sender."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -7,28 +7,33 @@ from pathlib import Path
 
 from kikitori.errors import KikitoriError
 from kikitori.julius.grammar import JuliusGrammar
-from kikitori.julius.server.commands import SOURCE, Command, decode_sent
+from kikitori.julius.server.commands import SOURCE, Command, decode_message
 from kikitori.julius.server.engine import Engine
 from kikitori.julius.server.grammars import GrammarSet, sent_grammar
 from kikitori.julius.server.messages import error, tag
 from kikitori.lm.lexicon.dictionary import parse_dictionary
 
-_PROCESS = "_default"
+_PROCESS_NAME = "_default"
 _NOT_A_GRAMMAR = error("GRAMMAR", "NOT A GRAMMAR-BASED LM")
-_GRAMMAR_COMMANDS = ("GRAMINFO", "CHANGEGRAM", "ADDGRAM", "DELGRAM", "ACTIVATEGRAM", "DEACTIVATEGRAM", "SYNCGRAM")
+_CHANGE_BY_COMMAND = {"DELGRAM": "delete", "ACTIVATEGRAM": "activate", "DEACTIVATEGRAM": "deactivate"}
+_GRAMMAR_COMMANDS = ("GRAMINFO", "CHANGEGRAM", "ADDGRAM", "SYNCGRAM", *_CHANGE_BY_COMMAND)
 _log = logging.getLogger(__name__)
 
 
-def prepared_grammar(command: Command, grammars: GrammarSet | None, encoding: str) -> JuliusGrammar | None:
-    """The grammar that a command brings or enlarges, if it is sound. This is slow, and changes nothing."""
+def prepare_grammar(command: Command, grammars: GrammarSet | None, encoding: str) -> JuliusGrammar | None:
+    """Compile the grammar that a command sends or extends. Return None if there is none, or if it is invalid.
+
+    This is slow, and changes nothing.
+    """
     try:
         if not grammars or command.name not in ("CHANGEGRAM", "ADDGRAM", "ADDWORD"):
             return None
-        text, path = decode_sent(command.payload, encoding), Path(SOURCE)
+        text = decode_message(command.payload, encoding)
+        path = Path(SOURCE)
         if command.name != "ADDWORD":
             member = sent_grammar(command.argument or "(no name)", text, is_word_list=grammars.is_word_list)
-        elif held := grammars.held.get(_number(command)):
-            member = held.member.with_entries(parse_dictionary(text.split("\n"), path), path)
+        elif slot := grammars.held.get(_grammar_id(command)):
+            member = slot.member.with_entries(parse_dictionary(text.split("\n"), path), path)
         else:
             return None
         grammars.prepare(member.loaded)
@@ -39,22 +44,27 @@ def prepared_grammar(command: Command, grammars: GrammarSet | None, encoding: st
 
 
 def handle_command(
-    engine: Engine, command: Command, member: JuliusGrammar | None, tell: Callable[[str], object]
+    engine: Engine, command: Command, member: JuliusGrammar | None, send: Callable[[str], object]
 ) -> None:
-    """Messages are sent as they come, since those that the engine sends to all must keep their place among them."""
+    """Carry out a command, and `send` its replies. `member` is what `prepare_grammar` made of it.
+
+    Replies are sent as they come, since the engine's broadcasts must keep their place among them.
+    """
     if command.name in _GRAMMAR_COMMANDS:
-        replies = _about_grammars(engine, engine.grammars, command, member) if engine.grammars else [_NOT_A_GRAMMAR]
+        replies = (
+            _handle_grammar_command(engine, engine.grammars, command, member) if engine.grammars else [_NOT_A_GRAMMAR]
+        )
     elif command.name == "ADDWORD":
-        replies = _add_words(engine, command, member)
+        replies = _handle_add_words(engine, command, member)
     elif command.name.endswith("PROCESS"):
-        replies = _about_processes(engine, command)
+        replies = _handle_process_command(engine, command)
     else:
-        replies = _about_the_engine(engine, command)
+        replies = _handle_engine_command(engine, command)
     for reply in replies:
-        tell(reply)
+        send(reply)
 
 
-def _about_the_engine(engine: Engine, command: Command) -> Iterator[str]:
+def _handle_engine_command(engine: Engine, command: Command) -> Iterator[str]:
     match command.name:
         case "STATUS":
             yield tag("SYSINFO", PROCESS="ACTIVE" if engine.is_active else "SLEEP")
@@ -71,7 +81,7 @@ def _about_the_engine(engine: Engine, command: Command) -> Iterator[str]:
             yield tag("WARN", MESSAGE="INPUTONCHANGE takes TERMINATE, PAUSE or WAIT")
 
 
-def _about_grammars(
+def _handle_grammar_command(
     engine: Engine, grammars: GrammarSet, command: Command, member: JuliusGrammar | None
 ) -> Iterator[str]:
     match command.name:
@@ -90,49 +100,62 @@ def _about_grammars(
             grammars.add(member, is_replacing=is_replacing)
             yield from (tag("GRAMMAR", STATUS="RECEIVED"), grammars.info())
         case _:
-            change = command.name.removesuffix("GRAM").lower().replace("del", "delete")
-            for number in grammars.numbers(command.argument):
-                if not (held := grammars.held.get(number)):
-                    missing = f"Gram #{number} not found"
-                    yield error("GRAMMAR", missing) if change == "delete" else tag("WARN", MESSAGE=missing)
-                elif change in held.changes and change != "delete":
-                    yield tag("WARN", MESSAGE=f"Gram #{number} already {'in' * (change == 'deactivate')}active")
-                else:
-                    held.changes -= {"activate", "deactivate"} if change != "delete" else set()
-                    held.changes.add(change)
+            yield from _schedule_change(grammars, _CHANGE_BY_COMMAND[command.name], command.argument)
     engine.note_change()
 
 
-def _add_words(engine: Engine, command: Command, member: JuliusGrammar | None) -> Iterator[str]:
-    number, grammars = _number(command), engine.grammars
-    held = grammars.held.get(number) if grammars else None
-    count = len(member.entries) - len(held.member.entries) if held and member else 0
+def _schedule_change(grammars: GrammarSet, change: str, argument: str) -> Iterator[str]:
+    """Mark the grammars that `argument` names for deletion, activation or deactivation, and yield any complaints."""
+    for number in grammars.numbers(argument):
+        slot = grammars.held.get(number)
+        if not slot:
+            missing = f"Gram #{number} not found"
+            yield error("GRAMMAR", missing) if change == "delete" else tag("WARN", MESSAGE=missing)
+        elif change == "delete":
+            slot.changes.add(change)
+        elif change in slot.changes:
+            state = "inactive" if change == "deactivate" else "active"
+            yield tag("WARN", MESSAGE=f"Gram #{number} already {state}")
+        else:
+            slot.changes -= {"activate", "deactivate"}
+            slot.changes.add(change)
+
+
+def _handle_add_words(engine: Engine, command: Command, member: JuliusGrammar | None) -> Iterator[str]:
+    number = _grammar_id(command)
+    grammars = engine.grammars
+    slot = grammars.held.get(number) if grammars else None
+    count = len(member.entries) - len(slot.member.entries) if slot and member else 0
     if not command.payload.strip():
         yield error("RECOGPROCESS", "NO WORD SPECIFIED")
-    elif not (grammars and held and member and grammars.has_room(count)):
+    elif not (grammars and slot and member and grammars.has_room(count)):
         yield error("RECOGPROCESS", "FAILED")
     else:
-        held.member = member
-        held.changes.add("modified")
+        slot.member = member
+        slot.changes.add("modified")
         yield f"{count} words added to grammar #{number}"
         yield tag("RECOGPROCESS", INFO="ADDEDWORD", GRAMMARID=number, NUM=count)
         engine.note_change()
 
 
-def _about_processes(engine: Engine, command: Command) -> Iterator[str]:
-    """There is just one. Another would have its jconf read from a path of the client's choosing."""
-    kind = "NGRAM" if not engine.grammars else "WORD" if engine.grammars.is_word_list else "GRAMMAR"
+def _handle_process_command(engine: Engine, command: Command) -> Iterator[str]:
+    """Answer for the one recognition process. Another would have its jconf read from a path of the client's choice."""
+    kind = "NGRAM"
+    if engine.grammars:
+        kind = "WORD" if engine.grammars.is_word_list else "GRAMMAR"
     live = "ACTIVE" if engine.is_enabled else "INACTIVE"
-    state = tag("SR", ID=0, NAME=_PROCESS, LMTYPE="DFA" if engine.grammars else "PROB", LMVAR=kind, LIVE=live)
-    match action := command.name.removesuffix("PROCESS"):
+    state = tag("SR", ID=0, NAME=_PROCESS_NAME, LMTYPE="DFA" if engine.grammars else "PROB", LMVAR=kind, LIVE=live)
+    action = command.name.removesuffix("PROCESS")
+    match action:
         case "SHIFT":
             yield state
-        case "LIST" | "CURRENT" if command.argument in ("", _PROCESS):
-            yield f'<RECOGPROCESS INFO="{"STATUS" if action == "LIST" else action}">\n{state}'
+        case "LIST" | "CURRENT" if command.argument in ("", _PROCESS_NAME):
+            info = "STATUS" if action == "LIST" else action
+            yield f'<RECOGPROCESS INFO="{info}">\n{state}'
             yield "</RECOGPROCESS>"
-        case "ACTIVATE" | "DEACTIVATE" if command.argument == _PROCESS:
+        case "ACTIVATE" | "DEACTIVATE" if command.argument == _PROCESS_NAME:
             engine.is_enabled = action == "ACTIVATE"
-            yield tag("RECOGPROCESS", INFO=f"{action}D", NAME=_PROCESS)
+            yield tag("RECOGPROCESS", INFO=f"{action}D", NAME=_PROCESS_NAME)
             engine.apply_pending()
         case "ACTIVATE" | "DEACTIVATE":
             yield error("RECOGPROCESS", f"{action[:-1]}ION FAILED")
@@ -142,5 +165,6 @@ def _about_processes(engine: Engine, command: Command) -> Iterator[str]:
             yield error("RECOGPROCESS", "NO SUCH PROCESS" if action == "CURRENT" else "NO RECOGPROCESS OF THE NAME")
 
 
-def _number(command: Command) -> int:
+def _grammar_id(command: Command) -> int:
+    """Return the command's argument as an id, or -1, which no grammar has."""
     return int(command.argument) if command.argument.isdecimal() and len(command.argument) < 10 else -1

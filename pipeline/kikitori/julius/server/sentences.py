@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from kikitori.julius.grammar import JuliusGrammar
-from kikitori.julius.server.messages import Sentence, Spoken, spoken_in
+from kikitori.julius.grammar import IndexedEntry, JuliusGrammar
+from kikitori.julius.server.messages import Sentence, TimedEntry, timed_entries
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import SENTENCE_END, SENTENCE_START
@@ -13,51 +13,72 @@ from kikitori.text.phones import END_SILENCE, START_SILENCE
 from kikitori.transcript.hypothesis import Hypothesis
 from kikitori.types import Seconds
 
-DEFAULT_ENDS = Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))
+_DEFAULT_MARKERS = Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))
 
 
 def ends_of(model: LanguageModel) -> tuple[Entry, Entry]:
-    """The dictation kit prints 。 for the second."""
+    """Return the dictionary's entries for <s> and </s>. The dictation kit prints 。 for the second."""
     lines = (line for line in read_lines(model.dictionary_path) if line.startswith((SENTENCE_START, SENTENCE_END)))
-    found = {entry.token: entry for entry in map(Entry.from_line, lines)}
-    return found.get(SENTENCE_START, DEFAULT_ENDS[0]), found.get(SENTENCE_END, DEFAULT_ENDS[1])
+    by_token = {entry.token: entry for entry in map(Entry.from_line, lines)}
+    return by_token.get(SENTENCE_START, _DEFAULT_MARKERS[0]), by_token.get(SENTENCE_END, _DEFAULT_MARKERS[1])
 
 
-def dictated(hypothesis: Hypothesis, start: Seconds, frames: int, ends: tuple[Entry, Entry]) -> Sentence:
-    heard = list(spoken_in(hypothesis, start))
-    return Sentence(hypothesis, _timed(_between(ends, heard, is_whole=bool(frames)), heard, frames))
+def dictated(hypothesis: Hypothesis, start: Seconds, frames: int, markers: tuple[Entry, Entry]) -> Sentence:
+    """Spell an n-gram's hypothesis between the `markers` for <s> and </s>.
+
+    The utterance begins at `start`, and has so many `frames`. With 0 frames, the result is partial.
+    """
+    recognized = list(timed_entries(hypothesis, start))
+    entries = _add_markers(markers, recognized, is_whole=bool(frames))
+    return Sentence(hypothesis, _assign_frames(entries, recognized, frames))
 
 
 def in_grammar(
     hypothesis: Hypothesis, start: Seconds, frames: int, grammars: Mapping[int, JuliusGrammar]
 ) -> Sentence | None:
-    """Without `frames`, it is only the beginning of a sentence."""
-    heard = list(spoken_in(hypothesis, start))
-    for number, member in reversed(list(grammars.items())):
-        if (spelt := member.spell([own.entry for own in heard], is_whole=bool(frames))) is None:
+    """Spell a hypothesis in the entries of the last grammar that accepts it, or return None if none does.
+
+    With 0 `frames`, it is only the beginning of a sentence.
+    """
+    recognized = list(timed_entries(hypothesis, start))
+    is_whole = bool(frames)
+    for number, grammar in reversed(list(grammars.items())):
+        entries = grammar.match([word.entry for word in recognized], is_whole=is_whole)
+        if entries is None:
             continue
-        words = _timed(spelt, heard, frames)
-        if member.is_word_list:
-            whole = (replace(own.entry, phones=(START_SILENCE, *own.entry.phones, END_SILENCE)) for own in words)
-            words = [own._replace(entry=entry) for own, entry in zip(words, whole, strict=True)]
-        elif not member.arcs:
-            words = _timed(_between(DEFAULT_ENDS, words, is_whole=bool(frames)), words, frames)
+        words = _assign_frames(entries, recognized, frames)
+        if grammar.is_word_list:
+            words = list(map(_pad_with_silences, words))
+        elif not grammar.arcs:
+            words = _assign_frames(_add_markers(_DEFAULT_MARKERS, words, is_whole=is_whole), words, frames)
         return Sentence(hypothesis, words, number)
     return None
 
 
-def _between(ends: tuple[Entry, Entry], heard: Sequence[Spoken], *, is_whole: bool) -> list[tuple[Entry, int | None]]:
-    return [(ends[0], None), *((own.entry, place) for place, own in enumerate(heard)), *[(ends[1], None)] * is_whole]
+def _pad_with_silences(word: TimedEntry) -> TimedEntry:
+    phones = (START_SILENCE, *word.entry.phones, END_SILENCE)
+    return word._replace(entry=replace(word.entry, phones=phones))
 
 
-def _timed(entries: Sequence[tuple[Entry, int | None]], heard: Sequence[Spoken], frames: int) -> list[Spoken]:
-    """One that has no place in `heard` lasts until the next that has."""
-    words, count = list[Spoken](), 0
-    for entry, place in entries:
-        if place is None:
-            end = heard[count].first if count < len(heard) else frames
-            words.append(Spoken(entry, words[-1].end if words else 0, end))
+def _add_markers(markers: tuple[Entry, Entry], words: Sequence[TimedEntry], *, is_whole: bool) -> list[IndexedEntry]:
+    start_marker, end_marker = markers
+    entries: list[IndexedEntry] = [(start_marker, None)]
+    entries += [(word.entry, index) for index, word in enumerate(words)]
+    if is_whole:
+        entries.append((end_marker, None))
+    return entries
+
+
+def _assign_frames(entries: Sequence[IndexedEntry], recognized: Sequence[TimedEntry], frames: int) -> list[TimedEntry]:
+    """Give each entry the frames of its recognised word. An inserted silence lasts until the next such word."""
+    words: list[TimedEntry] = []
+    next_index = 0
+    for entry, index in entries:
+        if index is None:
+            start_frame = words[-1].end_frame if words else 0
+            end_frame = recognized[next_index].start_frame if next_index < len(recognized) else frames
+            words.append(TimedEntry(entry, start_frame, end_frame))
         else:
-            words.append(heard[place]._replace(entry=entry))
-            count = place + 1
+            words.append(recognized[index]._replace(entry=entry))
+            next_index = index + 1
     return words

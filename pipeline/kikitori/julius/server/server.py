@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 from kikitori.julius.server.commands import CommandReader
 from kikitori.julius.server.engine import Engine
-from kikitori.julius.server.messages import END, tag
-from kikitori.julius.server.replies import handle_command, prepared_grammar
-from kikitori.julius.server.sockets import TICK, Outbox, TcpListener, in_background
+from kikitori.julius.server.messages import TERMINATOR, tag
+from kikitori.julius.server.replies import handle_command, prepare_grammar
+from kikitori.julius.server.sockets import POLL_INTERVAL, Outbox, TcpListener, start_thread
 
 MAX_CLIENTS = 16
 Result = TypeVar("Result")
@@ -22,70 +22,75 @@ _log = logging.getLogger(__name__)
 
 
 class Server:
+    """A module server, which passes its clients' commands to one engine and broadcasts the engine's messages."""
+
     def __init__(self, engine: Engine, listener: TcpListener, encoding: str) -> None:
-        self.engine, self._listener, self._encoding = engine, listener, encoding
+        self.engine = engine
+        self._listener = listener
+        self._encoding = encoding
         self._jobs = queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]]()
         self._clients: set[Outbox] = set()
-        self._compiling = threading.Lock()
-        engine.say = self._tell_all
+        self._compile_lock = threading.Lock()
+        engine.say = self._broadcast
 
     def call(self, job: Callable[[], Result]) -> Result:
-        """In the engine's thread. Each caller waits for its turn, so that none can crowd out another."""
-        self._jobs.put((job, future := Future[Result]()))
+        """Run a job in the engine's thread, and return its result. Callers queue, so none can crowd out another."""
+        future = Future[Result]()
+        self._jobs.put((job, future))
         return future.result()
 
     def run(self, source: Callable[["Server"], object]) -> None:
-        """Until the source of audio ends."""
+        """Serve until the `source` of audio returns. The calling thread becomes the engine's."""
         self._listener.start(self._serve)
-        ending = Future[object]()
-        in_background(_fulfil, partial(source, self), ending)
+        source_done = Future[object]()
+        start_thread(_run_job, partial(source, self), source_done)
         try:
-            while not ending.done():
+            while not source_done.done():
                 with suppress(queue.Empty):
-                    _fulfil(*self._jobs.get(timeout=TICK))
-            ending.result()
+                    _run_job(*self._jobs.get(timeout=POLL_INTERVAL))
+            source_done.result()
         finally:
             self._listener.close()
-            self._tell_all(tag("SYSINFO", PROCESS="ERREXIT"))  # which Julius says however it ends
-            for thread in [in_background(client.close) for client in self._clients]:
+            self._broadcast(tag("SYSINFO", PROCESS="ERREXIT"))  # which Julius says however it ends
+            for thread in [start_thread(client.close) for client in self._clients]:
                 thread.join()
 
     def _serve(self, connection: socket.socket) -> None:
         client = Outbox(connection)
-        tell = partial(self._tell, client)
-        self.call(partial(self._admit, client))
+        send = partial(self._send, client)
+        self.call(partial(self._add_client, client))
         try:
             for command in CommandReader(connection, self._encoding):
-                if command.name == "DIE" or client.is_cut_off:
+                if command.name == "DIE" or client.is_disconnected:
                     break
                 if command.payload:
-                    with self._compiling:
-                        member = prepared_grammar(command, self.engine.grammars, self._encoding)
-                        self.call(partial(handle_command, self.engine, command, member, tell))
+                    with self._compile_lock:
+                        member = prepare_grammar(command, self.engine.grammars, self._encoding)
+                        self.call(partial(handle_command, self.engine, command, member, send))
                 else:
-                    self.call(partial(handle_command, self.engine, command, None, tell))
+                    self.call(partial(handle_command, self.engine, command, None, send))
         finally:
-            self.call(partial(self._dismiss, client))
+            self.call(partial(self._remove_client, client))
             client.close()
 
-    def _admit(self, client: Outbox) -> None:
+    def _add_client(self, client: Outbox) -> None:
         self._clients.add(client)
-        self.engine.on_connect(partial(self._tell, client))
+        self.engine.on_connect(partial(self._send, client))
 
-    def _dismiss(self, client: Outbox) -> None:
+    def _remove_client(self, client: Outbox) -> None:
         self._clients.discard(client)
         if not self._clients:
             self.engine.on_last_disconnect()
 
-    def _tell(self, client: Outbox, message: str) -> None:
-        client.put((message + END).encode(self._encoding, "xmlcharrefreplace"))
+    def _send(self, client: Outbox, message: str) -> None:
+        client.put((message + TERMINATOR).encode(self._encoding, "xmlcharrefreplace"))
 
-    def _tell_all(self, message: str) -> None:
+    def _broadcast(self, message: str) -> None:
         for client in self._clients:
-            self._tell(client, message)
+            self._send(client, message)
 
 
-def _fulfil(job: Callable[[], Result], future: Future[Result]) -> None:
+def _run_job(job: Callable[[], Result], future: Future[Result]) -> None:
     try:
         future.set_result(job())
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Where the server's audio comes from. Each source runs in a thread, and the server ends when it does."""
+"""The server's sources of audio. Each runs in a thread, and the server ends when it does."""
 
 import socket
 import struct
@@ -13,17 +13,20 @@ from kikitori.audio.io import stream_audio
 from kikitori.audio.microphone import Microphone
 from kikitori.audio.pipe import Pipe
 from kikitori.errors import KikitoriError, OnError
-from kikitori.julius.server.commands import MisbehaviourError
+from kikitori.julius.server.commands import ProtocolError
 from kikitori.julius.server.server import Server
 from kikitori.julius.server.sockets import TcpListener
 from kikitori.types import Floats, Seconds
 from kikitori.vad.endpoints import STEP
 
-MAX_SENDERS, LONGEST_PACKET = 4, 1 << 20
-STALL: Seconds = 5
+MAX_SENDERS = 4
+MAX_PACKET_BYTES = 1 << 20
+STALL_TIMEOUT: Seconds = 5
+_MIN_BYTES_PER_SECOND = 16000
 
 
 def from_microphone(microphone: Microphone, server: Server) -> None:
+    """Feed the server from a microphone, until that fails."""
     with microphone:
         server.call(partial(server.engine.open_source, microphone.rate))
         try:
@@ -34,53 +37,64 @@ def from_microphone(microphone: Microphone, server: Server) -> None:
 
 
 def from_pipe(descriptor: int, rate: int, server: Server) -> None:
+    """Feed the server 16-bit PCM from a file descriptor, at `rate` Hz unless a WAV header says otherwise."""
     pipe = Pipe(descriptor, rate)
-    _play(pipe, pipe.rate, server, is_file=False)
+    _feed_recording(pipe, pipe.rate, server, is_file=False)
 
 
 def from_files(paths: Iterable[Path], rate: int, on_error: OnError, server: Server) -> None:
+    """Feed the server each file in turn, resampled to `rate` Hz."""
     for path in paths:
         try:
-            _play(stream_audio(path, rate=rate), rate, server, is_file=True)
+            _feed_recording(stream_audio(path, rate=rate), rate, server, is_file=True)
         except KikitoriError as error:
             on_error(error)
 
 
-def _play(blocks: Iterable[Floats], rate: int, server: Server, *, is_file: bool) -> None:
-    """A recording waits for a client, and through a pause, so that none of it is lost."""
-    engine, size, is_open = server.engine, round(STEP * rate), False
+def _feed_recording(blocks: Iterable[Floats], rate: int, server: Server, *, is_file: bool) -> None:
+    """Feed one recording. It waits for a client, and through a pause, so that none of it is lost."""
+    engine = server.engine
+    size = round(STEP * rate)
+    is_open = False
 
     def offer(samples: Floats) -> bool:
         nonlocal is_open
         if engine.is_ready and not is_open:
             is_open = True
             engine.open_source(rate, is_file=is_file)
-        if is_taken := is_open and engine.is_online:
+        is_accepted = is_open and engine.is_online
+        if is_accepted:
             engine.accept_waveform(samples)
-        return is_taken
+        return is_accepted
 
     try:
         for block in blocks:
-            for first in range(0, len(block), size):
-                while not server.call(partial(offer, block[first : first + size])):
+            for start in range(0, len(block), size):
+                while not server.call(partial(offer, block[start : start + size])):
                     time.sleep(STEP)
     finally:
         server.call(partial(engine.end_segment, is_last=True))
 
 
 class Adinnet:
-    """Packets are a length and then 16-bit PCM, and an empty one ends a segment. Senders take turns by segments."""
+    """A source that receives Julius's adinnet protocol.
+
+    A packet is a length and then 16-bit PCM, and an empty one ends a segment. Senders take turns by segments.
+    """
 
     def __init__(self, listener: TcpListener, rate: int) -> None:
-        self._listener, self._rate = listener, rate
-        self._turn, self._senders = threading.Lock(), set[socket.socket]()
+        self._listener = listener
+        self._rate = rate
+        self._segment_lock = threading.Lock()
+        self._senders: set[socket.socket] = set()
 
     def __call__(self, server: Server) -> None:
-        server.engine.on_switch = self._tell_senders
+        """Feed the server from any senders that connect, for ever."""
+        server.engine.on_switch = self._notify_senders
         self._listener.start(partial(self._serve, server))
         threading.Event().wait()
 
-    def _tell_senders(self, is_online: bool) -> None:
+    def _notify_senders(self, is_online: bool) -> None:
         for sender in self._senders:
             with suppress(OSError):
                 sender.send(struct.pack("<ic", 1, b"1" if is_online else b"0"))
@@ -94,48 +108,56 @@ class Adinnet:
         while not server.engine.has_clients:  # or audio that is sent at once would go unheard
             time.sleep(STEP)
         server.call(join)
-        packets, size = _packets(connection), 2 * round(STEP * self._rate)
+        packets = _read_packets(connection)
+        chunk_bytes = 2 * round(STEP * self._rate)
         try:
             for packet in packets:
                 if packet:
-                    self._segment(server, packet, packets, size)
+                    self._feed_segment(server, packet, packets, chunk_bytes)
         finally:
             server.call(partial(self._senders.discard, connection))
 
-    def _segment(self, server: Server, packet: bytes | None, rest: Iterator[bytes | None], size: int) -> None:
-        with self._turn:
+    def _feed_segment(
+        self, server: Server, packet: bytes | None, rest: Iterator[bytes | None], chunk_bytes: int
+    ) -> None:
+        with self._segment_lock:
             try:
                 while packet:
-                    for first in range(0, len(packet), size):
-                        server.call(partial(server.engine.accept_waveform, packet[first : first + size]))
+                    for start in range(0, len(packet), chunk_bytes):
+                        server.call(partial(server.engine.accept_waveform, packet[start : start + chunk_bytes]))
                     packet = next(rest, None)
             finally:
                 server.call(server.engine.end_segment)
 
 
-def _packets(connection: socket.socket) -> Iterator[bytes | None]:
-    """None stands for a long wait between two."""
-
-    def read(size: int, *, may_wait: bool) -> bytes | None:
-        data, deadline = b"", time.monotonic() + STALL + size / 16000
-        while len(data) < size:
-            if time.monotonic() > deadline:
-                if not data and may_wait:
-                    return None
-                raise MisbehaviourError("it stopped in the middle of a packet")
-            with suppress(TimeoutError):
-                if not (more := connection.recv(size - len(data))):
-                    raise EOFError
-                data += more
-        return data
-
+def _read_packets(connection: socket.socket) -> Iterator[bytes | None]:
+    """Yield the PCM of each packet, or None after a long wait between two. A negative length ends them."""
     with suppress(EOFError):
         while True:
-            if (head := read(4, may_wait=True)) is None:
+            header = _receive(connection, 4, may_be_idle=True)
+            if header is None:
                 yield None
-            elif (size := int.from_bytes(head, "little", signed=True)) > LONGEST_PACKET:
-                raise MisbehaviourError(f"it announced {size:,} bytes, and a packet may have {LONGEST_PACKET:,}")
-            elif size < 0:
+                continue
+            size = int.from_bytes(header, "little", signed=True)
+            if size > MAX_PACKET_BYTES:
+                raise ProtocolError(f"it announced {size:,} bytes, and a packet may have {MAX_PACKET_BYTES:,}")
+            if size < 0:
                 return
-            else:
-                yield read(size, may_wait=False)
+            yield _receive(connection, size, may_be_idle=False)
+
+
+def _receive(connection: socket.socket, size: int, *, may_be_idle: bool) -> bytes | None:
+    """Receive exactly `size` bytes. Return None if the sender `may_be_idle`, and sends nothing in time."""
+    data = b""
+    deadline = time.monotonic() + STALL_TIMEOUT + size / _MIN_BYTES_PER_SECOND
+    while len(data) < size:
+        if time.monotonic() > deadline:
+            if not data and may_be_idle:
+                return None
+            raise ProtocolError("it stopped in the middle of a packet")
+        with suppress(TimeoutError):
+            received = connection.recv(size - len(data))
+            if not received:
+                raise EOFError
+            data += received
+    return data
