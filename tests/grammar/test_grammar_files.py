@@ -28,8 +28,8 @@ def julius_grammar(folder, rules=RULES, words=WORDS, encoding="utf-8"):
     return folder
 
 
-def sounds(model, text):
-    return {" ".join(own) for _, word in model.grammar.members_by_text[text] for own in word.sounds}
+def pronunciations(model, text):
+    return {" ".join(phones) for _, word in model.grammar.members_by_text[text] for phones in word.sounds}
 
 
 @pytest.mark.parametrize("name", KIT)
@@ -49,8 +49,8 @@ def test_that_comparison_sees_one_missing_rule(tmp_path):
 @pytest.mark.parametrize("name", KIT)
 def test_what_a_kit_grammar_generates_parses_as_raw_text(data, name):
     model = load_grammar(data / "julius/grammar-kit/SampleGrammars" / name).model
-    chance = random.Random(0)
-    assert all(accepts(model, "".join(word.text for word in model.sample(chance))) for _ in range(30))
+    rng = random.Random(0)
+    assert all(accepts(model, "".join(word.text for word in model.sample(rng))) for _ in range(30))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp932", "euc_jp", "utf-16"])
@@ -58,7 +58,8 @@ def test_what_a_kit_grammar_generates_parses_as_raw_text(data, name):
 def test_a_julius_grammar_is_found_and_read_however_it_is_saved(tmp_path, encoding, name):
     model = load_grammar(julius_grammar(tmp_path, encoding=encoding) / name).model
     assert trees(model, "水ください") == "(S (DRINK 水) (PLEASE ください))"
-    assert [sounds(model, own) for own in ("お茶", "水", "牛乳")] == [{"o ch a"}, {"m i z u"}, {"gy u: ny u:"}]
+    expected = {"お茶": {"o ch a"}, "水": {"m i z u"}, "牛乳": {"gy u: ny u:"}}
+    assert {word: pronunciations(model, word) for word in expected} == expected
 
 
 def test_jsgf_has_brackets_repeats_weights_tags_and_comments(tmp_path):
@@ -70,8 +71,8 @@ def test_jsgf_has_brackets_repeats_weights_tags_and_comments(tmp_path):
         public ＜b＞ ＝ "10:30" 、 もっと* <NULL> 早く；
         <end> = です | <NULL>;""",
     )
-    assert all(accepts(model, own) for own in ("赤", "えー青赤です", "10:30、早く", "10:30もっともっと早く"))
-    assert not any(accepts(model, own) for own in ("えー", "緑", "黒", "です", "赤えー"))
+    assert all(accepts(model, sentence) for sentence in ("赤", "えー青赤です", "10:30、早く", "10:30もっともっと早く"))
+    assert not any(accepts(model, sentence) for sentence in ("えー", "緑", "黒", "です", "赤えー"))
     assert trees(model, "赤青です") == "(a 赤 青 (end です))"
     following = model.next_words(model.parser.words_of("えー"))
     assert following == pytest.approx({"赤": 0.75, "青": 0.25})
@@ -81,11 +82,11 @@ def test_readings_are_given_or_estimated(tmp_path):
     model = model_of(
         tmp_path, 'public <a> = 京都:きょうと へ 駐車 場 | 日本:にほん,にっぽん | OK:"o: k e:" | 太秦:うずまさ;'
     )
-    assert sounds(model, "京都") == {"ky o: t o"}
-    assert sounds(model, "日本") == {"n i h o N", "n i q p o N"}
-    assert sounds(model, "OK") == {"o: k e:"}
-    assert "e" in sounds(model, "へ")
-    assert "j o:" in sounds(model, "場")
+    assert pronunciations(model, "京都") == {"ky o: t o"}
+    assert pronunciations(model, "日本") == {"n i h o N", "n i q p o N"}
+    assert pronunciations(model, "OK") == {"o: k e:"}
+    assert "e" in pronunciations(model, "へ")
+    assert "j o:" in pronunciations(model, "場")
 
 
 @pytest.mark.parametrize(
@@ -99,7 +100,7 @@ def test_a_list_of_commands_is_a_grammar(tmp_path, name, text):
     written(tmp_path, text, name)
     model = load_grammar(tmp_path).model
     assert list(model.grammar.members_by_text) == ["電気をつけて", "止まれ！"]
-    assert [accepts(model, own) for own in ("止まれ", "電気を、つけて。", "電気を")] == [True, True, False]
+    assert [accepts(model, sentence) for sentence in ("止まれ", "電気を、つけて。", "電気を")] == [True, True, False]
 
 
 def test_an_lm_folder_is_no_grammar_whatever_lies_in_it(demo_lm, tmp_path):
@@ -169,7 +170,7 @@ def test_a_bad_automaton_is_named_by_its_line(tmp_path, automaton, message):
         model_of(tmp_path, automaton, "a.dfa")
 
 
-def test_missing_and_rival_files_are_explained(tmp_path):
+def test_missing_and_ambiguous_files_are_explained(tmp_path):
     (julius_grammar(tmp_path) / "drink.voca").unlink()
     with pytest.raises(KikitoriError, match=r"no drink\.voca beside it"):
         load_grammar(tmp_path)
@@ -200,7 +201,7 @@ def test_any_jsgf_is_read_or_refused(tmp_path_factory, parts):
 
 @given(st.lists(st.text('あ桃A1 ";:|<>/\\#*', min_size=1, max_size=4), min_size=1, max_size=3))
 def test_any_word_is_written_so_that_it_reads_back(tmp_path_factory, texts):
-    words = ['"' + own.replace("\\", "\\\\").replace('"', '\\"') + '":"k o u"' for own in texts]
+    words = ['"' + text.replace("\\", "\\\\").replace('"', '\\"') + '":"k o u"' for text in texts]
     source = f"public <a> = /2/ {words[0]} <b> | /1/ <b>;\n<b> = {' | '.join(words)};"
     folder = tmp_path_factory.mktemp("jsgf")
     grammar = read_jsgf(written(folder, source))
@@ -211,7 +212,7 @@ def test_a_grammar_that_nests_is_compiled_with_a_warning(tmp_path, run):
     source = written(tmp_path, "public <a> = 上 <a> 下 | 中;", "nest.jsgf")
     assert "line 1: a recurs in the middle" in run("grammar", "compile", source).stderr
     automaton = JuliusAutomaton(tmp_path / "nest")
-    assert [automaton.accepts(own) for own in ("中", "上上中下下", "上中", "下中上")] == [True, True, True, False]
+    assert [automaton.accepts(text) for text in ("中", "上上中下下", "上中", "下中上")] == [True, True, True, False]
     assert "would be lost" in run("grammar", "compile", tmp_path / "nest.dfa", status=1).stderr
 
 
@@ -228,7 +229,7 @@ def test_the_commands_generate_and_parse(tmp_path, run):
     text = written(tmp_path, sentences + "ください" * 201 + "\n3個の桃です\n", "text.txt")
     result = run("grammar", "parse", source, text, "--json", status=1)
     assert "text.txt, line 21: the sentence has 201 words, and the limit is 200" in result.stderr
-    *made, last = map(json.loads, result.stdout.splitlines())
-    assert [own["accepted"] for own in made] == [True] * 20
+    *generated, last = map(json.loads, result.stdout.splitlines())
+    assert [record["accepted"] for record in generated] == [True] * 20
     assert (last["accepted"], last["unknown_words"]) == (False, ["の", "桃"])
     assert run("grammar", "parse", source, "ぶどう3個を", "--next").stdout == "ぶどう3個を\tください\t1.0000\n"

@@ -17,7 +17,14 @@ from support.grammars import SHOP, JuliusAutomaton, accepts, model_of, taught, t
 from support.paths import FIXTURES, ROOT
 
 GUIDE = ROOT / "corpora/guide/guide.jsgf"
-SAID = ["りんごと蜜柑をください", "ぶどうください", "バナナ3個です", "りんごを2個ください", "りんごです", "蜜柑です"]
+TRAINING = [
+    "りんごと蜜柑をください",
+    "ぶどうください",
+    "バナナ3個です",
+    "りんごを2個ください",
+    "りんごです",
+    "蜜柑です",
+]
 RECIPES = [
     {},
     {"method": "none"},
@@ -46,18 +53,18 @@ def classes_of(learned, text):
 
 
 @pytest.mark.parametrize(
-    ("sentence", "rule", "also"),
+    ("sentence", "rule", "generalization"),
     [
         ("ぶどうください", ("(a)", "please", "give"), "りんご2個ください"),
         ("3個ぶどうです", ("(b)", "order", "count", "order"), "2個りんごをください"),
         ("くださいぶどうを", ("(c)", "order", "give", "goods", "wo"), "ください蜜柑3個を"),
     ],
 )
-def test_new_rules_come_by_priority(shop, sentence, rule, also):
+def test_new_rules_come_by_priority(shop, sentence, rule, generalization):
     learned = taught(shop, sentence, sentence, method="rules")
     assert new_rules(learned) == [rule]
-    assert accepts(learned.model, also)
-    assert not accepts(shop, also)
+    assert accepts(learned.model, generalization)
+    assert not accepts(shop, generalization)
 
 
 @pytest.mark.parametrize(
@@ -84,9 +91,12 @@ def test_class_pairs_reach_further_than_word_pairs_and_joints_than_pairs_beside(
     def accepted(text, **recipe):
         return accepts(taught(shop, "りんごと蜜柑です", **recipe).model, text)
 
-    assert [accepted("ぶどうとりんごです", method=own) for own in ("word-pairs", "class-pairs")] == [False, True]
-    assert [accepted("りんごと蜜柑3個です", pairs=own) for own in ("joints", "beside")] == [True, False]
-    assert [accepted("蜜柑をください", pairs=own) for own in ("beside", "alone")] == [True, False]
+    assert accepted("ぶどうとりんごです", method="class-pairs")
+    assert not accepted("ぶどうとりんごです", method="word-pairs")
+    assert accepted("りんごと蜜柑3個です", pairs="joints")
+    assert not accepted("りんごと蜜柑3個です", pairs="beside")
+    assert accepted("蜜柑をください", pairs="beside")
+    assert not accepted("蜜柑をください", pairs="alone")
 
 
 def test_an_unknown_word_joins_the_class_that_makes_the_sentence_parse(shop):
@@ -113,46 +123,49 @@ def test_rule_probabilities_follow_the_counts(shop):
 
 
 def test_the_mix_is_equation_2(shop):
-    def first_word(**recipe):
-        model = taught(shop, *SAID, **recipe).model
-        return 10 ** model.word_scores(model.new_scorer(is_open=True), model.parser.words_of("蜜柑です"))[0]
+    def first_word_probability(**recipe):
+        model = taught(shop, *TRAINING, **recipe).model
+        return 10 ** model.prefix_scores(model.new_scorer(is_open=True), model.parser.words_of("蜜柑です"))[0]
 
-    by_grammar, by_bigram = first_word(method="none", bigram="none"), first_word(weight=0)
+    by_grammar = first_word_probability(method="none", bigram="none")
+    by_bigram = first_word_probability(weight=0)
     assert by_grammar != pytest.approx(by_bigram, 0.01)
-    assert first_word(weight=0.3) == pytest.approx(0.3 * by_grammar + 0.7 * by_bigram, 1e-5)
+    assert first_word_probability(weight=0.3) == pytest.approx(0.3 * by_grammar + 0.7 * by_bigram, 1e-5)
 
 
 @pytest.mark.parametrize("recipe", RECIPES, ids=str)
 def test_every_model_sums_to_one_and_is_the_same_when_read_back(shop, recipe, tmp_path):
-    learned = taught(shop, *SAID, **recipe)
+    learned = taught(shop, *TRAINING, **recipe)
     save_grammar(learned, tmp_path / "learned")
-    model, chance = load_grammar(tmp_path / "learned").model, random.Random(0)
+    model = load_grammar(tmp_path / "learned").model
+    rng = random.Random(0)
     assert (model.pairs, model.recipe) == (learned.model.pairs, learned.model.recipe)
-    assert learned.accepted_after == (3 if recipe.get("method") == "none" else len(SAID))
+    assert learned.accepted_after == (3 if recipe.get("method") == "none" else len(TRAINING))
     Compiled.from_model(model).save(tmp_path / "compiled")
     automaton = JuliusAutomaton(tmp_path / "compiled")
-    for words in (model.sample(chance) for _ in range(15)):
+    for words in (model.sample(rng) for _ in range(15)):
         assert model.log_probability(words) == pytest.approx(learned.model.log_probability(words), abs=1e-4)
         assert automaton.accepts([word.text for word in words])
         for scorer in (model.new_scorer(), model.new_scorer(is_open=True)):
-            for state in (state for own in model.paths(scorer, words) for state in own):
+            for state in (state for states in model.forward(scorer, words) for state in states):
                 assert (10.0 ** scorer.continuations(state)[1]).sum() == pytest.approx(1, abs=1e-4)
     assert not automaton.accepts(["です", "です", "個"])
 
 
 @pytest.mark.parametrize("recipe", RECIPES[:5], ids=str)
 def test_kenlm_reads_the_export_and_it_sums_to_one(shop, recipe, tmp_path, kenlm):
-    save_grammar(taught(shop, *SAID, **recipe), tmp_path / "learned")
+    save_grammar(taught(shop, *TRAINING, **recipe), tmp_path / "learned")
     arpa = kenlm.Model(str(tmp_path / "learned/lm.arpa"))
     tokens = {line.split()[0] for line in (tmp_path / "learned/words.dic").read_text().splitlines()}
-    for before in tokens:
-        scores = (list(arpa.full_scores(f"{before} {own}", eos=False))[-1][0] for own in [*tokens, "</s>"])
-        assert sum(10**own for own in scores) == pytest.approx(1, abs=1e-3)
+    for history in tokens:
+        scores = (list(arpa.full_scores(f"{history} {token}", eos=False))[-1][0] for token in [*tokens, "</s>"])
+        assert sum(10**score for score in scores) == pytest.approx(1, abs=1e-3)
     assert arpa.score("りんご+名詞 です+助動詞") > arpa.score("です+助動詞 りんご+名詞") + 2
 
 
 def test_a_learned_grammar_learns_on_and_can_be_edited(shop, tmp_path):
-    save_grammar(taught(shop, "ぶどうください"), folder := tmp_path / "learned")
+    folder = tmp_path / "learned"
+    save_grammar(taught(shop, "ぶどうください"), folder)
     model = taught(load_grammar(folder).model, "りんごと蜜柑です").model
     assert accepts(model, "蜜柑とりんごください")
     written(folder, (folder / "grammar.jsgf").read_text().replace("りんご", "林檎"))
@@ -171,12 +184,11 @@ def test_a_grammar_stored_in_format_1_means_what_it_meant():
 
 def test_the_command_changes_no_file_of_the_users(tmp_path, run):
     source = written(tmp_path, SHOP)
-    text = written(tmp_path, "\n".join([*SAID, "です" * 300]), "said.txt")
+    text = written(tmp_path, "\n".join([*TRAINING, "です" * 300]), "said.txt")
     assert "a grammar of yours" in run("grammar", "learn", source, text, "-o", tmp_path, status=1).stderr
     result = run("grammar", "learn", source, tmp_path / "lost.txt", text, "-o", tmp_path / "out", status=1)
-    assert all(
-        own in result.stderr for own in ("lost.txt: there is no", "said.txt, line 7: the sentence has 300 words")
-    )
+    assert "lost.txt: there is no" in result.stderr
+    assert "said.txt, line 7: the sentence has 300 words" in result.stderr
     assert "accepted 2 of the 7 sentences, and now accepts 6" in result.stderr
     assert source.read_text() == SHOP
     assert "バナナ;  // new" in (tmp_path / "out/grammar.jsgf").read_text()
@@ -186,10 +198,11 @@ def test_the_command_changes_no_file_of_the_users(tmp_path, run):
 
 
 def test_a_grammar_is_exported_as_the_bigram_that_it_expects(tmp_path, run):
-    source, text = written(tmp_path, SHOP), written(tmp_path, "りんご3個です\n蜜柑をください\n", "text.txt")
+    source = written(tmp_path, SHOP)
+    text = written(tmp_path, "りんご3個です\n蜜柑をください\n", "text.txt")
     run("lm", "export", source, "-o", tmp_path / "arpa")
     # Here each word alone decides what may follow it, so a bigram loses nothing.
-    exact, exported = (kikitori.perplexity(own, text).perplexity for own in (source, tmp_path / "arpa"))
+    exact, exported = (kikitori.perplexity(lm, text).perplexity for lm in (source, tmp_path / "arpa"))
     assert exported == pytest.approx(exact, 1e-3)
     assert "would be hidden" in run("lm", "export", source, "-o", tmp_path, status=1).stderr
 
@@ -205,7 +218,7 @@ def test_the_user_picks_rules_by_their_examples(tmp_path):
     assert lines[lines.index("1. (a) <please> = <give>") + 1].endswith("[ください]")
     assert "2. (b) <order> = <goods> <give>" in lines
     rules = load_grammar(tmp_path / "out").model.grammar.rules
-    assert [own.right for own in rules if own.left == "order"] == [("goods", "please"), ("goods", "give")]
+    assert [rule.right for rule in rules if rule.left == "order"] == [("goods", "please"), ("goods", "give")]
     assert len(rules) == 7
 
 
@@ -224,19 +237,19 @@ def test_a_model_that_rules_out_test_sentences_cannot_win_by_that(tmp_path):
 def test_the_guide_learns_from_real_sentences(data, tmp_path):
     guide_sets.main(data, tmp_path)
     shutil.copy(GUIDE, tmp_path)
-    own = 'grammar = "guide.jsgf"\ntexts = "train.txt"\n'
+    learner = 'grammar = "guide.jsgf"\ntexts = "train.txt"\n'
     run_here(
         tmp_path,
         f"""[corpora]\ntest = "test.txt"\n[[lm]]\ngrammar = "guide.jsgf"
-        [[lm]]\n{own}sentences = [100, 900]\n[[lm]]\n{own}sentences = 100\ngrammar_weight = 0
-        [[lm]]\n{own}method = "none"\nbigram = ["none", "word"]""",
+        [[lm]]\n{learner}sentences = [100, 900]\n[[lm]]\n{learner}sentences = 100\ngrammar_weight = 0
+        [[lm]]\n{learner}method = "none"\nbigram = ["none", "word"]""",
     )
     results = json.loads((tmp_path / "out/results.json").read_text())
-    first, early, late, bigram, scfg, confined = results["systems"]
+    initial, early, late, bigram, scfg, confined = results["systems"]
     assert results["conditions"][0]["utterances"] >= 200
-    assert 0.15 <= first["coverage"] <= late["coverage"] - 0.3
+    assert 0.15 <= initial["coverage"] <= late["coverage"] - 0.3
     assert late["shuffled_rejected"] >= 0.9
-    assert len({own["compared_sentences"] for own in results["systems"]}) == 1
+    assert len({system["compared_sentences"] for system in results["systems"]}) == 1
     assert early["perplexity"] < bigram["perplexity"]
     assert confined["perplexity"] < scfg["perplexity"]
     assert late["grammar_share"] < early["grammar_share"]

@@ -18,60 +18,58 @@ BUS = """public <question> = <bus> は どこ から 出 ます か | <bus> は 
 <bus> = <stop> へ 行く バス;
 <stop> = 京都駅 | 金閣寺 | 嵐山;
 """
-SAID = "京都駅へ行くバスはどこから出ますか"
+SENTENCE = "京都駅へ行くバスはどこから出ますか"
 
 
 @pytest.fixture(params=["default", "ptm", "julius"])
 def system(request):
     if request.param == "default":
         return {}
-    through = {"decoder": "julius", "julius": request.getfixturevalue("julius")} if request.param == "julius" else {}
-    return {"am": request.getfixturevalue("models"), **through}
+    backend = {"decoder": "julius", "julius": request.getfixturevalue("julius")} if request.param == "julius" else {}
+    return {"am": request.getfixturevalue("models"), **backend}
 
 
-def test_the_kits_sample_is_heard_and_other_speech_is_not(data, system):
+def test_the_kits_sample_is_recognised_and_other_speech_is_not(data, system):
     kit = data / "julius/grammar-kit"
-    others = [
-        own for name in ("jsut", "commonvoice") for own in read_manifest(data / f"speech/dev-{name}/manifest.tsv")
-    ]
+    manifests = [data / f"speech/dev-{name}/manifest.tsv" for name in ("jsut", "commonvoice")]
+    out_of_grammar = [utterance.audio for manifest in manifests for utterance in read_manifest(manifest)]
     with Recognizer(lm=kit / "SampleGrammars/fruit", **system) as recognizer:
-        heard = recognizer.transcribe(kit / "sample.wav")
-        matched = [recognizer.transcribe(own.audio).matched for own in others[:: len(others) // 20]]
-    assert (heard.text, heard.matched) == ("リンゴ3個をください", True)
-    assert str(*heard.parse) == "(S (FRUIT_N (FRUIT リンゴ) (NUM 3) (KO 個)) (PLEASE (WO を) (KUDASAI ください)))"
-    assert 0.1 < heard.words[0].start < heard.words[-1].start < heard.words[-1].end < 2.1
+        hypothesis = recognizer.transcribe(kit / "sample.wav")
+        matched = [recognizer.transcribe(audio).matched for audio in out_of_grammar[:: len(out_of_grammar) // 20]]
+    assert (hypothesis.text, hypothesis.matched) == ("リンゴ3個をください", True)
+    assert str(*hypothesis.parse) == "(S (FRUIT_N (FRUIT リンゴ) (NUM 3) (KO 個)) (PLEASE (WO を) (KUDASAI ください)))"
+    assert 0.1 < hypothesis.words[0].start < hypothesis.words[-1].start < hypothesis.words[-1].end < 2.1
     assert sum(matched) <= 1
 
 
 def test_a_grammar_takes_its_own_sentences_and_no_noise(tmp_path, clip, system):
     noises = [any_noise(32000, np.random.default_rng(seed)) for seed in range(5)]
     with Recognizer(lm=written(tmp_path, BUS), **system) as recognizer:
-        heard = recognizer.transcribe(clip)
-        others = [recognizer.transcribe(0.3 * own / abs(own).max(), rate=16000) for own in noises]
-        others += [
+        hypothesis = recognizer.transcribe(clip)
+        rejected = [recognizer.transcribe(0.3 * noise / abs(noise).max(), rate=16000) for noise in noises]
+        rejected += [
             recognizer.transcribe(clip.with_name("demo-01.wav")),
             recognizer.transcribe(np.zeros(9000), rate=16000),
         ]
-    assert str(*heard.parse) == "(question (bus (stop 京都駅) へ 行く バス) は どこ から 出 ます か)"
-    assert [(own.matched, own.words, own.parse) for own in others] == [(False, (), ())] * 7
+    assert str(*hypothesis.parse) == "(question (bus (stop 京都駅) へ 行く バス) は どこ から 出 ます か)"
+    assert [(result.matched, result.words, result.parse) for result in rejected] == [(False, (), ())] * 7
 
 
-def test_what_was_learned_is_heard(tmp_path, clip, system):
-    first = model_of(tmp_path, BUS.replace("<bus> は どこ から 出 ます か | ", ""))
-    save_grammar(taught(first, "嵐山へ行くバスはどこから出ますか"), tmp_path / "learned")
+def test_what_was_learned_is_recognised(tmp_path, clip, system):
+    initial = model_of(tmp_path, BUS.replace("<bus> は どこ から 出 ます か | ", ""))
+    save_grammar(taught(initial, "嵐山へ行くバスはどこから出ますか"), tmp_path / "learned")
     with Recognizer(lm=tmp_path / "grammar.jsgf", **system) as before:
         assert not before.transcribe(clip).matched
     with Recognizer(lm=tmp_path / "learned", **system) as after:
-        heard = after.transcribe(clip)
-    assert heard.text == SAID
-    assert str(heard.parse[0]) == "(bus (stop 京都駅) へ 行く バス)"
+        hypothesis = after.transcribe(clip)
+    assert hypothesis.text == SENTENCE
+    assert str(hypothesis.parse[0]) == "(bus (stop 京都駅) へ 行く バス)"
 
 
 def test_without_strictness_the_nearest_sentence_is_given(tmp_path, clip, system):
-    with Recognizer(
-        lm=written(tmp_path, "京都駅へ行くバスはありますか\n止まれ\n", "list.txt"), strictness=0, **system
-    ) as own:
-        assert own.transcribe(clip).text == "京都駅へ行くバスはありますか"
+    commands = written(tmp_path, "京都駅へ行くバスはありますか\n止まれ\n", "list.txt")
+    with Recognizer(lm=commands, strictness=0, **system) as recognizer:
+        assert recognizer.transcribe(clip).text == "京都駅へ行くバスはありますか"
 
 
 def test_a_grammar_that_nests_is_followed_exactly(tmp_path, clip, system):
@@ -81,12 +79,12 @@ def test_a_grammar_that_nests_is_followed_exactly(tmp_path, clip, system):
 
 
 def test_each_sentence_of_a_long_recording_has_its_tree(tmp_path, clip, models):
-    said, other = (read_audio(own, rate=16000) for own in (clip, clip.with_name("demo-01.wav")))
+    in_grammar = read_audio(clip, rate=16000)
+    out_of_grammar = read_audio(clip.with_name("demo-01.wav"), rate=16000)
     pause = np.random.default_rng(0).normal(0, 1e-4, 64000).astype("f4")
-    heard = Recognizer(am=models, lm=written(tmp_path, BUS)).transcribe(
-        np.concatenate([said, pause, other, pause, said, pause]), rate=16000, jobs=2
-    )
-    assert [tree.text for tree in heard.parse] == [SAID, SAID]
+    recording = np.concatenate([in_grammar, pause, out_of_grammar, pause, in_grammar, pause])
+    hypothesis = Recognizer(am=models, lm=written(tmp_path, BUS)).transcribe(recording, rate=16000, jobs=2)
+    assert [tree.text for tree in hypothesis.parse] == [SENTENCE, SENTENCE]
 
 
 def test_the_julius_binary_loads_what_we_compile(tmp_path, clip, julius, ptm):
@@ -132,14 +130,13 @@ def test_what_cannot_go_with_a_grammar_is_refused(tmp_path, models, demo_lm):
 def test_an_experiment_counts_whole_sentences(tmp_path, clip, models, julius):
     written(tmp_path, BUS)
     rows = [
-        f"a\t{clip}\t{SAID}",
-        f"b\t{clip}\t{SAID.replace('へ', 'に')}",
+        f"a\t{clip}\t{SENTENCE}",
+        f"b\t{clip}\t{SENTENCE.replace('へ', 'に')}",
         f"c\t{clip.with_name('demo-01.wav')}\t止まれ",
     ]
     written(tmp_path, "\n".join(["id\taudio\ttext", *rows]), "test.tsv")
     config = f'[corpora]\ntest = "test.tsv"\n[acoustic]\nmodel = "{models}"\n[lm]\ngrammar = "grammar.jsgf"\n'
     run_here(tmp_path, config + '[decoder]\nname = ["native", "julius"]')
     keys = ("coverage", "sentence_accuracy", "sentence_accuracy_without_particles")
-    assert [[own[key] for key in keys] for own in results_in(tmp_path / "out")["systems"]] == [
-        [1 / 3, 1 / 3, 2 / 3]
-    ] * 2
+    systems = results_in(tmp_path / "out")["systems"]
+    assert [[system[key] for key in keys] for system in systems] == [[1 / 3, 1 / 3, 2 / 3]] * 2

@@ -1,84 +1,97 @@
-"""Finite automata over the classes of a grammar."""
+"""Finite automata over the classes of a grammar: determinisation, minimisation, and approximation of a grammar."""
 
 import graphlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from scipy.sparse.csgraph import connected_components
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.parsing.matrices import matrix
-from kikitori.grammar.rules import Grammar, Rule, reachable
+from kikitori.grammar.parsing.matrices import sparse_matrix
+from kikitori.grammar.rules import Grammar, Rule, reachable_symbols
 
-MAX_STATES, MAX_STEPS = 20_000, 50_000_000
-_STEPS_FOR_A_COPY = 10  # of an arc, which takes memory too
+MAX_STATES = 20_000
+MAX_STEPS = 50_000_000
+# Copying an arc counts for more than following one, since it takes memory too.
+_STEPS_PER_COPIED_ARC = 10
 
 
 @dataclass(frozen=True, slots=True)
 class Automaton:
-    """Deterministic. State 0 is the start, and the labels are classes."""
+    """A deterministic automaton whose labels are classes. State 0 is the start."""
 
     arcs: list[dict[str, int]]
+    """The target of each label, for each state."""
     accepting: frozenset[int]
 
 
-class Network:
-    """An automaton in the making. Several arcs may share a label, and an arc may have none."""
+class Nfa:
+    """A nondeterministic automaton with epsilon arcs, under construction."""
 
     def __init__(self) -> None:
         self._arcs: dict[int, list[tuple[str, int]]] = defaultdict(list)
-        self._silent: dict[int, list[int]] = defaultdict(list)
-        self._states, self._steps = count(), 0
-        self._reached: dict[frozenset[int], frozenset[int]] = {}
+        self._epsilon_arcs: dict[int, list[int]] = defaultdict(list)
+        self._state_ids = count()
+        self._steps = 0
+        self._closures: dict[frozenset[int], frozenset[int]] = {}
 
-    def state(self) -> int:
-        return next(self._states)
+    def add_state(self) -> int:
+        return next(self._state_ids)
 
-    def link(self, source: int, target: int, label: str | None = None) -> None:
+    def add_arc(self, source: int, target: int, label: str | None = None) -> None:
+        """Add an arc, which without a label is an epsilon arc."""
         if label is None:
-            self._silent[source].append(target)
+            self._epsilon_arcs[source].append(target)
         else:
             self._arcs[source].append((label, target))
 
     def insert(self, automaton: Automaton, source: int, target: int) -> None:
-        states = [self.state() for _ in automaton.arcs]
-        self.link(source, states[0])
-        for state, arcs in zip(states, automaton.arcs, strict=True):
-            self._arcs[state] += [(label, states[own]) for label, own in arcs.items()]
-        for own in automaton.accepting:
-            self.link(states[own], target)
+        """Insert a copy of an automaton between two states."""
+        copies = [self.add_state() for _ in automaton.arcs]
+        self.add_arc(source, copies[0])
+        for copy, arcs in zip(copies, automaton.arcs, strict=True):
+            self._arcs[copy] += [(label, copies[state]) for label, state in arcs.items()]
+        for state in automaton.accepting:
+            self.add_arc(copies[state], target)
 
-    def finished(self, start: int, end: int) -> Automaton:
-        """The smallest deterministic automaton of the paths from one state to another."""
-        self._reached.clear()
-        subsets = [self._reach([start], end)]
-        numbers, arcs = {subsets[0]: 0}, list[dict[str, int]]()
+    def to_minimal_dfa(self, start: int, final: int) -> Automaton:
+        """Determinise the paths from `start` to `final` by the subset construction, and minimise the result."""
+        self._closures.clear()
+        subsets = [self._epsilon_closure([start], final)]
+        subset_ids = {subsets[0]: 0}
+        arcs: list[dict[str, int]] = []
         for subset in subsets:
             targets = defaultdict(list)
-            for label, target in (arc for state in subset for arc in self._arcs.get(state, ())):
-                targets[label].append(target)
+            for state in subset:
+                for label, target in self._arcs.get(state, ()):
+                    targets[label].append(target)
             arcs.append({})
             for label in sorted(targets):
-                if (following := self._reach(targets[label], end)) not in numbers:
-                    numbers[following] = len(subsets)
-                    subsets.append(following)
-                arcs[-1][label] = numbers[following]
+                successor = self._epsilon_closure(targets[label], final)
+                if successor not in subset_ids:
+                    subset_ids[successor] = len(subsets)
+                    subsets.append(successor)
+                arcs[-1][label] = subset_ids[successor]
             self._steps += sum(map(len, targets.values()))
             _check_size(len(subsets), self._steps)
-        return _minimal(arcs, [end in subset for subset in subsets])
+        return _minimize(arcs, [final in subset for subset in subsets])
 
-    def _reach(self, states: Iterable[int], end: int) -> frozenset[int]:
-        if (key := frozenset(states)) in self._reached:
-            return self._reached[key]
-        found = set(waiting := list(key))
-        for state in waiting:
-            waiting += (new := [own for own in self._silent.get(state, ()) if own not in found])
-            found.update(new)
-        self._steps += len(found)
-        self._reached[key] = frozenset(state for state in found if state in self._arcs or state == end)
-        return self._reached[key]
+    def _epsilon_closure(self, states: Iterable[int], final: int) -> frozenset[int]:
+        """Follow epsilon arcs, and keep the states that matter: those with labelled arcs, and the final one."""
+        key = frozenset(states)
+        if key in self._closures:
+            return self._closures[key]
+        queue = list(key)
+        reached = set(queue)
+        for state in queue:
+            new_states = [target for target in self._epsilon_arcs.get(state, ()) if target not in reached]
+            queue += new_states
+            reached.update(new_states)
+        self._steps += len(reached)
+        self._closures[key] = frozenset(state for state in reached if state in self._arcs or state == final)
+        return self._closures[key]
 
 
 def _check_size(states: int, steps: int) -> None:
@@ -87,89 +100,130 @@ def _check_size(states: int, steps: int) -> None:
         raise KikitoriError(cause, "Simplify the rules, or use the native decoder, which needs none.")
 
 
-def _minimal(arcs: list[dict[str, int]], accepts: list[bool]) -> Automaton:
-    numbers: dict[int, int] = {}
-    groups = [numbers.setdefault(own, len(numbers)) for own in _equivalent_states(arcs, accepts)]
-    merged = {group: {label: groups[to] for label, to in own.items()} for group, own in zip(groups, arcs, strict=True)}
-    return Automaton(list(merged.values()), frozenset(g for g, own in zip(groups, accepts, strict=True) if own))
+def _minimize(arcs: list[dict[str, int]], is_accepting: list[bool]) -> Automaton:
+    # Blocks are numbered in order of appearance, which keeps the start at 0.
+    block_ids: dict[int, int] = {}
+    new_ids = [block_ids.setdefault(block, len(block_ids)) for block in _partition_states(arcs, is_accepting)]
+    merged_arcs = {
+        new_id: {label: new_ids[target] for label, target in outgoing.items()}
+        for new_id, outgoing in zip(new_ids, arcs, strict=True)
+    }
+    accepting = frozenset(new_id for new_id, accepts in zip(new_ids, is_accepting, strict=True) if accepts)
+    return Automaton(list(merged_arcs.values()), accepting)
 
 
-def _equivalent_states(arcs: list[dict[str, int]], accepts: list[bool]) -> list[int]:
-    """The group of each, by Hopcroft's method: a group parts those whose arcs lead into it from those whose do not."""
-    entering = defaultdict(list)
-    for source, own in enumerate(arcs):
-        for label, target in own.items():
-            entering[target].append((label, source))
-    groups, waiting = list(map(int, accepts)), {0, 1}
-    members = [{state for state, own in enumerate(groups) if own == group} for group in (0, 1)]
-    while waiting:
-        sources = defaultdict(list)
-        for label, source in (arc for target in members[waiting.pop()] for arc in entering[target]):
-            sources[label].append(source)
-        for states in sources.values():
-            touched = defaultdict(set)
-            for state in states:
-                touched[groups[state]].add(state)
-            for group, part in touched.items():
-                if len(part) < len(members[group]):
-                    members[group] -= part
-                    waiting.add(len(members) if group in waiting or len(part) < len(members[group]) else group)
+def _partition_states(arcs: list[dict[str, int]], is_accepting: list[bool]) -> list[int]:
+    """Return the block of equivalent states that each state is in, by Hopcroft's algorithm.
+
+    A block acts as a splitter: it parts the states whose arc of some label leads into it from those whose arc does not.
+    """
+    incoming = defaultdict(list)
+    for source, outgoing in enumerate(arcs):
+        for label, target in outgoing.items():
+            incoming[target].append((label, source))
+    block_of = list(map(int, is_accepting))
+    blocks = [{state for state, block in enumerate(block_of) if block == initial} for initial in (0, 1)]
+    splitters = {0, 1}
+    while splitters:
+        sources_by_label = defaultdict(list)
+        for target in blocks[splitters.pop()]:
+            for label, source in incoming[target]:
+                sources_by_label[label].append(source)
+        for sources in sources_by_label.values():
+            sources_by_block = defaultdict(set)
+            for state in sources:
+                sources_by_block[block_of[state]].add(state)
+            for block, part in sources_by_block.items():
+                if len(part) < len(blocks[block]):
+                    new_block = len(blocks)
+                    blocks[block] -= part
+                    blocks.append(part)
                     for state in part:
-                        groups[state] = len(members)
-                    members.append(part)
-    return groups
+                        block_of[state] = new_block
+                    splitters.add(new_block if block in splitters or len(part) < len(blocks[block]) else block)
+    return block_of
 
 
 def backward_automaton(grammar: Grammar) -> tuple[Automaton, list[str]]:
-    """It takes the last word first, as Julius does. With it come the symbols for which it may accept too much.
+    """Build an automaton of the reversed language, as Julius needs. Also return the symbols for which it is inexact.
 
-    Inside a group of symbols that use one another, it forgets which rule it came from. That loses nothing where the
-    group recurs only on the left, or only on the right. Otherwise it accepts every sentence, and perhaps others.
+    Inside a component of mutually recursive symbols, the automaton forgets which rule it came from. That loses nothing
+    where the component recurs only on the left, or only on the right. Otherwise it accepts every sentence of the
+    grammar, and perhaps others.
     """
-    done: dict[str, Automaton] = {}
+    automata: dict[str, Automaton] = {}
     inexact: list[str] = []
-    for group in _groups(grammar):
-        network, rules = Network(), [rule for symbol in group for rule in grammar.rules_of[symbol]]
-        uses = Counter(symbol for rule in rules for symbol in rule.right if symbol in done)
-        _check_size(0, _STEPS_FOR_A_COPY * sum(n * sum(map(len, done[own].arcs)) for own, n in uses.items()))
-        ends = {symbol: (network.state(), network.state()) for symbol in group}
+    for component in _recursive_components(grammar):
+        rules = [rule for symbol in component for rule in grammar.rules_of[symbol]]
+        uses = Counter(symbol for rule in rules for symbol in rule.right if symbol in automata)
+        copied_arcs = sum(copies * sum(map(len, automata[symbol].arcs)) for symbol, copies in uses.items())
+        _check_size(0, _STEPS_PER_COPIED_ARC * copied_arcs)
+
+        nfa = Nfa()
+        ends = {symbol: (nfa.add_state(), nfa.add_state()) for symbol in component}
         for rule in rules:
-            state = ends[rule.left][0]
-            for symbol in reversed(rule.right):
-                following = network.state()
-                if symbol in ends:
-                    network.link(state, ends[symbol][0])
-                    network.link(ends[symbol][1], following)
-                elif symbol in done:
-                    network.insert(done[symbol], state, following)
-                else:
-                    network.link(state, following, symbol)
-                state = following
-            network.link(state, ends[rule.left][1])
-        if not _is_linear(rules, ends):
-            inexact += group
-        others = (rule for rule in grammar.rules if rule.left not in ends) if len(group) > 1 else ()
-        needed = {grammar.start, *(symbol for rule in others for symbol in rule.right)}
-        done |= {own: network.finished(*ends[own]) for own in group if len(group) == 1 or own in needed}
-    return done[grammar.start], inexact
+            _add_reversed_rule(nfa, rule, ends, automata)
+        if not _is_linear(rules, set(component)):
+            inexact += component
+        for symbol in _entry_symbols(grammar, component):
+            automata[symbol] = nfa.to_minimal_dfa(*ends[symbol])
+    return automata[grammar.start], inexact
 
 
-def _groups(grammar: Grammar) -> list[list[str]]:
-    """The symbols that use one another, each group after those that it uses."""
-    symbols = [own for own in reachable(grammar.rules_of, grammar.start) if own in grammar.rules_of]
-    numbers = {symbol: number for number, symbol in enumerate(symbols)}
-    uses = [(numbers[a], numbers[b]) for a in symbols for r in grammar.rules_of[a] for b in r.right if b in numbers]
-    graph = matrix([a for a, _ in uses], [b for _, b in uses], 1, (len(symbols),) * 2)
-    labels, groups = connected_components(graph, connection="strong")[1].tolist(), defaultdict(list)
-    order = graphlib.TopologicalSorter[int]()
-    for symbol, label in zip(symbols, labels, strict=True):
-        groups[label].append(symbol)
-        order.add(label)
-    for a, b in uses:
-        order.add(labels[a], *{labels[b]} - {labels[a]})
-    return [groups[label] for label in order.static_order()]
+def _add_reversed_rule(
+    nfa: Nfa, rule: Rule, ends: Mapping[str, tuple[int, int]], automata: Mapping[str, Automaton]
+) -> None:
+    """Add a rule's path. `ends` has the start and final state of each symbol of its component."""
+    state, final = ends[rule.left]
+    for symbol in reversed(rule.right):
+        next_state = nfa.add_state()
+        if symbol in ends:
+            symbol_start, symbol_final = ends[symbol]
+            nfa.add_arc(state, symbol_start)
+            nfa.add_arc(symbol_final, next_state)
+        elif symbol in automata:
+            nfa.insert(automata[symbol], state, next_state)
+        else:
+            nfa.add_arc(state, next_state, symbol)
+        state = next_state
+    nfa.add_arc(state, final)
 
 
-def _is_linear(rules: Sequence[Rule], group: Iterable[str]) -> bool:
-    group = set(group)
-    return any(all(group.isdisjoint(rule.right[part]) for rule in rules) for part in (slice(1, None), slice(-1)))
+def _entry_symbols(grammar: Grammar, component: list[str]) -> list[str]:
+    """Return the symbols of a component that are used from outside it. Only they need automata."""
+    if len(component) == 1:
+        return component
+    inside = set(component)
+    used_outside = {symbol for rule in grammar.rules if rule.left not in inside for symbol in rule.right}
+    return [symbol for symbol in component if symbol == grammar.start or symbol in used_outside]
+
+
+def _recursive_components(grammar: Grammar) -> list[list[str]]:
+    """Return the strongly connected components of the nonterminals, each after those that it uses."""
+    symbols = [symbol for symbol in reachable_symbols(grammar.rules_of, grammar.start) if symbol in grammar.rules_of]
+    symbol_ids = {symbol: index for index, symbol in enumerate(symbols)}
+    edges = [
+        (symbol_ids[parent], symbol_ids[child])
+        for parent in symbols
+        for rule in grammar.rules_of[parent]
+        for child in rule.right
+        if child in symbol_ids
+    ]
+    graph = sparse_matrix([parent for parent, _ in edges], [child for _, child in edges], 1, (len(symbols),) * 2)
+    component_of = connected_components(graph, connection="strong")[1].tolist()
+
+    components = defaultdict(list)
+    sorter = graphlib.TopologicalSorter[int]()
+    for symbol, component in zip(symbols, component_of, strict=True):
+        components[component].append(symbol)
+        sorter.add(component)
+    for parent, child in edges:
+        if component_of[parent] != component_of[child]:
+            sorter.add(component_of[parent], component_of[child])
+    return [components[component] for component in sorter.static_order()]
+
+
+def _is_linear(rules: Sequence[Rule], component: set[str]) -> bool:
+    is_left_linear = all(component.isdisjoint(rule.right[1:]) for rule in rules)
+    is_right_linear = all(component.isdisjoint(rule.right[:-1]) for rule in rules)
+    return is_left_linear or is_right_linear

@@ -1,4 +1,4 @@
-"""A grammar, or its mix with a bigram, as an ordinary n-gram and its dictionary."""
+"""The approximation of a grammar, or of its mix with a bigram, by an ordinary n-gram and its dictionary."""
 
 import re
 from collections import Counter
@@ -6,30 +6,41 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kikitori.grammar.bigram import Bigram, with_edge
+from kikitori.grammar.bigram import Bigram, members_with_boundary
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.rules import Grammar
 from kikitori.grammar.sounds import tokens_of
 from kikitori.lm.lexicon.dictionary import Entry
-from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, NgramIndex, NgramModel
-from kikitori.types import Floats
+from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, UNKNOWN_ID, NgramIndex, NgramModel
+from kikitori.types import Floats, Ints
 
-_UNSEEN, _UNKNOWN = 1e-4, 1e-7
-_MAX_BIGRAMS, _CELLS_AT_ONCE = 1_000_000, 1 << 22
+# The probability that each class leaves to the pairs that the grammar never makes.
+_BACKOFF_MASS = 1e-4
+_OOV_PROBABILITY = 1e-7
+_MAX_BIGRAMS = 1_000_000
+# However large the vocabulary is, each history may list this many successors.
+_MIN_SUCCESSOR_LIMIT = 100
+# A bigram is listed if it is this many times likelier than backing off would make it.
+_MIN_GAIN_OVER_BACKOFF = 1.2
+_MAX_CELLS_PER_BATCH = 1 << 22
 
 
 def tokens_for(grammar: Grammar) -> list[str]:
-    """How a language model spells each word. Words that are written alike are numbered."""
-    tokens, seen = [], Counter[str]()
+    """Return the LM token of each of a grammar's words, such as 蜜柑+名詞. Tokens that would be equal are numbered."""
+    tokens = []
+    occurrences = Counter[str]()
     for word in grammar.words:
-        parts = tokens_of(word.text)
-        pos = parts[0].pos if len(parts) == 1 else ""
-        seen[token := (re.sub(r"[^\w.]", "_", word.text) or "_") + "+" + pos] += 1
-        tokens.append(token + f"+{seen[token]}" * (seen[token] > 1))
+        morphemes = tokens_of(word.text)
+        pos = morphemes[0].pos if len(morphemes) == 1 else ""
+        spelling = re.sub(r"[^\w.]", "_", word.text) or "_"
+        token = f"{spelling}+{pos}"
+        occurrences[token] += 1
+        tokens.append(token if occurrences[token] == 1 else f"{token}+{occurrences[token]}")
     return tokens
 
 
 def entries_for(grammar: Grammar, tokens: Sequence[str]) -> list[Entry]:
+    """Return a dictionary entry for each pronunciation of each word, given the tokens of `tokens_for`."""
     return [
         Entry(token, word.text, phones, line=grammar.place_of(word).line)
         for token, word in zip(tokens, grammar.words, strict=True)
@@ -38,40 +49,66 @@ def entries_for(grammar: Grammar, tokens: Sequence[str]) -> list[Entry]:
 
 
 def as_ngram(model: GrammarModel) -> tuple[NgramModel, list[Entry]]:
-    """A bigram. The grammar's part is how often it expects each pair of words, over all its sentences."""
-    parts, tokens, size = _parts(model), tokens_for(model.grammar), len(model.numbers) + 1
-    unigrams = sum(share * own.unigrams for share, own in parts)
+    """Approximate a model by a back-off bigram, and return that with its dictionary.
+
+    The grammar's part comes from the expected count of each pair of words, over all its sentences.
+    """
+    components = _mixture_components(model)
+    tokens = tokens_for(model.grammar)
+    vocabulary = [*MARKERS, *tokens]
+    unigrams = sum(weight * bigram.unigrams for weight, bigram in components)
     assert isinstance(unigrams, np.ndarray)
-    # Our last word is both ends of a sentence.
-    befores, afters = (np.append(np.arange(size - 1) + len(MARKERS), edge) for edge in (START_ID, END_ID))
-    keys, values, step = [], [], max(_CELLS_AT_ONCE // size, 1)
-    for first in range(0, size, step):
-        rows = sum(share * own.rows(slice(first, first + step)) for share, own in parts)
+
+    # A `Bigram`'s last word is the sentence boundary: the start as a history, and the end as a successor.
+    word_ids = np.arange(len(tokens)) + len(MARKERS)
+    history_ids = np.append(word_ids, START_ID)
+    successor_ids = np.append(word_ids, END_ID)
+    size = len(history_ids)
+    batch_size = max(_MAX_CELLS_PER_BATCH // size, 1)
+    max_successors = max(_MAX_BIGRAMS // size, _MIN_SUCCESSOR_LIMIT)
+    key_batches = []
+    probability_batches = []
+    for offset in range(0, size, batch_size):
+        batch = slice(offset, offset + batch_size)
+        rows = sum(weight * bigram.probabilities(batch) for weight, bigram in components)
         assert isinstance(rows, np.ndarray)
-        before, after = _worth_listing(rows, unigrams, max(_MAX_BIGRAMS // size, 100))
-        keys.append(befores[first + before] * (len(tokens) + len(MARKERS)) + afters[after])
-        values.append(rows[before, after] * (1 - _UNKNOWN))
-    singles = np.zeros(len(tokens) + len(MARKERS))
-    singles[afters], singles[0] = unigrams * (1 - _UNKNOWN), _UNKNOWN
-    order = np.argsort(all_keys := np.concatenate(keys))
-    index = NgramIndex([np.arange(len(singles)), all_keys[order]])
-    ngram = NgramModel.from_probabilities([*MARKERS, *tokens], index, [singles, np.concatenate(values)[order]])
+        histories, successors = _select_bigrams(rows, unigrams, max_successors)
+        key_batches.append(history_ids[offset + histories] * len(vocabulary) + successor_ids[successors])
+        probability_batches.append(rows[histories, successors] * (1 - _OOV_PROBABILITY))
+
+    unigram_probabilities = np.zeros(len(vocabulary))
+    unigram_probabilities[successor_ids] = unigrams * (1 - _OOV_PROBABILITY)
+    unigram_probabilities[UNKNOWN_ID] = _OOV_PROBABILITY
+    keys = np.concatenate(key_batches)
+    order = np.argsort(keys)
+    index = NgramIndex([np.arange(len(vocabulary)), keys[order]])
+    bigram_probabilities = np.concatenate(probability_batches)[order]
+    ngram = NgramModel.from_probabilities(vocabulary, index, [unigram_probabilities, bigram_probabilities])
     return ngram, entries_for(model.grammar, tokens)
 
 
-def _parts(model: GrammarModel) -> list[tuple[float, Bigram]]:
-    is_paired = model.recipe.has_pairs and not model.bigram
-    grammar = model.paired.matrices.binary.grammar if is_paired else model.grammar
-    neighbours = model.paired.neighbours() if is_paired else model.matrices.neighbours()
-    expected = Bigram.from_neighbours(with_edge(grammar, model.numbers), neighbours, unseen=_UNSEEN)
+def _mixture_components(model: GrammarModel) -> list[tuple[float, Bigram]]:
+    """Return the bigram that the grammar expects and any that was counted, with their interpolation weights."""
+    if model.recipe.has_pairs and not model.bigram:
+        grammar = model.paired.matrices.binary.grammar
+        class_pairs = model.paired.allowed_class_pairs()
+    else:
+        grammar = model.grammar
+        class_pairs = model.matrices.class_pair_counts()
+    members = members_with_boundary(grammar, model.token_ids)
+    expected = Bigram.from_expected_counts(members, class_pairs, backoff=_BACKOFF_MASS)
+    if not model.bigram:
+        return [(1.0, expected)]
     weight = model.recipe.weight or 0.0
-    return [(weight, expected), (1 - weight, model.bigram)] if model.bigram else [(1.0, expected)]
+    return [(weight, expected), (1 - weight, model.bigram)]
 
 
-def _worth_listing(rows: Floats, unigrams: Floats, most: int) -> tuple[np.ndarray, ...]:
-    """Those that stand out from what backing off would give. Of too many, the likeliest."""
+def _select_bigrams(rows: Floats, unigrams: Floats, max_successors: int) -> tuple[Ints, ...]:
+    """Return the rows and columns of the bigrams that stand out from backing off. Of too many, the likeliest stay."""
     ratios = rows / unigrams
-    listed = np.where(ratios > 1.2 * ratios.min(axis=1, keepdims=True), rows, 0)
-    if rows.shape[1] > most:
-        np.put_along_axis(listed, np.argpartition(listed, -most, axis=1)[:, :-most], 0, axis=1)
+    backoffs = ratios.min(axis=1, keepdims=True)
+    listed = np.where(ratios > _MIN_GAIN_OVER_BACKOFF * backoffs, rows, 0)
+    if rows.shape[1] > max_successors:
+        pruned = np.argpartition(listed, -max_successors, axis=1)[:, :-max_successors]
+        np.put_along_axis(listed, pruned, 0, axis=1)
     return listed.nonzero()

@@ -1,72 +1,103 @@
-"""Pairs of words, classes or nonterminals that may stand side by side, whatever the rules say."""
+"""Learned pairs of words, classes or nonterminals that may stand side by side, whatever the rules say."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import TypeAlias
 
 from kikitori.grammar.parsing.binary import BinaryGrammar
-from kikitori.grammar.parsing.chart import Chart, Phrase
-from kikitori.grammar.parsing.matrices import Matrices, Sparse, matrix
-from kikitori.grammar.recipe import GrammarRecipe
+from kikitori.grammar.parsing.chart import Chart, Constituent
+from kikitori.grammar.parsing.matrices import GrammarMatrices, Sparse, sparse_matrix
+from kikitori.grammar.recipe import GrammarRecipe, Method
 from kikitori.grammar.rules import Grammar, GrammarWord, Rule
 from kikitori.storage.cache import Arrays
 
 Pair: TypeAlias = tuple[str, str]
-"""Two symbols or two texts. At either end of a sentence, one of them is empty."""
-_WORD = " "  # which no name has
+"""Two symbols or two texts. The empty string stands for either end of a sentence."""
+# No symbol's name has a space, so these classes cannot collide with one.
+_WORD_CLASS_PREFIX = " "
 
 
 def pairs_in(chart: Chart, recipe: GrammarRecipe) -> Iterator[Pair]:
-    """At the joints of the partial trees of a sentence that the grammar rejects, or between all words of any."""
+    """Yield the pairs that a sentence teaches.
+
+    For "joints", they lie between the partial trees of a rejected sentence. Otherwise they lie between all the words of
+    any sentence. No pair spans an unknown word.
+    """
     pieces = chart.pieces
     if recipe.pairs != "joints":
-        pieces = [Phrase(*leaf[:3]) for piece in pieces for leaf in chart.leaves(piece)]
+        pieces = [Constituent(leaf.start, leaf.end, leaf.symbol) for piece in pieces for leaf in chart.leaves(piece)]
     elif chart.whole:
         return
-    edges = [(0, 0, "", ""), *((*own[:2], *_edges(chart, own, recipe)) for own in pieces), (chart.length, 0, "", "")]
-    # Nothing pairs across an unknown word.
-    yield from ((last, first) for (_, end, _, last), (start, _, first, _) in pairwise(edges) if end == start)
+    previous_label = ""
+    previous_end = 0
+    for piece in pieces:
+        first_label, last_label = _edge_labels(chart, piece, recipe.method)
+        if piece.start == previous_end:
+            yield previous_label, first_label
+        previous_label = last_label
+        previous_end = piece.end
+    if previous_end == chart.length:
+        yield previous_label, ""
 
 
-def _edges(chart: Chart, piece: Phrase, recipe: GrammarRecipe) -> tuple[str, str]:
-    """What stands for a tree at its beginning, and at its end."""
-    binary, leaves = chart.grammar, chart.leaves(piece)
-    if recipe.method == "word-pairs":
+def _edge_labels(chart: Chart, piece: Constituent, method: Method) -> tuple[str, str]:
+    """Return what stands for a partial tree in the pair at its start, and in the pair at its end."""
+    binary = chart.grammar
+    if method == "top-pairs":
+        return binary.names[piece.symbol], binary.names[piece.symbol]
+    leaves = chart.leaves(piece)
+    if method == "word-pairs":
         return leaves[0].text, leaves[-1].text
-    first, last = (piece.symbol,) * 2 if recipe.method == "top-pairs" else (leaves[0].symbol, leaves[-1].symbol)
-    if recipe.method == "bottom-pairs":
+    first_symbol, last_symbol = leaves[0].symbol, leaves[-1].symbol
+    if method == "bottom-pairs":
+        # Parents come before their children, so the lowest nonterminal at each edge wins.
         for (start, end, symbol), _ in chart.walk(piece):
-            if symbol in binary.phrases and not binary.is_class(symbol):
-                first, last = symbol if start == piece.start else first, symbol if end == piece.end else last
-    return binary.names[first], binary.names[last]
+            if symbol in binary.phrase_symbols and not binary.is_class(symbol):
+                if start == piece.start:
+                    first_symbol = symbol
+                if end == piece.end:
+                    last_symbol = symbol
+    return binary.names[first_symbol], binary.names[last_symbol]
 
 
 class PairedGrammar:
-    """The language of a grammar and its pairs. As in the paper, a pair may be used in any context."""
+    """The language of a grammar and its pairs. As in Nakagawa and Otani (1998), a pair may be used in any context."""
 
     def __init__(self, grammar: Grammar, pairs: Collection[Pair], recipe: GrammarRecipe) -> None:
-        self._joins = recipe.pairs == "joints"
+        self._joins_trees = recipe.pairs == "joints"
         if recipe.pairs == "alone":
             grammar = replace(grammar, rules=())
         if recipe.method == "word-pairs":
-            grammar, pairs = _by_word(grammar), [(a and _WORD + a, b and _WORD + b) for a, b in pairs]
-        self.matrices = Matrices(BinaryGrammar(grammar))
-        numbers, size = self.matrices.binary.numbers | {"": self.matrices.size}, self.matrices.size + 1
-        self._pairs = matrix([numbers[a] for a, _ in pairs], [numbers[b] for _, b in pairs], 1, (size, size))
+            grammar = _with_class_per_word(grammar)
+            pairs = [(left and _word_class(left), right and _word_class(right)) for left, right in pairs]
+        self.matrices = GrammarMatrices(BinaryGrammar(grammar))
+        boundary = self.matrices.size
+        symbol_ids = self.matrices.binary.symbol_ids | {"": boundary}
+        lefts = [symbol_ids[left] for left, _ in pairs]
+        rights = [symbol_ids[right] for _, right in pairs]
+        self._pairs = sparse_matrix(lefts, rights, 1, (boundary + 1, boundary + 1))
 
-    def parser_arrays(self, words: Mapping[GrammarWord, int]) -> Arrays:
+    def parser_arrays(self, token_ids: Mapping[GrammarWord, int]) -> Arrays:
+        """Return the arrays of an unweighted prefix parser of this language."""
         binary = self.matrices.binary
-        free = binary.phrases | {binary.start} if self._joins else ()
-        return self.matrices.parser_arrays(words, is_weighted=False, pairs=self._pairs, free=free)
+        free_symbols = binary.phrase_symbols | {binary.start} if self._joins_trees else ()
+        return self.matrices.parser_arrays(token_ids, is_weighted=False, pairs=self._pairs, free_symbols=free_symbols)
 
-    def neighbours(self) -> Sparse:
-        """Which of its classes may follow which, in some sentence. The last class is both ends of a sentence."""
-        return (self.matrices.neighbours(is_weighted=False) + self.matrices.meeting(self._pairs) > 0).astype(float)
+    def allowed_class_pairs(self) -> Sparse:
+        """Return a matrix with 1 where one class follows another in some sentence. The last class is the boundary."""
+        by_rules = self.matrices.class_pair_counts(is_weighted=False)
+        by_pairs = self.matrices.to_class_pairs(self._pairs)
+        return (by_rules + by_pairs > 0).astype(float)
 
 
-def _by_word(grammar: Grammar) -> Grammar:
-    """The same language, with a class for each word."""
-    classes = {_WORD + text: {word: 1.0 for _, word in own} for text, own in grammar.members_by_text.items()}
-    rules = [Rule(name, (_WORD + word.text,)) for name, members in grammar.classes.items() for word in members]
+def _word_class(text: str) -> str:
+    return _WORD_CLASS_PREFIX + text
+
+
+def _with_class_per_word(grammar: Grammar) -> Grammar:
+    """Return a grammar of the same language, in which each spelling is a class."""
+    classes = {
+        _word_class(text): {word: 1.0 for _, word in members} for text, members in grammar.members_by_text.items()
+    }
+    rules = [Rule(name, (_word_class(word.text),)) for name, members in grammar.classes.items() for word in members]
     return Grammar(grammar.start, (*grammar.rules, *rules), classes, grammar.places)

@@ -1,4 +1,4 @@
-"""How much of a text a grammar accepts, and how well it predicts that."""
+"""The coverage and perplexity of a grammar on a text."""
 
 import math
 from typing import NamedTuple
@@ -16,24 +16,28 @@ from kikitori.lm.perplexity import perplexity as ngram_perplexity
 from kikitori.storage.files import PathLike
 
 
-class Measured(NamedTuple):
+class SentenceMeasures(NamedTuple):
+    """What a grammar model makes of one sentence. Experiments store these fields by name."""
+
     is_accepted: bool
     log10_probability: float | None
-    """None if the model gives it none."""
+    """None if the model gives the sentence no probability."""
     words: int
-    """As the tokeniser has them, so that all models divide by the same number."""
+    """The number of the tokeniser's words, so that all models divide by the same number."""
     unknown_words: int
 
 
-def measure(model: GrammarModel, sentence: str) -> Measured:
-    count = len(tokens_of(sentence))
+def measure(model: GrammarModel, sentence: str) -> SentenceMeasures:
+    """Score a sentence of raw text. One that is past a limit of the parser counts as rejected."""
+    token_count = len(tokens_of(sentence))
     try:
         words = model.parser.words_of(sentence)
-        score, is_accepted = model.log_probability(words), model.accepts(words)
+        score = model.log_probability(words)
+        is_accepted = model.accepts(words)
     except LimitError:
-        return Measured(False, None, count, 0)
-    unknown = sum(not model.parser.knows([word]) for word in words)
-    return Measured(is_accepted, score if score > -math.inf else None, count, unknown)
+        return SentenceMeasures(False, None, token_count, 0)
+    oov_count = sum(not model.parser.knows([word]) for word in words)
+    return SentenceMeasures(is_accepted, score if score > -math.inf else None, token_count, oov_count)
 
 
 def perplexity(lm: LanguageModel | PathLike, text: PathLike) -> Perplexity:

@@ -1,4 +1,4 @@
-"""How the words of a grammar are said."""
+"""The pronunciations of a grammar's words."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,25 +13,32 @@ from kikitori.text.readings import with_reading
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
 
-LONGEST_WORD = 300
+MAX_WORD_LENGTH = 300
+# A reading takes more characters than its word, above all when it is written in phones.
+_READING_CHARACTERS_PER_LETTER = 4
 
 
 @lru_cache(maxsize=1 << 17)
 def tokens_of(text: str) -> tuple[Token, ...]:
+    """Tokenise a text, leaving out its commas."""
     return tuple(token for token in tokenize(text) if token != COMMA)
 
 
 def phones_of(text: str, reading: str = "") -> tuple[str, ...]:
-    """`reading` is kana as they are spelt or said, or Julius's phones. Without one, it is estimated."""
-    if max(len(text), len(reading) // 4) > LONGEST_WORD:
-        raise KikitoriError(f"a word may have {LONGEST_WORD} letters.", "Put spaces between the words.")
+    """Return the phones of a word.
+
+    `reading` is kana, as spelt or as pronounced, or Julius's phones. Without one, the reading is estimated.
+    """
+    if max(len(text), len(reading) // _READING_CHARACTERS_PER_LETTER) > MAX_WORD_LENGTH:
+        raise KikitoriError(f"a word may have {MAX_WORD_LENGTH} letters.", "Put spaces between the words.")
     if reading and reading.isascii():
-        if stranger := next((own for own in reading.split() if own not in (*SPEECH_PHONES, *SILENCES)), None):
-            cause = f'the reading "{reading}" contains {stranger}, which is neither kana nor a phone.'
-            raise KikitoriError(cause, "Write the reading in kana, or leave it out to have it estimated.")
         phones = tuple(reading.split())
+        for phone in phones:
+            if phone not in SPEECH_PHONES and phone not in SILENCES:
+                cause = f'the reading "{reading}" contains {phone}, which is neither kana nor a phone.'
+                raise KikitoriError(cause, "Write the reading in kana, or leave it out to have it estimated.")
     else:
-        phones = kana_to_phones(_as_said(text, reading))
+        phones = kana_to_phones(_spoken_kana(text, reading))
     if not phones:
         cause = f'the reading "{reading}" has no sound.' if reading else f'the reading of "{text}" is not known.'
         raise KikitoriError(cause, "Give its reading in kana, as in 京都:きょうと.")
@@ -39,18 +46,23 @@ def phones_of(text: str, reading: str = "") -> tuple[str, ...]:
 
 
 def phones_in_context(texts: Sequence[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """How words are said in a row, where the tokeniser finds the same words: 場 is ジョー after 駐車."""
-    found, start = {}, 0
+    """Yield consecutive words with the phones that they have together: 場 is ジョー after 駐車.
+
+    A word is left out unless the tokeniser finds that same word in the joined text.
+    """
+    readings = {}
+    offset = 0
     for token in tokens_of("".join(texts)):
-        found[start, token.text] = token.reading
-        start += len(token.text)
-    for start, text in zip(accumulate(map(len, texts), initial=0), texts, strict=False):
-        if phones := kana_to_phones(found.get((start, text), "")):
+        readings[offset, token.text] = token.reading
+        offset += len(token.text)
+    offsets = accumulate(map(len, texts), initial=0)
+    for offset, text in zip(offsets, texts, strict=False):
+        if phones := kana_to_phones(readings.get((offset, text), "")):
             yield text, phones
 
 
 def reading_of(text: str, phones: tuple[str, ...]) -> str:
-    """The plainest reading that `phones_of` turns into these phones."""
+    """Return the plainest reading that `phones_of` turns into these phones: none, kana, or the phones themselves."""
     for reading in ("", phones_to_kana(phones)):
         try:
             if phones_of(text, reading) == phones:
@@ -60,12 +72,14 @@ def reading_of(text: str, phones: tuple[str, ...]) -> str:
     return " ".join(phones)
 
 
-def _as_said(text: str, reading: str) -> str:
+def _spoken_kana(text: str, reading: str) -> str:
+    """Return a word's katakana as it is pronounced, or the empty string if that is unknown."""
     tokens = tokens_of(text)
     estimate = "".join(token.reading for token in tokens) if all(token.reading for token in tokens) else ""
     if not reading:
         return estimate
     reading = re.sub(r"[\s・]", "", normalize(reading))
     kana_to_phones(reading)  # to refuse what is not kana
-    said = "".join(token.reading for token in with_reading(tokens, reading)) if tokens else to_katakana(reading)
-    return said if said == estimate or "ー" in reading else pronounce(text, said)
+    kana = "".join(token.reading for token in with_reading(tokens, reading)) if tokens else to_katakana(reading)
+    is_as_pronounced = kana == estimate or "ー" in reading
+    return kana if is_as_pronounced else pronounce(text, kana)

@@ -1,4 +1,4 @@
-"""The result of a parse."""
+"""The parse tree of a sentence under a grammar."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,43 +7,56 @@ from typing import Any
 
 @dataclass(frozen=True, slots=True)
 class Tree:
-    """A phrase of a grammar, or one word.
+    """A node of a parse tree: a phrase of a grammar, or one word.
 
     >>> print(Tree("order", (Tree("fruit", word="蜜柑"), Tree("", word="ください"))))
     (order (fruit 蜜柑) ください)
     """
 
     symbol: str
-    """The name of its rule, or of the word's class. Empty where the grammar gives none."""
+    """The name of the phrase's rule, or of the word's class. It is empty where the grammar gives none."""
     children: tuple["Tree", ...] = ()
+    """The parts of a phrase, from left to right."""
     word: str = ""
-    """Only where there are no children."""
+    """The word at a leaf. It is empty in a tree that has children."""
     is_head: bool = False
-    """Whether the rule above it marks it with {head}."""
+    """Whether the parent's rule marks this part with {head}."""
 
     def __iter__(self) -> Iterator["Tree"]:
-        """This tree and all those inside it, from left to right, each before its children."""
-        waiting = [self]
-        while waiting:
-            yield (tree := waiting.pop())
-            waiting += reversed(tree.children)
+        """Yield this tree and all its subtrees, from left to right, each before its children."""
+        stack = [self]
+        while stack:
+            tree = stack.pop()
+            yield tree
+            stack += reversed(tree.children)
 
     @property
     def text(self) -> str:
+        """The words at the leaves, joined without spaces."""
         return "".join(tree.word for tree in self)
 
     def __str__(self) -> str:
-        parts, waiting = [], list[Tree | None]([self])
-        while waiting:  # not by recursion, since a long sentence may be deeper than Python allows
-            if (tree := waiting.pop()) is None:
+        parts = []
+        # A long sentence may be deeper than Python's recursion limit. None stands for a closing bracket.
+        stack: list[Tree | None] = [self]
+        while stack:
+            tree = stack.pop()
+            if tree is None:
                 parts.append(")")
             elif tree.children:
                 parts.append(f" ({tree.symbol}")
-                waiting += [None, *reversed(tree.children)]
+                stack += [None, *reversed(tree.children)]
             else:
                 parts.append(f" ({tree.symbol} {tree.word})" if tree.symbol else f" {tree.word}")
         return "".join(parts).replace("( ", "(").strip()
 
     def to_dict(self) -> dict[str, Any]:
-        inside = {"children": list(map(Tree.to_dict, self.children))} if self.children else {"word": self.word}
-        return {"symbol": self.symbol, **({"head": True} if self.is_head else {}), **inside}
+        """Return the tree as JSON data: `symbol`, `head` where it is marked, and either `children` or `word`."""
+        fields: dict[str, Any] = {"symbol": self.symbol}
+        if self.is_head:
+            fields["head"] = True
+        if self.children:
+            fields["children"] = list(map(Tree.to_dict, self.children))
+        else:
+            fields["word"] = self.word
+        return fields

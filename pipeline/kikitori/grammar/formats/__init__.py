@@ -1,1 +1,1 @@
-"""Reading and writing grammars: JSGF, lists of commands, and Julius's formats."""
+"""The readers and writers of grammars: JSGF, lists of commands, and Julius's formats."""

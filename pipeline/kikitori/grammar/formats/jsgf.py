@@ -1,4 +1,4 @@
-"""Reading JSGF. A word is plain Japanese, and may be followed by a colon and its readings."""
+"""The reader of JSGF. A word is plain Japanese, and may be followed by a colon and its readings."""
 
 import math
 import re
@@ -10,68 +10,84 @@ from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.checks import MAX_SYMBOLS_IN_RULES, check_size
-from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, GrammarWord, Place, Rule, members_of
+from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, GrammarWord, Place, Places, Rule, display_name, members_of
 from kikitori.grammar.sounds import phones_in_context, phones_of
 from kikitori.text.encoding import read_blocks
 
-DEEPEST_BRACKETS = 100
-BARE = r"""(?:[^\s;=|*+<>()\[\]{}/":；＝｜＊＋＜＞（）［］｛｝／：]|(?<=\d)[:：](?=\d))+"""
-_QUOTED = r'"(?:[^"\\\n]|\\.)*"'
+MAX_BRACKET_DEPTH = 100
+BARE_WORD = r"""(?:[^\s;=|*+<>()\[\]{}/":；＝｜＊＋＜＞（）［］｛｝／：]|(?<=\d)[:：](?=\d))+"""
+"""The pattern of a word that needs no quotes. It may have a colon between digits, as in 10:30."""
+_QUOTED_WORD = r'"(?:[^"\\\n]|\\.)*"'
 _LEXEME = re.compile(
     rf"""(?P<head>[{{｛]\s*head\s*[}}｝])
     |(?P<skipped>\s+|//[^\n]*|/\*(?s:.*?)\*/|\#JSGF[^;\n]*;|\#[^\n]*|[{{｛](?:[^}}｝\\]|\\.)*[}}｝])
     |[<＜](?P<name>[^<>＜＞\s]+)[>＞]
     |[/／](?P<weight>[^/／*\n][^/／\n]*)[/／]
-    |(?P<word>{_QUOTED}|{BARE})(?:[:：](?P<reading>{_QUOTED}|{BARE}))?
+    |(?P<word>{_QUOTED_WORD}|{BARE_WORD})(?:[:：](?P<reading>{_QUOTED_WORD}|{BARE_WORD}))?
     |(?P<mark>[;=|*+()\[\]；＝｜＊＋（）［］])""",
     re.VERBOSE,
 )
-_CLOSERS = {"(": ")", "[": "]"}
-_EXAMPLE = "A rule looks like: public <order> = (りんご | 蜜柑:みかん) [を] ください;"
-_SENTENCE = f"sentence{UNNAMED}0"
+_CLOSING_BRACKETS = {"(": ")", "[": "]"}
+_ITEM_STARTS = ("name", "word", *_CLOSING_BRACKETS)
+# JSGF's special rules: <NULL> is the empty string, and <VOID> can never be said.
+_NULL = "NULL"
+_VOID = "VOID"
+_MIN_WEIGHT = 1e-30
+_MAX_WEIGHT = 1e30
+_SYNTAX_CURE = "A rule looks like: public <order> = (りんご | 蜜柑:みかん) [を] ください;"
+_GENERATED_START = f"sentence{UNNAMED}0"
+
+# The name of a symbol, or an inline word.
+_Item: TypeAlias = str | GrammarWord
 
 
 class _Lexeme(NamedTuple):
     kind: str
-    """name, weight, word, head, end, or the mark itself."""
+    """One of name, weight, word, head and end, or the punctuation mark itself."""
     text: str
     reading: str
     line: int
 
 
 class _Alternative(NamedTuple):
-    items: list[str | GrammarWord]
+    items: list[_Item]
     weight: float
     line: int
 
 
-_Choice: TypeAlias = list[_Alternative]
-
-
 def read_jsgf(path: Path, *, is_spoken: bool = True) -> Grammar:
-    """A rule or a bracket whose alternatives are all single words is a class. Only spoken words get readings."""
-    return _Reader(path, is_spoken=is_spoken).read()
+    """Read a JSGF file. A rule or a bracket whose alternatives are all single words becomes a class.
+
+    Words get pronunciations only if the grammar `is_spoken`.
+    """
+    return _JsgfReader(path, is_spoken=is_spoken).read()
 
 
-def class_of_lone_word(word: GrammarWord) -> str:
-    """The name of the class of a word that is written in place."""
+def inline_class_name(word: GrammarWord) -> str:
+    """Return the name of the one-word class of a word that is written inline in a rule."""
     return re.sub(r"[<>＜＞\s]", "_", word.text) + UNNAMED
 
 
-class _Reader:
+class _JsgfReader:
+    """A recursive-descent parser, which turns brackets, repeats and heads into generated symbols."""
+
     def __init__(self, path: Path, *, is_spoken: bool) -> None:
-        self._path, self._is_spoken = path, is_spoken
-        if len(text := "".join(read_blocks(path))) > 2 * MAX_SYMBOLS_IN_RULES:
+        self._path = path
+        self._is_spoken = is_spoken
+        text = "".join(read_blocks(path))
+        # A symbol takes about two characters at least, so a shorter text needs no early check.
+        if len(text) > 2 * MAX_SYMBOLS_IN_RULES:
             self._check_size(text)
-        self._lexemes = self._split(text)
+        self._lexemes = _lex(text, path)
         self._next = next(self._lexemes)
-        self._choices: dict[str, _Choice] = {}
-        self._places: dict[str | GrammarWord | Rule, Place] = {}
+        self._definitions: dict[str, list[_Alternative]] = {}
+        self._places: Places = {}
+        # The pronunciations of each word that was given no reading. Each of its contexts may add one.
         self._estimated: dict[GrammarWord, set[tuple[str, ...]]] = {}
-        self._rule = ""
+        self._current_rule = ""
 
     def read(self) -> Grammar:
-        public = []
+        public_rules = []
         while self._next.kind != "end":
             keyword = self._take().text if self._next.kind == "word" else ""
             if keyword == "grammar":
@@ -79,202 +95,265 @@ class _Reader:
             elif keyword == "import":
                 raise self._error("imports are not read.", "Copy the rules into this file.")
             elif keyword in ("", "public"):
-                self._definition()
-                public += [self._rule] * bool(keyword)
+                self._parse_definition()
+                if keyword == "public":
+                    public_rules.append(self._current_rule)
             else:
                 raise self._error(f'a rule cannot begin with "{keyword}".')
             self._expect(";", "; or |")
-        if not public:
-            cure = "Write public before each rule that is a whole sentence."
-            raise KikitoriError("no rule is public, so the language is empty.", cure, self._path, 1)
-        if len(public) > 1 or _is_class(self._choices[public[0]]):
-            line = self._places[public[0]].line or 1
-            public = [self._define(self._unused(_SENTENCE), [_Alternative([own], 1, line) for own in public], line)]
-        return self._grammar(public[0])
+        return self._build_grammar(self._start_symbol(public_rules))
 
     def _check_size(self, text: str) -> None:
-        """Before the slow work of finding readings. A lone word may be a member of a class, and does not count."""
-        count = 0
-        for is_symbol, run in groupby(self._split(text), lambda own: own.kind in ("name", "word")):
-            if is_symbol and (length := sum(1 for _ in islice(run, MAX_SYMBOLS_IN_RULES + 1))) > 1:
-                check_size(count := count + length, self._path)
+        """Refuse a huge grammar before the slow work of finding readings.
 
-    def _definition(self) -> None:
+        A symbol that stands alone may be a member of a class, and does not count.
+        """
+        symbol_count = 0
+        for is_symbol, run in groupby(_lex(text, self._path), lambda lexeme: lexeme.kind in ("name", "word")):
+            if not is_symbol:
+                continue
+            length = sum(1 for _ in islice(run, MAX_SYMBOLS_IN_RULES + 1))
+            if length > 1:
+                symbol_count += length
+                check_size(symbol_count, self._path)
+
+    def _parse_definition(self) -> None:
         name = self._expect("name", "a name such as <order>")
-        if name.text in self._choices:
+        if name.text in self._definitions:
             cause = f"<{name.text}> is already defined on line {self._places[name.text].line}."
             raise KikitoriError(cause, "Join the two with |.", self._path, name.line)
-        self._rule = self._define(name.text, [], name.line)
+        self._current_rule = self._define(name.text, [], name.line)
         self._expect("=", "=")
-        self._choices[self._rule] = self._choice(0)
+        self._definitions[self._current_rule] = self._parse_alternatives(depth=0)
 
-    def _choice(self, depth: int) -> _Choice:
-        if depth > DEEPEST_BRACKETS:
-            raise self._error(f"brackets may be {DEEPEST_BRACKETS} deep.", "Give the inner ones rules of their own.")
-        alternatives = [self._alternative(depth)]
+    def _parse_alternatives(self, depth: int) -> list[_Alternative]:
+        """Parse `a | b | ...`, and drop those that can never be said. If none is left, the result is <VOID>."""
+        if depth > MAX_BRACKET_DEPTH:
+            raise self._error(f"brackets may be {MAX_BRACKET_DEPTH} deep.", "Give the inner ones rules of their own.")
+        alternatives = [self._parse_alternative(depth)]
         while self._next.kind == "|":
             self._take()
-            alternatives.append(self._alternative(depth))
-        if possible := [own for own in alternatives if own.weight and "VOID" not in own.items]:
-            return possible
-        return [_Alternative(["VOID"], 1, alternatives[0].line)]
+            alternatives.append(self._parse_alternative(depth))
+        possible = [
+            alternative for alternative in alternatives if alternative.weight and _VOID not in alternative.items
+        ]
+        return possible or [_Alternative([_VOID], 1, alternatives[0].line)]
 
-    def _alternative(self, depth: int) -> _Alternative:
-        line, items = self._next.line, list[str | GrammarWord]()
-        weight = self._weight() if self._next.kind == "weight" else 1.0
-        if self._next.kind not in ("name", "word", *_CLOSERS):
+    def _parse_alternative(self, depth: int) -> _Alternative:
+        line = self._next.line
+        weight = self._parse_weight() if self._next.kind == "weight" else 1.0
+        if self._next.kind not in _ITEM_STARTS:
             raise self._error("an alternative is empty.", "Remove the extra |, or write <NULL> for saying nothing.")
-        while self._next.kind in ("name", "word", *_CLOSERS):
-            item = self._item(depth)
+        items: list[_Item] = []
+        while self._next.kind in _ITEM_STARTS:
+            operand = self._parse_operand(depth)
             while self._next.kind in ("*", "+"):
-                item = self._repeated(item, is_optional=self._take().kind == "*")
+                operand = self._repeat(operand, is_optional=self._take().kind == "*")
             if self._next.kind == "head":
-                item = self._as_head(item, self._take().line)
-            items += item
+                operand = self._mark_head(operand, self._take().line)
+            items += operand
         if self._is_spoken:
-            self._read_in_context(items)
+            self._estimate_in_context(items)
         return _Alternative(items, weight, line)
 
-    def _read_in_context(self, items: list[str | GrammarWord]) -> None:
-        for is_word, run in groupby(items, lambda item: isinstance(item, GrammarWord)):
-            if is_word and len(words := [own for own in run if isinstance(own, GrammarWord)]) > 1:
-                estimated = {own.text: self._estimated[own] for own in words if own in self._estimated}
-                for text, phones in phones_in_context([own.text for own in words]):
-                    estimated.get(text, set()).add(phones)
+    def _parse_weight(self) -> float:
+        try:
+            weight = float(unicodedata.normalize("NFKC", self._next.text).rstrip("fF "))
+        except ValueError:
+            weight = math.nan
+        if not (weight == 0 or _MIN_WEIGHT <= weight <= _MAX_WEIGHT):
+            raise self._error(f"/{self._next.text}/ is not a weight.", "Write a number from 0 up, as in /10/.")
+        self._take()
+        return weight
 
-    def _with_all_sounds(self, item: str | GrammarWord) -> str | GrammarWord:
+    def _parse_operand(self, depth: int) -> list[_Item]:
+        """Parse a name, a word or a bracket, and return the items that it stands for."""
+        lexeme = self._take()
+        if lexeme.kind == "name":
+            return [] if lexeme.text == _NULL else [lexeme.text]
+        if lexeme.kind == "word":
+            return self._word_items(lexeme)
+        alternatives = self._parse_alternatives(depth + 1)
+        closing = _CLOSING_BRACKETS[lexeme.kind]
+        self._expect(closing, closing)
+        items: list[_Item] = alternatives[0].items if len(alternatives) == 1 else [self._define_bracket(alternatives)]
+        if lexeme.kind == "(":
+            return items
+        if _is_null_or_void(items):
+            return []
+        return [self._define_bracket([_Alternative(items, 1, lexeme.line), _Alternative([], 1, lexeme.line)])]
+
+    def _word_items(self, lexeme: _Lexeme) -> list[_Item]:
+        """Return a word with its pronunciations, or nothing for punctuation."""
+        if not self._is_spoken:
+            return [GrammarWord(lexeme.text, ())]
+        if not lexeme.reading and not any(map(str.isalnum, lexeme.text)):
+            return []
+        readings = re.split("[,、，]", lexeme.reading)
+        try:
+            pronunciations = {phones_of(lexeme.text, reading.strip()) for reading in readings}
+        except KikitoriError as error:
+            raise error.at(self._path, lexeme.line) from None
+        word = GrammarWord(lexeme.text, tuple(sorted(pronunciations)))
+        self._places.setdefault(word, Place(self._path, lexeme.line))
+        if not lexeme.reading:
+            self._estimated.setdefault(word, pronunciations)
+        return [word]
+
+    def _estimate_in_context(self, items: list[_Item]) -> None:
+        """Add to the estimated pronunciations those that the words have next to one another."""
+        for _, run in groupby(items, lambda item: isinstance(item, GrammarWord)):
+            words = [item for item in run if isinstance(item, GrammarWord)]
+            if len(words) < 2:
+                continue
+            estimated = {word.text: self._estimated[word] for word in words if word in self._estimated}
+            for text, phones in phones_in_context([word.text for word in words]):
+                if text in estimated:
+                    estimated[text].add(phones)
+
+    def _with_estimated_pronunciations(self, item: _Item) -> _Item:
         if not isinstance(item, GrammarWord) or item not in self._estimated:
             return item
         word = GrammarWord(item.text, tuple(sorted(self._estimated[item])))
         self._places.setdefault(word, self._places[item])
         return word
 
-    def _weight(self) -> float:
-        try:
-            weight = float(unicodedata.normalize("NFKC", self._next.text).rstrip("fF "))
-        except ValueError:
-            weight = math.nan
-        if not (weight == 0 or 1e-30 <= weight <= 1e30):
-            raise self._error(f"/{self._next.text}/ is not a weight.", "Write a number from 0 up, as in /10/.")
-        self._take()
-        return weight
+    def _repeat(self, items: list[_Item], *, is_optional: bool) -> list[_Item]:
+        """Define a symbol for `items*` or `items+`.
 
-    def _item(self, depth: int) -> list[str | GrammarWord]:
-        lexeme = self._take()
-        if lexeme.kind == "name":
-            return [] if lexeme.text == "NULL" else [lexeme.text]
-        if lexeme.kind == "word":
-            return self._word(lexeme)
-        choice = self._choice(depth + 1)
-        self._expect(_CLOSERS[lexeme.kind], _CLOSERS[lexeme.kind])
-        items: list[str | GrammarWord] = choice[0].items if len(choice) == 1 else [self._bracket(choice)]
-        if lexeme.kind == "(":
-            return items
-        return (
-            []
-            if items in ([], ["VOID"])
-            else [self._bracket([_Alternative(own, 1, lexeme.line) for own in (items, [])])]
-        )
-
-    def _word(self, lexeme: _Lexeme) -> list[str | GrammarWord]:
-        if not self._is_spoken:
-            return [GrammarWord(lexeme.text, ())]
-        if not lexeme.reading and not any(map(str.isalnum, lexeme.text)):
-            return []
-        try:
-            sounds = {phones_of(lexeme.text, own.strip()) for own in re.split("[,、，]", lexeme.reading)}
-        except KikitoriError as error:
-            raise error.at(self._path, lexeme.line) from None
-        self._places.setdefault(word := GrammarWord(lexeme.text, tuple(sorted(sounds))), Place(self._path, lexeme.line))
-        if not lexeme.reading:
-            self._estimated.setdefault(word, sounds)
-        return [word]
-
-    def _repeated(self, items: list[str | GrammarWord], *, is_optional: bool) -> list[str | GrammarWord]:
-        """Recursion on the left lets the search merge paths that have gone round a different number of times."""
-        if items in ([], ["VOID"]):
+        It recurs on the left, which lets the search merge paths that have gone round a different number of times.
+        """
+        if _is_null_or_void(items):
             return [] if is_optional else items
-        name = self._bracket([_Alternative([] if is_optional else items, 1, self._next.line)])
-        self._choices[name].append(_Alternative([name, *items], 1, self._next.line))
+        name = self._define_bracket([_Alternative([] if is_optional else items, 1, self._next.line)])
+        self._definitions[name].append(_Alternative([name, *items], 1, self._next.line))
         return [name]
 
-    def _as_head(self, items: list[str | GrammarWord], line: int) -> list[str | GrammarWord]:
-        if items in ([], ["VOID"]):
+    def _mark_head(self, items: list[_Item], line: int) -> list[_Item]:
+        """Wrap items in a head symbol. All the rules that have one symbol as their head share its wrapper."""
+        if _is_null_or_void(items):
             return items
-        name = (
-            HEAD + items[0] if len(items) == 1 and isinstance(items[0], str) else f"{HEAD}{UNNAMED}{len(self._choices)}"
-        )
-        return [name if name in self._choices else self._define(name, [_Alternative(items, 1, line)], line)]
+        if len(items) == 1 and isinstance(items[0], str):
+            name = HEAD + items[0]
+        else:
+            name = f"{HEAD}{UNNAMED}{len(self._definitions)}"
+        if name not in self._definitions:
+            self._define(name, [_Alternative(items, 1, line)], line)
+        return [name]
 
-    def _bracket(self, choice: _Choice) -> str:
-        name = self._unused(f"{self._rule.partition(UNNAMED)[0]}{UNNAMED}_{len(self._choices)}")
-        return self._define(name, choice, choice[0].line)
+    def _define_bracket(self, alternatives: list[_Alternative]) -> str:
+        name = self._unique_name(f"{display_name(self._current_rule)}{UNNAMED}_{len(self._definitions)}")
+        return self._define(name, alternatives, alternatives[0].line)
 
-    def _unused(self, name: str) -> str:
-        while name in self._choices:
+    def _unique_name(self, name: str) -> str:
+        while name in self._definitions:
             name += "_"
         return name
 
-    def _define(self, name: str, choice: _Choice, line: int) -> str:
-        self._choices[name], self._places[name] = choice, Place(self._path, line)
+    def _define(self, name: str, alternatives: list[_Alternative], line: int) -> str:
+        self._definitions[name] = alternatives
+        self._places[name] = Place(self._path, line)
         return name
 
-    def _grammar(self, start: str) -> Grammar:
-        classes, rules, lone = dict[str, dict[GrammarWord, float]](), list[Rule](), dict[GrammarWord, str]()
-        for name, written in list(self._choices.items()):
-            choice = [own._replace(items=list(map(self._with_all_sounds, own.items))) for own in written]
-            if _is_class(choice):
-                words = [(item, own.weight) for own in choice for item in own.items if isinstance(item, GrammarWord)]
-                classes[name] = members_of((word.text, word.sounds, weight) for word, weight in words)
+    def _start_symbol(self, public_rules: list[str]) -> str:
+        """Return the only public rule. Where there are several, or it is a class, define a symbol above them."""
+        if not public_rules:
+            cure = "Write public before each rule that is a whole sentence."
+            raise KikitoriError("no rule is public, so the language is empty.", cure, self._path, 1)
+        if len(public_rules) == 1 and not _is_class(self._definitions[public_rules[0]]):
+            return public_rules[0]
+        line = self._places[public_rules[0]].line or 1
+        alternatives = [_Alternative([name], 1, line) for name in public_rules]
+        return self._define(self._unique_name(_GENERATED_START), alternatives, line)
+
+    def _build_grammar(self, start: str) -> Grammar:
+        """Turn each definition into a class or into rules. Each inline word gets a class to itself."""
+        classes: dict[str, dict[GrammarWord, float]] = {}
+        rules: list[Rule] = []
+        inline_classes: dict[GrammarWord, str] = {}
+
+        def symbol_of(item: _Item, line: int) -> str:
+            if isinstance(item, str):
+                return item
+            if item not in inline_classes:
+                inline_classes[item] = self._define(self._unique_name(inline_class_name(item)), [], line)
+                classes[inline_classes[item]] = {item: 1.0}
+            return inline_classes[item]
+
+        for name, definition in list(self._definitions.items()):
+            alternatives = [
+                _Alternative(list(map(self._with_estimated_pronunciations, items)), weight, line)
+                for items, weight, line in definition
+            ]
+            if _is_class(alternatives):
+                classes[name] = _class_members(alternatives)
                 continue
-            for items, weight, line in choice:
-                if "VOID" in items:
-                    cause = f"<{name}> can never be said" + ", so the language is empty" * (name == start) + "."
+            for items, weight, line in alternatives:
+                if _VOID in items:
+                    cause = f"<{name}> can never be said"
+                    cause += ", so the language is empty." if name == start else "."
                     raise KikitoriError(cause, "Give it an alternative without <VOID> or /0/.", self._path, line)
-                for word in items:
-                    if isinstance(word, GrammarWord) and word not in lone:
-                        lone[word] = self._define(self._unused(class_of_lone_word(word)), [], line)
-                        classes[lone[word]] = {word: 1.0}
-                rules.append(
-                    Rule(name, tuple(lone[own] if isinstance(own, GrammarWord) else own for own in items), weight)
-                )
-                self._places.setdefault(rules[-1], Place(self._path, line))
+                rule = Rule(name, tuple(symbol_of(item, line) for item in items), weight)
+                rules.append(rule)
+                self._places.setdefault(rule, Place(self._path, line))
         return Grammar(start, tuple(dict.fromkeys(rules)), classes, self._places)
 
-    def _split(self, text: str) -> Iterator[_Lexeme]:
-        position, line, last_line = 0, 1, 1
-        while position < len(text):
-            if not (found := _LEXEME.match(text, position)):
-                is_open = text[position] in '"{</｛＜／'
-                cause = f"this {text[position]} is " + ("never closed." if is_open else "out of place.")
-                raise KikitoriError(cause, _EXAMPLE, self._path, line)
-            if kind := next((own for own in ("name", "weight", "word", "head") if found[own]), None):
-                yield _Lexeme(kind, _unquoted(found[kind]), _unquoted(found["reading"] or ""), line)
-            elif found["mark"]:
-                yield _Lexeme(unicodedata.normalize("NFKC", found["mark"]), "", "", line)
-            last_line = last_line if found["skipped"] else line
-            position, line = found.end(), line + found[0].count("\n")
-        yield _Lexeme("end", "", "", last_line)
-
     def _take(self) -> _Lexeme:
-        taken, self._next = self._next, next(self._lexemes, self._next)
-        return taken
+        lexeme = self._next
+        self._next = next(self._lexemes, lexeme)
+        return lexeme
 
-    def _expect(self, kind: str, shown: str) -> _Lexeme:
+    def _expect(self, kind: str, description: str) -> _Lexeme:
         if self._next.kind != kind:
-            hint = " Does the rule before this one lack its semicolon?" * (self._next.kind == "=")
-            found = "the end of the file" if self._next.kind == "end" else self._next.text or self._next.kind
-            raise self._error(f"{shown} should come here, not {found}.{hint}")
+            actual = "the end of the file" if self._next.kind == "end" else self._next.text or self._next.kind
+            cause = f"{description} should come here, not {actual}."
+            if self._next.kind == "=":
+                cause += " Does the rule before this one lack its semicolon?"
+            raise self._error(cause)
         return self._take()
 
-    def _error(self, cause: str, cure: str = _EXAMPLE) -> KikitoriError:
+    def _error(self, cause: str, cure: str = _SYNTAX_CURE) -> KikitoriError:
         return KikitoriError(cause, cure, self._path, self._next.line)
 
 
-def _is_class(choice: _Choice) -> bool:
-    return all(len(own.items) == 1 and isinstance(own.items[0], GrammarWord) for own in choice)
+def _lex(text: str, path: Path) -> Iterator[_Lexeme]:
+    """Yield the lexemes of a text, and then "end" on the line of the last. Comments and other tags are skipped."""
+    position = 0
+    line = 1
+    last_lexeme_line = 1
+    while position < len(text):
+        match = _LEXEME.match(text, position)
+        if not match:
+            character = text[position]
+            problem = "never closed" if character in '"{</｛＜／' else "out of place"
+            raise KikitoriError(f"this {character} is {problem}.", _SYNTAX_CURE, path, line)
+        kind = next((group for group in ("name", "weight", "word", "head") if match[group]), None)
+        if kind:
+            yield _Lexeme(kind, _unquote(match[kind]), _unquote(match["reading"] or ""), line)
+        elif match["mark"]:
+            yield _Lexeme(unicodedata.normalize("NFKC", match["mark"]), "", "", line)
+        if not match["skipped"]:
+            last_lexeme_line = line
+        position = match.end()
+        line += match[0].count("\n")
+    yield _Lexeme("end", "", "", last_lexeme_line)
 
 
-def _unquoted(text: str) -> str:
-    text = re.sub(r"\\(.)", r"\1", text[1:-1]) if text.startswith('"') else text
+def _is_null_or_void(items: list[_Item]) -> bool:
+    return items in ([], [_VOID])
+
+
+def _is_class(alternatives: list[_Alternative]) -> bool:
+    return all(len(items) == 1 and isinstance(items[0], GrammarWord) for items, _, _ in alternatives)
+
+
+def _class_members(alternatives: list[_Alternative]) -> dict[GrammarWord, float]:
+    return members_of(
+        (word.text, word.sounds, weight) for [word], weight, _ in alternatives if isinstance(word, GrammarWord)
+    )
+
+
+def _unquote(text: str) -> str:
+    if text.startswith('"'):
+        text = re.sub(r"\\(.)", r"\1", text[1:-1])
     return unicodedata.normalize("NFC", text)

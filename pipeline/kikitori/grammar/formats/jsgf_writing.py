@@ -1,55 +1,80 @@
-"""A grammar as JSGF that people can read, and that reads back the same."""
+"""The writer of JSGF that people can read, and that reads back as the same grammar."""
 
 import re
 from collections.abc import Collection, Iterator
 
-from kikitori.grammar.formats.jsgf import BARE, class_of_lone_word
+from kikitori.grammar.formats.jsgf import BARE_WORD, inline_class_name
 from kikitori.grammar.rules import Grammar, GrammarWord
 from kikitori.grammar.sounds import reading_of
 
-_WIDTH = 100
+_HEADER = "#JSGF V1.0 UTF-8 ja;\ngrammar learned;\n\n"
+_MAX_LINE_WIDTH = 100
 
 
 def to_jsgf(grammar: Grammar, *, new_words: Collection[GrammarWord] = ()) -> str:
-    return "#JSGF V1.0 UTF-8 ja;\ngrammar learned;\n\n" + "".join(_definitions(grammar, new_words))
+    """Return a grammar as JSGF: its rules, and then its classes. A comment marks each of the `new_words` in a class."""
+    return _HEADER + "".join(_definitions(grammar, new_words))
 
 
 def _definitions(grammar: Grammar, new_words: Collection[GrammarWord]) -> Iterator[str]:
-    # A word can stand in place, unless that would make its rule read as a class.
-    with_phrases = (own for own in grammar.rules_of.values() if any(len(rule.right) != 1 for rule in own))
-    in_phrases = {symbol for rules in with_phrases for rule in rules for symbol in rule.right}
-    only_units = (own for own in grammar.rules_of.values() if all(len(rule.right) == 1 for rule in own))
-    in_phrases -= {rule.right[0] for rules in only_units for rule in rules}
-    in_place = {
-        name: _word(word)
-        for name, (word, *others) in grammar.classes.items()
-        if not others and name == class_of_lone_word(word) and name in in_phrases
-    }
+    inline_words = _inline_words(grammar)
     for left, rules in grammar.rules_of.items():
-        spelt = [" ".join(in_place.get(own, f"<{own}>") for own in rule.right) or "<NULL>" for rule in rules]
-        alternatives = [(text, rule.weight, rule.note) for text, rule in zip(spelt, rules, strict=True)]
-        yield "public " * (left == grammar.start) + _definition(left, alternatives)
+        alternatives = []
+        for rule in rules:
+            text = " ".join(inline_words.get(symbol, f"<{symbol}>") for symbol in rule.right)
+            alternatives.append((text or "<NULL>", rule.weight, rule.note))
+        definition = _format_definition(left, alternatives)
+        yield f"public {definition}" if left == grammar.start else definition
     yield "\n"
     for name, members in grammar.classes.items():
-        if name not in in_place:
-            yield _definition(name, [(_word(own), w, "new" * (own in new_words)) for own, w in members.items()])
+        if name not in inline_words:
+            alternatives = [
+                (_format_word(word), weight, "new" if word in new_words else "") for word, weight in members.items()
+            ]
+            yield _format_definition(name, alternatives)
 
 
-def _definition(name: str, alternatives: list[tuple[str, float, str]]) -> str:
-    is_even = len({weight for _, weight, _ in alternatives}) == 1
-    texts = [text if is_even else f"/{weight:.6g}/ {text}" for text, weight, _ in alternatives]
-    notes = [f"  // {note}" * bool(note) for _, _, note in alternatives]
-    if len(line := f"<{name}> = {' | '.join(texts)};") <= _WIDTH and len(set(notes)) == 1:
-        return f"{line}{notes[0]}\n"
+def _inline_words(grammar: Grammar) -> dict[str, str]:
+    """Return the JSGF of each one-word class that can be written inline, by the name of the class.
+
+    A word cannot be inline in a symbol that has only unit rules, since that could read back as a class.
+    """
+    in_phrases: set[str] = set()
+    in_unit_definitions: set[str] = set()
+    for rules in grammar.rules_of.values():
+        symbols = in_unit_definitions if all(len(rule.right) == 1 for rule in rules) else in_phrases
+        symbols.update(symbol for rule in rules for symbol in rule.right)
+    allowed = in_phrases - in_unit_definitions
+    return {
+        name: _format_word(word)
+        for name, (word, *more_words) in grammar.classes.items()
+        if not more_words and name == inline_class_name(word) and name in allowed
+    }
+
+
+def _format_definition(name: str, alternatives: list[tuple[str, float, str]]) -> str:
+    """Format (text, weight, note) alternatives: on one line if they fit and share their note, or else one to a line."""
+    is_uniform = len({weight for _, weight, _ in alternatives}) == 1
+    texts = [text if is_uniform else f"/{weight:.6g}/ {text}" for text, weight, _ in alternatives]
+    comments = [f"  // {note}" if note else "" for _, _, note in alternatives]
+    one_line = f"<{name}> = {' | '.join(texts)};"
+    if len(one_line) <= _MAX_LINE_WIDTH and len(set(comments)) == 1:
+        return f"{one_line}{comments[0]}\n"
     texts[-1] += ";"
-    return f"<{name}> =\n    " + "  | ".join(f"{text}{note}\n" for text, note in zip(texts, notes, strict=True))
+    lines = (f"{text}{comment}\n" for text, comment in zip(texts, comments, strict=True))
+    return f"<{name}> =\n    " + "  | ".join(lines)
 
 
-def _word(word: GrammarWord) -> str:
+def _format_word(word: GrammarWord) -> str:
     readings = [reading_of(word.text, phones) for phones in word.sounds]
-    return _quoted(word.text) + ("" if readings == [""] else f":{_quoted(','.join(readings))}")
+    if readings == [""]:
+        return _quote(word.text)
+    return f"{_quote(word.text)}:{_quote(','.join(readings))}"
 
 
-def _quoted(text: str) -> str:
-    is_bare = re.fullmatch(BARE, text) and not text.startswith("#")
-    return text if is_bare else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+def _quote(text: str) -> str:
+    """Put a text in quotes, if it needs them."""
+    if re.fullmatch(BARE_WORD, text) and not text.startswith("#"):
+        return text
+    escaped = re.sub(r'(["\\])', r"\\\1", text)
+    return f'"{escaped}"'

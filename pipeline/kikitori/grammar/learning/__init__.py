@@ -1,1 +1,1 @@
-"""Extending a grammar from the sentences that it rejects."""
+"""The extension of a grammar from the sentences that it rejects."""

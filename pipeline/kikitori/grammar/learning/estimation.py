@@ -1,4 +1,4 @@
-"""Probabilities from parses: those of the rules, the bigram's counts, and the weight that mixes the two."""
+"""Estimation from Viterbi parses: the rule probabilities, the bigram's counts, and the weight that mixes the two."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,86 +8,121 @@ from itertools import pairwise
 import numpy as np
 
 from kikitori import _native
-from kikitori.grammar.bigram import EDGE, Member
+from kikitori.grammar.bigram import BOUNDARY, Member
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.parsing.binary import Step
+from kikitori.grammar.parsing.binary import BinaryRule
 from kikitori.grammar.parsing.chart import Chart
+from kikitori.grammar.rules import Grammar
 from kikitori.text.token import Token
 
-FOLDS = 5
-_WEIGHTS = np.arange(1, 100) / 100
-# What an alternative of average weight counts for before anything is seen.
-_UNSEEN = 0.5
+_FOLDS = 5
+_CANDIDATE_WEIGHTS = np.arange(1, 100) / 100
+_DEFAULT_WEIGHT = 0.5
+# This is added to the count of a rule or word of average weight. Others get more or less, by their written weights.
+_PSEUDOCOUNT = 0.5
 
 
 @dataclass(frozen=True, slots=True)
-class Parsed:
-    """All that is counted in a sentence."""
+class ParsedSentence:
+    """A training sentence, with all that is counted in it."""
 
     words: Sequence[Token]
     members: list[Member | None]
-    """None for an unknown word."""
-    rules: list[int]
-    """Of its best parse, if the grammar accepts it."""
+    """The class and text of each word, or None for an unknown word."""
+    rule_indices: list[int]
+    """The rules of the best parse. A rejected sentence has none."""
 
     @classmethod
-    def from_chart(cls, words: Sequence[Token], chart: Chart) -> "Parsed":
+    def from_chart(cls, words: Sequence[Token], chart: Chart) -> "ParsedSentence":
         leaves = (leaf for piece in chart.pieces for leaf in chart.leaves(piece))
-        members = {leaf.start: (chart.grammar.names[leaf.symbol], leaf.text) for leaf in leaves}
-        steps = (made for _, made in chart.walk(chart.whole) if isinstance(made, Step)) if chart.whole else ()
-        return cls(words, list(map(members.get, range(len(words)))), [rule for own in steps for rule in own.rules])
+        member_at = {leaf.start: (chart.grammar.names[leaf.symbol], leaf.text) for leaf in leaves}
+        rule_indices: list[int] = []
+        if chart.whole:
+            for _, source in chart.walk(chart.whole):
+                if isinstance(source, BinaryRule):
+                    rule_indices += source.source_rules
+        return cls(words, [member_at.get(position) for position in range(len(words))], rule_indices)
 
 
-def counted(model: GrammarModel, sentences: Sequence[Parsed]) -> GrammarModel:
-    grammar, recipe = model.grammar, model.recipe
-    if recipe.scfg:
-        uses = Counter(number for own in sentences for number in own.rules)
-        means = {left: _mean(rule.weight for rule in rules) for left, rules in grammar.rules_of.items()}
-        rules = (replace(r, weight=uses[n] + _UNSEEN * r.weight / means[r.left]) for n, r in enumerate(grammar.rules))
-        grammar = replace(grammar, rules=tuple(rules))
-    if recipe.scfg or recipe.bigram != "none":
-        seen = Counter(member for own in sentences for member in own.members)
-        means = {name: _mean(members.values()) for name, members in grammar.classes.items()}
-        classes = {
-            name: {word: seen[name, word.text] + _UNSEEN * weight / means[name] for word, weight in members.items()}
-            for name, members in grammar.classes.items()
+def estimate(model: GrammarModel, sentences: Sequence[ParsedSentence]) -> GrammarModel:
+    """Return the model with the rule weights, word weights and bigram counts that its recipe asks for."""
+    grammar = model.grammar
+    has_bigram = model.recipe.bigram != "none"
+    if model.recipe.scfg:
+        grammar = _estimate_rule_weights(grammar, sentences)
+    if model.recipe.scfg or has_bigram:
+        grammar = _estimate_word_weights(grammar, sentences)
+    return replace(model, grammar=grammar, counts=_count_bigrams(sentences if has_bigram else ()))
+
+
+def _estimate_rule_weights(grammar: Grammar, sentences: Sequence[ParsedSentence]) -> Grammar:
+    counts = Counter(index for sentence in sentences for index in sentence.rule_indices)
+    mean_weights = {left: _mean(rule.weight for rule in rules) for left, rules in grammar.rules_of.items()}
+    rules = tuple(
+        replace(rule, weight=counts[index] + _PSEUDOCOUNT * rule.weight / mean_weights[rule.left])
+        for index, rule in enumerate(grammar.rules)
+    )
+    return replace(grammar, rules=rules)
+
+
+def _estimate_word_weights(grammar: Grammar, sentences: Sequence[ParsedSentence]) -> Grammar:
+    counts = Counter(member for sentence in sentences for member in sentence.members)
+    classes = {}
+    for name, members in grammar.classes.items():
+        mean_weight = _mean(members.values())
+        classes[name] = {
+            word: counts[name, word.text] + _PSEUDOCOUNT * weight / mean_weight for word, weight in members.items()
         }
-        grammar = replace(grammar, classes=classes)
-    pairs = ((a, b) for own in sentences for a, b in pairwise([EDGE, *own.members, EDGE]) if a and b)
-    return replace(model, grammar=grammar, counts=Counter(pairs if recipe.bigram != "none" else ()))
+    return replace(grammar, classes=classes)
 
 
-def tuned_weight(model: GrammarModel, sentences: Sequence[Parsed], dev: Sequence[Sequence[Token]] | None) -> float:
-    """The one that best predicts the dev sentences, or else each fold of the sentences from the counts of the rest.
+def _count_bigrams(sentences: Sequence[ParsedSentence]) -> Counter[tuple[Member, Member]]:
+    return Counter(
+        (left, right)
+        for sentence in sentences
+        for left, right in pairwise([BOUNDARY, *sentence.members, BOUNDARY])
+        if left and right
+    )
 
-    Only those that the model accepts count, since it will never be asked to tell the others apart.
+
+def tune_weight(
+    model: GrammarModel, sentences: Sequence[ParsedSentence], dev: Sequence[Sequence[Token]] | None
+) -> float:
+    """Return the grammar's interpolation weight that best predicts `dev`, or else `sentences` by cross-validation.
+
+    Only sentences that the model accepts count, since it will never be asked to tell the others apart.
     """
     if dev is not None:
-        rows = _predictions(counted(model, sentences), filter(model.accepts, dev))
+        probabilities = _word_probabilities(estimate(model, sentences), filter(model.accepts, dev))
     else:
-        rows = []
-        for fold in range(min(FOLDS, len(sentences))):
-            rest = [own for number, own in enumerate(sentences) if number % FOLDS != fold]
-            rows += _predictions(
-                counted(model, rest), filter(model.accepts, (own.words for own in sentences[fold::FOLDS]))
-            )
-    if not rows:
-        return 0.5
-    by_grammar, by_bigram = np.array(rows).T
-    return float(max(_WEIGHTS, key=lambda weight: np.log(weight * by_grammar + (1 - weight) * by_bigram).sum()))
+        probabilities = []
+        for fold in range(min(_FOLDS, len(sentences))):
+            training = [sentence for index, sentence in enumerate(sentences) if index % _FOLDS != fold]
+            held_out = (sentence.words for sentence in sentences[fold::_FOLDS])
+            probabilities += _word_probabilities(estimate(model, training), filter(model.accepts, held_out))
+    if not probabilities:
+        return _DEFAULT_WEIGHT
+    by_grammar, by_bigram = np.array(probabilities).T
+
+    def log_likelihood(weight: float) -> float:
+        return np.log(weight * by_grammar + (1 - weight) * by_bigram).sum()
+
+    return float(max(_CANDIDATE_WEIGHTS, key=log_likelihood))
 
 
-def _predictions(model: GrammarModel, sentences: Iterable[Sequence[Token]]) -> list[tuple[float, float]]:
-    """What the grammar and the bigram each give a word, up to the first that the grammar cannot take."""
-    (rules, bigram, language), rows = model.arrays, []
-    language = None if model.recipe.has_pairs else language
-    scorers = [_native.GrammarModel(rules, None, 0, None), _native.GrammarModel(rules, bigram, 0, language)]
+def _word_probabilities(model: GrammarModel, sentences: Iterable[Sequence[Token]]) -> list[tuple[float, float]]:
+    """Return what the grammar and the bigram each give every word, up to the first that the grammar cannot take."""
+    rules, bigram, language = model.arrays
+    grammar_scorer = _native.GrammarModel(rules, None, 0, None)
+    bigram_scorer = _native.GrammarModel(rules, bigram, 0, None if model.recipe.has_pairs else language)
+    probabilities = []
     for words in sentences:
-        by_grammar, by_bigram = ([0.0, *model.word_scores(scorer, words)] for scorer in scorers)
-        for (a, b), (c, d) in zip(pairwise(by_grammar), pairwise(by_bigram), strict=True):
-            if a > -np.inf and d > -np.inf:
-                rows.append((10 ** (b - a), 10 ** (d - c)))
-    return rows
+        by_grammar = pairwise([0.0, *model.prefix_scores(grammar_scorer, words)])
+        by_bigram = pairwise([0.0, *model.prefix_scores(bigram_scorer, words)])
+        for (grammar_before, grammar_after), (bigram_before, bigram_after) in zip(by_grammar, by_bigram, strict=True):
+            if grammar_before > -np.inf and bigram_after > -np.inf:
+                probabilities.append((10 ** (grammar_after - grammar_before), 10 ** (bigram_after - bigram_before)))
+    return probabilities
 
 
 def _mean(values: Iterable[float]) -> float:

@@ -1,13 +1,13 @@
-"""Teaching a grammar the sentences that it rejects, after Nakagawa and Otani (1998)."""
+"""The procedure that teaches a grammar the sentences that it rejects, after Nakagawa and Otani (1998)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias, TypeVar
 
 from kikitori.errors import OnError
-from kikitori.grammar.learning.estimation import Parsed, counted, tuned_weight
-from kikitori.grammar.learning.new_rules import candidate_rules, sensible_rule
-from kikitori.grammar.learning.unknown_words import register_words
+from kikitori.grammar.learning.estimation import ParsedSentence, estimate, tune_weight
+from kikitori.grammar.learning.new_rules import candidate_rules, default_rule
+from kikitori.grammar.learning.unknown_words import classify_unknown_words
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.pairs import Pair, pairs_in
 from kikitori.grammar.parsing.chart import LimitError
@@ -16,13 +16,15 @@ from kikitori.grammar.recipe import GrammarRecipe
 from kikitori.grammar.rules import GrammarWord, Rule
 from kikitori.text.token import Token
 
-Result = TypeVar("Result")
-Choose: TypeAlias = Callable[[TextSentence, Sequence[Rule], Rule, Parser], Rule | None]
-"""Picks one of the rules that would let the parser accept a sentence, or none. It is told the usual choice."""
+_Result = TypeVar("_Result")
+RuleChooser: TypeAlias = Callable[[TextSentence, Sequence[Rule], Rule, Parser], Rule | None]
+"""A function that picks the rule to learn, or none, given a sentence, the candidates, the default and the parser."""
 
 
 @dataclass(frozen=True, slots=True)
-class Learned:
+class LearningResult:
+    """A grammar that has learned, with what it gained and its coverage of the training sentences."""
+
     model: GrammarModel
     new_words: frozenset[GrammarWord]
     new_rules: int
@@ -31,71 +33,117 @@ class Learned:
     accepted_after: int
 
     def summary(self) -> str:
-        weight = self.model.recipe.weight
-        return (
+        """Describe the result in one line, for the user."""
+        text = (
             f"The grammar accepted {self.accepted_before:,} of the {self.sentences:,} sentences, and now accepts "
             f"{self.accepted_after:,}. New words: {len(self.new_words):,}. New rules: {self.new_rules:,}. "
-            f"Pairs: {len(self.model.pairs):,}." + f" Its weight beside the bigram: {weight}." * (weight is not None)
+            f"Pairs: {len(self.model.pairs):,}."
         )
+        if self.model.recipe.weight is not None:
+            text += f" Its weight beside the bigram: {self.model.recipe.weight}."
+        return text
 
 
 def learn(
-    first: GrammarModel,
+    initial: GrammarModel,
     sentences: Sequence[TextSentence],
     recipe: GrammarRecipe,
     *,
     on_error: OnError,
     dev: Sequence[TextSentence] | None = None,
-    choose: Choose | None = None,
-) -> Learned:
-    """Words first, then rules or pairs, then probabilities. `on_error` hears of a sentence that is past a limit.
+    choose: RuleChooser | None = None,
+) -> LearningResult:
+    """Teach a model from sentences: first words, then rules or pairs, and then probabilities.
 
-    A model that has learned before keeps its words, its rules, and its pairs if they are of the same kind.
+    A sentence that is past a limit of the parser is reported to `on_error` and skipped. The interpolation weight is
+    tuned on `dev`, or else by cross-validation. A model that has learned before keeps its words, its rules, and its
+    pairs if they are of the same kind.
     """
-    recipe, grammar, skipped = recipe.simplified(), first.grammar, set[TextSentence]()
+    recipe = recipe.simplified()
+    runner = _SentenceRunner(on_error)
 
-    def each(work: Callable[[TextSentence], Result], chosen: Sequence[TextSentence] = sentences) -> Iterator[Result]:
-        for sentence in chosen:
+    words = runner.segment(initial.parser, sentences)
+    accepted_before = sum(runner.map(lambda sentence: initial.accepts(words[sentence]), sentences))
+    new_members = classify_unknown_words(initial.grammar, list(words.values())) if recipe.unknown_words else []
+    parser = Parser(initial.grammar.with_members(new_members))
+    if new_members:
+        words = runner.segment(parser, sentences)
+
+    if recipe.method == "rules":
+        parser = _learn_rules(parser, sentences, words, choose, runner)
+
+    has_same_pairing = (initial.recipe.method, initial.recipe.pairs) == (recipe.method, recipe.pairs)
+    pairs = set[Pair](initial.pairs if has_same_pairing else ())
+
+    def parse_and_collect_pairs(sentence: TextSentence) -> ParsedSentence:
+        chart = parser.chart(words[sentence])
+        if recipe.has_pairs:
+            pairs.update(pairs_in(chart, recipe))
+        return ParsedSentence.from_chart(words[sentence], chart)
+
+    parses = runner.map(parse_and_collect_pairs, sentences)
+
+    model = GrammarModel(parser.grammar, recipe, frozenset(pairs))
+    if recipe.bigram != "none" and recipe.weight is None:
+        dev_words = None if dev is None else list(runner.segment(parser, dev).values())
+        model = replace(model, recipe=replace(recipe, weight=tune_weight(model, parses, dev_words)))
+    model = estimate(model, parses)
+
+    return LearningResult(
+        model,
+        new_words=frozenset(word for _, word in new_members),
+        new_rules=len(parser.grammar.rules) - len(initial.grammar.rules),
+        sentences=len(sentences),
+        accepted_before=accepted_before,
+        accepted_after=sum(runner.map(lambda sentence: model.accepts(words[sentence]), sentences)),
+    )
+
+
+class _SentenceRunner:
+    """The loop over sentences. One that passes a limit is reported once, and is skipped in every later pass."""
+
+    def __init__(self, on_error: OnError) -> None:
+        self._on_error = on_error
+        self._skipped: set[TextSentence] = set()
+
+    def map(self, function: Callable[[TextSentence], _Result], sentences: Sequence[TextSentence]) -> list[_Result]:
+        results = []
+        for sentence in sentences:
+            if sentence in self._skipped:
+                continue
             try:
-                yield from [] if sentence in skipped else [work(sentence)]
+                results.append(function(sentence))
             except LimitError as error:
-                skipped.add(sentence)
-                on_error(sentence.placed(error))
+                self._skipped.add(sentence)
+                self._on_error(sentence.placed(error))
+        return results
 
-    def split(parser: Parser, chosen: Sequence[TextSentence] = sentences) -> dict[TextSentence, list[Token]]:
-        return dict(each(lambda own: (own, parser.words_of(own.text)), chosen))
+    def segment(self, parser: Parser, sentences: Sequence[TextSentence]) -> dict[TextSentence, list[Token]]:
+        return dict(self.map(lambda sentence: (sentence, parser.words_of(sentence.text)), sentences))
 
-    words = split(first.parser)
-    accepted_before = sum(each(lambda own: first.accepts(words[own])))
-    members = register_words(grammar, list(words.values())) if recipe.unknown_words else []
-    parser = Parser(grammar.with_members(members))
-    words = split(parser) if members else words
+
+def _learn_rules(
+    parser: Parser,
+    sentences: Sequence[TextSentence],
+    words: Mapping[TextSentence, list[Token]],
+    choose: RuleChooser | None,
+    runner: _SentenceRunner,
+) -> Parser:
+    """Add a rule for each sentence of known words that is still rejected when its turn comes."""
 
     def add_rule(sentence: TextSentence) -> None:
         nonlocal parser
-        if parser.knows(words[sentence]) and not (chart := parser.chart(words[sentence])).whole:
-            candidates = candidate_rules(chart)
-            usual = sensible_rule(chart, candidates)
-            if rule := choose(sentence, candidates, usual, parser) if choose else usual:
-                parser = Parser(parser.grammar.with_rule(replace(rule, note=f"({rule.note}) for {sentence.text}")))
-
-    if recipe.method == "rules":
-        list(each(add_rule))
-
-    is_alike = (first.recipe.method, first.recipe.pairs) == (recipe.method, recipe.pairs)
-    pairs = set[Pair](first.pairs if is_alike else ())
-
-    def parse(sentence: TextSentence) -> Parsed:
+        if not parser.knows(words[sentence]):
+            return
         chart = parser.chart(words[sentence])
-        pairs.update(pairs_in(chart, recipe) if recipe.has_pairs else ())
-        return Parsed.from_chart(words[sentence], chart)
+        if chart.whole:
+            return
+        candidates = candidate_rules(chart)
+        default = default_rule(chart, candidates)
+        rule = choose(sentence, candidates, default, parser) if choose else default
+        if rule:
+            note = f"({rule.note}) for {sentence.text}"
+            parser = Parser(parser.grammar.with_rule(replace(rule, note=note)))
 
-    parsed = list(each(parse))
-    model = GrammarModel(parser.grammar, recipe, frozenset(pairs))
-    if recipe.bigram != "none" and recipe.weight is None:
-        held_out = None if dev is None else list(split(parser, dev).values())
-        model = replace(model, recipe=replace(recipe, weight=tuned_weight(model, parsed, held_out)))
-    model = counted(model, parsed)
-    new_words, new_rules = frozenset(word for _, word in members), len(parser.grammar.rules) - len(grammar.rules)
-    accepted_after = sum(each(lambda own: model.accepts(words[own])))
-    return Learned(model, new_words, new_rules, len(sentences), accepted_before, accepted_after)
+    runner.map(add_rule, sentences)
+    return parser

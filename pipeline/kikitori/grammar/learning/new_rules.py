@@ -1,43 +1,59 @@
 """The rules that would let a grammar accept a sentence that it rejects."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from kikitori.grammar.parsing.chart import Chart
-from kikitori.grammar.rules import Rule, grouped, is_named, reachable
+from kikitori.grammar.parsing.chart import Chart, Constituent
+from kikitori.grammar.rules import Rule, group_by_left, is_named, reachable_symbols
 
 
 def candidate_rules(chart: Chart) -> list[Rule]:
-    """Each is enough alone. They come in the paper's order, and then by how likely they make the sentence.
+    """Return rules of which any one would make the sentence parse.
 
-    (a) A symbol may be one of the partial trees. (b) It may be two of them. (c) A sentence may be all of them.
+    They come in the order of Nakagawa and Otani (1998), and then by how likely they make the sentence. Each has its
+    kind as its note: (a) a symbol may be one of the partial trees, (b) it may be two of them, or (c) a sentence may be
+    all of them.
     """
-    grammar, names = chart.grammar.grammar, chart.grammar.names
-    whole = Rule(grammar.start, tuple(names[piece.symbol] for piece in chart.pieces), note="c")
-    found = [rule for size in (1, 2) for _, rule in sorted(_over(chart, size), key=lambda pair: pair[0])]
-    units = grouped(rule for rule in grammar.rules if len(rule.right) == 1)
-    rules = dict.fromkeys([*found, whole])
-    return [own for own in rules if len(own.right) > 1 or own.left not in reachable(units, own.right[0])] or [whole]
+    grammar = chart.grammar.grammar
+    over_one = _rules_over(chart, zip(chart.pieces), note="a")
+    over_two = _rules_over(chart, pairwise(chart.pieces), note="b")
+    over_all = Rule(grammar.start, tuple(chart.grammar.names[piece.symbol] for piece in chart.pieces), note="c")
+    unit_rules = group_by_left(rule for rule in grammar.rules if len(rule.right) == 1)
+
+    def closes_unit_cycle(rule: Rule) -> bool:
+        return len(rule.right) == 1 and rule.left in reachable_symbols(unit_rules, rule.right[0])
+
+    candidates = dict.fromkeys([*over_one, *over_two, over_all])
+    return [rule for rule in candidates if not closes_unit_cycle(rule)] or [over_all]
 
 
-def sensible_rule(chart: Chart, candidates: Sequence[Rule]) -> Rule:
-    """Where there is no user to ask: the first whose phrase ends as its symbol already can, or else the last.
+def default_rule(chart: Chart, candidates: Sequence[Rule]) -> Rule:
+    """Choose a candidate without a user: the first whose phrase ends as its symbol already can, or else the last.
 
     A Japanese phrase has its head at the end. Without this test, a few rules soon let almost any phrase be any other.
     """
     grammar = chart.grammar.grammar
-    endings = grouped(Rule(rule.left, rule.right[-1:]) for rule in grammar.rules)
+    last_children = group_by_left(Rule(rule.left, rule.right[-1:]) for rule in grammar.rules)
 
     def last_classes(symbol: str) -> set[str]:
-        return reachable(endings, symbol).keys() & grammar.classes.keys()
+        return reachable_symbols(last_children, symbol).keys() & grammar.classes.keys()
 
-    return next((own for own in candidates if last_classes(own.right[-1]) <= last_classes(own.left)), candidates[-1])
+    for rule in candidates:
+        if last_classes(rule.right[-1]) <= last_classes(rule.left):
+            return rule
+    return candidates[-1]
 
 
-def _over(chart: Chart, size: int) -> Iterator[tuple[float, Rule]]:
+def _rules_over(chart: Chart, runs: Iterable[Sequence[Constituent]], *, note: str) -> list[Rule]:
+    """Return the rules that complete a parse by deriving a run of partial trees from a named symbol, cheapest first."""
     binary = chart.grammar
-    for pieces in pairwise(chart.pieces) if size == 2 else zip(chart.pieces):
+    scored_rules = []
+    for pieces in runs:
         right = tuple(binary.names[piece.symbol] for piece in pieces)
-        for symbol, cost in chart.lacking.get((pieces[0].start, pieces[-1].end), {}).items():
-            if not binary.is_class(symbol) and (left := binary.names[symbol]) and is_named(left):
-                yield cost + sum(map(chart.cost, pieces)), Rule(left, right, note="ab"[size - 1])
+        inside_cost = sum(map(chart.cost, pieces))
+        span = pieces[0].start, pieces[-1].end
+        for symbol, outside_cost in chart.outside_costs.get(span, {}).items():
+            left = binary.names[symbol]
+            if not binary.is_class(symbol) and left and is_named(left):
+                scored_rules.append((outside_cost + inside_cost, Rule(left, right, note=note)))
+    return [rule for _, rule in sorted(scored_rules, key=lambda scored: scored[0])]

@@ -1,4 +1,7 @@
-"""A bottom-up chart of every phrase in a sentence, with the best way to make each."""
+"""A bottom-up chart parser, which finds every constituent of a sentence with its Viterbi derivation.
+
+A cost is a negative natural logarithm of a probability.
+"""
 
 import heapq
 import math
@@ -8,16 +11,17 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.parsing.binary import BinaryGrammar, Step
+from kikitori.grammar.parsing.binary import BinaryGrammar, BinaryRule
 from kikitori.grammar.rules import HEAD, is_named
 from kikitori.grammar.tree import Tree
 
-MAX_WORDS, MAX_STEPS = 200, 3_000_000
+MAX_WORDS = 200
+MAX_STEPS = 3_000_000
 Span: TypeAlias = tuple[int, int]
 
 
 class Leaf(NamedTuple):
-    """A word that may stand between two positions, as a member of a class."""
+    """A word that may stand between two positions, as a member of the class `symbol`."""
 
     start: int
     end: int
@@ -26,180 +30,233 @@ class Leaf(NamedTuple):
     cost: float
 
 
-class Phrase(NamedTuple):
+class Constituent(NamedTuple):
+    """A symbol over a span of the sentence."""
+
     start: int
     end: int
     symbol: int
 
 
-# A cost, and a leaf, or a step with the position between its two children.
-_Best: TypeAlias = tuple[float, Leaf | Step, int]
+# The cost of a derivation, the leaf or rule at its top, and the position between the two children of such a rule.
+_Derivation: TypeAlias = tuple[float, Leaf | BinaryRule, int]
+# The best derivation of each symbol over one span.
+_Cell: TypeAlias = dict[int, _Derivation]
+# A rule whose first child is complete: where that starts, the cost so far, and the rule.
+_ActiveEdge: TypeAlias = tuple[int, float, BinaryRule]
 
 
 class LimitError(KikitoriError):
-    """One sentence is too much for the parser. Others may not be."""
+    """The error for one sentence that is past a limit of the parser. Other sentences may still be parsed."""
 
 
-def too_ambiguous() -> LimitError:
+def ambiguity_error() -> LimitError:
+    """Return the error for a parser that has used up its steps."""
     cure = "Shorten the sentence, or remove rules that can make the same phrase in many ways."
     return LimitError("the grammar is too ambiguous for this sentence to be parsed within the limit of steps.", cure)
 
 
-def check_length(words: int) -> None:
-    if words > MAX_WORDS:
-        raise LimitError(f"the sentence has {words:,} words, and the limit is {MAX_WORDS}.", "Split it in two.")
+def check_length(word_count: int) -> None:
+    """Refuse a sentence of more than `MAX_WORDS` words."""
+    if word_count > MAX_WORDS:
+        raise LimitError(f"the sentence has {word_count:,} words, and the limit is {MAX_WORDS}.", "Split it in two.")
 
 
 class Chart:
-    """Leaves may overlap, so a text need not be split into words beforehand."""
+    """The chart of one sentence. Leaves may overlap, so a text need not be split into words beforehand."""
 
     def __init__(self, grammar: BinaryGrammar, leaves: Iterable[Leaf], length: int) -> None:
-        self.grammar, self.length = grammar, length
-        self._cells: dict[Span, dict[int, _Best]] = {}
+        self.grammar = grammar
+        self.length = length
+        self._cells: dict[Span, _Cell] = {}
         self._steps = 0
-        pending: dict[int, dict[int, dict[int, _Best]]] = defaultdict(lambda: defaultdict(dict))
-        for leaf in leaves:
-            _offer(pending[leaf.end][leaf.start], leaf.symbol, (leaf.cost, leaf, 0))
-        # At each position, the steps whose first symbol ends there, by the symbol that they wait for.
-        waiting: dict[int, dict[int, list[tuple[int, float, Step]]]] = defaultdict(lambda: defaultdict(list))
-        for end, cells in sorted(pending.items()):
-            while cells:
-                middle = max(cells)
-                self._cells[middle, end] = cell = self._with_units(cells.pop(middle))
-                for symbol, (cost, _, _) in cell.items():
-                    finished, begun = waiting[middle].get(symbol, ()), grammar.by_first.get(symbol, ())
-                    self._spend(1 + len(finished) + len(begun))
-                    for start, before, step in finished:
-                        _offer(cells[start], step.parent, (before + cost, step, middle))
-                    for step in begun:
-                        waiting[end][step.children[1]].append((middle, cost + step.cost, step))
+        self._fill(leaves)
 
     @property
-    def whole(self) -> Phrase | None:
-        """The sentence, if the grammar accepts it."""
-        phrase = Phrase(0, self.length, self.grammar.start)
-        return phrase if phrase.symbol in self._cells.get(phrase[:2], ()) else None
+    def whole(self) -> Constituent | None:
+        """The start symbol over the whole sentence, if the grammar accepts it."""
+        if self.grammar.start not in self._cells.get((0, self.length), ()):
+            return None
+        return Constituent(0, self.length, self.grammar.start)
 
-    def cost(self, phrase: Phrase) -> float:
-        return self._cells[phrase[:2]][phrase.symbol][0]
+    def cost(self, constituent: Constituent) -> float:
+        """Return the cost of a constituent's best derivation."""
+        start, end, symbol = constituent
+        return self._cells[start, end][symbol][0]
 
     @cached_property
-    def pieces(self) -> list[Phrase]:
+    def pieces(self) -> list[Constituent]:
         """The fewest partial trees that cover the sentence, and of those the likeliest. None cover an unknown word."""
         if self.whole:
             return [self.whole]
-        ending: dict[int, list[Phrase]] = defaultdict(list)
-        for span in self._cells:
-            if (top := self._top(span)) is not None:
-                ending[span[1]].append(Phrase(*span, top))
-        best: list[tuple[tuple[int, int, float], Phrase | None]] = [((0, 0, 0.0), None)]
+        ending_at: dict[int, list[Constituent]] = defaultdict(list)
+        for start, end in self._cells:
+            root = self._best_root((start, end))
+            if root is not None:
+                ending_at[end].append(Constituent(start, end, root))
+
+        # A cover of the sentence up to each position is ranked by its gaps, then its trees, and then its cost.
+        ranks = [(0, 0, 0.0)]
+        last_pieces: list[Constituent | None] = [None]
         for end in range(1, self.length + 1):
-            gaps, count, cost = best[-1][0]
-            best.append(((gaps + 1, count, cost), None))
-            for phrase in ending[end]:
-                gaps, count, cost = best[phrase.start][0]
-                if (score := (gaps, count + 1, cost + self.cost(phrase))) < best[end][0]:
-                    best[end] = score, phrase
-        pieces, end = list[Phrase](), self.length
+            gaps, trees, cost = ranks[-1]
+            ranks.append((gaps + 1, trees, cost))
+            last_pieces.append(None)
+            for piece in ending_at[end]:
+                gaps, trees, cost = ranks[piece.start]
+                rank = (gaps, trees + 1, cost + self.cost(piece))
+                if rank < ranks[end]:
+                    ranks[end] = rank
+                    last_pieces[end] = piece
+
+        pieces = []
+        end = self.length
         while end:
-            last = best[end][1]
-            pieces += [last] if last else []
-            end = last.start if last else end - 1
+            if last_piece := last_pieces[end]:
+                pieces.append(last_piece)
+                end = last_piece.start
+            else:
+                end -= 1
         return pieces[::-1]
 
-    def walk(self, phrase: Phrase) -> Iterator[tuple[Phrase, Leaf | Step]]:
-        """The best way to make it, from left to right, each phrase before its parts."""
-        waiting = [phrase]
-        while waiting:
-            start, end, symbol = phrase = waiting.pop()
-            _, made, middle = self._cells[start, end][symbol]
-            yield phrase, made
-            if isinstance(made, Step) and len(made.children) == 1:
-                waiting.append(Phrase(start, end, made.children[0]))
-            elif isinstance(made, Step):
-                waiting += [Phrase(middle, end, made.children[1]), Phrase(start, middle, made.children[0])]
-
-    def leaves(self, phrase: Phrase) -> list[Leaf]:
-        return [made for _, made in self.walk(phrase) if isinstance(made, Leaf)]
-
-    def tree(self, phrase: Phrase) -> Tree:
-        built: list[list[Tree]] = []
-        for (_, _, symbol), made in reversed(list(self.walk(phrase))):
-            name = own if is_named(own := self.grammar.names[symbol]) else ""
-            is_head = own.startswith(HEAD)
-            if isinstance(made, Leaf):
-                built.append([Tree(name, (), made.text, is_head)])
+    def walk(self, root: Constituent) -> Iterator[tuple[Constituent, Leaf | BinaryRule]]:
+        """Yield the constituents of the best derivation in preorder, each with the leaf or rule that makes it."""
+        stack = [root]
+        while stack:
+            constituent = stack.pop()
+            start, end, symbol = constituent
+            _, source, split = self._cells[start, end][symbol]
+            yield constituent, source
+            if isinstance(source, Leaf):
                 continue
-            children = built.pop() if len(made.children) == 1 else built.pop() + built.pop()
-            if is_head and not any(tree.is_head for tree in children):
-                children = [Tree(tree.symbol, tree.children, tree.word, True) for tree in children]
-            built.append([Tree(name, tuple(children))] if name else children)
-        return built[0][0] if len(built[0]) == 1 else Tree("", tuple(built[0]))
+            if len(source.children) == 1:
+                stack.append(Constituent(start, end, source.children[0]))
+            else:
+                stack += [Constituent(split, end, source.children[1]), Constituent(start, split, source.children[0])]
+
+    def leaves(self, root: Constituent) -> list[Leaf]:
+        """Return the leaves of the best derivation, from left to right."""
+        return [source for _, source in self.walk(root) if isinstance(source, Leaf)]
+
+    def tree(self, root: Constituent) -> Tree:
+        """Return the best derivation as a tree. The children of a generated symbol take its place."""
+        forests: list[list[Tree]] = []
+        for constituent, source in reversed(list(self.walk(root))):
+            name = self.grammar.names[constituent.symbol]
+            label = name if is_named(name) else ""
+            is_head = name.startswith(HEAD)
+            if isinstance(source, Leaf):
+                forests.append([Tree(label, (), source.text, is_head)])
+                continue
+            children = forests.pop() if len(source.children) == 1 else forests.pop() + forests.pop()
+            if is_head and not any(child.is_head for child in children):
+                children = [Tree(child.symbol, child.children, child.word, is_head=True) for child in children]
+            forests.append([Tree(label, tuple(children))] if label else children)
+        [trees] = forests
+        return trees[0] if len(trees) == 1 else Tree("", tuple(trees))
 
     @cached_property
-    def lacking(self) -> Mapping[Span, Mapping[int, float]]:
-        """For each span, the symbols that would make the sentence whole if they stood there, and what that costs."""
-        found: dict[Span, dict[int, float]] = defaultdict(dict)
-        found[0, self.length][self.grammar.start] = 0
+    def outside_costs(self) -> Mapping[Span, Mapping[int, float]]:
+        """The Viterbi outside costs: for each span, the symbols that would complete a parse if they stood there."""
+        outside: dict[Span, dict[int, float]] = defaultdict(dict)
+        outside[0, self.length][self.grammar.start] = 0
         for size in range(self.length, 0, -1):
-            for start, end in zip(range(self.length), range(size, self.length + 1), strict=False):
-                if not (wanted := found.get((start, end))):
+            for start in range(self.length - size + 1):
+                end = start + size
+                parents = outside.get((start, end))
+                if not parents:
                     continue
-                self._pass_down_units(wanted)
-                for middle in range(start + 1, end):
-                    self._pass_down(wanted, (start, middle), found[middle, end], self.grammar.by_first, 1)
-                    self._pass_down(wanted, (middle, end), found[start, middle], self.grammar.by_second, 0)
-        return found
+                self._descend_unit_rules(parents)
+                for split in range(start + 1, end):
+                    self._descend(parents, (start, split), outside[split, end], child_index=1)
+                    self._descend(parents, (split, end), outside[start, split], child_index=0)
+        return outside
 
-    def _pass_down(
-        self, wanted: dict[int, float], there: Span, rest: dict[int, float], steps: dict[int, list[Step]], other: int
+    def _fill(self, leaves: Iterable[Leaf]) -> None:
+        """Fill the cells from left to right by their ends, and the shortest first among those with one end."""
+        # The unfinished cells, by their end and then their start.
+        agenda: dict[int, dict[int, _Cell]] = defaultdict(lambda: defaultdict(dict))
+        for leaf in leaves:
+            _keep_best(agenda[leaf.end][leaf.start], leaf.symbol, (leaf.cost, leaf, 0))
+        # The active edges, by their end and then the symbol that they wait for.
+        active: dict[int, dict[int, list[_ActiveEdge]]] = defaultdict(lambda: defaultdict(list))
+        for end, cells in sorted(agenda.items()):
+            while cells:
+                start = max(cells)
+                cell = cells.pop(start)
+                self._apply_unit_rules(cell)
+                self._cells[start, end] = cell
+                for symbol, (cost, _, _) in cell.items():
+                    completed = active[start].get(symbol, ())
+                    begun = self.grammar.rules_by_first.get(symbol, ())
+                    self._count_steps(1 + len(completed) + len(begun))
+                    for edge_start, edge_cost, rule in completed:
+                        _keep_best(cells[edge_start], rule.parent, (edge_cost + cost, rule, start))
+                    for rule in begun:
+                        active[end][rule.children[1]].append((start, cost + rule.cost, rule))
+
+    def _apply_unit_rules(self, cell: _Cell) -> None:
+        """Close a cell under the unit rules, the cheapest symbol first."""
+        queue = sorted((derivation[0], symbol) for symbol, derivation in cell.items())
+        while queue:
+            cost, symbol = heapq.heappop(queue)
+            rules = self.grammar.unit_rules_by_child.get(symbol, ())
+            self._count_steps(len(rules))
+            for rule in rules:
+                if _keep_best(cell, rule.parent, (cost + rule.cost, rule, 0)):
+                    heapq.heappush(queue, (cost + rule.cost, rule.parent))
+
+    def _descend(
+        self, parents: dict[int, float], sibling_span: Span, children: dict[int, float], *, child_index: int
     ) -> None:
-        for symbol, (cost, _, _) in self._cells.get(there, {}).items():
-            self._spend(1 + len(own := steps.get(symbol, ())))
-            for step in own:
-                if step.parent in wanted:
-                    total = wanted[step.parent] + step.cost + cost
-                    rest[step.children[other]] = min(total, rest.get(step.children[other], math.inf))
+        """Pass outside costs from `parents` to one of their `children`, where the other is in the chart."""
+        rules_by_sibling = self.grammar.rules_by_first if child_index == 1 else self.grammar.rules_by_second
+        for sibling, (sibling_cost, _, _) in self._cells.get(sibling_span, {}).items():
+            rules = rules_by_sibling.get(sibling, ())
+            self._count_steps(1 + len(rules))
+            for rule in rules:
+                if rule.parent in parents:
+                    child = rule.children[child_index]
+                    cost = parents[rule.parent] + rule.cost + sibling_cost
+                    children[child] = min(cost, children.get(child, math.inf))
 
-    def _pass_down_units(self, wanted: dict[int, float]) -> None:
-        queue = sorted((cost, symbol) for symbol, cost in wanted.items())
+    def _descend_unit_rules(self, outside: dict[int, float]) -> None:
+        """Close the outside costs of one span under the unit rules."""
+        queue = sorted((cost, symbol) for symbol, cost in outside.items())
         while queue:
             cost, symbol = heapq.heappop(queue)
-            for step in self.grammar.units_by_parent.get(symbol, ()):
-                if cost + step.cost < wanted.get(step.children[0], math.inf):
-                    wanted[step.children[0]] = cost + step.cost
-                    heapq.heappush(queue, (cost + step.cost, step.children[0]))
+            for rule in self.grammar.unit_rules_by_parent.get(symbol, ()):
+                child = rule.children[0]
+                if cost + rule.cost < outside.get(child, math.inf):
+                    outside[child] = cost + rule.cost
+                    heapq.heappush(queue, (cost + rule.cost, child))
 
-    def _with_units(self, cell: dict[int, _Best]) -> dict[int, _Best]:
-        queue = sorted((best[0], symbol) for symbol, best in cell.items())
-        while queue:
-            cost, symbol = heapq.heappop(queue)
-            self._spend(len(steps := self.grammar.units_by_child.get(symbol, ())))
-            for step in steps:
-                if _offer(cell, step.parent, (cost + step.cost, step, 0)):
-                    heapq.heappush(queue, (cost + step.cost, step.parent))
-        return cell
+    def _best_root(self, span: Span) -> int | None:
+        """Return the likeliest phrase over a span that no other phrase dominates.
 
-    def _top(self, span: Span) -> int | None:
-        """The likeliest phrase here that no other stands over. The start symbol would say the least about it."""
+        The start symbol is the last resort, since it says the least about the words.
+        """
         cell = self._cells[span]
-        phrases = (cell.keys() & self.grammar.phrases) - {self.grammar.start}
-        below = set()
-        for symbol in phrases:
-            while (
-                isinstance(made := cell[symbol][1], Step) and len(made.children) == 1 and made.children[0] not in below
-            ):
-                below.add(symbol := made.children[0])
-        tops = phrases - below or cell.keys() & {self.grammar.start}
-        return min(tops, key=lambda symbol: (cell[symbol][0], symbol), default=None)
+        phrases = (cell.keys() & self.grammar.phrase_symbols) - {self.grammar.start}
+        dominated = set()
+        for phrase in phrases:
+            source = cell[phrase][1]
+            while isinstance(source, BinaryRule) and len(source.children) == 1 and source.children[0] not in dominated:
+                child = source.children[0]
+                dominated.add(child)
+                source = cell[child][1]
+        roots = (phrases - dominated) or (cell.keys() & {self.grammar.start})
+        return min(roots, key=lambda symbol: (cell[symbol][0], symbol), default=None)
 
-    def _spend(self, steps: int) -> None:
+    def _count_steps(self, steps: int) -> None:
         self._steps += steps
         if self._steps > MAX_STEPS:
-            raise too_ambiguous()
+            raise ambiguity_error()
 
 
-def _offer(cell: dict[int, _Best], symbol: int, way: _Best) -> bool:
-    if is_better := symbol not in cell or way[0] < cell[symbol][0]:
-        cell[symbol] = way
-    return is_better
+def _keep_best(cell: _Cell, symbol: int, derivation: _Derivation) -> bool:
+    """Store a derivation if it is the symbol's cheapest so far, and tell whether it was."""
+    if symbol in cell and derivation[0] >= cell[symbol][0]:
+        return False
+    cell[symbol] = derivation
+    return True

@@ -1,144 +1,199 @@
-"""A grammar as sparse matrices, with every chain of steps summed. `native/grammar/prefix_parser.h` reads them."""
+"""A grammar as sparse matrices, with every chain of rules summed. `native/grammar/prefix_parser.h` reads them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.parsing.binary import BinaryGrammar
 from kikitori.grammar.rules import GrammarWord
 from kikitori.storage.cache import Arrays
-from kikitori.types import Floats, Ints
+from kikitori.types import Flags, Floats, Ints
 
 Sparse: TypeAlias = Any
+"""A sparse array of SciPy's, which ships no types."""
 MAX_CHAINS = 20_000_000
-_MAX_ROUNDS, _DAMPING, _NEGLIGIBLE = 400, 0.9, 1e-13
+_MAX_ITERATIONS = 400
+_MAX_EXPECTATION_ITERATIONS = 4000
+_RELATIVE_TOLERANCE = 1e-10
+_DAMPING = 0.9
+_NEGLIGIBLE = 1e-13
 
 
-def matrix(rows: Sequence[int] | Ints, columns: Sequence[int] | Ints, values: Any, shape: tuple[int, int]) -> Sparse:
-    """Values in the same place add up."""
-    places = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
-    return sparse.csr_array((np.broadcast_to(values, len(rows)).astype(float), places), shape)
+def sparse_matrix(
+    rows: Sequence[int] | Ints, columns: Sequence[int] | Ints, values: ArrayLike, shape: tuple[int, int]
+) -> Sparse:
+    """Build a CSR matrix from coordinates. Values in the same cell add up, and one number may stand for all values."""
+    coordinates = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
+    return sparse.csr_array((np.broadcast_to(values, len(rows)).astype(float), coordinates), shape)
 
 
-def rows_of(name: str, values: Sparse) -> dict[str, Any]:
-    """As `native/grammar/rows.h` reads them."""
-    (own := sparse.csr_array(values, copy=True)).sum_duplicates()
+def csr_arrays(name: str, matrix: Sparse) -> Arrays:
+    """Return the three arrays of a CSR matrix, under the names that `native/grammar/rows.h` reads."""
+    csr = sparse.csr_array(matrix, copy=True)
+    csr.sum_duplicates()
     return {
-        f"{name} first": own.indptr.astype("u4"),
-        f"{name} columns": own.indices.astype("u4"),
-        f"{name} values": own.data,
+        f"{name} first": csr.indptr.astype("u4"),
+        f"{name} columns": csr.indices.astype("u4"),
+        f"{name} values": csr.data,
     }
 
 
-def members_matrix(classes: Iterable[Mapping[GrammarWord, float]], numbers: Mapping[GrammarWord, int]) -> Sparse:
-    """P(word | class), by class."""
+def members_matrix(classes: Iterable[Mapping[GrammarWord, float]], token_ids: Mapping[GrammarWord, int]) -> Sparse:
+    """Return P(word | class), of shape (classes, words)."""
     classes = list(classes)
     totals = [sum(members.values()) for members in classes]
-    cells = [(row, numbers[word], w / totals[row]) for row, own in enumerate(classes) for word, w in own.items()]
+    cells = [
+        (class_id, token_ids[word], weight / totals[class_id])
+        for class_id, members in enumerate(classes)
+        for word, weight in members.items()
+    ]
     rows, columns, values = zip(*cells, strict=True)
-    return matrix(rows, columns, values, (len(classes), len(numbers)))
+    return sparse_matrix(rows, columns, values, (len(classes), len(token_ids)))
 
 
-class Matrices:
-    """The probabilities are those of the sentences that have a word and an end, scaled so that those sum to 1."""
+class GrammarMatrices:
+    """The rule probabilities of a binarised grammar, and their closures.
+
+    They are renormalised, so that the sentences that are finite and not empty sum to 1.
+    """
 
     def __init__(self, binary: BinaryGrammar) -> None:
-        self.binary, self.size = binary, len(binary.names)
-        # A step of one symbol gets a second that is always there.
-        table = np.array([(own.parent, *own.children, self.size)[:3] for own in binary.steps], np.int64).reshape(-1, 3)
-        weights, totals = self._finishing(table, np.array([own.probability for own in binary.steps]))
-        shares = weights * totals[table[:, 1]] * totals[table[:, 2]]
-        table, shares = table[shares > 0], shares[shares > 0]
-        self._parents, self._firsts, self._seconds = table.T
-        self._probabilities = shares / np.bincount(self._parents, shares)[self._parents]
+        self.binary = binary
+        self.size = len(binary.names)
+        # Each row is a parent and two children. A unit rule's second is the dummy symbol `size`, whose weight is 1.
+        rows = [(rule.parent, *rule.children, self.size)[:3] for rule in binary.rules]
+        table = np.array(rows, np.int64).reshape(-1, 3)
+        weights, totals = self._partition_function(table, np.array([rule.probability for rule in binary.rules]))
+        masses = weights * totals[table[:, 1]] * totals[table[:, 2]]
+        is_productive = masses > 0
+        masses = masses[is_productive]
+        self._parents, self._firsts, self._seconds = table[is_productive].T
+        self._probabilities = masses / np.bincount(self._parents, masses)[self._parents]
         self._is_unit = self._seconds == self.size
 
     @cached_property
     def left_corners(self) -> Sparse:
-        """The expected number of times that each symbol begins with each."""
-        return self._closure(self._down(self._firsts))
+        """The left-corner closure: the expected number of times that each symbol begins with each."""
+        return self._closure(self._child_matrix(self._firsts))
 
-    def neighbours(self, *, is_weighted: bool = True) -> Sparse:
-        """The expected number of times that each class follows each in a sentence. The last class is both its ends."""
-        is_pair, start = ~self._is_unit, self.binary.start
-        uses = self._expected_uses()[self._parents] * self._probabilities if is_weighted else np.ones(len(is_pair))
-        rows, columns = [*self._firsts[is_pair], self.size, start], [*self._seconds[is_pair], start, self.size]
-        return self.meeting(matrix(rows, columns, [*uses[is_pair], 1, 1], (self.size + 1,) * 2))
+    def class_pair_counts(self, *, is_weighted: bool = True) -> Sparse:
+        """Return the expected number of times that each class follows each in a sentence.
 
-    def meeting(self, pairs: Sparse) -> Sparse:
-        """From pairs of symbols to the pairs of the classes that meet between them."""
-        right_corners = self._closure(self._down(np.where(self._is_unit, self._firsts, self._seconds)))
-        lasts, firsts = (
-            sparse.block_diag([own[:, : self.binary.class_count], [[1]]], "csr")
-            for own in (right_corners, self.left_corners)
+        The last class is the sentence boundary. Without `is_weighted`, it only matters which cells are above zero.
+        """
+        is_binary = ~self._is_unit
+        if is_weighted:
+            rule_counts = self._expected_symbol_counts()[self._parents] * self._probabilities
+        else:
+            rule_counts = np.ones(len(is_binary))
+        boundary = self.size
+        lefts = [*self._firsts[is_binary], boundary, self.binary.start]
+        rights = [*self._seconds[is_binary], self.binary.start, boundary]
+        counts = [*rule_counts[is_binary], 1, 1]
+        return self.to_class_pairs(sparse_matrix(lefts, rights, counts, (self.size + 1,) * 2))
+
+    def to_class_pairs(self, symbol_pairs: Sparse) -> Sparse:
+        """Turn counts of adjacent symbols into counts of the classes that meet between them.
+
+        In both matrices, the last row and column are the sentence boundary.
+        """
+        last_children = np.where(self._is_unit, self._firsts, self._seconds)
+        right_corners = self._closure(self._child_matrix(last_children))
+        last_classes, first_classes = (
+            sparse.block_diag([corners[:, : self.binary.class_count], [[1]]], "csr")
+            for corners in (right_corners, self.left_corners)
         )
-        return sparse.csr_array(lasts.T @ pairs @ firsts)
+        return sparse.csr_array(last_classes.T @ symbol_pairs @ first_classes)
 
     def parser_arrays(
-        self, words: Mapping[GrammarWord, int], *, is_weighted: bool, pairs: Sparse = None, free: Iterable[int] = ()
+        self,
+        token_ids: Mapping[GrammarWord, int],
+        *,
+        is_weighted: bool,
+        pairs: Sparse = None,
+        free_symbols: Iterable[int] = (),
     ) -> Arrays:
-        members = members_matrix(self.binary.grammar.classes.values(), words)
-        order = np.flatnonzero(~self._is_unit)
-        order = order[np.argsort(self._firsts[order], kind="stable")]
+        """Return the arrays of the native prefix parser.
+
+        `pairs` marks the symbols that may follow one another whatever the rules say. A phrase that begins by a pair may
+        grow into any of the `free_symbols`.
+        """
+        members = members_matrix(self.binary.grammar.classes.values(), token_ids)
+        binary_rules = np.flatnonzero(~self._is_unit)
+        order = binary_rules[np.argsort(self._firsts[binary_rules], kind="stable")]
+        if pairs is None:
+            pairs = sparse_matrix([], [], 0, (self.size + 1,) * 2)
         return {
             "start": np.array([self.binary.start], "u4"),
             "is weighted": np.array([is_weighted], "u4"),
-            **rows_of("classes", members.T),
-            **rows_of("members", members),
-            **rows_of("left corners", self.left_corners),
-            **rows_of("unit ancestors", self._closure(self._down(self._firsts, self._is_unit)).T),
+            **csr_arrays("classes", members.T),
+            **csr_arrays("members", members),
+            **csr_arrays("left corners", self.left_corners),
+            **csr_arrays("unit ancestors", self._closure(self._child_matrix(self._firsts, self._is_unit)).T),
             "rules first": np.searchsorted(self._firsts[order], np.arange(self.size + 1)).astype("u4"),
             "rules columns": self._parents[order].astype("u4"),
             "rules values": self._probabilities[order],
             "seconds": self._seconds[order].astype("u4"),
-            **rows_of("pairs", matrix([], [], 0, (self.size + 1,) * 2) if pairs is None else pairs),
-            "free": np.array(sorted(free), "u4"),
+            **csr_arrays("pairs", pairs),
+            "free": np.array(sorted(free_symbols), "u4"),
         }
 
-    def _finishing(self, table: Ints, weights: Floats) -> tuple[Floats, Floats]:
-        """The total weight of all that each symbol can spell.
+    def _partition_function(self, table: Ints, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the weights of the rules, damped if need be, and the total weight of all that each symbol derives.
 
         Where a phrase has on average just one more of its kind inside it, as with S → S S | a, the expected length is
-        infinite and the sum takes for ever. Longer sentences are then made a little less likely.
+        infinite and the iteration hardly converges. Longer sentences are then made a little less likely.
         """
-        is_given = np.append(np.arange(self.size) < self.binary.class_count, True)
+        parents, firsts, seconds = table.T
+        is_terminal = np.append(np.arange(self.size) < self.binary.class_count, True)
         while True:
-            totals, rounds = is_given.astype(float), 0
-            while rounds < _MAX_ROUNDS:
-                shares = weights * totals[table[:, 1]] * totals[table[:, 2]]
-                before, totals = totals, np.bincount(table[:, 0], shares, self.size + 1) + is_given
-                if np.allclose(before, totals, 1e-10, 0):
+            totals = is_terminal.astype(float)
+            iterations = 0
+            while iterations < _MAX_ITERATIONS:
+                previous = totals
+                masses = weights * previous[firsts] * previous[seconds]
+                totals = np.bincount(parents, masses, self.size + 1) + is_terminal
+                if np.allclose(previous, totals, rtol=_RELATIVE_TOLERANCE, atol=0):
                     return weights, totals
-                rounds += np.count_nonzero(before) == np.count_nonzero(totals)
+                # An iteration that reaches new symbols is free, so that a deep grammar is not taken for a slow one.
+                if np.count_nonzero(previous) == np.count_nonzero(totals):
+                    iterations += 1
             weights = weights * _DAMPING
 
-    def _expected_uses(self) -> Floats:
-        down = (self._down(self._firsts) + self._down(self._seconds, ~self._is_unit)).T
-        level = (np.arange(self.size) == self.binary.start).astype(float)
-        uses = level.copy()
-        for _ in range(self.size + 10 * _MAX_ROUNDS):
-            uses += (level := down @ level)
-            if level.sum() < _NEGLIGIBLE:
+    def _expected_symbol_counts(self) -> Floats:
+        """Return the expected number of times that each symbol occurs in the tree of a sentence."""
+        to_children = (self._child_matrix(self._firsts) + self._child_matrix(self._seconds, ~self._is_unit)).T
+        at_depth = (np.arange(self.size) == self.binary.start).astype(float)
+        counts = at_depth.copy()
+        for _ in range(self.size + _MAX_EXPECTATION_ITERATIONS):
+            at_depth = to_children @ at_depth
+            counts += at_depth
+            if at_depth.sum() < _NEGLIGIBLE:
                 break
-        return uses
+        return counts
 
-    def _down(self, children: Ints, chosen: Any = slice(None)) -> Sparse:
-        return matrix(self._parents[chosen], children[chosen], self._probabilities[chosen], (self.size,) * 2)
+    def _child_matrix(self, children: Ints, selected: Flags | slice = slice(None)) -> Sparse:
+        """Return P(child | parent) over the `selected` rules, given one child of every rule."""
+        shape = (self.size, self.size)
+        return sparse_matrix(self._parents[selected], children[selected], self._probabilities[selected], shape)
 
-    def _closure(self, step: Sparse) -> Sparse:
-        """I + P + P² + ..., doubling the length of the chains each round."""
+    def _closure(self, matrix: Sparse) -> Sparse:
+        """Sum I + P + P² + ..., doubling the length of the chains in each iteration."""
         total = sparse.eye_array(self.size, format="csr")
-        while step.nnz:
-            known, total = total.nnz, total + total @ step
+        power = matrix
+        while power.nnz:
+            previous_nnz = total.nnz
+            total = total + total @ power
             if total.nnz > MAX_CHAINS:
                 cause = f"symbols can begin or end one another in over {MAX_CHAINS:,} ways, which is the limit."
                 grammar = self.binary.grammar
                 raise KikitoriError(cause, "Make the grammar smaller.", grammar.place_of(grammar.start).path)
-            if total.nnz == known and step.max() < _NEGLIGIBLE:
+            if total.nnz == previous_nnz and power.max() < _NEGLIGIBLE:
                 break
-            step = step @ step
+            power = power @ power
         return total

@@ -1,4 +1,4 @@
-"""From raw text to the words of a grammar, and from those to a chart."""
+"""The segmentation of raw text into a grammar's words, and the parsing of those."""
 
 import math
 from collections import defaultdict
@@ -20,115 +20,142 @@ from kikitori.text.token import Token
 
 
 class TextSentence(NamedTuple):
+    """A sentence of raw text, with the place that it was read from."""
+
     text: str
     path: PathLike | None = None
     line: int | None = None
 
     def placed(self, error: KikitoriError) -> KikitoriError:
+        """Return an error with this sentence's file and line, unless it names a file already."""
         return error.at(self.path, self.line) if self.path and not error.path else error
 
 
 def read_sentences(path: PathLike) -> list[TextSentence]:
-    """Of plain text, or of the `text` column of a table."""
+    """Read the sentences of a plain text, or of the `text` column of a table."""
     lines = numbered_texts(path, read_blocks(path))
     return [sentence for line, text in lines for sentence in sentences_of(text, path, line)]
 
 
 def sentences_of(text: str, path: PathLike, line: int | None = None) -> list[TextSentence]:
-    return [TextSentence(own, path, line) for own in split_sentences(normalize(text)) if tokens_of(own)]
+    """Normalise a text and split it into sentences, leaving out those without a word."""
+    return [TextSentence(sentence, path, line) for sentence in split_sentences(normalize(text)) if tokens_of(sentence)]
 
 
 class Parser:
+    """The segmenter and chart parser of one grammar."""
+
     def __init__(self, grammar: Grammar) -> None:
-        self.grammar, self.binary = grammar, BinaryGrammar(grammar)
-        self._totals = {name: sum(members.values()) for name, members in grammar.classes.items()}
+        self.grammar = grammar
+        self.binary = BinaryGrammar(grammar)
+        self._class_weights = {name: sum(members.values()) for name, members in grammar.classes.items()}
 
     def words_of(self, text: str) -> list[Token]:
-        """The grammar's own words where they spell a sentence of it, and otherwise as `segment` has them."""
+        """Split a text into words: those of a sentence of the grammar if it spells one, or else as `segment` does."""
         words = self.segment(tokens_of(text))
         if self.knows(words) and self.chart(words).whole:
             return words
-        # Its words may end where the tokeniser's do not, as a stem does before its ending.
+        # The grammar's words may end where the tokeniser's do not, as a stem does before its ending.
         letters = letters_and_digits(normalize(text))
-        chart = Chart(self.binary, self._leaves_in(letters), len(letters))
+        chart = Chart(self.binary, self._leaves_in_letters(letters), len(letters))
         if not chart.whole:
             return words
-        check_length(len(leaves := chart.leaves(chart.whole)))
+        leaves = chart.leaves(chart.whole)
+        check_length(len(leaves))
         return [Token(leaf.text, "", "") for leaf in leaves]
 
     def segment(self, tokens: Sequence[Token]) -> list[Token]:
-        """The tokens, joined where they spell a word: as few unknown ones as can be, and then as few words."""
-        best: list[tuple[tuple[int, int], int, Token | None]] = [((0, 0), 0, None)]
+        """Join tokens into the grammar's words, leaving the fewest unknown tokens, and then the fewest words."""
+        # For the tokens up to each position: the best (unknown tokens, words), and the last word with its start.
+        ranks = [(0, 0)]
+        last_words: dict[int, tuple[int, Token]] = {}
         for end, token in enumerate(tokens, 1):
-            unknown, count = best[-1][0]
-            best.append(((unknown + 1, count + 1), end - 1, token))
+            oov_count, word_count = ranks[-1]
+            ranks.append((oov_count + 1, word_count + 1))
+            last_words[end] = end - 1, token
             spelling = ""
-            for start in range(end - 1, max(end - 1 - self._most_tokens, -1), -1):
-                if texts := self._by_tokens.get(spelling := tokens[start].text + spelling):
-                    unknown, count = best[start][0]
-                    if (unknown, count + 1) < best[end][0]:
-                        reading = "".join(own.reading for own in tokens[start:end])
-                        word = Token(spelling if spelling in texts else texts[0], token.pos, reading)
-                        best[end] = (unknown, count + 1), start, word
-        words, end = [], len(tokens)
-        while last := best[end][2]:
-            words.append(last)
-            end = best[end][1]
+            for start in reversed(range(max(end - self._max_word_tokens, 0), end)):
+                spelling = tokens[start].text + spelling
+                if texts := self._texts_by_tokens.get(spelling):
+                    oov_count, word_count = ranks[start]
+                    if (oov_count, word_count + 1) < ranks[end]:
+                        text = spelling if spelling in texts else texts[0]
+                        reading = "".join(part.reading for part in tokens[start:end])
+                        ranks[end] = oov_count, word_count + 1
+                        last_words[end] = start, Token(text, token.pos, reading)
+
+        words = []
+        position = len(tokens)
+        while position:
+            position, word = last_words[position]
+            words.append(word)
         check_length(len(words))
         return words[::-1]
 
     def knows(self, words: Sequence[Token]) -> bool:
+        """Tell whether all the words are in the vocabulary."""
         return all(word.text in self.grammar.members_by_text for word in words)
 
     def leaves(self, text: str, start: int, end: int, only: GrammarWord | None = None) -> Iterator[Leaf]:
+        """Yield a leaf for each class that has a word of this spelling, or that has the word `only`."""
         for name, word in self.grammar.members_by_text.get(text, ()):
             if only in (None, word):
-                cost = -math.log(self.grammar.classes[name][word] / self._totals[name])
-                yield Leaf(start, end, self.binary.numbers[name], text, cost)
+                cost = -math.log(self.grammar.classes[name][word] / self._class_weights[name])
+                yield Leaf(start, end, self.binary.symbol_ids[name], text, cost)
 
-    def chart(self, words: Sequence[Token | GrammarWord], others: Sequence[Leaf] = ()) -> Chart:
-        """A `GrammarWord` is just that word, and a token is any that is written so."""
+    def chart(self, words: Sequence[Token | GrammarWord], extra_leaves: Sequence[Leaf] = ()) -> Chart:
+        """Parse a sentence. A `GrammarWord` is exactly that word, and a `Token` is any word of that spelling."""
         check_length(len(words))
-        exact = [word if isinstance(word, GrammarWord) else None for word in words]
-        leaves = [leaf for at, word in enumerate(words) for leaf in self.leaves(word.text, at, at + 1, exact[at])]
-        return Chart(self.binary, [*leaves, *others], len(words))
+        leaves: list[Leaf] = []
+        for position, word in enumerate(words):
+            only = word if isinstance(word, GrammarWord) else None
+            leaves += self.leaves(word.text, position, position + 1, only)
+        return Chart(self.binary, [*leaves, *extra_leaves], len(words))
 
     def trees(self, words: Sequence[Token | GrammarWord]) -> tuple[Tree, ...]:
-        """One for a sentence of the grammar. For another, the fewest that cover it; an unknown word stands alone."""
+        """Return the one tree of an accepted sentence, or else the fewest partial trees that cover it.
+
+        An unknown word stands alone, under the symbol "?".
+        """
         chart = self.chart(words)
-        trees = {at: Tree("?", word=word.text) for at, word in enumerate(words)}
+        trees = {position: Tree("?", word=word.text) for position, word in enumerate(words)}
         for piece in chart.pieces:
-            trees = {at: own for at, own in trees.items() if not piece.start < at < piece.end}
             trees[piece.start] = chart.tree(piece)
+            for position in range(piece.start + 1, piece.end):
+                del trees[position]
         return tuple(trees.values())
 
-    def _leaves_in(self, letters: str) -> Iterator[Leaf]:
-        reached = {0}
+    def _leaves_in_letters(self, letters: str) -> Iterator[Leaf]:
+        """Yield every word that starts where another ends, or at the beginning. Positions count letters."""
+        word_ends = {0}
         for start in range(len(letters)):
-            for end in range(start + 1, min(start + self._most_letters, len(letters)) + 1) if start in reached else ():
-                for text in self._by_letters.get(letters[start:end], ()):
-                    reached.add(end)
+            if start not in word_ends:
+                continue
+            for end in range(start + 1, min(start + self._max_word_letters, len(letters)) + 1):
+                for text in self._texts_by_letters.get(letters[start:end], ()):
+                    word_ends.add(end)
                     yield from self.leaves(text, start, end)
 
     @cached_property
-    def _by_letters(self) -> dict[str, list[str]]:
-        found = defaultdict(list)
+    def _texts_by_letters(self) -> dict[str, list[str]]:
+        texts = defaultdict(list)
         for text in self.grammar.members_by_text:
-            found[letters_and_digits(normalize(text))].append(text)
-        return dict(found)
+            texts[letters_and_digits(normalize(text))].append(text)
+        return dict(texts)
 
     @cached_property
-    def _by_tokens(self) -> dict[str, list[str]]:
-        """The tokeniser writes 25 as 20 and 5."""
-        found = defaultdict(list)
+    def _texts_by_tokens(self) -> dict[str, list[str]]:
+        """The grammar's words by their tokens joined, which may differ: the tokeniser writes 25 as 20 and 5."""
+        texts = defaultdict(list)
         for text in self.grammar.members_by_text:
-            found["".join(token.text for token in tokens_of(text))].append(text)
-        return dict(found)
+            texts["".join(token.text for token in tokens_of(text))].append(text)
+        return dict(texts)
 
     @cached_property
-    def _most_letters(self) -> int:
-        return max(map(len, self._by_letters))
+    def _max_word_letters(self) -> int:
+        return max(map(len, self._texts_by_letters))
 
     @cached_property
-    def _most_tokens(self) -> int:
-        return max(map(len, self._by_tokens))
+    def _max_word_tokens(self) -> int:
+        """An upper bound on the tokens in a word, since each has at least one character."""
+        return max(map(len, self._texts_by_tokens))
