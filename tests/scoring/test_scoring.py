@@ -15,16 +15,17 @@ from kikitori.scoring.render import side_by_side
 words = st.lists(st.sampled_from(["雨", "が", "降る", "バス"]), max_size=10)
 
 
-def three_counts(counts):
+def edit_counts(counts):
     return counts.substitutions, counts.deletions, counts.insertions
 
 
 @given(words.filter(bool), words)
-def test_counts_agree_with_jiwer(said, heard):
-    by_word = jiwer.process_words(" ".join(said), " ".join(heard))
-    assert three_counts(ErrorCounts.between(said, heard)) == three_counts(by_word)
-    by_character = jiwer.process_characters("".join(said), "".join(heard))
-    assert three_counts(score("".join(said), "".join(heard)).counts("characters")) == three_counts(by_character)
+def test_counts_agree_with_jiwer(reference, hypothesis):
+    by_word = jiwer.process_words(" ".join(reference), " ".join(hypothesis))
+    assert edit_counts(ErrorCounts.between(reference, hypothesis)) == edit_counts(by_word)
+    texts = "".join(reference), "".join(hypothesis)
+    by_character = jiwer.process_characters(*texts)
+    assert edit_counts(score(*texts).counts("characters")) == edit_counts(by_character)
 
 
 def sclite_counts(sctk, folder, pairs):
@@ -32,24 +33,23 @@ def sclite_counts(sctk, folder, pairs):
         (folder / name).write_text("".join(f"{' '.join(units)} (s_{n:04})\n" for n, units in enumerate(side)))
     command = [sctk, *"sclite -r ref trn -h hyp trn -i spu_id -e utf-8 -o pra stdout".split()]
     report = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
-    return [tuple(map(int, found)) for found in re.findall(r"Scores: \(#C #S #D #I\) \d+ (\d+) (\d+) (\d+)", report)]
+    return [tuple(map(int, counts)) for counts in re.findall(r"Scores: \(#C #S #D #I\) \d+ (\d+) (\d+) (\d+)", report)]
 
 
 def test_counts_agree_with_sclite(tmp_path, program):
     """sclite weighs a substitution 4 and the others 3, so it can part from the fewest edits where errors crowd."""
-    generator = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
 
-    def garbled(said, step):
-        heard = [[unit] for unit in said]
-        for index in range(0, len(said), step):
-            heard[index] = [[said[index]], [], ["誤"], [said[index], "余"]][generator.integers(4)]
-        return [unit for units in heard for unit in units]
+    def corrupt(reference, step):
+        replacements = [[unit] for unit in reference]
+        for index in range(0, len(reference), step):
+            replacements[index] = [[reference[index]], [], ["誤"], [reference[index], "余"]][rng.integers(4)]
+        return [unit for units in replacements for unit in units]
 
-    sentences = [[f"語{n}" for n in generator.permutation(30)[: generator.integers(1, 20)]] for _ in range(150)]
-    apart, crowded = ([(said, garbled(said, step)) for said in sentences] for step in (3, 1))
-    assert [three_counts(ErrorCounts.between(*pair)) for pair in apart] == sclite_counts(
-        program("sctk"), tmp_path, apart
-    )
+    sentences = [[f"語{n}" for n in rng.permutation(30)[: rng.integers(1, 20)]] for _ in range(150)]
+    apart, crowded = ([(reference, corrupt(reference, step)) for reference in sentences] for step in (3, 1))
+    expected = sclite_counts(program("sctk"), tmp_path, apart)
+    assert [edit_counts(ErrorCounts.between(*pair)) for pair in apart] == expected
     ours = np.array([ErrorCounts.between(*pair).errors for pair in crowded])
     theirs = np.sum(sclite_counts(program("sctk"), tmp_path, crowded), axis=1)
     assert (ours <= theirs).all()
@@ -74,7 +74,7 @@ def test_accuracy_counts_insertions_and_can_be_negative():
 def test_a_missing_hypothesis_is_deleted_and_speakers_are_apart():
     result = score({"a": "はい", "b": "いいえ"}, {"a": "はい", "c": "余分"}, speakers={"a": "甲", "b": "乙"})
     assert (result.counts("characters"), result.missing) == (ErrorCounts(5, 0, 3, 0), ["b"])
-    assert {speaker: own.cer for speaker, own in result.by_speaker().items()} == {"甲": 0, "乙": 1}
+    assert {speaker: part.cer for speaker, part in result.by_speaker().items()} == {"甲": 0, "乙": 1}
 
 
 def test_the_interval_is_that_of_a_proportion_for_one_character_utterances():
@@ -85,5 +85,8 @@ def test_the_interval_is_that_of_a_proportion_for_one_character_utterances():
 
 
 def test_the_side_by_side_view_lines_up_on_a_terminal():
-    _, said, heard, marks = side_by_side(score("JRで東京へ行く", "バスで東京に行く").utterances[0]).splitlines()
-    assert cell_len(said[: said.index("へ")]) == cell_len(heard[: heard.index("に")]) == marks.rindex("S")
+    _, reference, hypothesis, marks = side_by_side(
+        score("JRで東京へ行く", "バスで東京に行く").utterances[0]
+    ).splitlines()
+    assert cell_len(reference[: reference.index("へ")]) == marks.rindex("S")
+    assert cell_len(hypothesis[: hypothesis.index("に")]) == marks.rindex("S")

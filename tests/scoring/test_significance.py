@@ -21,14 +21,18 @@ def test_the_p_value_is_near_that_of_every_possible_swap(pairs):
 
 
 def test_intervals_cover_the_truth_about_as_often_as_they_claim():
-    rng, lengths = np.random.default_rng(0), np.arange(10, 90)
+    rng = np.random.default_rng(0)
+    lengths = np.arange(10, 90)
     samples = [np.column_stack([rng.binomial(lengths, 0.2), lengths]) for _ in range(200)]
-    assert 0.84 < np.mean([low < 0.2 < high for low, high in (interval(own, level=0.9) for own in samples)]) < 0.95
+    intervals = [interval(table, level=0.9) for table in samples]
+    assert 0.84 < np.mean([low < 0.2 < high for low, high in intervals]) < 0.95
 
 
 def test_pairing_finds_a_small_steady_gain_that_separate_intervals_hide():
     errors = np.random.default_rng(0).integers(1, 30, 60)
-    worse, better = (np.column_stack([own, np.full(60, 40)]) for own in (errors, errors - (np.arange(60) % 2)))
+    lengths = np.full(60, 40)
+    worse = np.column_stack([errors, lengths])
+    better = np.column_stack([errors - np.arange(60) % 2, lengths])
     assert interval(better)[1] > interval(worse)[0]
     assert difference_interval(better, worse)[1] < 0
     assert p_value(better, worse) < 0.001

@@ -1,1 +1,1 @@
-"""Speech corpora as their makers lay them out, and synthetic ones, turned into manifests."""
+"""The makers of manifests: readers of the common layouts of speech corpora, and a synthesiser."""

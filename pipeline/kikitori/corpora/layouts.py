@@ -1,4 +1,4 @@
-"""Common Voice, JSUT, and plain folders of audio with transcripts."""
+"""The readers of Common Voice, JSUT, and plain folders of audio with transcripts."""
 
 import re
 import unicodedata
@@ -13,98 +13,125 @@ from kikitori.text.encoding import read_lines
 from kikitori.text.manifest import Utterance, composed
 from kikitori.text.tables import read_table
 
-_TRANSCRIPTS = (".txt", ".lab")
-_JSUT_TEXT = "transcript_utf8.txt"
+_TRANSCRIPT_SUFFIXES = (".txt", ".lab")
+_JSUT_TRANSCRIPT = "transcript_utf8.txt"
 _TIMED_LABEL = re.compile(r"[\d.]+\s+[\d.]+\s+\S")
 
 
 def read_corpus(
     folder: Path, *, layout: str | None, split: str | None, cuts: Path, on_error: OnError
 ) -> Iterator[Utterance]:
-    """`on_error` hears of each recording that is left out. Parts of longer recordings are written into `cuts`."""
+    """Yield the utterances of a corpus, and report each recording that is left out to `on_error`.
+
+    `layout` is "commonvoice", "jsut", "kaldi" or "folder", or None to detect it. Segments of longer recordings are
+    written into the folder `cuts`.
+    """
     if not folder.is_dir():
         raise KikitoriError("there is no such folder.", "Give the folder that the corpus was unpacked into.", folder)
-    layout = layout or _guess_layout(folder)
+    layout = layout or _detect_layout(folder)
     if layout == "commonvoice":
-        return _common_voice(folder, split or "test", on_error)
+        return _read_common_voice(folder, split or "test", on_error)
     if layout == "jsut":
-        return _jsut(folder, split, on_error)
+        return _read_jsut(folder, split, on_error)
     if split:
         raise KikitoriError("only Common Voice and JSUT have splits.", "Give the folder of the part itself.", folder)
-    return read_kaldi(folder, cuts, on_error) if layout == "kaldi" else _audio_with_transcripts(folder, on_error)
+    return read_kaldi(folder, cuts, on_error) if layout == "kaldi" else _read_plain_folder(folder, on_error)
 
 
-def _guess_layout(folder: Path) -> str:
+def _detect_layout(folder: Path) -> str:
     if (folder / "wav.scp").exists():
         return "kaldi"
-    if _common_voice_root(folder):
+    if _find_common_voice_root(folder):
         return "commonvoice"
-    return "jsut" if _jsut_texts(folder) else "folder"
+    return "jsut" if _find_jsut_transcripts(folder) else "folder"
 
 
-def _common_voice_root(folder: Path) -> Path | None:
-    places = [folder, folder / "ja", *sorted(folder.glob("cv-corpus*/ja"))]
-    return next((place for place in places if (place / "clips").is_dir() and any(place.glob("*.tsv"))), None)
+def _find_common_voice_root(folder: Path) -> Path | None:
+    roots = [folder, folder / "ja", *sorted(folder.glob("cv-corpus*/ja"))]
+    return next((root for root in roots if (root / "clips").is_dir() and any(root.glob("*.tsv"))), None)
 
 
-def _common_voice(folder: Path, split: str, on_error: OnError) -> Iterator[Utterance]:
-    root = _common_voice_root(folder) or folder
-    if not (table := root / f"{split.removesuffix('.tsv')}.tsv").exists():
+def _read_common_voice(folder: Path, split: str, on_error: OnError) -> Iterator[Utterance]:
+    root = _find_common_voice_root(folder) or folder
+    table = root / f"{split.removesuffix('.tsv')}.tsv"
+    if not table.exists():
         splits = ", ".join(sorted(path.stem for path in root.glob("*.tsv"))) or "none is here"
         raise KikitoriError(f"there is no {table.name}.", f"Name a split with --split: {splits}.", root)
     for row in read_table(table, required=("path", "sentence")):
         audio = root / "clips" / row["path"]
-        audio = audio if audio.suffix or not row["path"] else audio.with_suffix(".mp3")  # the first release has none
+        if row["path"] and not audio.suffix:
+            audio = audio.with_suffix(".mp3")  # the first release lists its clips without suffixes
         if is_file(audio):
             yield Utterance(audio.stem, audio, row["sentence"], row["client_id"])
         else:
             on_error(KikitoriError(f"there is no file {audio}.", "Unpack the whole corpus.", table, row.line))
 
 
-def _jsut_texts(folder: Path) -> list[Path]:
-    return [path for place in ("", "*/", "jsut*/*/") for path in sorted(folder.glob(place + _JSUT_TEXT))]
+def _find_jsut_transcripts(folder: Path) -> list[Path]:
+    return [path for prefix in ("", "*/", "jsut*/*/") for path in sorted(folder.glob(prefix + _JSUT_TRANSCRIPT))]
 
 
-def _jsut(folder: Path, split: str | None, on_error: OnError) -> Iterator[Utterance]:
-    texts = _jsut_texts(folder)
-    if split and split not in (parts := [text.absolute().parent.name for text in texts]):
+def _read_jsut(folder: Path, split: str | None, on_error: OnError) -> Iterator[Utterance]:
+    transcripts = _find_jsut_transcripts(folder)
+    parts = [transcript.absolute().parent.name for transcript in transcripts]
+    if split and split not in parts:
         raise KikitoriError(f'there is no part called "{split}".', f"Choose from: {', '.join(parts)}.", folder)
-    for text in (text for text in texts if split in (None, text.absolute().parent.name)):
-        for number, line in enumerate(read_lines(text), 1):
-            name, colon, sentence = (part.strip() for part in line.partition(":"))
-            if colon and is_file(audio := text.parent / "wav" / f"{name}.wav"):
-                yield Utterance(name, audio, sentence, "jsut")
-            elif name:
-                cause = f"there is no file wav/{name}.wav." if colon else "the line is not ID:text."
-                on_error(KikitoriError(cause, "Unpack the whole corpus again.", text, number))
+    for part, transcript in zip(parts, transcripts, strict=True):
+        if split not in (None, part):
+            continue
+        for number, line in enumerate(read_lines(transcript), 1):
+            utterance_id, colon, sentence = (field.strip() for field in line.partition(":"))
+            audio = transcript.parent / "wav" / f"{utterance_id}.wav"
+            if colon and is_file(audio):
+                yield Utterance(utterance_id, audio, sentence, "jsut")
+            elif utterance_id:
+                cause = f"there is no file wav/{utterance_id}.wav." if colon else "the line is not ID:text."
+                on_error(KikitoriError(cause, "Unpack the whole corpus again.", transcript, number))
 
 
-def _audio_with_transcripts(folder: Path, on_error: OnError) -> Iterator[Utterance]:
-    """A transcript has its recording's name, beside it or else anywhere below. A subfolder names the speaker."""
+def _read_plain_folder(folder: Path, on_error: OnError) -> Iterator[Utterance]:
+    """Pair each recording with the transcript of the same name, beside it or else anywhere below the folder.
+
+    Where the recordings are in several subfolders, those name the speakers.
+    """
     files = [path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file()]
     files = [path for path in files if not any(part.startswith((".", "__MACOSX")) for part in path.parts)]
-    texts: dict[str, list[Path]] = {}
-    for suffix in _TRANSCRIPTS:
-        for path in (path for path in files if path.suffix.lower() == suffix):
-            texts.setdefault(composed(path.stem), []).append(path)
-    with_audio = {path.parent for path in files if path.suffix.lower() in AUDIO_SUFFIXES}
-    for audio in (path for path in files if path.suffix.lower() in AUDIO_SUFFIXES):
-        named = texts.get(composed(audio.stem), [])
-        beside = [path for path in named if path.parent == audio.parent]
-        apart = [path for path in named if path.parent not in with_audio]
-        found = beside[:1] or [path for path in apart if path.parent.name == audio.parent.name] or apart
+    transcripts_by_stem: dict[str, list[Path]] = {}
+    for suffix in _TRANSCRIPT_SUFFIXES:
+        for path in files:
+            if path.suffix.lower() == suffix:
+                transcripts_by_stem.setdefault(composed(path.stem), []).append(path)
+    recordings = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
+    audio_folders = {audio.parent for audio in recordings}
+
+    for audio in recordings:
+        matches = _match_transcripts(audio, transcripts_by_stem.get(composed(audio.stem), []), audio_folders)
         try:
-            if len(found) != 1:
-                cause = f"any of {', '.join(map(str, found))} could be its text." if found else "it has no transcript."
+            if len(matches) != 1:
+                listed = ", ".join(map(str, matches))
+                cause = f"any of {listed} could be its text." if matches else "it has no transcript."
                 raise KikitoriError(cause, f"Put {audio.stem}.txt beside it.", folder / audio)
-            speaker = unicodedata.normalize("NFKC", audio.parent.name) if len(with_audio) > 1 else ""
-            name = composed(audio.with_suffix("").as_posix())
-            yield Utterance(name, folder / audio, _transcript(folder / found[0]), speaker)
+            speaker = unicodedata.normalize("NFKC", audio.parent.name) if len(audio_folders) > 1 else ""
+            utterance_id = composed(audio.with_suffix("").as_posix())
+            yield Utterance(utterance_id, folder / audio, _read_transcript(folder / matches[0]), speaker)
         except KikitoriError as error:
             on_error(error)
 
 
-def _transcript(path: Path) -> str:
+def _match_transcripts(audio: Path, candidates: list[Path], audio_folders: set[Path]) -> list[Path]:
+    """Narrow the transcripts of a recording's name to the nearest.
+
+    The first one beside it wins. Next come those in folders without audio, and first among them those whose folder has
+    the name of the recording's.
+    """
+    for path in candidates:
+        if path.parent == audio.parent:
+            return [path]
+    in_text_folders = [path for path in candidates if path.parent not in audio_folders]
+    return [path for path in in_text_folders if path.parent.name == audio.parent.name] or in_text_folders
+
+
+def _read_transcript(path: Path) -> str:
     lines = [line.strip() for line in read_lines(path) if line.strip()]
     if lines and path.suffix.lower() == ".lab" and all(map(_TIMED_LABEL.match, lines)):
         raise KikitoriError("this holds timed labels, not a transcript.", "Add a .txt file with the text.", path)

@@ -17,45 +17,62 @@ from kikitori.text.normalize import letters_and_digits
 from kikitori.text.tables import has_column, read_table
 
 SPEAKER = "synthetic"
-"""Reports call a set with this speaker synthetic."""
-_LONGEST_TEXT = 500  # Open JTalk overruns a buffer on long ones
+"""The speaker of synthetic speech, by which reports know to call a set synthetic."""
+_MAX_TEXT_LENGTH = 500  # Open JTalk overruns a buffer on long texts
+_PEAK_AMPLITUDE = 0.5
 
 
 def synthesize_corpus(text: Path, folder: Path, *, sample: int | None = None, on_error: OnError) -> None:
-    manifest, made = folder / "manifest.tsv", list[Utterance]()
+    """Speak each sentence of the file `text`, and write the WAV files and their manifest.tsv into `folder`.
+
+    `sample` takes only that many sentences, evenly spaced. One that cannot be spoken is reported to `on_error`.
+    """
+    manifest = folder / "manifest.tsv"
     check_can_replace(manifest)
-    if manifest.exists() and any(own.speaker != SPEAKER for own in read_manifest(manifest)):
+    if manifest.exists() and any(utterance.speaker != SPEAKER for utterance in read_manifest(manifest)):
         raise KikitoriError("this lists real speech, which would be lost.", "Choose another folder.", manifest)
     with contextlib.redirect_stdout(sys.stderr):
         pyopenjtalk = require("pyopenjtalk", "synthetic speech")
-    sentences = _sentences(text, on_error)
-    for sentence in sentences[:: max(len(sentences) // sample, 1)][:sample] if sample else sentences:
-        spoken = sentence.reading or sentence.text
-        if problem := _problem(sentence) or (not pyopenjtalk.g2p(spoken) and "nothing here can be spoken."):
+    sentences = _read_sentences(text, on_error)
+    if sample:
+        stride = max(len(sentences) // sample, 1)
+        sentences = sentences[::stride][:sample]
+
+    utterances = []
+    for sentence in sentences:
+        prompt = sentence.reading or sentence.text
+        problem = _find_problem(sentence)
+        if not problem and not pyopenjtalk.g2p(prompt):
+            problem = "nothing here can be spoken."
+        if problem:
             on_error(KikitoriError(problem, "Mend the line, or remove it.", text, sentence.line))
             continue
-        samples, rate = pyopenjtalk.tts(spoken)
-        with atomic_file(audio := folder / f"{sentence.id}.wav") as file:
-            soundfile.write(file, 0.5 * samples / np.abs(samples).max(), rate, format="WAV")
-        made.append(Utterance(sentence.id, audio, sentence.text, SPEAKER, names=sentence.names))
-    if not made:
+        samples, rate = pyopenjtalk.tts(prompt)
+        audio = folder / f"{sentence.id}.wav"
+        with atomic_file(audio) as file:
+            soundfile.write(file, _PEAK_AMPLITUDE * samples / np.abs(samples).max(), rate, format="WAV")
+        utterances.append(Utterance(sentence.id, audio, sentence.text, SPEAKER, names=sentence.names))
+    if not utterances:
         raise KikitoriError("there is no sentence to speak.", "Give Japanese text, a sentence to a line.", text)
-    write_manifest(manifest, made)
+    write_manifest(manifest, utterances)
 
 
-def _sentences(path: Path, on_error: OnError) -> list[Utterance]:
-    if not has_column(start := next(read_blocks(path), ""), "text"):
+def _read_sentences(path: Path, on_error: OnError) -> list[Utterance]:
+    """Read plain lines, or a table with a `text` column. Without an `id` column, the sentences are numbered."""
+    first_block = next(read_blocks(path), "")
+    if not has_column(first_block, "text"):
         lines = [(number, line.strip()) for number, line in enumerate(read_lines(path), 1) if line.strip()]
-    elif has_column(start, "id"):
+    elif has_column(first_block, "id"):
         return read_manifest(path, required=("id", "text"), on_error=on_error)
     else:
         lines = [(row.line, row["text"]) for row in read_table(path, required=["text"])]
     return [Utterance(f"{count:04}", path, text, line=line) for count, (line, text) in enumerate(lines, 1)]
 
 
-def _problem(sentence: Utterance) -> str | None:
+def _find_problem(sentence: Utterance) -> str | None:
+    """Return why a sentence cannot be given to the synthesiser, or None if it can."""
     if not re.fullmatch(r"\w[\w. -]{0,60}", sentence.id):
         return f'the id "{sentence.id}" cannot name a file.'
-    if not letters_and_digits(sentence.text) or max(len(sentence.text), len(sentence.reading)) > _LONGEST_TEXT:
-        return f"a sentence must have from 1 to {_LONGEST_TEXT} letters."
+    if not letters_and_digits(sentence.text) or max(len(sentence.text), len(sentence.reading)) > _MAX_TEXT_LENGTH:
+        return f"a sentence must have from 1 to {_MAX_TEXT_LENGTH} letters."
     return None

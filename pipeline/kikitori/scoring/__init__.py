@@ -1,1 +1,1 @@
-"""How close transcripts are to their references."""
+"""The scoring of transcripts against their references: error rates, their intervals, and reports."""

@@ -1,4 +1,4 @@
-"""The fewest edits that turn a reference into a hypothesis."""
+"""The Levenshtein alignment of a reference with a hypothesis."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from rapidfuzz.distance import Levenshtein
 
 @dataclass(frozen=True, slots=True)
 class ErrorCounts:
+    """The length of a reference (N), and the fewest edits (S, D and I) that turn it into a hypothesis."""
+
     reference_length: int = 0
     substitutions: int = 0
     deletions: int = 0
@@ -16,6 +18,7 @@ class ErrorCounts:
 
     @classmethod
     def between(cls, reference: Sequence[str], hypothesis: Sequence[str]) -> "ErrorCounts":
+        """Align two sequences of units, and count the edits."""
         edits = [edit.tag for edit in Levenshtein.editops(reference, hypothesis)]
         return cls(len(reference), edits.count("replace"), edits.count("delete"), edits.count("insert"))
 
@@ -29,21 +32,23 @@ class ErrorCounts:
 
     @property
     def errors(self) -> int:
+        """The number of edits, S + D + I."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
     def error_rate(self) -> float:
-        """Against an empty reference, each insertion counts in full."""
+        """The errors per unit of the reference. Against an empty reference, each insertion counts in full."""
         return self.errors / max(self.reference_length, 1)
 
     @property
     def accuracy(self) -> float:
-        """(N - S - D - I) / N, which is negative when there are more errors than units."""
+        """The share (N - S - D - I) / N, which is negative when there are more errors than units."""
         return 1 - self.error_rate
 
 
 def paired(reference: Sequence[str], hypothesis: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """Each unit with its partner, which is empty for a deletion or an insertion."""
-    for step in Levenshtein.opcodes(reference, hypothesis):
-        said, heard = reference[step.src_start : step.src_end], hypothesis[step.dest_start : step.dest_end]
-        yield from zip_longest(said, heard, fillvalue="")
+    """Yield the aligned (reference, hypothesis) units. One of the two is empty in an insertion or a deletion."""
+    for block in Levenshtein.opcodes(reference, hypothesis):
+        reference_units = reference[block.src_start : block.src_end]
+        hypothesis_units = hypothesis[block.dest_start : block.dest_end]
+        yield from zip_longest(reference_units, hypothesis_units, fillvalue="")

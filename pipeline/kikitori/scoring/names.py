@@ -10,45 +10,56 @@ from kikitori.text.normalize import letters_and_digits
 
 
 class Mention(NamedTuple):
-    """A name in a reference, whose letters and digits it spans from `start` to `end`."""
+    """A name in a reference. `start` and `end` count the reference's letters and digits."""
 
     start: int
     end: int
     full: str
+    """The full form of the name, which the reference may abbreviate."""
     is_abbreviated: bool
 
 
 class ScoredName(NamedTuple):
+    """The character errors within one mention, and its length."""
+
     is_abbreviated: bool
     errors: int
     letters: int
     is_resolved: bool
+    """Whether the recogniser gave the right full form."""
 
 
 def find_mentions(text: str, names: str) -> list[Mention]:
-    """`names` lists them in order, as a manifest does: 四条烏丸|蒔絵町=吉祥院蒔絵町."""
-    letters, found = letters_and_digits(text), list[Mention]()
+    """Locate the names in a reference. `names` has them in order, as in a manifest: 四条烏丸|蒔絵町=吉祥院蒔絵町."""
+    letters = letters_and_digits(text)
+    mentions: list[Mention] = []
     for name in filter(str.strip, names.split("|")):
-        written, _, meant = name.partition("=")
-        said, full = letters_and_digits(written), letters_and_digits(meant or written)
-        if not said or (start := letters.find(said, found[-1].end if found else 0)) < 0:
+        written, _, written_in_full = name.partition("=")
+        surface = letters_and_digits(written)
+        full = letters_and_digits(written_in_full or written)
+        start = letters.find(surface, mentions[-1].end if mentions else 0)
+        if not surface or start < 0:
             cure = "List the names in the order of the text, as in 四条烏丸|蒔絵町=吉祥院蒔絵町."
             raise KikitoriError(f'the name "{written}" is not in the text.', cure)
-        found.append(Mention(start, start + len(said), full, said != full))
-    return found
+        mentions.append(Mention(start, start + len(surface), full, is_abbreviated=surface != full))
+    return mentions
 
 
-def score_names(text: str, mentions: Sequence[Mention], heard: str, resolved: Sequence[str]) -> Iterator[ScoredName]:
-    """`resolved` has the likeliest full form of each name that was heard.
+def score_names(
+    reference: str, mentions: Sequence[Mention], hypothesis: str, resolved: Sequence[str]
+) -> Iterator[ScoredName]:
+    """Score each mention of a reference. `resolved` has the likeliest full form of each name in the hypothesis.
 
     Letters that are inserted next to a name count against it.
 
     >>> next(score_names("蒔絵町まで", find_mentions("蒔絵町まで", "蒔絵町"), "新蒔絵町です", [])).errors
     1
     """
-    edits = Levenshtein.editops(letters_and_digits(text), letters_and_digits(heard))
-    missed = LCSseq.editops([own.full for own in mentions], list(map(letters_and_digits, resolved)))
-    unresolved = {edit.src_pos for edit in missed if edit.tag == "delete"}
-    for number, own in enumerate(mentions):
-        errors = sum(own.start <= edit.src_pos < own.end + (edit.tag == "insert") for edit in edits)
-        yield ScoredName(own.is_abbreviated, errors, own.end - own.start, number not in unresolved)
+    edits = Levenshtein.editops(letters_and_digits(reference), letters_and_digits(hypothesis))
+    name_edits = LCSseq.editops([mention.full for mention in mentions], list(map(letters_and_digits, resolved)))
+    unresolved = {edit.src_pos for edit in name_edits if edit.tag == "delete"}
+    for index, mention in enumerate(mentions):
+        inside = sum(mention.start <= edit.src_pos < mention.end for edit in edits)
+        appended = sum(edit.tag == "insert" and edit.src_pos == mention.end for edit in edits)
+        length = mention.end - mention.start
+        yield ScoredName(mention.is_abbreviated, inside + appended, length, is_resolved=index not in unresolved)
