@@ -19,8 +19,12 @@ from support.paths import DEMO
 LABELLED = DEMO / "phrases.tsv"
 
 
-def lab(*rows):
-    return "".join(f"{a}00000 {b}00000 xx^xx-{p}+xx=xx/A:xx/F:3_3#0_xx@{n}_4|1_23/K:1+4-23\n" for a, b, p, n in rows)
+def hts_labels(*rows):
+    """Format rows of a start and an end in hundredths of a second, a phone, and the number of its phrase."""
+    return "".join(
+        f"{start}00000 {end}00000 xx^xx-{phone}+xx=xx/A:xx/F:3_3#0_xx@{phrase}_4|1_23/K:1+4-23\n"
+        for start, end, phone, phrase in rows
+    )
 
 
 def test_the_notation_gives_morae_and_nuclei():
@@ -32,7 +36,7 @@ def test_the_notation_gives_morae_and_nuclei():
 def test_any_notation_is_read_or_refused(notation):
     with suppress(KikitoriError):
         phrases = parse_accent(notation)
-        assert all(0 <= own.nucleus <= len(own.morae) > 0 for own in phrases)
+        assert all(0 <= phrase.nucleus <= len(phrase.morae) > 0 for phrase in phrases)
         assert len(mark_text("あの、キャンプ。行く", phrases).boundaries) == 3
 
 
@@ -51,9 +55,8 @@ def test_any_notation_is_read_or_refused(notation):
 )
 def test_boundaries_fall_on_the_right_words(text, accent, expected):
     marked = mark_text(text, parse_accent(accent))
-    assert (
-        " ".join("#" * int(b) + word.text for word, b in zip(marked.words, marked.boundaries, strict=True)) == expected
-    )
+    pairs = zip(marked.words, marked.boundaries, strict=True)
+    assert " ".join(f"#{word.text}" if boundary == 1 else word.text for word, boundary in pairs) == expected
 
 
 @pytest.mark.parametrize(
@@ -99,18 +102,18 @@ def test_a_bad_count_is_named_by_its_line(tmp_path, row):
 
 
 def test_words_fall_into_the_papers_groups():
-    found = [GROUPS[group_of(word.key)] for word in tokenize("私の猫は、京都で勉強している")]
+    groups = [GROUPS[group_of(word.key)] for word in tokenize("私の猫は、京都で勉強している")]
     expected = "名詞・代名詞 助詞・連体化 名詞・一般 助詞・係助詞 読点 名詞・その他 助詞・格助詞 名詞・サ変接続"
-    assert found == [*expected.split(), "動詞・非自立", "助詞・接続助詞", "動詞・非自立"]
+    assert groups == [*expected.split(), "動詞・非自立", "助詞・接続助詞", "動詞・非自立"]
     assert len(set(GROUPS)) == 26
 
 
 def test_timed_labels_give_inner_joints(tmp_path):
     rows = [(0, 30, "sil", "xx"), (30, 40, "a", 1), (40, 50, "i", 1), (50, 60, "u", 2), (60, 90, "pau", "xx")]
-    (tmp_path / "a.lab").write_text(lab(*rows, (90, 99, "e", 1), (99, 120, "sil", "xx")))
+    (tmp_path / "a.lab").write_text(hts_labels(*rows, (90, 99, "e", 1), (99, 120, "sil", "xx")))
     assert read_joints(tmp_path / "a.lab") == [Joint(0.5, 0.5), Joint(0.6, 0.9)]
-    for bad in ("0.5 0.6 a\n", lab((10, 20, "a", 1))):
-        (tmp_path / "a.lab").write_text(lab(*rows[:2]) + bad)
+    for bad in ("0.5 0.6 a\n", hts_labels((10, 20, "a", 1))):
+        (tmp_path / "a.lab").write_text(hts_labels(*rows[:2]) + bad)
         with pytest.raises(KikitoriError, match=r"a\.lab, line 3"):
             read_joints(tmp_path / "a.lab")
 
@@ -125,4 +128,4 @@ def test_the_jsut_labels_have_as_many_joints_as_its_notation(data):
     for row in read_table(data / "speech/dev-jsut/manifest.tsv", required=["accent"]):
         joints = read_joints(data / f"speech/dev-jsut/labels/{row['id']}.lab")
         assert len(joints) == len(parse_accent(row["accent"])) - 1
-        assert sum(own.is_pause for own in joints) == row["accent"].count("_")
+        assert sum(joint.is_pause for joint in joints) == row["accent"].count("_")

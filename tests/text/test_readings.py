@@ -102,7 +102,7 @@ def test_words_that_are_said_as_one_use_only_triphones_that_julius_has(triphones
     apart = list(map(kana_to_phones, words))
     phones = sum(said_as_one(apart), ())
     assert all(phones[i : i + 3] in triphones for i in range(len(phones) - 2))
-    assert [own for own in phones if own not in "Nq"] == [own for own in sum(apart, ()) if own not in "Nq"]
+    assert [phone for phone in phones if phone not in "Nq"] == [phone for phone in sum(apart, ()) if phone not in "Nq"]
 
 
 def test_a_reading_that_is_not_kana_names_the_character():

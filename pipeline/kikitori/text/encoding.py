@@ -11,15 +11,17 @@ from kikitori.errors import KikitoriError
 from kikitori.storage.files import ENCODING_VARIABLE, PathLike, guess_kind, open_input
 
 _BLOCK_BYTES = 1 << 20
-_LONGEST_LINE = 1 << 26
-_MARKS = {
+_MAX_LINE_LENGTH = 1 << 26
+_SAMPLE_BYTES = 20_000
+_MIN_PLAUSIBILITY = 0.6
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_EVERYDAY = re.compile("[\t\n\r -~、-ヿ！-～]")
+_COMMON_CHARACTER = re.compile("[\t\n\r -~、-ヿ！-～]")
 _KANJI = re.compile("[一-鿿]")
 _FENCE = re.compile(r"^```[a-z]*[ \t]*$", re.MULTILINE)
 _SAVE_AS_UTF8 = "Save the whole file as UTF-8 text."
@@ -27,39 +29,42 @@ _NAME_THE_ENCODING = f"{_SAVE_AS_UTF8} Or name its encoding, as in {ENCODING_VAR
 
 
 def read_blocks(path: PathLike) -> Iterator[str]:
-    """The text of a file in large pieces. Each piece is whole lines, and every line ends in a line feed."""
+    """Yield the text of a file in large blocks. Each block is whole lines, and every line ends in a line feed."""
     with open_input(path) as file:
-        unended, length = list[str](), 0
+        partial_line: list[str] = []
+        partial_length = 0
         for text in _decode(file, path):
             lines, newline, rest = text.replace("\ufeff", "").rpartition("\n")
             if newline:
-                yield _without_fences("".join([*unended, lines, newline]))
-                unended, length = [], 0
-            unended.append(rest)
-            if (length := length + len(rest)) > _LONGEST_LINE:
+                yield _strip_fences("".join([*partial_line, lines, newline]))
+                partial_line = []
+                partial_length = 0
+            partial_line.append(rest)
+            partial_length += len(rest)
+            if partial_length > _MAX_LINE_LENGTH:
                 raise KikitoriError("a line is longer than 64 million characters.", "Break it into lines.", path)
-        if last := "".join(unended).rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
-            yield _without_fences(last + "\n")
+        if last_line := "".join(partial_line).rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
+            yield _strip_fences(last_line + "\n")
 
 
-def _without_fences(text: str) -> str:
-    """What was pasted from a page or a chat may still lie between Markdown's fences."""
+def _strip_fences(text: str) -> str:
+    """Blank out Markdown's code fences, which come along with text that was pasted from a page or a chat."""
     return _FENCE.sub("", text) if "`" in text else text
 
 
 def read_lines(path: PathLike) -> Iterator[str]:
-    """The lines of a file, without their ends."""
+    """Yield the lines of a file, without their ends."""
     for block in read_blocks(path):
         yield from block[:-1].split("\n")
 
 
 def decode_bytes(data: bytes, source: PathLike) -> str:
-    """Text that came from inside another file, or from a socket."""
+    """Decode text that came from inside another file, or from a socket. Errors name `source`."""
     return "".join(_decode(io.BytesIO(data), source))
 
 
 def encoding_of(path: PathLike) -> str:
-    """By its beginning."""
+    """Detect the encoding of a file from its first block."""
     with open_input(path) as file:
         data = file.read(_BLOCK_BYTES)
     return "utf-8" if data.isascii() else _detect_encoding(data, path)
@@ -67,74 +72,95 @@ def encoding_of(path: PathLike) -> str:
 
 def _decode(file: IO[bytes], path: PathLike) -> Iterator[str]:
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    decoder, line = None, 1
+    decoder = None
+    line = 1
     data = file.read(_BLOCK_BYTES)
     if kind := guess_kind(data):
         cure = "Save it as CSV or TSV." if "spreadsheet" in kind else "Give a text file here."
         raise KikitoriError(f"this is {kind}, not text.", cure, path)
     while True:
+        is_final = not data
         # ASCII says nothing of the encoding, so the choice waits for the first block that does.
-        if decoder is None and (not data.isascii() or b"\0" in data or b"\x1b$" in data):
+        if decoder is None and not _is_plain_ascii(data):
             decoder = codecs.getincrementaldecoder(_detect_encoding(data, path))()
         try:
-            text = newlines.decode(decoder.decode(data, not data) if decoder else data.decode("ascii"), not data)
+            text = decoder.decode(data, is_final) if decoder else data.decode("ascii")
         except UnicodeDecodeError as error:
             line += error.object[: error.start].count(b"\n")
             cause = f"these bytes are not {error.encoding}, as the text before them is."
             raise KikitoriError(cause, _SAVE_AS_UTF8, path, line) from None
+        text = newlines.decode(text, is_final)
         if "\0" in text:
             raise KikitoriError("this is binary data, not text.", "Give a text file here.", path)
         yield text
-        if not data:
+        if is_final:
             return
         line += text.count("\n")
         data = file.read(_BLOCK_BYTES)
 
 
+def _is_plain_ascii(data: bytes) -> bool:
+    """Return whether the bytes are ASCII, with neither the zeros of UTF-16 nor the escapes of ISO-2022-JP."""
+    return data.isascii() and b"\0" not in data and b"\x1b$" not in data
+
+
 def _detect_encoding(data: bytes, path: PathLike) -> str:
-    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
-        return marked
-    if (chosen := os.environ.get(ENCODING_VARIABLE)) and not _mostly_utf8(data):
-        return _checked_encoding(chosen)
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    requested = os.environ.get(ENCODING_VARIABLE)
+    if requested and not _is_mostly_utf8(data):
+        return _check_encoding(requested)
     if b"\0" in data:
-        candidates = ["utf-16-le", "utf-16-be"]
-    elif data.isascii():
+        return _most_plausible(["utf-16-le", "utf-16-be"], data, path)
+    if data.isascii():
         return "iso2022_jp_ext"
-    elif _mostly_utf8(data):
+    if _is_mostly_utf8(data):
         return "utf-8"
-    else:
-        candidates = ["cp932", "euc_jis_2004", "utf-16-le", "utf-16-be"]
-    ranked = sorted(((_plausibility(data, name), name) for name in candidates), key=lambda pair: -pair[0])
-    if ranked[0][0] < 0.6:
+    return _most_plausible(["cp932", "euc_jis_2004", "utf-16-le", "utf-16-be"], data, path)
+
+
+def _most_plausible(encodings: list[str], data: bytes, path: PathLike) -> str:
+    scores = {encoding: _plausibility(data, encoding) for encoding in encodings}
+    best, runner_up, *_ = sorted(encodings, key=lambda encoding: -scores[encoding])
+    if scores[best] < _MIN_PLAUSIBILITY:
         raise KikitoriError("this is not text in UTF-8, UTF-16, Shift_JIS or EUC-JP.", _NAME_THE_ENCODING, path)
-    if ranked[0][0] == ranked[1][0]:
-        cause = f"the text could be {ranked[0][1]} or {ranked[1][1]}, and is too short to tell."
+    if scores[best] == scores[runner_up]:
+        cause = f"the text could be {best} or {runner_up}, and is too short to tell."
         raise KikitoriError(cause, _NAME_THE_ENCODING, path)
-    return ranked[0][1]
+    return best
 
 
-def _checked_encoding(name: str) -> str:
+def _check_encoding(name: str) -> str:
     try:
         "".encode(name)
         # What people call Shift_JIS has Windows's letters too, such as ① and 髙.
-        return {"shift_jis": "cp932"}.get(codecs.lookup(name).name, name)
+        return "cp932" if codecs.lookup(name).name == "shift_jis" else name
     except (LookupError, UnicodeError):
         raise KikitoriError(f'{ENCODING_VARIABLE} is "{name}", which is no encoding.', "Try cp932 or euc-jp.") from None
 
 
-def _mostly_utf8(data: bytes) -> bool:
-    """True also with a few stray bytes, so that the error can name their line."""
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Return whether the bytes are UTF-8. A few stray ones are allowed, so that the error can name their line."""
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
     non_ascii = len(text) - len(text.encode("ascii", "ignore"))
     return non_ascii > 0 and text.count("\ufffd") <= non_ascii / 4
 
 
 def _plausibility(data: bytes, encoding: str) -> float:
-    """From 0 to 1: how much the bytes look like Japanese in this encoding."""
-    start = max(re.search(rb"[^\x01-\x7f]", data).start() - 1, 0) & ~1  # type: ignore[union-attr]
-    text = codecs.getincrementaldecoder(encoding)("replace").decode(data[start : start + 20_000])
-    # Misread bytes give rare kanji and half-width katakana. JIS level 1 holds the common kanji.
-    kanji = sum(1.0 if b"\x88" <= c.encode("cp932", "ignore") < b"\x98\x73" else 0.3 for c in _KANJI.findall(text))
-    half_width = sum("｡" <= c <= "ﾟ" for c in text)
-    score = len(_EVERYDAY.findall(text)) + 0.9 * kanji + 0.65 * half_width - 3 * text.count("\ufffd")
-    return score / max(len(text), 1)
+    """Score how much the bytes look like Japanese in this encoding. The best score is 1."""
+    first_non_ascii = re.search(rb"[^\x01-\x7f]", data)
+    assert first_non_ascii is not None
+    start = max(first_non_ascii.start() - 1, 0) & ~1  # even, to stay in step with UTF-16
+    text = codecs.getincrementaldecoder(encoding)("replace").decode(data[start : start + _SAMPLE_BYTES])
+    # Misread bytes give rare kanji and half-width katakana, so those count for less.
+    common = len(_COMMON_CHARACTER.findall(text))
+    kanji = sum(1.0 if _is_jis_level_1(letter) else 0.3 for letter in _KANJI.findall(text))
+    half_width = sum("｡" <= letter <= "ﾟ" for letter in text)
+    undecodable = text.count("\ufffd")
+    return (common + 0.9 * kanji + 0.65 * half_width - 3 * undecodable) / max(len(text), 1)
+
+
+def _is_jis_level_1(kanji: str) -> bool:
+    """Return whether a kanji is one of the common ones."""
+    return b"\x88" <= kanji.encode("cp932", "ignore") < b"\x98\x73"

@@ -19,17 +19,18 @@ UNITS = dict(
     kcal=キロカロリー hPa=ヘクトパスカル dB=デシベル %=パーセント °C=ド °=ド
     """.split()
 )
-"""What these say after a number."""
+"""The readings of units after a number."""
 _ROMAJI_SYLLABLE = re.compile(r"(sh|ch|ts|[kgnhbpmr]y|[kgsztdnhbpmyrwfj]|)([aiueo])|(n)|([kstp])(?=\4)|t(?=ch)")
 
 
 def read_letters(word: str) -> str:
-    """Romanised Japanese is read as such, and anything else letter by letter.
+    """Return the reading of a Latin word: as Japanese if it is romanised Japanese, and otherwise letter by letter.
 
     >>> read_letters("JR"), read_letters("Shinjuku")
     ('ジェーアール', 'シンジュク')
     """
-    if len(word) > 3 and (not word.isupper() or len(word) > 4) and (kana := _read_romaji(word.lower())):
+    may_be_romaji = len(word) > (4 if word.isupper() else 3)  # what is shorter is mostly initials
+    if may_be_romaji and (kana := _read_romaji(word.lower())):
         return kana
     return "".join(_LETTERS[letter] for letter in word.upper())
 
@@ -40,6 +41,10 @@ def _read_romaji(word: str) -> str | None:
     while position < len(word):
         if not (syllable := _ROMAJI_SYLLABLE.match(word, position)):
             return None
-        phones += [syllable[1], syllable[2]] if syllable[2] else ["N" if syllable[3] else "q"]
+        consonant, vowel, moraic_nasal, _ = syllable.groups()
+        if vowel:
+            phones += [consonant, vowel]
+        else:
+            phones.append("N" if moraic_nasal else "q")
         position = syllable.end()
     return phones_to_kana(phones)

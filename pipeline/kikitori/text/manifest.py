@@ -29,47 +29,59 @@ def read_manifest(
 ) -> list[Utterance]:
     """Read a table of utterances. Audio paths are relative to the table.
 
-    A bad row raises, unless `on_error` is given: that hears of the row, and the rest are returned.
+    A bad row raises, unless `on_error` is given: that is called with the error, and the other rows are returned.
     """
     utterances: dict[str, Utterance] = {}
     for row in read_table(path, required=required):
-        key, speaker = composed(row["id"]), unicodedata.normalize("NFKC", row["speaker"])
-        if empty := next((column for column in required if column != "text" and not row[column]), None):
-            problem = KikitoriError(f"the {empty} is empty.", "Fill it in, or remove the row.", path, row.line)
-        elif key in utterances:
-            cause = f'the id "{key}" is already used on line {utterances[key].line}.'
-            problem = KikitoriError(cause, "Give each row its own id.", path, row.line)
+        utterance_id = composed(row["id"])
+        empty_columns = [column for column in required if column != "text" and not row[column]]
+        if empty_columns:
+            error = KikitoriError(f"the {empty_columns[0]} is empty.", "Fill it in, or remove the row.", path, row.line)
+        elif utterance_id in utterances:
+            cause = f'the id "{utterance_id}" is already used on line {utterances[utterance_id].line}.'
+            error = KikitoriError(cause, "Give each row its own id.", path, row.line)
         else:
-            audio = _audio_path(Path(path).parent, row["audio"])
-            utterances[key] = Utterance(key, audio, row["text"], speaker, row["reading"], row.line, row["names"])
+            utterances[utterance_id] = Utterance(
+                id=utterance_id,
+                audio=_audio_path(Path(path).parent, row["audio"]),
+                text=row["text"],
+                speaker=unicodedata.normalize("NFKC", row["speaker"]),
+                reading=row["reading"],
+                line=row.line,
+                names=row["names"],
+            )
             continue
         if on_error is None:
-            raise problem
-        on_error(problem)
+            raise error
+        on_error(error)
     return list(utterances.values())
 
 
 def write_manifest(path: Path, utterances: Iterable[Utterance]) -> None:
-    """Audio is named relative to the table, so that the two can move together."""
-    folder, rows = path.resolve().parent, [["id", "audio", "speaker", "text", "names"]]
-    for own in utterances:
-        audio = os.path.relpath(own.audio.parent.resolve() / own.audio.name, folder)
-        rows.append([own.id, audio, own.speaker, own.text, own.names])
+    """Write a manifest. Audio paths are relative to the table, so that the two can move together."""
+    folder = path.resolve().parent
+    rows = [["id", "audio", "speaker", "text", "names"]]
+    for utterance in utterances:
+        audio = os.path.relpath(utterance.audio.parent.resolve() / utterance.audio.name, folder)
+        rows.append([utterance.id, audio, utterance.speaker, utterance.text, utterance.names])
     has_names = any(row[-1] for row in rows[1:])
     write_text(path, "".join(format_row(row if has_names else row[:-1]) for row in rows))
 
 
 def check_can_replace(path: Path) -> None:
-    """Only a manifest may make way for another. A slip of the hand must not cost a corpus its own table."""
+    """Refuse to overwrite a file that is not a manifest, so that a mistyped name cannot destroy a corpus's table."""
     if path.is_file() and path.stat().st_size and not is_table_with(path, "audio"):
         raise KikitoriError("this file is not a manifest, and would be lost.", "Choose another name.", path)
 
 
 def composed(name: str) -> str:
-    """macOS spells the が of a file name as two characters. As an id it must still match the one that people type."""
+    """Return a name in NFC. macOS spells the が of a file name as two characters, but people type it as one."""
     return unicodedata.normalize("NFC", name)
 
 
 def _audio_path(folder: Path, written: str) -> Path:
+    """Resolve a cell of the audio column. Backslashes are Windows's separators, unless a file has that very name."""
     path = folder / written
-    return folder / written.replace("\\", "/") if "\\" in written and not os.path.lexists(path) else path
+    if "\\" in written and not os.path.lexists(path):
+        return folder / written.replace("\\", "/")
+    return path

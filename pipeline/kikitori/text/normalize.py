@@ -1,4 +1,4 @@
-"""One spelling for text that can be typed in several ways."""
+"""Text normalisation: one spelling for text that can be typed in several ways."""
 
 import re
 import unicodedata
@@ -14,7 +14,7 @@ _TO_HIRAGANA = {katakana: hiragana for hiragana, katakana in _TO_KATAKANA.items(
 
 
 def normalize(text: str) -> str:
-    """NFKC, without invisible characters or thousands separators, and with 、 for every comma.
+    """Return the text in NFKC, without invisible characters or thousands separators, and with 、 for every comma.
 
     >>> normalize("ﾊﾞｽは１，２００円，です")
     'バスは1200円、です'
@@ -27,17 +27,18 @@ def normalize(text: str) -> str:
 
 
 def without_invisibles(text: str) -> str:
+    """Remove control characters but tabs and line feeds, zero-width marks, variation selectors and surrogates."""
     return _INVISIBLE.sub("", text)
 
 
 def split_sentences(text: str) -> list[str]:
-    """The sentences of normalised text, without their final marks."""
+    """Split normalised text into sentences, without their final marks."""
     return [sentence for part in _SENTENCE_END.split(text) if (sentence := part.strip())]
 
 
 def letters_and_digits(text: str) -> str:
-    """What is left for character accuracy to count."""
-    return "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c)[0] in "LN")
+    """Return only the letters and digits, in NFKC. These are what the character error rate counts."""
+    return "".join(letter for letter in unicodedata.normalize("NFKC", text) if unicodedata.category(letter)[0] in "LN")
 
 
 def to_katakana(text: str) -> str:

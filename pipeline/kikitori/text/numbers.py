@@ -20,21 +20,22 @@ _IRREGULAR = {
     8000: "ハッセン",
 }
 _MYRIADS = [("兆", "チョー", 10**12), ("億", "オク", 10**8), ("万", "マン", 10**4)]
-_LONGEST_NUMBER = 16
+_MAX_DIGITS = 16
 _KANJI_DIGITS = "一二三四五六七八九"
 _IN_KANJI = re.compile("(?:(D?)千)?(?:(D?)百)?(?:(D?)十)?(D)?".replace("D", f"[{_KANJI_DIGITS}]"))
 _POINT = Token(".", NUMERAL, "テン")
 
 
 def read_number(digits: str) -> list[Token]:
-    """The spoken words of a number such as 2024 or 3.14. With a leading zero it is read digit by digit."""
+    """Return the spoken words of a number such as 2024 or 3.14. With a leading zero it is read digit by digit."""
     whole, point, fraction = digits.partition(".")
-    by_digit = whole.startswith("0") or len(whole) > _LONGEST_NUMBER
+    by_digit = whole.startswith("0") or len(whole) > _MAX_DIGITS
     tokens = read_digits(whole) if by_digit else _read_integer(int(whole))
     return [*tokens, _POINT, *read_digits(fraction)] if point else tokens
 
 
 def read_digits(digits: str) -> list[Token]:
+    """Return a spoken word for each digit."""
     return [Token(digit, NUMERAL, _DIGITS[int(digit)]) for digit in digits]
 
 
@@ -53,7 +54,7 @@ def _read_integer(value: int) -> list[Token]:
 
 
 def join_number(number: str, piece: str) -> str | None:
-    """`number` with the next spoken piece added, or None if that piece is no part of it.
+    """Return `number` with the next spoken piece added, or None if that piece is no part of it.
 
     >>> join_number("2000", "20"), join_number("3.", "1"), join_number("20", "30")
     ('2020', '3.1', None)
@@ -69,7 +70,7 @@ def join_number(number: str, piece: str) -> str | None:
 
 
 def as_digits(piece: str) -> str | None:
-    """A piece of a number below ten thousand, in digits if it is in kanji.
+    """Convert a number below ten thousand from kanji to digits. ASCII is returned as it is, and all else gives None.
 
     >>> as_digits("三百"), as_digits("二十五"), as_digits("7"), as_digits("万")
     ('300', '25', '7', None)
@@ -78,5 +79,11 @@ def as_digits(piece: str) -> str | None:
         return piece
     if not (match := _IN_KANJI.fullmatch(piece)):
         return None
-    digits = (0 if part is None else _KANJI_DIGITS.find(part) + 1 if part else 1 for part in match.groups())
-    return "".join(map(str, digits)).lstrip("0")
+    return "".join(str(_place_digit(kanji)) for kanji in match.groups()).lstrip("0")
+
+
+def _place_digit(kanji: str | None) -> int:
+    """Return the digit of one decimal place: 0 if the place is missing, and 1 if it has no digit, as in 百."""
+    if kanji is None:
+        return 0
+    return _KANJI_DIGITS.index(kanji) + 1 if kanji else 1

@@ -12,7 +12,7 @@ from kikitori.text.normalize import to_katakana
 START_SILENCE, END_SILENCE, PAUSE = "silB", "silE", "sp"
 SILENCES = (START_SILENCE, END_SILENCE, PAUSE)
 PLACES = ("_S", "_E", "_B", "_I")
-"""The tags of a phone that is a word alone, ends one, begins one, or is inside one."""
+"""The word-position tags of a phone that is a word alone, ends one, begins one, or is inside one."""
 
 VOWELS = tuple("aiueo")
 # Each row spells a consonant with a, i, u, e and o.
@@ -50,8 +50,10 @@ _SYLLABLES: dict[str, tuple[str, ...]] = {
     if kana != "-"
 } | {"ン": ("N",), "ッ": ("q",)}
 _KANA_OF = {phones: kana for kana, phones in _SYLLABLES.items()}
-SYLLABLES = (*_KANA_OF, *((*own[:-1], own[-1] + ":") for own in _KANA_OF if own[-1] in VOWELS))
-SPEECH_PHONES = tuple(sorted({*(p for phones in _SYLLABLES.values() for p in phones), *(v + ":" for v in VOWELS)}))
+_LONG_SYLLABLES = [(*phones[:-1], phones[-1] + ":") for phones in _KANA_OF if phones[-1] in VOWELS]
+SYLLABLES = (*_KANA_OF, *_LONG_SYLLABLES)
+"""The phones of every syllable, short and long."""
+SPEECH_PHONES = tuple(sorted(set(chain.from_iterable(SYLLABLES))))
 
 # Spellings that have no phones of their own take those of the nearest sound.
 _SOUNDS_LIKE = dict(
@@ -80,15 +82,18 @@ _LONG_VOWEL = re.compile(
 
 
 def place_in(phones: Sequence[str], index: int) -> str:
+    """Return the word-position tag of one of a word's phones."""
     return PLACES[(index > 0) + 2 * (index < len(phones) - 1)]
 
 
 def is_kana(text: str) -> bool:
+    """Return whether a text is all hiragana or katakana, and not empty."""
     return bool(text) and not _NOT_KANA.search(to_katakana(text))
 
 
 def split_morae(kana: str) -> list[str]:
-    """
+    """Split katakana into morae.
+
     >>> split_morae("キョート")
     ['キョ', 'ー', 'ト']
     """
@@ -96,21 +101,25 @@ def split_morae(kana: str) -> list[str]:
 
 
 def lengthen_vowels(kana: str) -> str:
-    """How a word in katakana spelling is most likely said.
+    """Return the likeliest pronunciation of a word in katakana spelling, with ー for its long vowels.
 
     >>> lengthen_vowels("キョウト"), lengthen_vowels("オオウチ")
     ('キョート', 'オーウチ')
     """
-    said, last = "", 0
-    for found in _LONG_VOWEL.finditer(kana):
-        if (not last or found.start() > last) and kana[found.end() : found.end() + 1] not in _FULL_SIZE:
-            said, last = said + kana[last : found.start()] + "ー", found.end()
-    return said + kana[last:]
+    pronunciation = ""
+    copied_until = 0
+    for vowel in _LONG_VOWEL.finditer(kana):
+        follows_long_vowel = copied_until > 0 and vowel.start() == copied_until
+        begins_syllable = kana[vowel.end() : vowel.end() + 1] in _FULL_SIZE  # as ウ does in ウィ
+        if not follows_long_vowel and not begins_syllable:
+            pronunciation += kana[copied_until : vowel.start()] + "ー"
+            copied_until = vowel.end()
+    return pronunciation + kana[copied_until:]
 
 
 @lru_cache(maxsize=1 << 16)
 def kana_to_phones(reading: str) -> tuple[str, ...]:
-    """The phones of a pronunciation in hiragana or katakana. Only ー and small vowels lengthen a vowel.
+    """Convert a pronunciation in hiragana or katakana to phones. Only ー and small vowels lengthen a vowel.
 
     >>> kana_to_phones("トーキョー")
     ('t', 'o:', 'ky', 'o:')
@@ -122,51 +131,65 @@ def kana_to_phones(reading: str) -> tuple[str, ...]:
 
 
 def _phones_in_context(reading: str) -> tuple[str, ...]:
+    """Convert any reading, with the rules for rare kana and for those whose sound depends on their neighbours."""
     kana = to_katakana(unicodedata.normalize("NFKC", reading))
-    if stranger := _NOT_KANA.search(kana):
+    if non_kana := _NOT_KANA.search(kana):
         raise KikitoriError(
-            f'the reading "{reading}" contains {stranger[0]}, which is not kana.',
+            f'the reading "{reading}" contains {non_kana[0]}, which is not kana.',
             "Write the whole reading in kana, or leave it empty to have it estimated.",
         )
     kana = _RESPELL.sub(lambda match: _SOUNDS_LIKE[match[0]], _expand_repeat_marks(kana))
     phones: list[str] = []
     position = 0
     while position < len(kana):
-        syllable = kana[position : position + 2] if kana[position : position + 2] in _SYLLABLES else kana[position]
+        digraph = kana[position : position + 2]
+        syllable = digraph if digraph in _SYLLABLES else kana[position]
         position += len(syllable)
         sounds = _SYLLABLES.get(_FULL_SIZE.get(syllable, syllable), ())
-        vowel = phones[-1][0] if phones and phones[-1][0] in VOWELS else None
-        if vowel and (syllable == "ー" or (syllable in _FULL_SIZE and sounds == (vowel,))):
-            phones[-1] = vowel + ":"
-        elif not (sounds in (("N",), ("q",)) and phones[-1:] == list(sounds)):
+        last_vowel = phones[-1][0] if phones and phones[-1][0] in VOWELS else None
+        is_small_same_vowel = syllable in _FULL_SIZE and sounds == (last_vowel,)
+        is_repeated_n_or_q = sounds in (("N",), ("q",)) and phones[-1:] == list(sounds)
+        if last_vowel and (syllable == "ー" or is_small_same_vowel):
+            phones[-1] = last_vowel + ":"
+        elif not is_repeated_n_or_q:
             phones += sounds
-    return tuple(phones[place] for place in _sayable(phones))
+    return tuple(phones[index] for index in _pronounceable_indices(phones))
 
 
 def said_as_one(words: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
-    """The phones of each word, less those that cannot stand where two of them meet inside one dictionary entry.
+    """Return the phones of each word, less those that cannot stand where two words meet inside one dictionary entry.
 
     >>> said_as_one([("a", "q"), ("a", "N"), ("N",)])
     (('a',), ('a',), ('N',))
     """
-    phones, owners = [*chain(*words)], [number for number, own in enumerate(words) for _ in own]
-    kept = _sayable(phones)
-    return tuple(tuple(phones[place] for place in kept if owners[place] == number) for number in range(len(words)))
+    phones = list(chain(*words))
+    word_of_phone = [number for number, word in enumerate(words) for _ in word]
+    kept: list[list[str]] = [[] for _ in words]
+    for index in _pronounceable_indices(phones):
+        kept[word_of_phone[index]].append(phones[index])
+    return tuple(map(tuple, kept))
 
 
-def _sayable(phones: list[str]) -> list[int]:
-    places = [place for place, phone in enumerate(phones) if phone != "q" or _can_geminate(phones, place)]
-    return [a for a, b in zip_longest(places, places[1:]) if b is None or not phones[a] == phones[b] == "N"]
+def _pronounceable_indices(phones: list[str]) -> list[int]:
+    """Return the indices of all phones but a ッ that cannot stand where it is, and a ン before another."""
+    indices = [index for index, phone in enumerate(phones) if phone != "q" or _can_geminate(phones, index)]
+    return [
+        index
+        for index, following in zip_longest(indices, indices[1:])
+        if following is None or not phones[index] == phones[following] == "N"
+    ]
 
 
 def phones_to_kana(phones: Iterable[str]) -> str:
-    """The pronunciation in katakana. Silences, and phones that make no Japanese syllable, are left out."""
-    kana, consonant = [], ""
+    """Convert phones to katakana. Silences, and phones that make no Japanese syllable, are left out."""
+    kana = []
+    consonant = ""
     for phone in phones:
         if phone.rstrip(":") in (*VOWELS, "N", "q"):
             sound = phone[0]
             kana.append(_KANA_OF.get((consonant, sound)) or _KANA_OF[(sound,)])
-            kana.append("ー" * phone.endswith(":"))
+            if phone.endswith(":"):
+                kana.append("ー")
             consonant = ""
         else:
             consonant = phone

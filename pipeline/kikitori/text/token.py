@@ -10,7 +10,7 @@ SYMBOL = "補助記号"
 DEPENDENT = ("助詞", "助動詞", "接尾辞", SYMBOL)
 """The parts of speech that cannot begin a phrase."""
 OOV_POS = "未知語"
-"""That of the syllables with which a model spells out, in katakana, a word that it does not know."""
+"""The part of speech of the syllables with which a model spells out, in katakana, an out-of-vocabulary word."""
 
 
 class Token(NamedTuple):
@@ -22,26 +22,27 @@ class Token(NamedTuple):
 
     @property
     def key(self) -> str:
-        """How a language model spells the word."""
+        """The word's entry in a language model's vocabulary, such as 東京+名詞."""
         return f"{self.text}+{self.pos}"
 
 
 COMMA = Token("、", SYMBOL, "")
-LONGEST_SLOT = 32
+MAX_SLOT_LENGTH = 32
 
 
 def slot_token(slot: str) -> Token:
-    """A place for any name of a list. No word has braces, since the tokeniser drops them."""
+    """Return the class token that stands for any name in a slot. No word has braces, since the tokeniser drops them."""
     return Token(f"{{{slot}}}", "名詞", "")
 
 
 def slot_of(key: str) -> str:
-    """Empty for the token of a word."""
+    """Return the slot that a token's key stands for, or an empty string if it is an ordinary word."""
     return key[1:].partition("}")[0] if key.startswith("{") and key.endswith("}+名詞") else ""
 
 
 def check_slot(slot: str) -> str:
-    if not slot.isidentifier() or len(slot) > LONGEST_SLOT:
-        cure = f"Use up to {LONGEST_SLOT} letters, digits and _, beginning with a letter, as in stop."
+    """Return the name of a slot, or raise if it is not a valid one."""
+    if not slot.isidentifier() or len(slot) > MAX_SLOT_LENGTH:
+        cure = f"Use up to {MAX_SLOT_LENGTH} letters, digits and _, beginning with a letter, as in stop."
         raise KikitoriError(f'"{slot}" cannot name a slot.', cure)
     return slot

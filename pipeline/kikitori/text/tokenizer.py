@@ -3,18 +3,18 @@
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kikitori.text.counters import is_known_counter, join_counter
 from kikitori.text.latin import UNITS, read_letters
-from kikitori.text.mecab import tagger
+from kikitori.text.mecab import Tagger, tagger
 from kikitori.text.normalize import normalize, split_sentences, to_katakana
 from kikitori.text.numbers import read_digits, read_number
 from kikitori.text.phones import is_kana
 from kikitori.text.token import COMMA, NUMERAL, SYMBOL, Token
 
 # MeCab's time and memory grow faster than its input, and it fails on very long lines.
-_LONGEST_PIECE = 2000
+_MAX_CHUNK_LENGTH = 2000
 # MeCab would cut these up or join them to their neighbours, so they are read apart from it.
 _SPELLED = re.compile(r"([0-9]+(?:-[0-9]+){2,}|[0-9]+(?:\.[0-9]+)?|[A-Za-z]+|°C?|[%&])")
 _MAY_BE_SPELLED = re.compile("[0-9A-Za-z°%&]")
@@ -29,8 +29,12 @@ _EVERYDAY_READINGS = {
     ("何時", "イツ"): "ナンジ",
     ("何分", "ナニブン"): "ナンプン",
 }
+# Surface, part of speech, its two subtypes, pronunciation, base pronunciation and origin (native, Chinese, ...).
 _WORD_FIELDS = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[9]\t%f[11]\t%f[12]\n"
+# Surface, part of speech, its three subtypes, inflected form and conjugation type.
 _TAG_FIELDS = r"%m\t%f[0]\t%f[1]\t%f[2]\t%f[3]\t%f[5]\t%f[4]\n"
+_UNKNOWN_FIELDS = r"%m\t%f[0]\t%f[1]\t\t\t\t\n"
+_WORD_FIELD_COUNT = 7
 
 
 class _Morpheme(NamedTuple):
@@ -38,11 +42,11 @@ class _Morpheme(NamedTuple):
     """None for a symbol that is not spoken."""
     is_counter: bool
     base_reading: str
-    """Before any sound change: ホン for the ポン of 一本."""
+    """The reading before any sound change: ホン for the ポン of 一本."""
 
 
 def tokenize(text: str) -> list[Token]:
-    """The spoken words of a text, and the commas between them.
+    """Split a text into its spoken words, and the commas between them.
 
     >>> [(token.text, token.reading) for token in tokenize("JRで3本。")]
     [('JR', 'ジェーアール'), ('で', 'デ'), ('3', 'サン'), ('本', 'ボン')]
@@ -51,19 +55,22 @@ def tokenize(text: str) -> list[Token]:
 
 
 def tokenize_sentences(text: str) -> Iterator[list[Token]]:
-    """As `tokenize`, a sentence at a time. A sentence without words is skipped."""
+    """Yield the words and commas of each sentence. A sentence without words is skipped."""
     sentences = [
-        [_with_stand_ins(sentence[start : start + _LONGEST_PIECE]) for start in range(0, len(sentence), _LONGEST_PIECE)]
+        [
+            _insert_placeholders(sentence[start : start + _MAX_CHUNK_LENGTH])
+            for start in range(0, len(sentence), _MAX_CHUNK_LENGTH)
+        ]
         for sentence in split_sentences(normalize(text))
     ]
     # All of MeCab's work comes first: its tables and ours would push each other out of the processor's cache.
     parse = _tagger().parse
-    analyses = iter([parse(piece) for pieces in sentences for piece, _ in pieces])
-    for pieces in sentences:
+    analyses = iter([parse(chunk) for chunks in sentences for chunk, _ in chunks])
+    for chunks in sentences:
         tokens: list[Token] = []
-        for _, spelled in pieces:
-            morphemes = _morphemes(next(analyses))
-            _append_words(tokens, _replace_stand_ins(morphemes, spelled) if spelled else morphemes)
+        for _, spelled in chunks:
+            morphemes = _parse_morphemes(next(analyses))
+            _append_words(tokens, _replace_placeholders(morphemes, spelled) if spelled else morphemes)
         if tokens and tokens[-1] is COMMA:
             tokens.pop()
         if tokens:
@@ -71,31 +78,37 @@ def tokenize_sentences(text: str) -> Iterator[list[Token]]:
 
 
 def spoken_sentences(text: str) -> list[list[Token]]:
-    """As `tokenize_sentences`, without the commas."""
+    """Return the words of each sentence, without the commas."""
     return [[token for token in sentence if token != COMMA] for sentence in tokenize_sentences(text)]
 
 
 def dictionary_readings(text: str, pos: str) -> list[str]:
-    """Every reading that the dictionary has for this word, the likeliest first."""
-    analyses = (line.split("\t") for line in _tagger().nbest(text, 20).split("\n"))
-    readings = (f[4] for f in analyses if len(f) > 4 and f[0] == text and pos == (NUMERAL if f[2] == NUMERAL else f[1]))
-    return list(dict.fromkeys(filter(is_kana, readings)))
+    """Return every reading that the dictionary has for this word, the likeliest first."""
+    readings = []
+    for line in _tagger().nbest(text, 20).split("\n"):
+        fields = line.split("\t")
+        if len(fields) > 4 and fields[0] == text:
+            _, main_pos, subtype, _, reading = fields[:5]
+            if pos == (NUMERAL if subtype == NUMERAL else main_pos) and is_kana(reading):
+                readings.append(reading)
+    return list(dict.fromkeys(readings))
 
 
 def full_part_of_speech(text: str, pos: str) -> str:
-    """With its subtypes and its inflection, as the dictionary has them for the word alone: 名詞-固有名詞-地名."""
+    """Return `pos` with the subtypes and inflection that the dictionary gives the word alone: 名詞-固有名詞-地名."""
     analyses = (line.split("\t") for line in _tagger(_TAG_FIELDS).nbest(text, 10).split("\n"))
     details = next((fields[2:] for fields in analyses if fields[:2] == [text, pos]), list[str]())
-    return "-".join([pos, *(own.partition("-")[0] for own in details if own.strip("*"))])
+    return "-".join([pos, *(detail.partition("-")[0] for detail in details if detail.strip("*"))])
 
 
-def _tagger(known: str = _WORD_FIELDS) -> Any:
-    return tagger(known, r"%m\t%f[0]\t%f[1]\t\t\t\t\n")
+def _tagger(known_format: str = _WORD_FIELDS) -> Tagger:
+    return tagger(known_format, _UNKNOWN_FIELDS)
 
 
 @lru_cache(maxsize=1 << 18)
-def _morpheme(line: str) -> _Morpheme:
-    text, pos, subtype, use, reading, base_reading, origin = [*line.split("\t"), *[""] * 6][:7]
+def _parse_morpheme(line: str) -> _Morpheme:
+    fields = line.split("\t") + [""] * _WORD_FIELD_COUNT  # the last line has lost its empty fields
+    text, pos, subtype, usage, reading, base_reading, origin = fields[:_WORD_FIELD_COUNT]
     if text == COMMA.text:
         return _Morpheme(COMMA, False, "")
     if not text.isalnum():
@@ -106,17 +119,21 @@ def _morpheme(line: str) -> _Morpheme:
     reading = _EVERYDAY_READINGS.get((text, reading), reading)
     if not is_kana(reading):
         reading = to_katakana(text) if is_kana(text) else ""
-    is_counter = "助数詞" in use or is_known_counter(text) or (origin == "漢" and (pos == "接尾辞" or len(text) == 1))
+    is_sino_japanese_affix = origin == "漢" and (pos == "接尾辞" or len(text) == 1)
+    is_counter = "助数詞" in usage or is_known_counter(text) or is_sino_japanese_affix
     token = Token(text, NUMERAL if subtype == NUMERAL else pos, reading)
     return _Morpheme(token, is_counter, base_reading if is_kana(base_reading) else reading)
 
 
-def _morphemes(analysis: str) -> list[_Morpheme]:
-    return list(map(_morpheme, analysis.split("\n"))) if analysis else []
+def _parse_morphemes(analysis: str) -> list[_Morpheme]:
+    return list(map(_parse_morpheme, analysis.split("\n"))) if analysis else []
 
 
-def _with_stand_ins(text: str) -> tuple[str, list[str]]:
-    """MeCab sees a stand-in for each number or Latin word, and so still reads their neighbours in context."""
+def _insert_placeholders(text: str) -> tuple[str, list[str]]:
+    """Replace each number with 5 and each Latin word with X, and return the text with what was taken out.
+
+    MeCab then still reads their neighbours in context.
+    """
     if not _MAY_BE_SPELLED.search(text):
         return text, []
     pieces = _SPELLED.split(text)
@@ -125,8 +142,9 @@ def _with_stand_ins(text: str) -> tuple[str, list[str]]:
     return "".join(pieces), spelled
 
 
-def _replace_stand_ins(analysed: list[_Morpheme], spelled: list[str]) -> list[_Morpheme]:
-    remaining, morphemes = iter(spelled), list[_Morpheme]()
+def _replace_placeholders(analysed: list[_Morpheme], spelled: list[str]) -> list[_Morpheme]:
+    remaining = iter(spelled)
+    morphemes: list[_Morpheme] = []
     for morpheme in analysed:
         if morpheme.token and morpheme.token.text in ("5", "X"):
             previous = morphemes[-1].token if morphemes else None
@@ -138,10 +156,11 @@ def _replace_stand_ins(analysed: list[_Morpheme], spelled: list[str]) -> list[_M
 
 @lru_cache(maxsize=1 << 14)
 def _read_spelled(text: str, *, after_number: bool) -> tuple[_Morpheme, ...]:
+    """Return the morphemes of a number, a unit or a Latin word."""
     if text[0].isdigit():
         numerals = read_digits(text.replace("-", "")) if "-" in text else read_number(text)
-        # The empty morpheme parts this number from one before it.
-        return _Morpheme(None, False, ""), *(_Morpheme(token, token.text == "兆", token.reading) for token in numerals)
+        separator = _Morpheme(None, False, "")  # parts this number from one before it
+        return separator, *(_Morpheme(token, token.text == "兆", token.reading) for token in numerals)
     if text in UNITS and (after_number or not text.isalpha()):
         return (_Morpheme(Token(text, "名詞", UNITS[text]), True, UNITS[text]),)
     reading = "アンド" if text == "&" else _dictionary_reading(text) or read_letters(text)
@@ -149,16 +168,17 @@ def _read_spelled(text: str, *, after_number: bool) -> tuple[_Morpheme, ...]:
 
 
 def _dictionary_reading(letters: str) -> str | None:
-    """UniDic spells its Latin words in full width. Short ones are nearly always said letter by letter."""
+    """Look up a Latin word, which UniDic spells in full width. Short ones are nearly always said letter by letter."""
     if len(letters) > 3 or (len(letters) > 1 and not letters.isupper()):
         for spelling in dict.fromkeys([letters, letters.capitalize(), letters.lower(), letters.upper()]):
-            morphemes = _morphemes(_tagger().parse(spelling.translate(_TO_FULL_WIDTH)))
+            morphemes = _parse_morphemes(_tagger().parse(spelling.translate(_TO_FULL_WIDTH)))
             if len(morphemes) == 1 and morphemes[0].token and morphemes[0].token.reading:
                 return morphemes[0].token.reading
     return None
 
 
 def _append_words(tokens: list[Token], morphemes: list[_Morpheme]) -> None:
+    """Append the spoken words to `tokens`, with the sound changes between numbers and their counters."""
     numerals = 0  # how many of the last tokens make up one number
     for token, is_counter, base_reading in morphemes:
         if token is None or (token is COMMA and (not tokens or tokens[-1] is COMMA)):

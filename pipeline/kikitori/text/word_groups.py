@@ -1,4 +1,4 @@
-"""Terao and others' 26 groups of parts of speech. They are ChaSen's, and are found here from UniDic's."""
+"""Terao and others' 26 groups of parts of speech. They are ChaSen's, and are derived here from UniDic's."""
 
 from functools import lru_cache
 
@@ -13,7 +13,7 @@ GROUPS = tuple(
     記号 読点 {SENTENCE_END} {OTHER}""".split()
 )
 # UniDic lacks some of the groups. And a token keeps no subtype, so a particle goes by its commonest use.
-_LISTED = {
+_LISTED_WORDS = {
     ("名詞", "名詞・非自立"): "こと 事 もの 物 ため 為 ところ 所 わけ 訳 はず つもり まま とき 時 ほう 方 うち",
     ("形状詞", "名詞・非自立"): "よう 様 そう みたい",
     ("助詞", "名詞・非自立"): "ん",
@@ -28,8 +28,8 @@ _LISTED = {
     ("助詞", "助詞・並立助詞"): "や たり だり やら",
     ("助詞", "助詞・連体化"): "の",
 }
-_GROUP_OF_WORD = {(text, pos): group for (pos, group), texts in _LISTED.items() for text in texts.split()}
-# The first that a full part of speech begins with.
+_GROUP_OF_WORD = {(text, pos): group for (pos, group), texts in _LISTED_WORDS.items() for text in texts.split()}
+# The first key that a full part of speech begins with gives its group.
 _BY_PART_OF_SPEECH = {
     "名詞-普通名詞-副詞可能": "名詞・副詞可能",
     "名詞-普通名詞-サ変": "名詞・サ変接続",
@@ -52,12 +52,12 @@ _BY_PART_OF_SPEECH = {
 
 @lru_cache(maxsize=1 << 16)
 def group_of(key: str) -> int:
-    """The number in `GROUPS` of a token such as 東京+名詞. The start and the end of a sentence are the full stop's."""
+    """Return the index in `GROUPS` of a token such as 東京+名詞. <s> and </s> are in the group of the full stop."""
     text, _, pos = key.rpartition("+")
     if key in ("<s>", "</s>", COMMA.key):
         return GROUPS.index("読点" if text else SENTENCE_END)
     if slot_of(key):
         return GROUPS.index("名詞・その他")
-    full = full_part_of_speech(text, pos) if pos in ("名詞", "動詞") else pos
-    found = (group for start, group in _BY_PART_OF_SPEECH.items() if full.startswith(start))
-    return GROUPS.index(_GROUP_OF_WORD.get((text, pos)) or next(found, OTHER))
+    full_pos = full_part_of_speech(text, pos) if pos in ("名詞", "動詞") else pos
+    matching_groups = (group for prefix, group in _BY_PART_OF_SPEECH.items() if full_pos.startswith(prefix))
+    return GROUPS.index(_GROUP_OF_WORD.get((text, pos)) or next(matching_groups, OTHER))
