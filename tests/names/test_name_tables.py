@@ -12,14 +12,14 @@ ROWS = [
     ("四条烏丸", "しじょうからすま"),
     ("京都駅前", "きょうとえきまえ"),
 ]
-READ = [
+EXPECTED = [
     ("吉祥院蒔絵町", "キッショウインマキエチョウ"),
     ("四条烏丸", "シジョウカラスマ"),
     ("京都駅前", "キョウトエキマエ"),
 ]
 
 
-def said(source):
+def texts_and_readings(source):
     return [(name.text, name.kana) for name in read_names(source)]
 
 
@@ -35,8 +35,8 @@ def said(source):
     ],
 )
 def test_a_table_is_read_however_it_was_saved(tmp_path, encoding, head, row):
-    (tmp_path / "names.csv").write_bytes((head + "".join(row.format(*own) for own in ROWS * 2)).encode(encoding))
-    assert said(tmp_path / "names.csv") == READ
+    (tmp_path / "names.csv").write_bytes((head + "".join(row.format(*cells) for cells in ROWS * 2)).encode(encoding))
+    assert texts_and_readings(tmp_path / "names.csv") == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, encoding, head, row):
 )
 def test_what_spreadsheets_and_people_add_to_a_list(tmp_path, caplog, text, weights, warning):
     (tmp_path / "names.csv").write_text(text)
-    assert [own.weight for own in read_names(tmp_path / "names.csv")] == weights
+    assert [name.weight for name in read_names(tmp_path / "names.csv")] == weights
     assert re.search(warning or "^$", caplog.text)
 
 
@@ -62,8 +62,13 @@ def test_a_weight_that_could_mean_two_things_is_refused(tmp_path):
 
 def test_a_plain_list_and_python_values_are_read(tmp_path):
     (tmp_path / "names.txt").write_text("四条烏丸\n\nHello, World\n")
-    assert said(tmp_path / "names.txt") == [("四条烏丸", ""), ("Hello、 World", "")]
-    assert said(dict(ROWS)) == said(ROWS) == said([(*own, 2) for own in ROWS]) == READ
+    assert texts_and_readings(tmp_path / "names.txt") == [("四条烏丸", ""), ("Hello、 World", "")]
+    assert (
+        texts_and_readings(dict(ROWS))
+        == texts_and_readings(ROWS)
+        == texts_and_readings([(*row, 2) for row in ROWS])
+        == EXPECTED
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +87,7 @@ def test_a_plain_list_and_python_values_are_read(tmp_path):
     ],
 )
 def test_readings_as_they_are_typed(name, reading, expected):
-    assert said([(name, reading)]) == expected
+    assert texts_and_readings([(name, reading)]) == expected
 
 
 @pytest.mark.parametrize(
@@ -101,9 +106,10 @@ def test_a_bad_row_is_named_by_its_line_and_the_rest_are_kept(tmp_path, row, cau
     for _ in ("compiled", "from the cache"):
         errors = []
         assert len(Names(path, on_error=errors.append)) == 2
-        assert [(own.path, own.line, cause in own.cause, bool(own.cure)) for own in errors] == [
-            (str(path), 3, True, True)
-        ]
+        [error] = errors
+        assert (error.path, error.line) == (str(path), 3)
+        assert cause in error.cause
+        assert error.cure
         with pytest.raises(KikitoriError, match="line 3"):
             Names(path)
 

@@ -15,7 +15,7 @@ from kikitori.lm import open_class
 from kikitori.lm.formats import julius_limit
 from kikitori.lm.lexicon.dictionary import read_dictionary
 from kikitori.lm.model import LanguageModel
-from kikitori.names import biased_model as expanded
+from kikitori.names import biased_model
 from kikitori.names.biased_model import BiasedLm
 from kikitori.scoring.names import find_mentions, score_names
 from peers import julius_command
@@ -53,31 +53,32 @@ def with_slot(tmp_path_factory):
     return kikitori.train_lm(TRAIN, tmp_path_factory.mktemp("slot"), slots={"stop": None}).folder
 
 
-def marked(hypothesis):
+def names_in(hypothesis):
     return [(word.text, word.slot, word.full_forms) for word in hypothesis.words if word.slot]
 
 
 def test_a_list_joins_the_default_model_and_can_change_between_utterances(default, calls):
-    clip, stops = calls / "full.wav", Names(STOPS)
+    clip = calls / "full.wav"
+    stops = Names(STOPS)
     plain = default.transcribe(clip)
     assert "上終町" not in plain.text
     lists = [stops, Names({"神果町": "かみはてちょう"}, slot="town"), None, [], stops]
     with ThreadPoolExecutor(2) as pool:
-        heard = list(pool.map(lambda words: default.transcribe(clip, words=words), lists))
-    assert marked(heard[0]) == marked(heard[4]) == [("上終町", "name", ("上終町",))]
-    assert marked(heard[1]) == [("神果町", "town", ("神果町",))]
-    assert heard[2] == heard[3] == plain
+        hypotheses = list(pool.map(lambda words: default.transcribe(clip, words=words), lists))
+    assert names_in(hypotheses[0]) == names_in(hypotheses[4]) == [("上終町", "name", ("上終町",))]
+    assert names_in(hypotheses[1]) == [("神果町", "town", ("神果町",))]
+    assert hypotheses[2] == hypotheses[3] == plain
 
 
 def test_a_list_leaves_other_speech_alone_and_marks_an_ordinary_noun(default, clip):
     assert default.transcribe(clip, words=STOPS).text == default.transcribe(clip).text
-    assert marked(default.transcribe(clip, words=["京都駅"])) == [("京都駅", "name", ("京都駅",))]
+    assert names_in(default.transcribe(clip, words=["京都駅"])) == [("京都駅", "name", ("京都駅",))]
 
 
 def test_weights_choose_between_names_that_sound_alike(default, calls):
     for heavy, light in (("上終町", "神果町"), ("神果町", "上終町")):
         words = [(light, "かみはてちょう", 1), (heavy, "かみはてちょう", 10)]
-        assert marked(default.transcribe(calls / "full.wav", words=words))[0][0] == heavy
+        assert names_in(default.transcribe(calls / "full.wav", words=words))[0][0] == heavy
 
 
 def test_the_command_takes_a_list_and_goes_on_after_a_bad_row(run, calls, tmp_path):
@@ -96,25 +97,26 @@ def test_the_command_takes_a_list_and_goes_on_after_a_bad_row(run, calls, tmp_pa
 def test_every_kind_takes_slots_and_free_names(options, calls, tmp_path):
     model = kikitori.train_lm(TRAIN, tmp_path / "slots", slots={"stop": STOPS}, **options)
     recognizer = Recognizer(lm=model.folder)
-    assert marked(recognizer.transcribe(calls / "short.wav")) == IN_SLOT
-    other = Names({"神果町": "かみはてちょう"}, slot="stop")
-    assert marked(recognizer.transcribe(calls / "full.wav", words=other)) == [("神果町", "stop", ("神果町",))]
+    assert names_in(recognizer.transcribe(calls / "short.wav")) == IN_SLOT
+    replacement = Names({"神果町": "かみはてちょう"}, slot="stop")
+    assert names_in(recognizer.transcribe(calls / "full.wav", words=replacement)) == [("神果町", "stop", ("神果町",))]
     shares = {}
     for entry in read_dictionary(model.dictionary_path):
         shares[entry.token] = shares.get(entry.token, 0) + 10**entry.log_probability
     assert list(shares.values()) == pytest.approx(np.ones(len(shares)), abs=1e-3)
 
     model = kikitori.train_lm(DEMO / "train.txt", tmp_path / "plain", **options)
-    assert marked(Recognizer(lm=model.folder, words=STOPS).transcribe(calls / "full.wav"))[0][0] == "上終町"
+    assert names_in(Recognizer(lm=model.folder, words=STOPS).transcribe(calls / "full.wav"))[0][0] == "上終町"
     scorer = BiasedLm(model, [Names(STOPS)]).scorer
-    for state in (scorer.start(), *(scorer.score(scorer.start(), own)[1] for own in (5, len(model.token_ids)))):
-        assert sum(10 ** scorer.score(state, own)[0] for own in range(len(model.token_ids) + 1)) == pytest.approx(
-            1, abs=1e-3
-        )
+    open_class_id = len(model.token_ids)
+    states = [scorer.start(), *(scorer.score(scorer.start(), token)[1] for token in (5, open_class_id))]
+    for state in states:
+        total = sum(10 ** scorer.score(state, token)[0] for token in range(open_class_id + 1))
+        assert total == pytest.approx(1, abs=1e-3)
 
 
 def test_an_abbreviation_of_several_names_lists_them_all(with_slot, calls):
-    [(text, _, full_forms)] = marked(Recognizer(lm=with_slot, words=STOPS).transcribe(calls / "shared.wav"))
+    [(text, _, full_forms)] = names_in(Recognizer(lm=with_slot, words=STOPS).transcribe(calls / "shared.wav"))
     assert (text, set(full_forms)) == ("烏丸", {"四条烏丸", "烏丸御池"})
 
 
@@ -123,7 +125,8 @@ def test_full_forms_and_abbreviations_share_the_class(with_slot, tmp_path):
         {"四条烏丸": "しじょうからすま", "西賀茂車庫": "にしがもしゃこ"}, abbreviations="m2", abbreviation_share=0.3
     )
     BiasedLm(LanguageModel(with_slot), [names]).export(tmp_path / "lm")
-    shares = {own.text: 10**own.log_probability for own in read_dictionary(tmp_path / "lm/words.dic") if own.slot}
+    entries = read_dictionary(tmp_path / "lm/words.dic")
+    shares = {entry.text: 10**entry.log_probability for entry in entries if entry.slot}
     assert (shares["四条烏丸"], shares["烏丸"], sum(shares.values())) == pytest.approx((0.35, 0.075, 1), abs=1e-4)
 
 
@@ -134,9 +137,9 @@ def test_mistakes_with_slots_are_explained(with_slot, tmp_path, caplog):
     assert "{stop} has no names" in caplog.text
 
 
-def test_julius_recognises_names_through_the_wrapper_and_on_its_own(run, julius, models, with_slot, calls, tmp_path):
+def test_julius_recognises_names_through_the_wrapper_and_directly(run, julius, models, with_slot, calls, tmp_path):
     with Recognizer(am=models, lm=with_slot, words=STOPS, decoder="julius") as recognizer:
-        assert marked(recognizer.transcribe(calls / "short.wav")) == IN_SLOT
+        assert names_in(recognizer.transcribe(calls / "short.wav")) == IN_SLOT
     run("lm", "export", with_slot, "--words", calls / "stops.tsv", "-o", tmp_path / "lm")
     soundfile.write(tmp_path / "call.wav", read_audio(calls / "short.wav", rate=16000), 16000)
     command = julius_command(julius, tmp_path / "lm")
@@ -146,27 +149,29 @@ def test_julius_recognises_names_through_the_wrapper_and_on_its_own(run, julius,
 
 def test_kenlm_scores_the_export_of_free_names_as_the_search_does(demo_lm, calls, tmp_path, kenlm):
     model = LanguageModel(demo_lm)
-    (lm := BiasedLm(model, [Names(STOPS)])).export(tmp_path / "lm")
-    peer, state = kenlm.Model(str(tmp_path / "lm/lm.arpa")), lm.scorer.start()
+    lm = BiasedLm(model, [Names(STOPS)])
+    lm.export(tmp_path / "lm")
+    peer = kenlm.Model(str(tmp_path / "lm/lm.arpa"))
+    state = lm.scorer.start()
     tokens = ["この+連体詞", "バス+名詞", "は+助詞", open_class.TOKEN, "まで+助詞"]
     for token, (theirs, _, is_unknown) in zip(tokens, peer.full_scores(" ".join(tokens), eos=False), strict=True):
         ours, state = lm.scorer.score(state, model.token_ids.get(token, len(model.token_ids)))
         assert (ours, False) == (pytest.approx(theirs, abs=1e-3), is_unknown)
-    assert marked(Recognizer(lm=tmp_path / "lm").transcribe(calls / "full.wav")) == [("上終町", "name", ("上終町",))]
+    assert names_in(Recognizer(lm=tmp_path / "lm").transcribe(calls / "full.wav")) == [("上終町", "name", ("上終町",))]
 
 
 def test_an_export_keeps_the_likeliest_within_julius_limit(with_slot, tmp_path, monkeypatch, caplog):
-    for module in (expanded, julius_limit):
+    for module in (biased_model, julius_limit):
         monkeypatch.setattr(module, "JULIUS_MAX_ENTRIES", 60)
     BiasedLm(LanguageModel(with_slot), [Names(STOPS)]).export(tmp_path / "lm")
-    texts = [own.text for own in read_dictionary(tmp_path / "lm/words.dic")]
+    texts = [entry.text for entry in read_dictionary(tmp_path / "lm/words.dic")]
     assert len(texts) <= 60
     assert {*STOPS, "まで"} <= set(texts)
     assert "only the likeliest are kept" in caplog.text
 
 
 def test_a_folder_with_slots_of_format_1_opens(calls):
-    assert marked(Recognizer(lm=FIXTURE).transcribe(calls / "short.wav")) == IN_SLOT
+    assert names_in(Recognizer(lm=FIXTURE).transcribe(calls / "short.wav")) == IN_SLOT
 
 
 def test_names_are_scored_without_the_words_around_them():
@@ -197,7 +202,7 @@ measure = "names"
     without, with_m4 = results["systems"]
     assert without["abbreviated_names_accuracy"] < 1 == without["full_names_resolved"]
     assert (with_m4["all_names_accuracy"], with_m4["all_names_resolved"], with_m4["name_error_rate"]) == (1, 1, 0)
-    assert any("line 6" in own for own in results["warnings"])
+    assert any("line 6" in warning for warning in results["warnings"])
     assert "The names alone" in (tmp_path / "out/report.html").read_text()
     stops.write_text("四条烏丸\n")
     assert run_here(tmp_path, config)["systems"][1]["all_names_resolved"] == pytest.approx(1 / 3)

@@ -16,19 +16,27 @@ _log = logging.getLogger(__name__)
 
 
 class FilledSlots:
+    """The dictionary entries, full forms and metadata of the slots that a model's lists of names fill.
+
+    For a class model, `places` maps each word to its class's token, and to its log10 probability in that class.
+    """
+
     def __init__(self, lists: Lists, places: Mapping[str, tuple[str, float]]) -> None:
-        """A class model gives the `places` of its words: the token of each, and the log10 of its share there."""
         self.entries: list[Entry] = []
         self.full_forms: list[tuple[str, str, str]] = []
         slots = {}
-        for name, own in lists.items():
-            token, log10p = places.get(key := slot_token(name).key, (key, 0.0))
-            slots[name] = Slot(token, log10p, sum(map(len, own)))
-            for names in filter(len, own):
-                share = Slot(token, log10p + math.log10(len(names) / slots[name].names))
-                placed = in_slot(names, name, share, 0)
-                self.entries += (entries := placed.entries())
-                self.full_forms += ((name, *row) for row in placed.full_forms.rows([entry.text for entry in entries]))
+        for slot_name, name_lists in lists.items():
+            key = slot_token(slot_name).key
+            token, log10p = places.get(key, (key, 0.0))
+            name_count = sum(map(len, name_lists))
+            slots[slot_name] = Slot(token, log10p, name_count)
+            for names in filter(len, name_lists):
+                share = Slot(token, log10p + math.log10(len(names) / name_count))
+                bias_list = in_slot(names, slot_name, share, 0)
+                entries = bias_list.entries()
+                self.entries += entries
+                rows = bias_list.full_forms.rows([entry.text for entry in entries])
+                self.full_forms += ((slot_name, *row) for row in rows)
         self.metadata = describe_slots(slots)
         if len(self.entries) > JULIUS_MAX_ENTRIES:
             _log.warning("The names have more forms than Julius takes. `kikitori lm export` keeps the likeliest.")

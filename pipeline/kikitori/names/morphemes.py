@@ -13,11 +13,18 @@ from kikitori.text.phones import is_kana, lengthen_vowels
 from kikitori.text.token import NUMERAL, Token
 from kikitori.text.tokenizer import tokenize
 
-LATIN, UNKNOWN = "latin", "?"
+# Two kinds of word beside UniDic's parts of speech.
+LATIN = "latin"
+UNKNOWN = "?"
+# Any spaces and marks, and then a number, a Latin word or a run of Japanese.
 _RUN = re.compile(r"([\W_]*?)(?:([0-9]+(?:\.[0-9]+)?|[A-Za-z]+|[%&])|([^\W0-9A-Za-z_]+))")
-_KNOWN, _NOT_KNOWN = r"%m\t%f[0]-%f[1]-%f[2]\t%f[17]\t%f[9]\n", r"%m\t?\t\t\n"
+# Surface, part of speech with two subtypes, kana spelling and pronunciation.
+_KNOWN_FIELDS = r"%m\t%f[0]-%f[1]-%f[2]\t%f[17]\t%f[9]\n"
+_UNKNOWN_FIELDS = r"%m\t?\t\t\n"
+_READING_FIELDS = r"%m\t%f[17]\t%f[9]\n"
 _VOICED = dict(zip("カキクケコサシスセソタチツテトハヒフヘホ", "ガギグゲゴザジズゼゾダヂヅデドバビブベボ", strict=True))
-_LONGEST_COMPOSED, _MAX_COMPOSED = 4, 200
+_MAX_COMPOSED_LETTERS = 4
+_MAX_COMPOSED_READINGS = 200
 
 
 class Morpheme(NamedTuple):
@@ -33,6 +40,7 @@ class Morpheme(NamedTuple):
 
     @property
     def is_proper(self) -> bool:
+        """Whether it is a proper noun, a Latin word or an unknown word."""
         return self.kind.startswith("名詞-固有名詞") or self.kind in (LATIN, UNKNOWN)
 
     @property
@@ -41,91 +49,113 @@ class Morpheme(NamedTuple):
 
 
 def analyse(text: str) -> list[Morpheme]:
-    """MeCab's best guess. A number in digits, or a Latin word, is one piece."""
-    pieces: list[Morpheme] = []
+    """Split a name into words, with MeCab's best guess at their readings. A number or a Latin word stays whole."""
+    words: list[Morpheme] = []
     for gap, spelled, japanese in _RUN.findall(unicodedata.normalize("NFKC", text)):
-        own = list(_japanese_pieces(japanese)) if japanese else [_spelled_piece(spelled)]
-        pieces += [own[0]._replace(gap=gap), *own[1:]] if gap else own
-    for index in range(len(pieces) - 1):
-        if pieces[index].is_numeral and "助数詞" in pieces[index + 1].kind and pieces[index + 1].kana:
-            pair = pieces[index : index + 2]
-            alone = not (index and pieces[index - 1].is_numeral)
-            tokens = join_counter(*(Token(p.text, "", pronounce(p.text, p.kana)) for p in pair), stands_alone=alone)
-            for place, (piece, token) in enumerate(zip(pair, tokens, strict=True), index):
-                if token.reading != pronounce(piece.text, piece.kana):
-                    pieces[place] = piece._replace(kana=token.reading)
-    return pieces
+        run = list(_analyse_japanese(japanese)) if japanese else [_read_spelled(spelled)]
+        if gap:
+            run[0] = run[0]._replace(gap=gap)
+        words += run
+    for index in range(len(words) - 1):
+        if words[index].is_numeral and "助数詞" in words[index + 1].kind and words[index + 1].kana:
+            _apply_counter_sound_changes(words, index)
+    return words
 
 
-def merged(pieces: list[Morpheme], kana: str | None = None) -> Morpheme:
-    if len(pieces) == 1:
-        return pieces[0] if kana is None or kana == pieces[0].kana else pieces[0]._replace(kana=kana)
-    return Morpheme(text_of(pieces), kana_of(pieces) if kana is None else kana, UNKNOWN, pieces[0].gap)
+def _apply_counter_sound_changes(words: list[Morpheme], numeral_index: int) -> None:
+    """Change the readings of a numeral and of the counter after it, in place."""
+    stands_alone = numeral_index == 0 or not words[numeral_index - 1].is_numeral
+    pair = words[numeral_index : numeral_index + 2]
+    apart = [Token(word.text, "", pronounce(word.text, word.kana)) for word in pair]
+    together = join_counter(*apart, stands_alone=stands_alone)
+    for index, (before, after) in enumerate(zip(apart, together, strict=True), numeral_index):
+        if after.reading != before.reading:
+            words[index] = words[index]._replace(kana=after.reading)
 
 
-def text_of(pieces: Iterable[Morpheme]) -> str:
-    return "".join([piece.text for piece in pieces])
+def merged(words: list[Morpheme], kana: str | None = None) -> Morpheme:
+    """Join words into one, which reads `kana` if that is given. Only a single word keeps its part of speech."""
+    if len(words) == 1:
+        return words[0] if kana is None or kana == words[0].kana else words[0]._replace(kana=kana)
+    return Morpheme(text_of(words), kana_of(words) if kana is None else kana, UNKNOWN, words[0].gap)
 
 
-def kana_of(pieces: Iterable[Morpheme]) -> str:
-    return "".join([piece.kana for piece in pieces])
+def text_of(words: Iterable[Morpheme]) -> str:
+    """Join the texts of words, without the spaces and marks between them."""
+    return "".join([word.text for word in words])
+
+
+def kana_of(words: Iterable[Morpheme]) -> str:
+    """Join the readings of words."""
+    return "".join([word.kana for word in words])
 
 
 @lru_cache(maxsize=1 << 17)
 def pronounce(text: str, kana: str) -> str:
-    """The dictionary knows that 井上 has no long vowel. For a word that it lacks, spelling is all there is to go by."""
-    if (lengthened := lengthen_vowels(kana)) == kana and kana not in ("ハ", "ヘ") and not kana.endswith("チハ"):
+    """Return the pronunciation of a word whose reading is spelt `kana`.
+
+    The dictionary knows that 井上 has no long vowel. For a word that it lacks, spelling is all there is to go by.
+    """
+    lengthened = lengthen_vowels(kana)
+    if lengthened == kana and kana not in ("ハ", "ヘ") and not kana.endswith("チハ"):  # a particle is not said as spelt
         return kana
-    return _dictionary(text).get(kana, lengthened)
+    return _look_up_readings(text).get(kana, lengthened)
 
 
 @lru_cache(maxsize=1 << 17)
 def possible_readings(text: str) -> frozenset[str]:
-    """The dictionary's, as they are spelt and as they are said, with the changes that a compound brings."""
-    known = _dictionary(text)
-    readings = {*known, *known.values(), *([to_katakana(text)] if is_kana(text) else [])}
-    readings |= {own[:-1] + "ッ" for own in readings if own[-1] in "チツクキ" and len(own) > 1}
-    readings |= {_VOICED[own[0]] + own[1:] for own in readings if own[0] in _VOICED}
+    """Return the dictionary's readings of a word, spelt and pronounced, and as a compound geminates or voices them."""
+    pronunciations = _look_up_readings(text)
+    readings = {*pronunciations, *pronunciations.values()}
+    if is_kana(text):
+        readings.add(to_katakana(text))
+    readings |= {kana[:-1] + "ッ" for kana in readings if kana[-1] in "チツクキ" and len(kana) > 1}
+    readings |= {_VOICED[kana[0]] + kana[1:] for kana in readings if kana[0] in _VOICED}
     return frozenset(readings)
 
 
 @lru_cache(maxsize=1 << 15)
 def composed_readings(text: str) -> frozenset[str]:
-    """Those that a short word could have, character by character."""
+    """Return the readings that a short word could have, character by character. If they are too many, return none."""
     readings = {""}
     for character in text:
-        readings = {before + own for before in readings for own in possible_readings(character)}
-        if len(text) > _LONGEST_COMPOSED or len(readings) > _MAX_COMPOSED:
+        readings = {prefix + kana for prefix in readings for kana in possible_readings(character)}
+        if len(text) > _MAX_COMPOSED_LETTERS or len(readings) > _MAX_COMPOSED_READINGS:
             return frozenset()
     return frozenset(readings)
 
 
 @lru_cache(maxsize=1 << 17)
-def _dictionary(text: str) -> dict[str, str]:
-    """The pronunciation of each reading of this word."""
-    found: dict[str, str] = {}
-    for line in tagger(r"%m\t%f[17]\t%f[9]\n", "\\e", "--all-morphs").parse(text).split("\n"):
-        word, kana, sound = [*line.split("\t"), "", ""][:3]  # the last line has lost its empty fields
-        if word == text and is_kana(kana) and is_kana(sound):
-            found.setdefault(kana, sound)
-    return found
+def _look_up_readings(text: str) -> dict[str, str]:
+    """Map each kana spelling that the dictionary has for a word to its pronunciation."""
+    pronunciations: dict[str, str] = {}
+    for line in tagger(_READING_FIELDS, "\\e", "--all-morphs").parse(text).split("\n"):
+        surface, kana, sound = [*line.split("\t"), "", ""][:3]  # the last line has lost its empty fields
+        if surface == text and is_kana(kana) and is_kana(sound):
+            pronunciations.setdefault(kana, sound)
+    return pronunciations
 
 
-def _japanese_pieces(text: str) -> Iterator[Morpheme]:
-    return map(_piece, tagger(_KNOWN, _NOT_KNOWN).parse(text).split("\n"))
+def _analyse_japanese(text: str) -> Iterator[Morpheme]:
+    return map(_parse_morpheme, tagger(_KNOWN_FIELDS, _UNKNOWN_FIELDS).parse(text).split("\n"))
 
 
 @lru_cache(maxsize=1 << 17)
-def _piece(line: str) -> Morpheme:
+def _parse_morpheme(line: str) -> Morpheme:
     text, kind, kana = [*line.split("\t"), ""][:3]
     if is_kana(text) and text not in "ヶケヵ":
         kana = to_katakana(text)
     elif not is_kana(kana):
-        firsts = [to_katakana(own) if is_kana(own) else next(iter(_dictionary(own)), "") for own in text]
-        kana = "".join(firsts) if all(firsts) else ""
+        letter_readings = list(map(_read_letter, text))
+        kana = "".join(letter_readings) if all(letter_readings) else ""
     return Morpheme(text, kana, kind.rstrip("-"))
 
 
-def _spelled_piece(text: str) -> Morpheme:
+def _read_letter(letter: str) -> str:
+    """Return the first reading of one character, or an empty string if it has none."""
+    return to_katakana(letter) if is_kana(letter) else next(iter(_look_up_readings(letter)), "")
+
+
+def _read_spelled(text: str) -> Morpheme:
     kana = "".join(token.reading for token in tokenize(text))
     return Morpheme(text, kana, f"名詞-{NUMERAL}" if text[0].isdigit() else LATIN)

@@ -16,7 +16,7 @@ from kikitori.lm.full_forms import FullForms
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.names.abbreviation import boundaries, dropping
-from kikitori.names.abbreviation.generation import Form, Steps, expand, morae
+from kikitori.names.abbreviation.generation import Form, Steps, count_morae, expand
 from kikitori.names.spelling import spoken_forms
 from kikitori.names.table import Name, OnError, Source, read_names
 from kikitori.storage.cache import Arrays, cached_arrays, pack_json, unpack_json
@@ -27,19 +27,23 @@ from kikitori.text.token import check_slot, slot_token
 NO_ABBREVIATIONS = "none"
 _TOKEN = slot_token("").key
 # The longer the list, the likelier an abbreviation must be to earn its time and memory.
-_MIN_FOR_EACH_NAME, _MIN_BOUNDS = 6e-6, (0.002, 0.04)
+_PRUNING_THRESHOLD_PER_NAME = 6e-6
+_PRUNING_THRESHOLD_RANGE = (0.002, 0.04)
+_MAX_WEIGHT = 1e6
 _NO_BRACKETS = str.maketrans("[]{}", "［］｛｝")
 _log = logging.getLogger(__name__)
 
 
 class Names:
-    """Names to be recognised. They are prepared once, and serve any number of recognisers and utterances.
+    """A list of names to bias recognition towards. It is compiled once, for any number of recognisers and utterances.
 
-    A source is the path of a table or a plain list, a mapping from names to readings, or a list of names or of
-    (name, reading) or (name, reading, weight). With the `slot` of a model, the names fill that. Otherwise they join
-    free dictation, where `weight` makes them all more or less likely. `abbreviations` is "learned", "none", or one of
-    the paper's methods from "m1" to "m4"; together they get `abbreviation_share` of each name's probability. A bad row
-    raises, unless `on_error` is given: that hears of it, and the rest are used.
+    - `sources`: each is the path of a table or a plain list, a mapping from names to readings, or a list of names or
+      of (name, reading) or (name, reading, weight).
+    - `slot`: the slot of a model that the names fill. Otherwise they join free dictation.
+    - `weight`: makes all the names more or less likely in free dictation.
+    - `abbreviations`: "learned", "none", or one of the methods of Mori and others, from "m1" to "m4".
+    - `abbreviation_share`: the share of each name's probability that its abbreviations get together.
+    - `on_error`: is called with the error of each bad row, and the other rows are used. Without it, a bad row raises.
 
     >>> Recognizer().transcribe("call.wav", words=Names({"四条烏丸": "しじょうからすま"}))  # doctest: +SKIP
     """
@@ -53,18 +57,20 @@ class Names:
         abbreviation_share: float = 0.2,
         on_error: OnError | None = None,
     ) -> None:
-        if not (0 < weight <= 1e6 and 0 < abbreviation_share < 1):
+        if not (0 < weight <= _MAX_WEIGHT and 0 < abbreviation_share < 1):
             cause = f"names cannot have the weight {weight}, with a share of {abbreviation_share} for abbreviations."
             raise KikitoriError(cause, "The weight must be above 0 and at most a million, and the share below 1.")
-        self.slot, self.weight = slot and check_slot(slot), weight
+        self.slot = slot and check_slot(slot)
+        self.weight = weight
         steps = None if abbreviations == NO_ABBREVIATIONS else Steps.of(abbreviations)
-        paths = [Path(own) for own in sources if isinstance(own, str | os.PathLike)]
+        paths = [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
 
         def build() -> Arrays:
             return _compile(sources, steps, abbreviation_share)
 
         if paths and len(paths) == len(sources) and all(path.is_file() for path in paths):
-            kind = f"names-{xxhash.xxh3_64_hexdigest(repr([steps, abbreviation_share, paths]).encode())}"
+            settings = repr([steps, abbreviation_share, paths])
+            kind = f"names-{xxhash.xxh3_64_hexdigest(settings.encode())}"
             # A new release may read or shorten the same list otherwise.
             version = code_version(__name__)
             self._arrays = cached_arrays(kind, [*paths, boundaries.BUNDLED, dropping.BUNDLED], build, version=version)
@@ -76,57 +82,68 @@ class Names:
             _log.warning("%s lists no names.", paths[0])
 
     def __len__(self) -> int:
-        return int(self._arrays["totals"][0])
+        name_count, _ = self._arrays["totals"]
+        return int(name_count)
 
 
 NameSources: TypeAlias = Names | Sequence[Names] | Source
 
 
 def as_lists(words: NameSources | None) -> tuple[Names, ...]:
-    if words is None or isinstance(words, Names):
-        return () if words is None else (words,)
+    """Turn whatever a `words` argument may be into compiled lists. Loose names are gathered in one list, at the end."""
+    if words is None:
+        return ()
+    if isinstance(words, Names):
+        return (words,)
     if isinstance(words, str | os.PathLike | Mapping):
         return (Names(words),)
     items = list(words)
-    lists, others = [own for own in items if isinstance(own, Names)], [o for o in items if not isinstance(o, Names)]
-    return (*lists, *([Names(others)] if others else []))
+    lists = [item for item in items if isinstance(item, Names)]
+    if loose_names := [item for item in items if not isinstance(item, Names)]:
+        lists.append(Names(loose_names))
+    return tuple(lists)
 
 
-def _compile(sources: Iterable[Source], steps: Steps | None, share: float) -> Arrays:
+def _compile(sources: Iterable[Source], steps: Steps | None, abbreviation_share: float) -> Arrays:
+    """Return the arrays of a lexicon with every form of every name, and those that biasing needs for each entry."""
     errors: list[KikitoriError] = []
     names = [name for source in sources for name in read_names(source, on_error=errors.append)]
-    weights = _weights(names)
-    masses: dict[tuple[str, tuple[str, ...]], float] = defaultdict(float)
-    meanings: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    weights = _name_weights(names)
+    masses: dict[tuple[str, tuple[str, ...]], float] = defaultdict(float)  # by a form's text and phones
+    meanings: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))  # by its text and its full name
     is_distinct: dict[str, bool] = {}
-    lengths: dict[tuple[str, ...], int] = {}
-    wholes = set()
-    for full, form, probability, is_whole in _forms(names, steps, share, errors.append):
+    mora_counts: dict[tuple[str, ...], int] = {}
+    whole_texts = set()
+    for full, form, probability, is_whole in _weighted_forms(names, steps, abbreviation_share, errors.append):
         if phones := kana_to_phones(form.sound):
-            text, mass = form.text.translate(_NO_BRACKETS), weights[full] * probability
+            text = form.text.translate(_NO_BRACKETS)
+            mass = weights[full] * probability
             masses[text, phones] += mass
             if is_whole:
-                wholes.add(text)
+                whole_texts.add(text)
             meanings[text][full] += mass
             is_distinct[text] = is_distinct.get(text, False) or not form.is_ordinary
-            lengths[phones] = morae(form.sound)
-    keys = sorted(masses, key=lambda key: key[1])  # as the lexicon will sort them
+            mora_counts[phones] = count_morae(form.sound)
+    keys = sorted(masses, key=lambda key: key[1])  # by phones, as the lexicon will sort them
     entries = [Entry(_TOKEN, text, phones, math.log10(masses[text, phones])) for text, phones in keys]
     lexicon = Lexicon.from_entries(entries, {_TOKEN: 0}, ends_sentences=False, allows_pauses=False)
-    ranked = {text: sorted(own, key=own.__getitem__, reverse=True) for text, own in meanings.items()}
+    ranked = {text: sorted(by_name, key=by_name.__getitem__, reverse=True) for text, by_name in meanings.items()}
+    name_count = len({full for full_names in ranked.values() for full in full_names})
+    error_rows = [[error.cause, error.cure, error.path and os.fspath(error.path), error.line] for error in errors]
     return {
         **lexicon.arrays,
         **FullForms.build(ranked, is_distinct).arrays,
-        "morae": np.array([lengths[phones] for _, phones in keys], np.int32),
+        "morae": np.array([mora_counts[phones] for _, phones in keys], np.int32),
         "is_ordinary": np.array([not is_distinct[text] for text, _ in keys], bool),
-        "is_abbreviation": np.array([text not in wholes for text, _ in keys], bool),
-        "wholes": pack_json([[number, text] for number, (text, _) in enumerate(keys) if text in wholes]),
-        "totals": np.array([len({full for own in ranked.values() for full in own}), sum(masses.values())], np.float64),
-        "errors": pack_json([[own.cause, own.cure, own.path and os.fspath(own.path), own.line] for own in errors]),
+        "is_abbreviation": np.array([text not in whole_texts for text, _ in keys], bool),
+        "wholes": pack_json([[index, text] for index, (text, _) in enumerate(keys) if text in whole_texts]),
+        "totals": np.array([name_count, sum(masses.values())], np.float64),
+        "errors": pack_json(error_rows),
     }
 
 
-def _weights(names: Sequence[Name]) -> dict[str, float]:
+def _name_weights(names: Sequence[Name]) -> dict[str, float]:
+    """Return the highest weight of each full name. One that only the rows of its abbreviations give has 1."""
     weights: dict[str, float] = {}
     for name in names:
         if not name.is_short:
@@ -134,25 +151,30 @@ def _weights(names: Sequence[Name]) -> dict[str, float]:
     return {name.full: 1.0 for name in names} | weights
 
 
-def _forms(
-    names: Sequence[Name], steps: Steps | None, share: float, on_error: OnError
+def _weighted_forms(
+    names: Sequence[Name], steps: Steps | None, abbreviation_share: float, on_error: OnError
 ) -> Iterator[tuple[str, Form, float, bool]]:
-    """With their probabilities given the name, and whether each is whole.
+    """Yield a full name, a form of it, the form's probability given the name, and whether the form is the whole name.
 
     A name whose abbreviations are listed gets no others.
     """
-    fulls, shorts = ([name for name in names if name.is_short == is_short] for is_short in (False, True))
-    listed = {name.full: name for name in shorts}
-    for full in sorted(listed.keys() - {name.full for name in fulls}):
-        fulls += [listed[full]._replace(text=text, kana="") for text, _ in spoken_forms(full, "")]
-    least = float(np.clip(_MIN_FOR_EACH_NAME * len(fulls), *_MIN_BOUNDS))
-    for full, forms in expand(fulls, steps, least=least, on_error=on_error).items():
-        for own, scale in (
-            (forms.full, 1 - share * bool(steps or listed)),
-            (forms.short, share * (full not in listed)),
-        ):
-            yield from ((full, form, scale * form.probability, own is forms.full) for form in own if scale)
-    numbered = [name._replace(full=str(number)) for number, name in enumerate(shorts)]
-    for number, forms in expand(numbered, None, on_error=on_error).items():
-        row = shorts[int(number)]
-        yield row.full, forms.full[0], share * min(row.weight, 1), False
+    full_rows = [name for name in names if not name.is_short]
+    abbreviation_rows = [name for name in names if name.is_short]
+    abbreviated = {name.full: name for name in abbreviation_rows}
+    for full in sorted(abbreviated.keys() - {name.full for name in full_rows}):
+        full_rows += [abbreviated[full]._replace(text=text, kana="") for text, _ in spoken_forms(full, "")]
+
+    threshold = float(np.clip(_PRUNING_THRESHOLD_PER_NAME * len(full_rows), *_PRUNING_THRESHOLD_RANGE))
+    full_share = 1 - abbreviation_share if steps or abbreviated else 1.0
+    for full, forms in expand(full_rows, steps, min_probability=threshold, on_error=on_error).items():
+        for form in forms.full:
+            yield full, form, full_share * form.probability, True
+        if full not in abbreviated:
+            for form in forms.short:
+                yield full, form, abbreviation_share * form.probability, False
+
+    # `expand` groups rows by their full name, so each listed abbreviation goes by its index instead.
+    numbered = [name._replace(full=str(index)) for index, name in enumerate(abbreviation_rows)]
+    for index, forms in expand(numbered, None, on_error=on_error).items():
+        row = abbreviation_rows[int(index)]
+        yield row.full, forms.full[0], abbreviation_share * min(row.weight, 1), False

@@ -1,8 +1,7 @@
-"""What a row of a list says: brackets, several readings in one cell, digits in a reading, a reading cut short."""
+"""The spoken forms of a row of a list, which may have brackets, several readings, digits, or a truncated reading."""
 
 import re
 import unicodedata
-from collections.abc import Iterator
 
 from rapidfuzz.distance import Levenshtein
 
@@ -19,104 +18,136 @@ from kikitori.text.token import Token
 _BRACKETS = re.compile(r"\s*[(\[{【〔《〈]([^)\]}】〕》〉]*)([)\]}】〕》〉]|$)\s*")
 _BETWEEN_READINGS = re.compile("[・/、;|]")
 _DASH = re.compile("(?<=[ァ-ヺ])[-‐–—―−~〜]")
-_NUMBER, _LATIN = re.compile(r"([0-9]+)(チョウ|ジョウ|セン|)"), re.compile("[A-Za-z]+")
-_NOT_SAID = re.compile(r"[\W_]+")
+_NUMBER = re.compile(r"([0-9]+)(チョウ|ジョウ|セン|)")
+_LATIN = re.compile("[A-Za-z]+")
+_UNSPOKEN = re.compile(r"[\W_]+")
+# 株式会社 and 有限会社 are seldom said.
+_UNSPOKEN_NOTES = ("株", "有", "カ", "カブ")
 # Some systems keep only so many kana of a reading.
-_SHORTEST_FIELD = 15
+_MIN_TRUNCATED_LENGTH = 15
+_MIN_READING_SIMILARITY = 0.5
 
 
 def spoken_forms(name: str, reading: str) -> list[tuple[str, str]]:
-    """Pairs of a text and its reading in katakana, which is empty where it is to be estimated.
+    """Return each way to say a name, as a text and its reading in katakana. An empty reading is to be estimated.
 
     A name with a note in brackets may be said with it or without. A note in the reading alone is not said.
     """
-    (text, note), (kana, kana_note) = _apart(normalize(name)), _apart(to_katakana(normalize(reading)))
+    text, note = _split_note(normalize(name))
+    kana, kana_note = _split_note(to_katakana(normalize(reading)))
     if not any(map(str.isalnum, text)):
         raise KikitoriError(f'"{name}" has no letters.', "Write the name, or remove the row.")
     if not kana and is_kana(note.replace(" ", "")) and _sounds_like(text, to_katakana(note)):
-        kana, note = to_katakana(note), ""
-    whole = text + note
-    readings = [_as_kana(own, name, reading) for own in _alternatives(text, kana)] if kana else [""]
+        kana = to_katakana(note)
+        note = ""
+    readings = [_as_kana(part, name, reading) for part in _split_alternatives(text, kana)] if kana else [""]
     if not any(map(str.isalnum, note)):
-        return [(text, _completed(text, own)) for own in readings]
-    if kana_note:
-        kana_note = _as_kana(kana_note, name, reading)
-        return [pair for own in readings for pair in ((text, own), (whole, _completed(whole, own + kana_note)))]
-    return [pair for own in readings for pair in _with_unmarked_note(text, whole, own)]
+        return [(text, _complete_reading(text, alternative)) for alternative in readings]
+    if not kana_note:
+        return [form for alternative in readings for form in _forms_with_unmarked_note(text, note, alternative)]
+    kana_note = _as_kana(kana_note, name, reading)
+    forms = []
+    for alternative in readings:
+        forms.append((text, alternative))
+        forms.append((text + note, _complete_reading(text + note, alternative + kana_note)))
+    return forms
 
 
-def _apart(text: str) -> tuple[str, str]:
-    """What is outside brackets, and what is inside. Where all is inside, the brackets are only quotes."""
-    outside, inside = _BRACKETS.sub("", text).strip(), "".join(found[0] for found in _BRACKETS.findall(text))
-    # 株式会社 is seldom said.
-    return (outside, "" if inside in ("株", "有", "カ", "カブ") else inside) if outside else (inside, "")
+def _split_note(text: str) -> tuple[str, str]:
+    """Return what is outside brackets, and what is inside. Where all is inside, the brackets are only quotes."""
+    outside = _BRACKETS.sub("", text).strip()
+    inside = "".join(content for content, _ in _BRACKETS.findall(text))
+    if not outside:
+        return inside, ""
+    return outside, "" if inside in _UNSPOKEN_NOTES else inside
 
 
-def _estimate(text: str) -> str:
+def _estimate_reading(text: str) -> str:
     return kana_of(analyse(text))
 
 
 def _sounds_like(text: str, kana: str) -> bool:
-    pieces = analyse(text)
-    return Levenshtein.normalized_similarity(kana_of(pieces), kana) >= 0.5 or not align(pieces, kana)[1]
+    words = analyse(text)
+    if Levenshtein.normalized_similarity(kana_of(words), kana) >= _MIN_READING_SIMILARITY:
+        return True
+    _, unknown_count = align(words, kana)
+    return unknown_count == 0
 
 
-def _alternatives(text: str, kana: str) -> list[str]:
-    """A mark separates readings if each is about as long as the whole should be."""
+def _split_alternatives(text: str, kana: str) -> list[str]:
+    """Split a cell into readings. A mark separates them only if each is about as long as the whole should be."""
     parts = [part for part in _BETWEEN_READINGS.split(kana) if part.strip()]
     if len(parts) < 2:
         return [kana]
-    expected, sizes = len(_estimate(text)) or 2 * len(text), [len(_NOT_SAID.sub("", part)) for part in parts]
-    are_whole = min(sizes) > expected / 2 and abs(sum(sizes) / len(sizes) - expected) < abs(sum(sizes) - expected)
-    return parts if are_whole else [kana]
+    expected = len(_estimate_reading(text)) or 2 * len(text)
+    lengths = [len(_UNSPOKEN.sub("", part)) for part in parts]
+    total = sum(lengths)
+    fit_better_apart = abs(total / len(parts) - expected) < abs(total - expected)
+    return parts if min(lengths) > expected / 2 and fit_better_apart else [kana]
 
 
-def _as_kana(reading: str, name: str, written: str) -> str:
-    def letters(match: re.Match[str]) -> str:
+def _as_kana(reading: str, name: str, cell: str) -> str:
+    """Spell out a reading's dashes and digits, and the Latin words that the name has too. Errors quote `cell`."""
+
+    def read_latin(match: re.Match[str]) -> str:
         is_in_name = match[0].lower() in unicodedata.normalize("NFKC", name).lower()
         return read_letters(match[0]) if is_in_name else match[0]
 
     if is_kana(reading) and reading[0] != "ー":
         return reading
-    kana = _NOT_SAID.sub("", _NUMBER.sub(_say_number, _LATIN.sub(letters, _DASH.sub("ー", reading))))
+    kana = _DASH.sub("ー", reading)
+    kana = _LATIN.sub(read_latin, kana)
+    kana = _NUMBER.sub(_read_number_match, kana)
+    kana = _UNSPOKEN.sub("", kana)
     cure = "Write the whole reading in kana, or leave it empty to have it estimated."
-    if stranger := next((letter for letter in kana if not is_kana(letter)), None):
-        raise KikitoriError(f'the reading "{written}" contains {stranger}, which is not kana.', cure)
+    for letter in kana:
+        if not is_kana(letter):
+            raise KikitoriError(f'the reading "{cell}" contains {letter}, which is not kana.', cure)
     if kana and not kana_to_phones(kana):
-        raise KikitoriError(f'the reading "{written}" has no sound.', cure)
+        raise KikitoriError(f'the reading "{cell}" has no sound.', cure)
     return kana
 
 
-def _say_number(match: re.Match[str]) -> str:
-    *leading, last = read_number(match[1])
-    if match[2]:
-        last = join_counter(last, Token("条", "", match[2]), stands_alone=False)[0]
-    return "".join(token.reading for token in (*leading, last)) + match[2]
+def _read_number_match(match: re.Match[str]) -> str:
+    digits, counter_kana = match.groups()
+    *leading, last = read_number(digits)
+    if counter_kana:
+        last, _ = join_counter(last, Token("条", "", counter_kana), stands_alone=False)
+    return "".join(token.reading for token in (*leading, last)) + counter_kana
 
 
-def _with_unmarked_note(text: str, whole: str, kana: str) -> Iterator[tuple[str, str]]:
-    """The reading has no brackets, and may or may not cover the note."""
-    if not kana or Levenshtein.distance(kana, _estimate(text)) <= Levenshtein.distance(kana, _estimate(whole)):
-        yield from ((text, kana), (whole, kana and kana + _estimate(whole[len(text) :])))
-        return
-    pieces = analyse(text)
-    words = align([*pieces, *analyse(whole[len(text) :])], kana := _completed(whole, kana))[0]
-    yield text, next((kana_of(words[:n]) for n in range(len(words)) if text_of(words[:n]) == text_of(pieces)), "")
-    yield whole, kana
+def _forms_with_unmarked_note(text: str, note: str, kana: str) -> list[tuple[str, str]]:
+    """Return the name without its note and with it, given a reading without brackets that may cover the note or not."""
+    whole = text + note
+    if not kana:
+        return [(text, ""), (whole, "")]
+    if Levenshtein.distance(kana, _estimate_reading(text)) <= Levenshtein.distance(kana, _estimate_reading(whole)):
+        return [(text, kana), (whole, kana + _estimate_reading(note))]
+    kana = _complete_reading(whole, kana)
+    name_words = analyse(text)
+    aligned, _ = align([*name_words, *analyse(note)], kana)
+    prefixes = (aligned[:count] for count in range(len(aligned)))
+    name_kana = next((kana_of(prefix) for prefix in prefixes if text_of(prefix) == text_of(name_words)), "")
+    return [(text, name_kana), (whole, kana)]
 
 
-def _completed(text: str, kana: str) -> str:
-    """A long reading that follows the dictionary up to the middle of the name has lost its end."""
-    if len(kana) < _SHORTEST_FIELD:
+def _complete_reading(text: str, kana: str) -> str:
+    """Restore the end of a truncated reading: a long one that follows the dictionary up to the middle of the name."""
+    if len(kana) < _MIN_TRUNCATED_LENGTH:
         return kana
-    pieces = analyse(text)
-    if any(map(kana.endswith, filter(None, [pieces[-1].kana, *possible_readings(pieces[-1].text)]))):
+    words = analyse(text)
+    endings = filter(None, [words[-1].kana, *possible_readings(words[-1].text)])
+    if kana.endswith(tuple(endings)):
         return kana
-    for count in range(len(pieces) - 1, 0, -1):
-        word, before = pieces[count], tuple(possible_readings(pieces[count - 1].text))
+    # Look for the word in which the reading breaks off, from the last one backwards.
+    for index in range(len(words) - 1, 0, -1):
+        word = words[index]
+        previous_readings = tuple(possible_readings(words[index - 1].text))
         for reading in [word.kana, *sorted(possible_readings(word.text))]:
-            for said in range(len(reading) - 1, -1, -1):
-                start = kana[: len(kana) - said]
-                if kana.endswith(reading[:said]) and start.endswith(before) and align(pieces[:count], start)[1] < count:
-                    return start + reading + kana_of(pieces[count + 1 :])
+            for kept_length in range(len(reading) - 1, -1, -1):
+                prefix = kana[: len(kana) - kept_length]
+                if kana.endswith(reading[:kept_length]) and prefix.endswith(previous_readings):
+                    _, unknown_count = align(words[:index], prefix)
+                    if unknown_count < index:
+                        return prefix + reading + kana_of(words[index + 1 :])
     return kana

@@ -14,12 +14,14 @@ from kikitori.names.spelling import spoken_forms
 from kikitori.storage.files import PathLike
 from kikitori.text.encoding import read_blocks
 from kikitori.text.normalize import without_invisibles
-from kikitori.text.tables import Row, find_header, read_rows
+from kikitori.text.tables import Header, Row, find_header, read_rows
 
 __all__ = ["Name", "OnError", "Source", "raise_error", "read_names"]
 
 Source: TypeAlias = PathLike | Iterable[str | tuple[str, str] | tuple[str, str, float]] | Mapping[str, str]
-LONGEST_NAME, LONGEST_READING = 150, 300
+MAX_NAME_LENGTH = 150
+MAX_READING_LENGTH = 300
+_MAX_WEIGHT = 1e9
 _COLUMNS = ("name", "reading", "weight")
 _TITLES = {
     "name": "name|names|word|名前|名称|氏名|表記|単語|漢字|用語"
@@ -31,11 +33,13 @@ _TITLES = {
 }
 _PATTERNS = {column: re.compile(pattern) for column, pattern in _TITLES.items()}
 _NAME_BESIDE_A_READING = re.compile(r".*(名|名称|名前|name)(\(漢字\))?")
-_KANA_AFTER = re.compile(r'[^,;]*([,;])[\s"]*[ぁ-ヿｦ-ﾟ]')
-_GROUPED, _DECIMAL_COMMA = re.compile(r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?"), re.compile(r"^(\d+),(\d+)$")
-_THREE_PLACES = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DELIMITER_BEFORE_KANA = re.compile(r'[^,;]*([,;])[\s"]*[ぁ-ヿｦ-ﾟ]')
+_GROUPED_THOUSANDS = re.compile(r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?")
+_DECIMAL_COMMA = re.compile(r"^(\d+),(\d+)$")
+_AMBIGUOUS_NUMBER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_READING_HINT = re.compile("reading|kana|yomi|読|よみ|ヨミ|ふりがな|フリガナ|カナ")
 _TOTAL = re.compile(r"(合|総|総合)?計|(grand )?total|sum", re.IGNORECASE)
-_LONGEST_TITLE = 2
+_MAX_TITLE_LINES = 2
 
 _log = logging.getLogger(__name__)
 
@@ -44,10 +48,10 @@ class Name(NamedTuple):
     """One way to say a row of a list."""
 
     full: str
-    """As the list has it, which is what an application will look for."""
+    """The name as the list has it, which is what an application will look for."""
     text: str
     kana: str
-    """Empty where it is to be estimated."""
+    """The reading of `text` in katakana. It is empty where it is to be estimated."""
     weight: float
     is_short: bool
     """Whether the row gives an abbreviation, and not the name itself."""
@@ -55,126 +59,152 @@ class Name(NamedTuple):
     line: int
 
     def error(self, cause: str, cure: str) -> KikitoriError:
-        return _placed(KikitoriError(cause, cure), self.path, self.line)
+        """Return an error that points at this row."""
+        return _locate(KikitoriError(cause, cure), self.path, self.line)
 
 
 def read_names(source: Source, *, on_error: OnError = raise_error, other_titles: str = "name") -> list[Name]:
-    """Repeats count once. `on_error` hears of each bad row, and the rest are returned.
+    """Read each way to say each name of a list. Repeats count once.
 
-    `other_titles` is a pattern for what else the column of names may be called.
+    `on_error` is called with the error of each bad row, and the other rows are returned. `other_titles` is a pattern
+    for what else the column of names may be called.
     """
     path = source if isinstance(source, str | os.PathLike) else None
-    found: dict[tuple[str, str, str], Name] = {}
-    for row in _given_rows(source) if path is None else _file_rows(path, other_titles):
+    names: dict[tuple[str, str, str], Name] = {}
+    for row in _rows_from_values(source) if path is None else _rows_from_file(path, other_titles):
         try:
-            for name in _names(row, path):
-                found.setdefault((name.full, name.text, name.kana), name)
+            for name in _parse_row(row, path):
+                names.setdefault((name.full, name.text, name.kana), name)
         except KikitoriError as error:
-            on_error(_placed(error, path, row.line))
-    read = {(full, text) for full, text, kana in found if kana}
-    return [name for name in found.values() if name.kana or (name.full, name.text) not in read]
+            on_error(_locate(error, path, row.line))
+    with_reading = {(full, text) for full, text, kana in names if kana}
+    return [name for name in names.values() if name.kana or (name.full, name.text) not in with_reading]
 
 
-def _names(row: Row, path: PathLike | None) -> Iterator[Name]:
+def _parse_row(row: Row, path: PathLike | None) -> Iterator[Name]:
     full = " ".join(unicodedata.normalize("NFC", without_invisibles(row["name"])).split())
     if not full:
         if row["reading"] or row["abbreviation"]:
             raise KikitoriError("the name is empty.", "Fill it in, or remove the row.")
         return
-    if max(len(full), len(row["abbreviation"])) > LONGEST_NAME or len(row["reading"]) > LONGEST_READING:
-        cause = f"a name may have {LONGEST_NAME} letters, and its reading {LONGEST_READING}."
+    if max(len(full), len(row["abbreviation"])) > MAX_NAME_LENGTH or len(row["reading"]) > MAX_READING_LENGTH:
+        cause = f"a name may have {MAX_NAME_LENGTH} letters, and its reading {MAX_READING_LENGTH}."
         raise KikitoriError(cause, "Put one name on each line.")
-    weight = _weight(row["weight"])
-    for text, kana in spoken_forms(row["abbreviation"] or full, row["reading"]) if weight else ():
+    weight = _parse_weight(row["weight"])
+    if weight == 0:
+        return
+    for text, kana in spoken_forms(row["abbreviation"] or full, row["reading"]):
         yield Name(full, text, kana, weight, bool(row["abbreviation"]), path, row.line)
 
 
-def _weight(cell: str) -> float:
+def _parse_weight(cell: str) -> float:
     try:
         weight = float(_plain_number(unicodedata.normalize("NFKC", cell)) or 1)
     except ValueError:
         weight = math.nan
-    if not 0 <= weight <= 1e9:
+    if not 0 <= weight <= _MAX_WEIGHT:
         raise KikitoriError(f'the weight "{cell}" is not a number from 0 up.', "Try 10 for ten times as likely.")
     return weight
 
 
 def _plain_number(text: str) -> str:
-    return re.sub("[, ]", "", text) if _GROUPED.fullmatch(text) else _DECIMAL_COMMA.sub(r"\1.\2", text)
+    return re.sub("[, ]", "", text) if _GROUPED_THOUSANDS.fullmatch(text) else _DECIMAL_COMMA.sub(r"\1.\2", text)
 
 
-def _placed(error: KikitoriError, path: PathLike | None, line: int) -> KikitoriError:
+def _locate(error: KikitoriError, path: PathLike | None, line: int) -> KikitoriError:
     return KikitoriError(f"name {line}: {error.cause}", error.cure) if path is None else error.at(path, line)
 
 
-def _given_rows(source: Source) -> Iterator[Row]:
+def _rows_from_values(source: Source) -> Iterator[Row]:
     assert not isinstance(source, os.PathLike)
     for number, item in enumerate(source.items() if isinstance(source, Mapping) else source, 1):
         cells = [item] if isinstance(item, str) else item
         if not isinstance(cells, list | tuple) or not 0 < len(cells) <= len(_COLUMNS):
             raise KikitoriError(f"name {number} is {item!r}.", "Give a string, or (name, reading, weight).")
-        yield Row(number, {c: "" if cell is None else str(cell) for c, cell in zip(_COLUMNS, cells, strict=False)})
+        texts = ("" if cell is None else str(cell) for cell in cells)
+        yield Row(number, dict(zip(_COLUMNS, texts, strict=False)))
 
 
-def _file_rows(path: PathLike, other_titles: str) -> list[Row]:
-    def naming(titles: list[str]) -> list[str]:
-        other = next((title for title in titles if re.fullmatch(other_titles, title) and "name" not in titles), None)
-        return _column_names(["name" if title == other else title for title in titles])
-
+def _rows_from_file(path: PathLike, other_titles: str) -> list[Row]:
     lines = "".join(read_blocks(path)).split("\n")
-    line, delimiter, columns = find_header(lines, ["name"], naming) or (0, "", [])
-    above = [own for own in lines[: max(line - 1, 0)] if own.strip(" \t,;")]
-    # In a plain list, 名前 or 単語 may well be one of the names.
-    if len(columns) == 1 and len(above) > 2:
-        line = 0
-    elif len(columns) == 1 and above:
-        _log.warning("%s, line %d: this is taken as a header, and the lines above it as a title.", path, line)
-    if not line:
-        lines = ["" if own.startswith("# ") else own for own in lines]
-        delimiter, columns = _delimiter(lines), [*_COLUMNS]
-    rows = read_rows(lines, line, delimiter, columns, path)
-    if not line:
+    if header := _find_names_header(lines, other_titles, path):
+        rows = read_rows(lines, *header, path)
+    else:
+        lines = ["" if line.startswith("# ") else line for line in lines]
+        rows = read_rows(lines, 0, _guess_delimiter(lines), list(_COLUMNS), path)
         _warn_of_title(rows, path)
     _check_decimal_marks(rows, path)
     if rows and rows[-1]["weight"] and not rows[-1]["reading"] and _TOTAL.fullmatch(rows[-1]["name"]):
-        _log.warning("%s, line %d: this is taken as a total, and is left out.", path, rows.pop().line)
+        total = rows.pop()
+        _log.warning("%s, line %d: this is taken as a total, and is left out.", path, total.line)
     return rows
 
 
+def _find_names_header(lines: list[str], other_titles: str, path: PathLike) -> Header | None:
+    def name_columns(titles: list[str]) -> list[str]:
+        if "name" not in titles:
+            alias = next((title for title in titles if re.fullmatch(other_titles, title)), None)
+            titles = ["name" if title == alias else title for title in titles]
+        return _column_names(titles)
+
+    header = find_header(lines, ["name"], name_columns)
+    if header is None or len(header.columns) > 1:
+        return header
+    # In a plain list, 名前 or 単語 may well be one of the names.
+    lines_above = [line for line in lines[: header.line - 1] if line.strip(" \t,;")]
+    if len(lines_above) > _MAX_TITLE_LINES:
+        return None
+    if lines_above:
+        _log.warning("%s, line %d: this is taken as a header, and the lines above it as a title.", path, header.line)
+    return header
+
+
 def _warn_of_title(rows: list[Row], path: PathLike) -> None:
-    """Without a header, only one blank line near the top sets a title apart."""
-    gaps = [count for count, (row, after) in enumerate(pairwise(rows), 1) if after.line > row.line + 1]
-    if len(gaps) == 1 and gaps[0] <= _LONGEST_TITLE < len(rows) - gaps[0] and not rows[0]["reading"]:
+    """Warn if a list without a header seems to have a title, which the only blank line sets apart near the top."""
+    gaps = [count for count, (row, following) in enumerate(pairwise(rows), 1) if following.line > row.line + 1]
+    if len(gaps) == 1 and gaps[0] <= _MAX_TITLE_LINES < len(rows) - gaps[0] and not rows[0]["reading"]:
         message = '%s, line %d: "%s" is taken as part of the list. If it is a title, put the header "name" below it.'
         _log.warning(message, path, rows[0].line, rows[0]["name"])
 
 
 def _check_decimal_marks(rows: list[Row], path: PathLike) -> None:
-    """1,500 is a thousand and a half, as in Japan. Beside 0,5 it may not be, and 1.500 may."""
+    """Refuse a weight that could mean two things. 1,500 is fifteen hundred, as in Japan, but beside 0,5 it may not be,
+    and 1.500 may.
+    """
     weights = [row["weight"] for row in rows]
-    has_decimal_comma = any(_DECIMAL_COMMA.match(own) and not _GROUPED.fullmatch(own) for own in weights)
-    if has_decimal_comma and (row := next((own for own in rows if _THREE_PLACES.fullmatch(own["weight"])), None)):
-        cause = f'the weight "{row["weight"]}" could be in thousands or have decimals.'
-        raise KikitoriError(cause, "Write all weights with a decimal point, and no other mark.", path, row.line)
+    if not any(_DECIMAL_COMMA.match(weight) and not _GROUPED_THOUSANDS.fullmatch(weight) for weight in weights):
+        return
+    for row in rows:
+        if _AMBIGUOUS_NUMBER.fullmatch(row["weight"]):
+            cause = f'the weight "{row["weight"]}" could be in thousands or have decimals.'
+            raise KikitoriError(cause, "Write all weights with a decimal point, and no other mark.", path, row.line)
 
 
 def _column_names(titles: list[str]) -> list[str]:
-    """Where several titles would do for a column, one that is the column's own name wins, and then the first."""
+    """Return the column that each title stands for, or an empty string.
+
+    Where several titles would do for a column, one that is the column's very name wins, and then the first.
+    """
     columns = [title if title in _PATTERNS else "" for title in titles]
     for column, pattern in _PATTERNS.items():
-        matches = (index for index, title in enumerate(titles) if not columns[index] and pattern.fullmatch(title))
-        if column not in columns and (index := next(matches, None)) is not None:
-            columns[index] = column
+        if column in columns:
+            continue
+        for index, title in enumerate(titles):
+            if not columns[index] and pattern.fullmatch(title):
+                columns[index] = column
+                break
     if "reading" in columns and "name" not in columns:
-        before = range(columns.index("reading") - 1, -1, -1)
-        is_sure = re.search("reading|kana|yomi|読|よみ|ヨミ|ふりがな|フリガナ|カナ", titles[columns.index("reading")])
-        if is_sure and before:
-            columns[next((i for i in before if _NAME_BESIDE_A_READING.fullmatch(titles[i])), before[0])] = "name"
+        # The names are then to the left of their readings: under the nearest title that fits, or else next to them.
+        reading_index = columns.index("reading")
+        if reading_index > 0 and _READING_HINT.search(titles[reading_index]):
+            fitting = [index for index in range(reading_index) if _NAME_BESIDE_A_READING.fullmatch(titles[index])]
+            columns[max(fitting, default=reading_index - 1)] = "name"
     return columns
 
 
-def _delimiter(lines: list[str]) -> str:
-    """Of a list without a header. A comma counts only where kana follow it, since a name may hold one."""
-    marked = [line for line in lines if "," in line or ";" in line]
-    marks = [found[1] for line in marked if (found := _KANA_AFTER.match(line))]
-    return marks[0] if 2 * len(marks) >= len(marked) > 0 and not any("\t" in line for line in lines) else "\t"
+def _guess_delimiter(lines: list[str]) -> str:
+    """Guess the delimiter of a headerless list. A comma counts only where kana follow it, since a name may hold one."""
+    punctuated = [line for line in lines if "," in line or ";" in line]
+    delimiters = [match[1] for match in map(_DELIMITER_BEFORE_KANA.match, punctuated) if match]
+    is_consistent = 2 * len(delimiters) >= len(punctuated) > 0
+    return delimiters[0] if is_consistent and not any("\t" in line for line in lines) else "\t"

@@ -1,9 +1,10 @@
-"""Section 4.2: estimators of words and readings that learn from the readings in a list."""
+"""Estimators of word boundaries and readings that adapt to the readings in a list (section 4.2 of Mori and others)."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,129 +13,173 @@ from kikitori.names.alignment import align, recut
 from kikitori.names.morphemes import Morpheme, analyse, merged, text_of
 from kikitori.types import Floats
 
-_MAX_ROUNDS, _MAX_MERGED = 5, 4
+_Context: TypeAlias = tuple[str | None, str | None]
+"""The letters before a word and after it. None stands for anything."""
+_ANY_LETTER = "+"
+_CONTEXT_LETTERS = 2
+_MAX_ROUNDS = 5
+_MAX_MERGED_WORDS = 4
 
 
 class ReadingEstimator:
-    """A word is read as it most often was between the same letters, or else after or before them, or else anywhere.
+    """A model of the readings of words, which backs off from their contexts.
 
-    For a word that it has not met, the dictionary's choice stands.
+    A word is read as it most often was between the same letters, or else after or before them, or else anywhere. For a
+    word that it has not met, the dictionary's choice stands.
     """
 
     def __init__(self) -> None:
-        self._seen: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
+        # Each is keyed by a word's text. An occurrence is a reading, with the letters before and after it.
+        self._occurrences: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
         self._readings: dict[str, set[str]] = defaultdict(set)
-        self._choices: dict[str, dict[tuple[str | None, str | None], Counter[str]]] = {}
+        self._cached_counts: dict[str, dict[_Context, Counter[str]]] = {}
 
     def learn(self, words: list[Morpheme]) -> None:
-        text, start = text_of(words), 0
+        """Count the readings of the words of one name."""
+        text = text_of(words)
+        start = 0
         for word in words:
             end = start + len(word.text)
-            self._seen[word.text].append((word.kana, *_context(text, start, end)))
+            self._occurrences[word.text].append((word.kana, *_context(text, start, end)))
             self._readings[word.text].add(word.kana)
-            self._choices.pop(word.text, None)
+            self._cached_counts.pop(word.text, None)
             start = end
 
-    def known(self, text: str) -> set[str]:
+    def known_readings(self, text: str) -> set[str]:
+        """Return the readings that a word has been seen with."""
         return self._readings.get(text, set())
 
     def read(self, words: list[Morpheme]) -> list[Morpheme]:
-        text, starts = text_of(words), [0, *accumulate(len(word.text) for word in words)]
-        read, first = list[Morpheme](), 0
-        while first < len(words):
-            ends = range(min(first + _MAX_MERGED, len(words)), first, -1)
-            end = next((e for e in ends if self._is_one_word(words[first:e], text, starts[first])), first + 1)
-            read.append(merged(words[first:end], self._choose(text, starts[first], starts[end])))
-            first = end
-        return read
+        """Give the words of a name their likeliest readings. Words that were learned as one are joined."""
+        text = text_of(words)
+        starts = [0, *accumulate(len(word.text) for word in words)]
+        read_words: list[Morpheme] = []
+        index = 0
+        while index < len(words):
+            stop = min(index + _MAX_MERGED_WORDS, len(words))
+            while stop > index + 1 and not self._is_one_word(words[index:stop], text, starts[index]):
+                stop -= 1
+            kana = self._likeliest_reading(text, starts[index], starts[stop])
+            read_words.append(merged(words[index:stop], kana))
+            index = stop
+        return read_words
 
     def _is_one_word(self, parts: list[Morpheme], text: str, start: int) -> bool:
-        """Words that are known apart stay apart, unless they were one between these very letters."""
-        if (seen := self._seen.get(word := text_of(parts))) is None:
+        """Return whether to join words. Those known apart stay apart, unless they were one in this very context."""
+        word = text_of(parts)
+        if word not in self._occurrences:
             return False
+        if not all(part.text in self._occurrences for part in parts):
+            return True
         context = _context(text, start, start + len(word))
-        return not all(part.text in self._seen for part in parts) or any(own[1:] == context for own in seen)
+        return any((before, after) == context for _, before, after in self._occurrences[word])
 
-    def _choose(self, text: str, start: int, end: int) -> str | None:
-        if (word := text[start:end]) not in self._seen:
+    def _likeliest_reading(self, text: str, start: int, end: int) -> str | None:
+        word = text[start:end]
+        if word not in self._occurrences:
             return None
-        if word not in self._choices:
-            self._choices[word] = defaultdict(Counter)
-            for kana, before, after in self._seen[word]:
-                for context in _ever_wider(before, after):
-                    self._choices[word][context][kana] += 1
-        contexts = (own for own in _ever_wider(*_context(text, start, end)) if own in self._choices[word])
-        return self._choices[word][next(contexts)].most_common(1)[0][0]
+        if word not in self._cached_counts:
+            self._cached_counts[word] = self._count_readings(word)
+        counts = self._cached_counts[word]
+        context = next(context for context in _backoff_contexts(*_context(text, start, end)) if context in counts)
+        return counts[context].most_common(1)[0][0]
+
+    def _count_readings(self, word: str) -> dict[_Context, Counter[str]]:
+        counts: dict[_Context, Counter[str]] = defaultdict(Counter)
+        for kana, before, after in self._occurrences[word]:
+            for context in _backoff_contexts(before, after):
+                counts[context][kana] += 1
+        return counts
 
 
 def _context(text: str, start: int, end: int) -> tuple[str, str]:
-    return text[max(start - 2, 0) : start], text[end : end + 2]
+    return text[max(start - _CONTEXT_LETTERS, 0) : start], text[end : end + _CONTEXT_LETTERS]
 
 
-def _ever_wider(before: str, after: str) -> Iterator[tuple[str | None, str | None]]:
-    """A word that begins a name is not voiced, as 橋 is in 浦安橋."""
-    yield from ((before, after), (before[-1:], after[:1]))
+def _backoff_contexts(before: str, after: str) -> Iterator[_Context]:
+    """Yield a word's contexts, from the most specific to the least.
+
+    All but the last tell whether the word begins a name, since it is not voiced there, as 橋 is in 浦安橋.
+    """
+    anything_before = _ANY_LETTER if before else ""
+    yield before, after
+    yield before[-1:], after[:1]
     if before:
         yield before[-1:], None
     if after:
-        yield "+" * bool(before), after[:1]
-    yield from (("+" * bool(before), None), (None, None))
+        yield anything_before, after[:1]
+    yield anything_before, None
+    yield None, None
 
 
 @dataclass(frozen=True, slots=True)
 class Analysis:
-    """Some names as words, with what is needed to cut them in other ways."""
+    """The words of each name of a list, with what is needed to segment them in other ways."""
 
     words: list[list[Morpheme]]
     gaps: Gaps
     probabilities: Floats
+    """The probability that a word ends at each gap."""
 
 
 @dataclass(frozen=True, slots=True)
 class Estimators:
+    """A model of word boundaries and a model of readings, which together analyse names."""
+
     boundaries: BoundaryModel
     readings: ReadingEstimator
 
     @classmethod
     def general(cls) -> "Estimators":
+        """Return the estimators before any adaptation."""
         return cls(general_boundaries(), ReadingEstimator())
 
     def analyse(self, texts: Sequence[str]) -> Analysis:
-        """From their spelling alone."""
-        guesses = list(map(analyse, texts))
-        probabilities = self.boundaries.probabilities(gaps := Gaps.of(guesses))
-        words = [self.readings.read(recut(*pair)) for pair in zip(guesses, gaps.cuts(probabilities > 0.5), strict=True)]
-        return Analysis(words, gaps, probabilities)
+        """Segment and read names from their spelling alone."""
+        mecab_words = list(map(analyse, texts))
+        gaps = Gaps.of(mecab_words)
+        probabilities = self.boundaries.probabilities(gaps)
+        segmented = map(recut, mecab_words, gaps.cuts(probabilities > 0.5))
+        return Analysis(list(map(self.readings.read, segmented)), gaps, probabilities)
 
 
 def adapt(texts: Sequence[str], readings: Sequence[str]) -> tuple[Estimators, Analysis]:
-    """The estimators, and the names under them. A name whose reading is empty teaches nothing, and gets an estimate.
+    """Adapt the estimators to a list of names. Return them, and their analysis of the names.
 
     In each round, the names that have at most one word of unknown reading join the corpus, and both estimators learn
-    from it. When a round adds none, the rest join as they are.
+    from it. When a round adds none, the rest join as they are. A name whose reading is empty teaches nothing, and gets
+    an estimate.
     """
-    guesses, estimator, model = list(map(analyse, texts)), ReadingEstimator(), general_boundaries()
-    gaps, corpus = Gaps.of(guesses), dict[int, list[Morpheme]]()
-    pending, takes_all = [number for number, reading in enumerate(readings) if reading], False
-    cuts = gaps.cuts(model.probabilities(gaps) > 0.5)
-    for rounds in range(1, _MAX_ROUNDS + 1):
+    mecab_words = list(map(analyse, texts))
+    gaps = Gaps.of(mecab_words)
+    reader = ReadingEstimator()
+    segmenter = general_boundaries()
+    cuts = gaps.cuts(segmenter.probabilities(gaps) > 0.5)
+    corpus: dict[int, list[Morpheme]] = {}  # by the index of a name
+    pending = [index for index, reading in enumerate(readings) if reading]
+    accepts_all = False
+    for round_number in range(1, _MAX_ROUNDS + 1):
         if not pending:
             break
-        aligned = {n: align(recut(guesses[n], cuts[n]), readings[n], estimator.known) for n in pending}
-        added = {n: words for n, (words, unknown) in aligned.items() if unknown <= 1 or takes_all}
+        added = {}
+        for index in pending:
+            words, unknown_count = align(recut(mecab_words[index], cuts[index]), readings[index], reader.known_readings)
+            if unknown_count <= 1 or accepts_all:
+                added[index] = words
         for words in added.values():
-            estimator.learn(words)
+            reader.learn(words)
         corpus |= added
-        pending, takes_all = [n for n in pending if n not in added], not added or rounds + 1 == _MAX_ROUNDS
-        if any(cuts_of(words) != cuts[n] for n, words in added.items()):
-            answers = gaps.flags([cuts_of(corpus.get(n, [])) for n in range(len(texts))])
-            model = model.adapted(
-                gaps, answers, np.repeat([n in corpus for n in range(len(texts))], np.diff(gaps.firsts))
-            )
-            cuts = gaps.cuts(model.probabilities(gaps) > 0.5)
-    words_of = [corpus.get(n) or estimator.read(recut(guesses[n], cuts[n])) for n in range(len(texts))]
-    return Estimators(model, estimator), Analysis(words_of, gaps, model.probabilities(gaps))
+        pending = [index for index in pending if index not in added]
+        accepts_all = not added or round_number + 1 == _MAX_ROUNDS
+        if any(cuts_of(words) != cuts[index] for index, words in added.items()):
+            labels = gaps.flags([cuts_of(corpus.get(index, [])) for index in range(len(texts))])
+            is_labelled = np.repeat([index in corpus for index in range(len(texts))], np.diff(gaps.offsets))
+            segmenter = segmenter.adapt(gaps, labels, is_labelled)
+            cuts = gaps.cuts(segmenter.probabilities(gaps) > 0.5)
+    analysed = [corpus.get(index) or reader.read(recut(mecab_words[index], cuts[index])) for index in range(len(texts))]
+    return Estimators(segmenter, reader), Analysis(analysed, gaps, segmenter.probabilities(gaps))
 
 
 def cuts_of(words: Sequence[Morpheme]) -> tuple[int, ...]:
+    """Return the number of letters before each boundary between two words."""
     return tuple(accumulate(len(word.text) for word in words[:-1]))

@@ -1,8 +1,9 @@
 """The probability that a word ends between two letters: pointwise logistic regression, as in KyTea."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import pairwise
 from zlib import crc32
 
 import numpy as np
@@ -14,111 +15,136 @@ from kikitori.types import Flags, Floats, Ints
 BUNDLED = BUNDLED_FOLDER / "names/boundaries.npz"
 TABLE_BITS = 18
 STEP = 1 / 32
-"""Of the stored weights, which are bytes."""
+"""The quantisation step of the stored weights, which are bytes."""
 DICTIONARY_FEATURES = 6
-"""So many of the last features come from MeCab's analysis."""
+"""The number of features, at the end, that come from MeCab's analysis."""
 _WINDOW = 3
+_MAX_LETTER_NGRAM = 3
+_MAX_SCRIPT_NGRAM = 4
+_MAX_COUNTED_LETTERS = 6
+# The first code points of digits, Latin letters, 々, other marks, hiragana, katakana and kanji. Padding is below all.
 _SCRIPT_STARTS = np.array([1, 0x3A, 0x3005, 0x3006, 0x3041, 0x30A1, 0x3100])
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-_ADAPTING_STEPS, _ADAPTING_RATE = 4, 0.3
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_ADAPTATION_STEPS = 4
+_LEARNING_RATE = 0.3
 
 
 @dataclass(frozen=True, slots=True)
 class Gaps:
-    """The places between the letters of some names, one name after another."""
+    """The gaps between neighbouring letters in a list of names, one name after another."""
 
     features: Ints
-    """A column for each place."""
+    """Indices into the weights, of shape (templates, gaps)."""
     is_settled: Flags
-    """Marks, digits and Latin words leave no choice."""
+    """Whether a mark, a digit or a Latin word leaves the gap no choice."""
     is_cut: Flags
-    """In the analysis that was given."""
-    firsts: list[int]
-    """Of each name, and one past the last."""
+    """Whether a word ends at the gap, in the analysis that was given."""
+    offsets: list[int]
+    """The index of each name's first gap, and then the number of gaps."""
 
     @classmethod
     def of(cls, names: Sequence[Sequence[Morpheme]]) -> "Gaps":
-        margin = Morpheme("\0" * _WINDOW, "", "")
-        pieces = [margin, *(piece for name in names for piece in (*name, margin))]
-        letters = np.frombuffer("".join([piece.text for piece in pieces]).encode("utf-32-le"), np.uint32)
-        sizes = np.array([len(piece.text) for piece in pieces])
-        owners = np.repeat(np.arange(len(pieces)), sizes)
-        places = np.flatnonzero((letters[:-1] > 0) & (letters[1:] > 0)) + 1
-        left, right = owners[places - 1], owners[places]
-        is_cut, before = left != right, places - (np.cumsum(sizes) - sizes)[left]
-
+        """Extract the features of every gap, from MeCab's words for each name."""
+        padding = Morpheme("\0" * _WINDOW, "", "")
+        words = [padding, *(word for name in names for word in (*name, padding))]
+        letters = np.frombuffer("".join([word.text for word in words]).encode("utf-32-le"), np.uint32)
         scripts = np.searchsorted(_SCRIPT_STARTS, letters, "right")
-        templates = [
-            [row[places + offset] for offset in range(first, first + size)]
-            for row, longest in ((letters, 3), (scripts, 4))
-            for size in range(1, longest + 1)
-            for first in range(-min(size + 1, _WINDOW), min(2, _WINDOW - size + 1))
-        ]
-        kinds, lengths = np.array([_number(piece.kind) for piece in pieces]), sizes.clip(max=6)
-        templates += [
-            [is_cut, scripts[places - 1], scripts[places]],
+        lengths = np.array([len(word.text) for word in words])
+        word_of_letter = np.repeat(np.arange(len(words)), lengths)
+
+        # A gap's position is that of the letter after it. `left` and `right` are the words on its two sides.
+        positions = np.flatnonzero((letters[:-1] > 0) & (letters[1:] > 0)) + 1
+        left, right = word_of_letter[positions - 1], word_of_letter[positions]
+        is_cut = left != right
+        word_starts = np.cumsum(lengths) - lengths
+        letters_before = positions - word_starts[left]
+
+        kinds = np.array([_hash_kind(word.kind) for word in words])
+        length_classes = lengths.clip(max=_MAX_COUNTED_LETTERS)
+        templates: list[Sequence[Ints | Flags]] = [
+            *_ngram_templates(letters, positions, _MAX_LETTER_NGRAM),
+            *_ngram_templates(scripts, positions, _MAX_SCRIPT_NGRAM),
+            [is_cut, scripts[positions - 1], scripts[positions]],
             [is_cut, kinds[left], kinds[right]],
-            [is_cut, kinds[left], lengths[left], before.clip(max=6)],
-            [is_cut, kinds[right], lengths[right]],
-            [is_cut, letters[places - 1], before == 1],
-            [is_cut, letters[places], owners[places + 1] != right],
+            [is_cut, kinds[left], length_classes[left], letters_before.clip(max=_MAX_COUNTED_LETTERS)],
+            [is_cut, kinds[right], length_classes[right]],
+            [is_cut, letters[positions - 1], letters_before == 1],
+            [is_cut, letters[positions], word_of_letter[positions + 1] != right],
         ]
-        is_spelled = np.array([piece.kind == LATIN or piece.text[0].isdigit() for piece in pieces])
-        has_gap = np.array([bool(piece.gap) for piece in pieces])
-        is_settled = is_spelled[left] | is_spelled[right] | (is_cut & has_gap[right])
-        counts = [sum([len(piece.text) for piece in name]) - 1 for name in names]
-        features = np.array([_hash(number, columns) for number, columns in enumerate(templates)])
-        return cls(features, is_settled, is_cut, np.cumsum([0, *counts]).tolist())
+        features = np.array([_hash_template(number, columns) for number, columns in enumerate(templates)])
+
+        is_spelled = np.array([word.kind == LATIN or word.text[0].isdigit() for word in words])
+        follows_mark = np.array([bool(word.gap) for word in words])
+        is_settled = is_spelled[left] | is_spelled[right] | (is_cut & follows_mark[right])
+        gap_counts = [sum([len(word.text) for word in name]) - 1 for name in names]
+        return cls(features, is_settled, is_cut, np.cumsum([0, *gap_counts]).tolist())
 
     def cuts(self, flags: Flags) -> list[tuple[int, ...]]:
-        """For each name, the numbers of letters after which there is a flag."""
-        places = np.flatnonzero(flags)
-        bounds = np.searchsorted(places, self.firsts)
-        letters = (places + 1 - np.repeat(self.firsts[:-1], np.diff(bounds))).tolist()
-        return [tuple(letters[first:end]) for first, end in zip(bounds.tolist(), bounds[1:].tolist(), strict=False)]
+        """Convert a flag for each gap to the cuts of each name: the numbers of letters before its flagged gaps."""
+        flagged = np.flatnonzero(flags)
+        bounds = np.searchsorted(flagged, self.offsets)
+        cuts = (flagged + 1 - np.repeat(self.offsets[:-1], np.diff(bounds))).tolist()
+        return [tuple(cuts[start:end]) for start, end in pairwise(bounds.tolist())]
 
     def flags(self, cuts: Sequence[Sequence[int]]) -> Flags:
+        """Convert the cuts of each name to a flag for each gap."""
+        flagged = [offset + cut - 1 for offset, name_cuts in zip(self.offsets, cuts, strict=False) for cut in name_cuts]
         flags = np.zeros(len(self.is_cut), bool)
-        flags[[first + cut - 1 for first, own in zip(self.firsts, cuts, strict=False) for cut in own]] = True
+        flags[flagged] = True
         return flags
 
 
 @dataclass(frozen=True, slots=True)
 class BoundaryModel:
+    """A logistic regression on the hashed features of gaps."""
+
     weights: Floats
 
     def probabilities(self, gaps: Gaps) -> Floats:
-        scores = sum(self.weights[row] for row in gaps.features)
-        return np.where(gaps.is_settled, gaps.is_cut, 0.5 + 0.5 * np.tanh(scores / 2))
+        """Return the probability that a word ends at each gap."""
+        logits = sum(self.weights[row] for row in gaps.features)
+        return np.where(gaps.is_settled, gaps.is_cut, 0.5 + 0.5 * np.tanh(logits / 2))
 
-    def adapted(self, gaps: Gaps, answers: Flags, is_answered: Flags) -> "BoundaryModel":
-        """Trained a little further on some of the places. Only those that it gets wrong move it: agreeing with itself
-        would make it sure of everything, and leave nothing to sample.
+    def adapt(self, gaps: Gaps, labels: Flags, is_labelled: Flags) -> "BoundaryModel":
+        """Return a copy that is trained a little further on the labelled gaps.
+
+        Only those that it gets wrong move it: agreeing with itself would make it sure of everything, and leave nothing
+        to sample.
         """
         model = BoundaryModel(self.weights.copy())
-        for _ in range(_ADAPTING_STEPS):
-            errors = (answers - model.probabilities(gaps)) * is_answered
+        for _ in range(_ADAPTATION_STEPS):
+            errors = (labels - model.probabilities(gaps)) * is_labelled
             wrong = np.flatnonzero(np.abs(errors) > 0.5)
             features = gaps.features[:, wrong].ravel()
-            # A feature that many places share is too general to take the blame.
-            uses = np.bincount(gaps.features.ravel(), None, len(self.weights))[features]
-            np.add.at(model.weights, features, _ADAPTING_RATE * np.tile(errors[wrong], len(gaps.features)) / uses)
+            # A feature that many gaps share is too general to have caused the error, so its step is smaller.
+            frequencies = np.bincount(gaps.features.ravel(), minlength=len(self.weights))[features]
+            updates = _LEARNING_RATE * np.tile(errors[wrong], len(gaps.features)) / frequencies
+            np.add.at(model.weights, features, updates)
         return model
 
 
 @cache
 def general_boundaries() -> BoundaryModel:
+    """Load the bundled model, which has adapted to no list."""
     with np.load(BUNDLED, allow_pickle=False) as arrays:
         return BoundaryModel(arrays["weights"].astype(np.float32) * np.float32(STEP))
 
 
+def _ngram_templates(symbols: Ints, positions: Ints, max_order: int) -> Iterator[list[Ints]]:
+    """Yield the columns of each n-gram of symbols that lies near the gaps, and within the window."""
+    for order in range(1, max_order + 1):
+        for start in range(-min(order + 1, _WINDOW), min(2, _WINDOW - order + 1)):
+            yield [symbols[positions + offset] for offset in range(start, start + order)]
+
+
 @lru_cache(maxsize=1024)
-def _number(kind: str) -> int:
+def _hash_kind(kind: str) -> int:
     return crc32(kind.encode())
 
 
-def _hash(template: int, columns: Sequence[Ints | Flags]) -> Ints:
+def _hash_template(template: int, columns: Sequence[Ints | Flags]) -> Ints:
     value = np.full(len(columns[0]), template + 1, np.uint64)
     for column in columns:
-        value = ((value << np.uint64(21)) ^ (value >> np.uint64(43)) ^ column.astype(np.uint64)) * _MIXER
+        rotated = (value << np.uint64(21)) ^ (value >> np.uint64(43))
+        value = (rotated ^ column.astype(np.uint64)) * _HASH_MULTIPLIER
     return (value >> np.uint64(64 - TABLE_BITS)).astype(np.int32)

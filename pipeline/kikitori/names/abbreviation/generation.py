@@ -1,4 +1,4 @@
-"""From a list of names to all that people may call each, with probabilities."""
+"""Expansion of a list of names into their full forms and abbreviations, with probabilities."""
 
 import math
 import re
@@ -18,28 +18,44 @@ from kikitori.names.alignment import align, recut
 from kikitori.names.morphemes import Morpheme, kana_of, pronounce, text_of
 from kikitori.names.table import Name, OnError
 from kikitori.progress import progress
+from kikitori.types import Floats, Ints
 
 Kept: TypeAlias = Sequence[int]
-"""The numbers of the words that stay."""
-_MAX_CHOICES, _MIN_CHOICES = 1022, 64
+"""The indices of the words that an abbreviation keeps, in the order in which it says them."""
+_Spelling: TypeAlias = tuple[str, str]
+"""The text and the kana of an abbreviation."""
+# How many choices of words are kept for all the segmentations of a name together, and for each at the least.
+_MAX_CHOICES = 1022
+_MIN_CHOICES = 64
+# Pruning before probabilities are summed and normalised is looser than the final threshold, by these factors.
+_CHOICE_PRUNING_MARGIN = 10
+_FORM_PRUNING_MARGIN = 4
 # In the paper's table 1, people swapped words 24 times, and dropped them 242 times.
-_SHARE_OF_SWAPS = 24 / 266
-_MIN_MORAE, _MIN_MORAE_OF_AN_ORDINARY_WORD = 2, 3
-_NO_MORA = re.compile("[ァィゥェォャュョヮ]")
+_SWAP_PROBABILITY = 24 / 266
+_MIN_MORAE = 2
+_MIN_ORDINARY_WORD_MORAE = 3
+_SMALL_KANA = re.compile("[ァィゥェォャュョヮ]")
 _MAX_SAMPLES = 1024
 
 
 @dataclass(frozen=True, slots=True)
 class Steps:
+    """The settings of abbreviation: which of the paper's steps, and of ours, are taken."""
+
     adapt: bool = True
+    """Whether the estimators of words and readings learn from the list."""
     samples: int = 16
-    """Of segmentations. With 0, the likeliest one is used."""
+    """The number of segmentations that are sampled. With 0, the likeliest one is used."""
     drop_similar: bool = True
+    """Whether an abbreviation that sounds like another name is left out."""
     learned: bool = True
+    """Whether the learned model chooses the words that are dropped."""
     deletion: float = 0.25
-    """The chance of each word, unless that is `learned`."""
+    """The probability that each word is dropped, unless that is `learned`."""
     swaps: bool = True
+    """Whether two proper nouns side by side may change places."""
     drop_short: bool = True
+    """Whether very short abbreviations are left out."""
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -49,6 +65,7 @@ class Steps:
 
     @classmethod
     def of(cls, method: str) -> "Steps":
+        """Return the settings of one of `METHODS`."""
         if method not in METHODS:
             raise KikitoriError(f'there is no method called "{method}".', f"Choose from: {', '.join(METHODS)}.")
         return METHODS[method]
@@ -77,134 +94,181 @@ class Form(NamedTuple):
 
 
 class Forms(NamedTuple):
-    """Of one name. The probabilities of each list sum to 1, less those that were too small to keep."""
+    """The forms of one name. The probabilities of each list sum to 1, less those that were too small to keep."""
 
     full: list[Form]
     short: list[Form]
-    """The likeliest first."""
+    """The abbreviations, the likeliest first."""
 
 
 def expand(
-    names: Sequence[Name], steps: Steps | None, *, least: float = 0.0, on_error: OnError = raise_error
+    names: Sequence[Name], steps: Steps | None, *, min_probability: float = 0.0, on_error: OnError = raise_error
 ) -> dict[str, Forms]:
-    """By name. Without `steps`, there are no abbreviations. Those below a probability of `least` are left out."""
+    """Return the forms of each full name.
+
+    Without `steps`, there are no abbreviations. Those below `min_probability` are left out.
+    """
     if not names:
         return {}
-    texts = [name.text for name in names]
-    if steps is None or steps.adapt:
-        analysis = adapt(texts, [name.kana for name in names])[1]
-        said = analysis.words
-    else:
-        analysis = Estimators.general().analyse(texts)
-        said = [align(w, name.kana)[0] if name.kana else w for name, w in zip(names, analysis.words, strict=True)]
-    sounds, rows = list(map(_sound, said)), defaultdict[str, list[int]](list)
-    for number, name in enumerate(names):
-        if unread := next((word.text for word in said[number] if not word.kana), None):
+    analysis, words = _analyse_names(names, adapts=steps is None or steps.adapt)
+    sounds = list(map(_pronounce_words, words))
+    rows_of_name: dict[str, list[int]] = defaultdict(list)
+    for row, name in enumerate(names):
+        if unread := next((word.text for word in words[row] if not word.kana), None):
             on_error(name.error(f'the reading of "{unread}" is not known.', "Give the name a reading in kana."))
         else:
-            rows[name.full].append(number)
-    generator = steps and _Generator(steps, analysis, [(own[0], sounds[n]) for own in rows.values() for n in own])
-    found = {}
-    with progress("Expanding names", len(rows)) as advance:
-        for full, numbers in rows.items():
-            forms = [Form(texts[n], kana_of(said[n]), sounds[n], 1 / len(numbers)) for n in numbers]
-            found[full] = Forms(forms, generator.forms(numbers, least) if generator else [])
+            rows_of_name[name.full].append(row)
+    abbreviator = None
+    if steps:
+        name_sounds = [(rows[0], sounds[row]) for rows in rows_of_name.values() for row in rows]
+        abbreviator = _Abbreviator(steps, analysis, name_sounds)
+    forms = {}
+    with progress("Expanding names", len(rows_of_name)) as advance:
+        for full, rows in rows_of_name.items():
+            full_forms = [Form(names[row].text, kana_of(words[row]), sounds[row], 1 / len(rows)) for row in rows]
+            forms[full] = Forms(full_forms, abbreviator.abbreviate(rows, min_probability) if abbreviator else [])
             advance(1)
-    return found
+    return forms
 
 
-class _Generator:
-    def __init__(self, steps: Steps, analysis: Analysis, sounds: Sequence[tuple[int, str]]) -> None:
-        """A name goes by the first of its rows, and has a sound for each."""
-        self._steps, self._words = steps, analysis.words
+def _analyse_names(names: Sequence[Name], *, adapts: bool) -> tuple[Analysis, list[list[Morpheme]]]:
+    """Return the analysis to abbreviate from, and the words of each full form, read as the list says if it does."""
+    texts = [name.text for name in names]
+    if adapts:
+        _, analysis = adapt(texts, [name.kana for name in names])
+        return analysis, analysis.words
+    analysis = Estimators.general().analyse(texts)
+    pairs = zip(names, analysis.words, strict=True)
+    return analysis, [align(words, name.kana)[0] if name.kana else words for name, words in pairs]
+
+
+class _Abbreviator:
+    """A generator of abbreviations for one list. A name's id is the index of its first row.
+
+    `name_sounds` has the id and the pronunciation of each row.
+    """
+
+    def __init__(self, steps: Steps, analysis: Analysis, name_sounds: Sequence[tuple[int, str]]) -> None:
+        self._steps = steps
+        self._words = analysis.words
         self._model: DropModel = (
             LearnedDropping(Commonness(analysis.words)) if steps.learned else FlatDropping(steps.deletion)
         )
         self._similar = _native.SimilarNames()
-        for name, sound in sounds if steps.drop_similar else ():
-            self._similar.add(name, sound)
-        self._samples = _sample_cuts(analysis, steps) if steps.samples else [[cuts_of(own) for own in analysis.words]]
+        if steps.drop_similar:
+            for name_id, sound in name_sounds:
+                self._similar.add(name_id, sound)
+        self._samples = _sample_cuts(analysis, steps) if steps.samples else [list(map(cuts_of, analysis.words))]
 
-    def forms(self, rows: Sequence[int], least: float) -> list[Form]:
-        chances: dict[tuple[str, str], float] = {}
-        makings: dict[tuple[str, str], tuple[list[Morpheme], Kept]] = {}
+    def abbreviate(self, rows: Sequence[int], min_probability: float) -> list[Form]:
+        """Return the abbreviations of the name that has these rows, the likeliest first."""
+        masses, derivations = self._sum_over_segmentations(rows, min_probability)
+        full_texts = {text_of(self._words[row]) for row in rows}
+        min_mass = min_probability / _FORM_PRUNING_MARGIN
+        accepted = []
+        for (text, kana), mass in masses.items():
+            if mass > min_mass and text not in full_texts:
+                words, kept = derivations[text, kana]
+                kept_words = [words[index] for index in kept]
+                sound = _pronounce_words(kept_words)
+                is_ordinary = len(kept_words) == 1 and not kept_words[0].is_proper
+                if self._is_acceptable(rows[0], text, sound, is_ordinary):
+                    accepted.append((text, kana, sound, mass, is_ordinary))
+        total = math.fsum([mass for _, _, _, mass, _ in accepted])
+        forms = [
+            Form(text, kana, sound, mass / total, is_ordinary)
+            for text, kana, sound, mass, is_ordinary in accepted
+            if mass >= min_probability * total
+        ]
+        return sorted(forms, key=lambda form: (-form.probability, form.text))
+
+    def _sum_over_segmentations(
+        self, rows: Sequence[int], min_probability: float
+    ) -> tuple[dict[_Spelling, float], dict[_Spelling, tuple[list[Morpheme], Kept]]]:
+        """Return the unnormalised probability of each abbreviation, and the first choice of words that spelt it."""
+        masses: dict[_Spelling, float] = {}
+        derivations: dict[_Spelling, tuple[list[Morpheme], Kept]] = {}
         for row in rows:
-            counts, base = Counter([cuts[row] for cuts in self._samples]), self._words[row]
-            most = _MIN_CHOICES if least else max(_MAX_CHOICES // len(counts), _MIN_CHOICES)
+            likeliest_words = self._words[row]
+            counts = Counter([sample[row] for sample in self._samples])
+            max_choices = _MIN_CHOICES if min_probability else max(_MAX_CHOICES // len(counts), _MIN_CHOICES)
             for cuts, count in counts.items():
-                words, share = base if cuts == cuts_of(base) else recut(base, cuts), count / len(self._samples)
-                for kept, probability in self._choices(words, most, least / 10 / share):
-                    key = _spelling(words, kept)
-                    chances[key] = chances.get(key, 0.0) + share * probability
-                    makings.setdefault(key, (words, kept))
-        wholes = {text_of(self._words[row]) for row in rows}
-        fitting = []
-        for (text, kana), chance in chances.items():
-            if chance > least / 4 and text not in wholes:
-                whole, kept = makings[text, kana]
-                words = [whole[index] for index in kept]
-                sound, is_ordinary = _sound(words), len(words) == 1 and not words[0].is_proper
-                if self._fits(rows[0], text, sound, is_ordinary):
-                    fitting.append((text, kana, sound, chance, is_ordinary))
-        total = math.fsum([own[3] for own in fitting])
-        forms = [Form(text, kana, sound, p / total, o) for text, kana, sound, p, o in fitting if p >= least * total]
-        return sorted(forms, key=lambda own: (-own.probability, own.text))
+                words = likeliest_words if cuts == cuts_of(likeliest_words) else recut(likeliest_words, cuts)
+                share = count / len(self._samples)
+                threshold = min_probability / _CHOICE_PRUNING_MARGIN / share
+                for kept, probability in self._choose_words(words, max_choices, threshold):
+                    spelling = _spell(words, kept)
+                    masses[spelling] = masses.get(spelling, 0.0) + share * probability
+                    derivations.setdefault(spelling, (words, kept))
+        return masses, derivations
 
-    def _choices(self, words: list[Morpheme], most: int, least: float) -> Sequence[tuple[Kept, float]]:
+    def _choose_words(self, words: list[Morpheme], max_choices: int, threshold: float) -> Sequence[tuple[Kept, float]]:
+        """Return the likeliest ways to drop or swap words, each with its probability."""
         if len(words) < 2 or not all(word.kana for word in words):
             return []
-        choices = _native.likeliest_subsequences([len(w.text) for w in words], self._model.scores(words), most, least)
-        if not (orders := _swaps(words) if self._steps.swaps else []):
+        lengths = [len(word.text) for word in words]
+        choices = _native.likeliest_subsequences(lengths, self._model.scores(words), max_choices, threshold)
+        orders = _swapped_orders(words) if self._steps.swaps else []
+        if not orders:
             return choices
-        swapped: list[tuple[Kept, float]] = [(order, _SHARE_OF_SWAPS / len(orders)) for order in orders]
-        return [*((kept, probability * (1 - _SHARE_OF_SWAPS)) for kept, probability in choices), *swapped]
+        swapped: list[tuple[Kept, float]] = [(order, _SWAP_PROBABILITY / len(orders)) for order in orders]
+        return [*((kept, probability * (1 - _SWAP_PROBABILITY)) for kept, probability in choices), *swapped]
 
-    def _fits(self, name: int, text: str, sound: str, is_ordinary: bool) -> bool:
+    def _is_acceptable(self, name_id: int, text: str, sound: str, is_ordinary: bool) -> bool:
         if self._steps.drop_short:
-            fewest = _MIN_MORAE_OF_AN_ORDINARY_WORD if is_ordinary else _MIN_MORAE
-            if len(text) == 1 or sound.endswith("ッ") or (len(sound) < 2 * fewest and morae(sound) < fewest):
+            min_morae = _MIN_ORDINARY_WORD_MORAE if is_ordinary else _MIN_MORAE
+            # A mora has at most two kana, so most sounds need no counting.
+            has_few_morae = len(sound) < 2 * min_morae and count_morae(sound) < min_morae
+            if len(text) == 1 or sound.endswith("ッ") or has_few_morae:
                 return False
-        return not self._similar.has_other_than(name, sound)
+        return not self._similar.has_other_than(name_id, sound)
 
 
-def _spelling(words: Sequence[Morpheme], kept: Kept) -> tuple[str, str]:
-    """The text and the kana. A space or a mark stays only between the words that it stood between."""
-    text, kana, following = "", "", -1
+def _spell(words: Sequence[Morpheme], kept: Kept) -> _Spelling:
+    """Join the kept words. A space or a mark stays only between the words that it stood between."""
+    text = kana = ""
+    next_index = -1
     for index in kept:
-        own_text, own_kana, _, gap = words[index]
-        text += gap + own_text if index == following else own_text
-        kana, following = kana + own_kana, index + 1
+        word_text, word_kana, _, gap = words[index]
+        text += gap + word_text if index == next_index else word_text
+        kana += word_kana
+        next_index = index + 1
     return text, kana
 
 
-def morae(sound: str) -> int:
-    return len(_NO_MORA.sub("", sound))
+def count_morae(sound: str) -> int:
+    """Count the morae of a pronunciation in katakana."""
+    return len(_SMALL_KANA.sub("", sound))
 
 
-def _sound(words: Sequence[Morpheme]) -> str:
+def _pronounce_words(words: Sequence[Morpheme]) -> str:
     return "".join([pronounce(word.text, word.kana) for word in words])
 
 
-def _swaps(words: Sequence[Morpheme]) -> list[Kept]:
-    """Of two proper nouns side by side, as in the streets of a crossing."""
+def _swapped_orders(words: Sequence[Morpheme]) -> list[Kept]:
+    """Return each order of the words that swaps two proper nouns side by side, such as the streets of a crossing."""
     proper = [index for index, word in enumerate(words) if word.kind.startswith("名詞-固有名詞")]
     return [(*range(index), index + 1, index, *range(index + 2, len(words))) for index in proper if index + 1 in proper]
 
 
 def _sample_cuts(analysis: Analysis, steps: Steps) -> list[list[tuple[int, ...]]]:
-    """Section 4.3. A name's random numbers come from its own text, and not from its place in the list."""
-    sizes = np.diff(analysis.gaps.firsts)
-    seeds = [xxhash.xxh3_64_intdigest(text_of(own).encode(), steps.seed) for own in analysis.words]
-    state = np.repeat(np.array(seeds, np.uint64), sizes)
-    state += (np.arange(len(state)) - np.repeat(analysis.gaps.firsts[:-1], sizes)).astype(np.uint64) << np.uint64(32)
+    """Sample segmentations (the paper's section 4.3), and return their cuts by sample and by name.
+
+    A name's random numbers come from its text, and not from its place in the list.
+    """
+    gaps = analysis.gaps
+    gap_counts = np.diff(gaps.offsets)
+    seeds = [xxhash.xxh3_64_intdigest(text_of(words).encode(), steps.seed) for words in analysis.words]
+    counters = np.repeat(np.array(seeds, np.uint64), gap_counts)
+    index_in_name = np.arange(len(counters)) - np.repeat(gaps.offsets[:-1], gap_counts)
+    counters += index_in_name.astype(np.uint64) << np.uint64(32)
     return [
-        analysis.gaps.cuts(_uniform(state + np.uint64(sample)) < analysis.probabilities)
-        for sample in range(steps.samples)
+        gaps.cuts(_uniform(counters + np.uint64(sample)) < analysis.probabilities) for sample in range(steps.samples)
     ]
 
 
-def _uniform(counters: np.ndarray) -> np.ndarray:
-    """SplitMix64's mixing, from 0 to 1."""
+def _uniform(counters: Ints) -> Floats:
+    """Hash unsigned 64-bit counters to uniform numbers from 0 to 1, with SplitMix64's mixing."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         counters = (counters ^ (counters >> np.uint64(shift))) * np.uint64(factor)
     return (counters >> np.uint64(11)) / 2.0**53
