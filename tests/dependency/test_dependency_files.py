@@ -32,16 +32,15 @@ CAT = "# sent_id = cat\n" + "".join(row.replace(" ", "\t") + "\n" for row in ROW
 
 
 def sentences(path):
-    return [own.tree.words for own in read_conllu(path, with_links=True, on_error=raise_error)]
+    return [sentence.tree.words for sentence in read_conllu(path, with_links=True, on_error=raise_error)]
 
 
 def test_conllu_keeps_its_words_and_tags_and_its_heads_and_misc_are_never_read(tmp_path, run, module):
     rows = [[*row.split()[:6], "?", "x", "9:x", "BunsetuBILabel=B|Phrase=1"] for row in ROWS]
     spoilt = "# sent_id = cat\r\n1-2\t猫が" + "\t_" * 8 + "\r\n" + "".join("\t".join(row) + "\r\n" for row in rows)
     (tmp_path / "spoilt").write_bytes(spoilt.encode("cp932"))
-    first, second = run("dependency", "parse", write(tmp_path, CAT, "cat.conllu"), tmp_path / "spoilt").stdout.split(
-        "\n\n"
-    )[:2]
+    result = run("dependency", "parse", write(tmp_path, CAT, "cat.conllu"), tmp_path / "spoilt")
+    first, second = result.stdout.split("\n\n")[:2]
     assert first == second
     assert [line.split("\t")[:8] for line in first.split("\n")[1:]] == [row.split()[:8] for row in ROWS]
     assert module("conllu").parse(first)[0].metadata == {"sent_id": "cat"}
@@ -73,10 +72,10 @@ def test_a_bad_sentence_or_file_does_not_stop_the_rest(tmp_path, run):
         "lost.txt: there is no",
         "b.txt, line 1: the sentence has 1,600",
     ]
-    assert all(own in result.stderr for own in messages)
+    assert all(message in result.stderr for message in messages)
     records = json.loads(result.stdout)
-    assert [own["text"] for own in records] == ["猫が魚を食べる", "雨だ。", "傘はある？", "1,200円です"]
-    assert [(own["text"], own["upos"], own["head"]) for own in records[-1]["words"]][:2] == [
+    assert [record["text"] for record in records] == ["猫が魚を食べる", "雨だ。", "傘はある？", "1,200円です"]
+    assert [(word["text"], word["upos"], word["head"]) for word in records[-1]["words"]][:2] == [
         ("1,200", "NUM", 2),
         ("円", "NOUN", 0),
     ]
@@ -97,7 +96,7 @@ def test_standard_input_is_parsed_without_torch():
 def test_a_picture_has_every_word_as_text():
     tree = DependencyTree((Node("<b>&\x01", head=2, label="<i>"), Node("猫", label="root")))
     picture = ElementTree.fromstring(to_svg([tree, tree]))
-    texts = [own.text for own in picture.findall(".//{*}text") if own.text]
+    texts = [element.text for element in picture.findall(".//{*}text") if element.text]
     assert texts == ["<i>", "<b>&", "root", "猫"] * 2
     assert len(picture.findall(".//{*}path")) == 4
 
@@ -108,18 +107,20 @@ def test_a_deep_tree_is_drawn_within_bounds():
 
 
 def test_heads_and_labels_are_scored(tmp_path, run):
-    right = write(tmp_path, CAT, "right.conllu")
-    found = write(tmp_path, CAT.replace("5\tnsubj", "3\tnsubj").replace("\tobj", "\tobl"), "found.conllu")
-    result = json.loads(run("dependency", "evaluate", right, found, "--json").stdout)
+    reference = write(tmp_path, CAT, "right.conllu")
+    parsed = write(tmp_path, CAT.replace("5\tnsubj", "3\tnsubj").replace("\tobj", "\tobl"), "found.conllu")
+    result = json.loads(run("dependency", "evaluate", reference, parsed, "--json").stdout)
     assert (result["uas"], result["las"], result["words"]) == (0.8, 0.6, 5)
     other = write(tmp_path, CAT.replace("猫", "犬"), "other.conllu")
-    assert "other.conllu, line 1: this sentence is not" in run("dependency", "evaluate", right, other, status=1).stderr
+    assert (
+        "other.conllu, line 1: this sentence is not" in run("dependency", "evaluate", reference, other, status=1).stderr
+    )
 
 
 def test_links_inside_and_between_partial_trees_are_told_apart(tmp_path):
-    [right] = sentences(write(tmp_path, CAT, "cat.conllu"))
-    found = [Node("", head=head, phrase=phrase) for head, phrase in zip([3, 1, 5, 3, 0], [1, 1, 2, 2, 3], strict=True)]
-    result = figures([tally(right, found)])
+    [reference] = sentences(write(tmp_path, CAT, "cat.conllu"))
+    parsed = [Node("", head=head, phrase=phrase) for head, phrase in zip([3, 1, 5, 3, 0], [1, 1, 2, 2, 3], strict=True)]
+    result = figures([tally(reference, parsed)])
     assert (result["uas_inside"], result["uas_between"], result["mean_phrase_length"]) == (1, 2 / 3, 5 / 3)
 
 
@@ -137,17 +138,20 @@ def test_counts_learn_what_their_treebank_says(tmp_path, run):
 
 
 def test_the_network_learns_and_numpy_scores_as_torch_does(tmp_path, module):
-    torch, fitting = module("torch"), module("kikitori.training.dependency.network")
+    torch = module("torch")
+    fitting = module("kikitori.training.dependency.network")
     treebank = write(tmp_path, CAT.replace("5\tnsubj", "3\tnmod") * 20, "odd.conllu")
     train_links([treebank], tmp_path / "model", kind="network", on_error=raise_error, epochs=25, seed=0)
     [tree] = DependencyParser(tmp_path / "model").parse("猫が魚を食べる")
     assert (tree.words[0].head, tree.words[0].label) == (3, "nmod")
 
-    ours, words = load_links(), sentences(treebank)[0]
+    ours = load_links()
+    words = sentences(treebank)[0]
     theirs = fitting._Network(ours._vocabulary).eval()
-    theirs.load_state_dict({name: torch.from_numpy(own) for name, own in ours._weights.items()})
+    theirs.load_state_dict({name: torch.from_numpy(array) for name, array in ours._weights.items()})
     expected = theirs.link_scores(theirs.states(torch.from_numpy(ours._vocabulary.encode(words))[None]))[0]
-    scores, expected = ours.links([general_forest(words)])[0].scores, expected.detach().numpy()
+    scores = ours.links([general_forest(words)])[0].scores
+    expected = expected.detach().numpy()
     assert scores == pytest.approx(expected, abs=float(np.abs(expected).max()) / 100)  # inputs are multiplied in 8 bits
     assert (scores.argmax(axis=1) == expected.argmax(axis=1)).all()
 
@@ -188,7 +192,7 @@ def test_an_experiment_compares_parsers_on_a_real_treebank(data, tmp_path):
         """,
     )
     results = open_experiment(config, tmp_path / "cache").run(tmp_path / "out")
-    baseline, counts, network, inverted_baseline, *_ = (own["uas"] for own in results["systems"])
+    baseline, counts, network, inverted_baseline, *_ = (system["uas"] for system in results["systems"])
     assert inverted_baseline < baseline < counts < network
     assert results["systems"][2]["p_value"] < 0.01
     assert "&lt;b&gt;, exact" in (tmp_path / "out/report.html").read_text()

@@ -28,9 +28,8 @@ def parser():
 
 @pytest.fixture(scope="module")
 def dev(data):
-    return [
-        own.tree.words for own in read_conllu(data / "treebank/dev.conllu.xz", with_links=True, on_error=raise_error)
-    ]
+    sentences = read_conllu(data / "treebank/dev.conllu.xz", with_links=True, on_error=raise_error)
+    return [sentence.tree.words for sentence in sentences]
 
 
 def is_one_tree(heads):
@@ -49,11 +48,14 @@ def test_the_exact_search_finds_the_best_of_all_trees(size, seed, has_ties):
     scores = np.random.default_rng(seed).normal(0, 2, (size, size + 1))
     scores = scores.round() if has_ties else scores
     scores[range(size), range(1, size + 1)] = -1e9
-    best = max(scores[range(size), own].sum() for own in product(range(size + 1), repeat=size) if is_one_tree(own))
-    found, quick = exact(scores), greedy(scores)
-    assert is_one_tree(found.tolist())
-    assert is_one_tree(quick.tolist())
-    assert scores[range(size), found].sum() == pytest.approx(best)
+    best = max(
+        scores[range(size), heads].sum() for heads in product(range(size + 1), repeat=size) if is_one_tree(heads)
+    )
+    exact_heads = exact(scores)
+    greedy_heads = greedy(scores)
+    assert is_one_tree(exact_heads.tolist())
+    assert is_one_tree(greedy_heads.tolist())
+    assert scores[range(size), exact_heads].sum() == pytest.approx(best)
 
 
 def test_the_greedy_search_cannot_take_back_its_first_link():
@@ -63,14 +65,14 @@ def test_the_greedy_search_cannot_take_back_its_first_link():
 
 @given(st.lists(st.booleans(), max_size=30), st.integers(0, 10**6), st.sampled_from(list(SEARCHES)), st.booleans())
 def test_any_scores_give_one_tree_that_keeps_the_partial_ones(joins, seed, search, is_broken):
-    inner = [0, *(number * joined for number, joined in enumerate(joins, 1))]
+    inner = [0, *(number if joined else 0 for number, joined in enumerate(joins, 1))]
     rng = np.random.default_rng(seed)
     scores = rng.choice(
         [np.nan, np.inf, -np.inf, 0] if is_broken else rng.normal(0, 9, 50), (len(inner), len(inner) + 1)
     )
     heads, score = merge(phrases.forest_of([Node("あ")] * len(inner), inner), scores, SEARCHES[search])
     assert is_one_tree(heads)
-    assert all(head == own for head, own in zip(heads, inner, strict=True) if own)
+    assert all(head == inner_head for head, inner_head in zip(heads, inner, strict=True) if inner_head)
     assert -np.inf < score <= 1e-9
 
 
@@ -92,7 +94,7 @@ def test_any_text_gives_whole_trees_that_the_conllu_library_reads(parser, module
         assert is_one_tree([word.head for word in tree.words])
         assert [word.label == "root" for word in tree.words] == [not word.head for word in tree.words]
         [read] = module("conllu").parse(to_conllu(tree, 1))
-        assert [(own["form"], own["head"]) for own in read] == [(word.text, word.head) for word in tree.words]
+        assert [(token["form"], token["head"]) for token in read] == [(word.text, word.head) for word in tree.words]
         assert read.to_tree().token["deprel"] == "root"
 
 
@@ -120,15 +122,16 @@ def test_odd_text_gives_a_tree(parser, text):
 
 
 def test_nine_heads_in_ten_are_right_and_inversion_costs_little(parser, dev):
-    def heads_right(sentences):
-        trees = merge_forests(
-            parser, [forest_of_words([Node(w.text, w.lemma, w.upos, w.xpos) for w in own]) for own in sentences]
-        )
-        return figures([tally(own, tree.words) for own, tree in zip(sentences, trees, strict=True)])
+    def evaluate(sentences):
+        unlinked = [[Node(word.text, word.lemma, word.upos, word.xpos) for word in words] for words in sentences]
+        trees = merge_forests(parser, list(map(forest_of_words, unlinked)))
+        return figures([tally(words, tree.words) for words, tree in zip(sentences, trees, strict=True)])
 
-    chance = Random(0)
-    pairs = [(own, moved) for own in dev if (moved := CONDITIONS["inverted"](own, chance)) != own]
-    clean, (before, after) = heads_right(dev), map(heads_right, zip(*pairs, strict=True))
+    rng = Random(0)
+    inverted = [CONDITIONS["inverted"](words, rng) for words in dev]
+    pairs = [(words, moved) for words, moved in zip(dev, inverted, strict=True) if moved != words]
+    clean = evaluate(dev)
+    before, after = map(evaluate, zip(*pairs, strict=True))
     assert len(pairs) > 400
     assert clean["uas"] >= 0.9
     assert after["uas"] >= before["uas"] - 0.03
@@ -136,36 +139,37 @@ def test_nine_heads_in_ten_are_right_and_inversion_costs_little(parser, dev):
 
 
 def test_disfluent_copies_keep_their_links(dev):
-    chance = Random(1)
+    rng = Random(1)
     for words in dev[:150]:
         before = links(words)
-        assert links(CONDITIONS["inverted"](words, chance)) == before
-        assert set(links(CONDITIONS["fillers"](words, chance))) > set(before)
-        assert set(links(CONDITIONS["no-particles"](words, chance))) <= set(before)
-        assert is_one_tree([word.head for word in for_training(words, chance)])
+        assert links(CONDITIONS["inverted"](words, rng)) == before
+        assert set(links(CONDITIONS["fillers"](words, rng))) > set(before)
+        assert set(links(CONDITIONS["no-particles"](words, rng))) <= set(before)
+        assert is_one_tree([word.head for word in for_training(words, rng)])
 
 
 def test_a_sentence_is_parsed_alike_alone_and_among_others(parser):
     texts = ["行く", "京都駅から清水寺へ行くバスはどこから出ますか", "雨が降った"]
-    together, alone = parser.parse("\n".join(texts)), [parser.parse(own)[0] for own in texts]
-    assert [own.words for own in together] == [own.words for own in alone]
-    assert [own.score for own in together] == pytest.approx([own.score for own in alone], abs=1e-3)
+    together = parser.parse("\n".join(texts))
+    alone = [parser.parse(text)[0] for text in texts]
+    assert [tree.words for tree in together] == [tree.words for tree in alone]
+    assert [tree.score for tree in together] == pytest.approx([tree.score for tree in alone], abs=1e-3)
 
 
-def said(*texts, pauses=()):
-    """A word each half second, with two seconds before those at the `pauses`."""
+def timed_words(*texts, pauses=()):
+    """Return a word for each half second, with two seconds before those at the `pauses`."""
     starts = np.cumsum([0.5 + 2 * (index in pauses) for index in range(len(texts))]).tolist()
     return tuple(Word(text, "ア", start, 0.5, 1.0) for text, start in zip(texts, starts, strict=True))
 
 
 def test_a_long_pause_begins_another_tree(parser):
-    trees = parser.parse(Hypothesis(said("雨", "です", "傘", "を", "ください", pauses=[2])))
-    assert [(own.text, own.words[0].start) for own in trees] == [("雨です", 0.5), ("傘をください", 3.5)]
+    trees = parser.parse(Hypothesis(timed_words("雨", "です", "傘", "を", "ください", pauses=[2])))
+    assert [(tree.text, tree.words[0].start) for tree in trees] == [("雨です", 0.5), ("傘をください", 3.5)]
     assert parser.parse(Hypothesis()) == []
 
 
 def test_reranking_prefers_what_parses_well(parser):
-    odd, plain = said(*"を 読む が に 本 彼 は".split()), said(*"彼 が 本 を 読む".split())
+    odd, plain = timed_words(*"を 読む が に 本 彼 は".split()), timed_words(*"彼 が 本 を 読む".split())
     hypotheses = [Hypothesis(odd, 0.001), Hypothesis(plain)]
     assert [parser.rerank(hypotheses, weight)[0].words for weight in (0, 1)] == [odd, plain]
 
@@ -173,20 +177,21 @@ def test_reranking_prefers_what_parses_well(parser):
 def test_a_users_grammar_gives_its_trees_with_no_second_parse(parser, tmp_path, clip, models, monkeypatch):
     # The heads are wrong on purpose: nothing but this grammar could have made these links.
     rules = "public <s> = <bus> は {head} どこから 出ますか;\n<bus> = 京都駅 {head} へ 行く バス;"
-    heard = Recognizer(am=models, lm=written(tmp_path, rules)).transcribe(clip)
-    phrases._phrases.cache_clear()
+    hypothesis = Recognizer(am=models, lm=written(tmp_path, rules)).transcribe(clip)
+    phrases._parse_run.cache_clear()
     monkeypatch.setattr("kikitori.grammar.parsing.chart.Chart.__init__", lambda *_: pytest.fail("it parsed again"))
-    [tree] = parser.parse(heard)
+    [tree] = parser.parse(hypothesis)
     assert [word.head for word in tree.words] == [5, 1, 1, 1, 0, 5, 5]
-    assert [(word.start, word.end) for word in tree.words] == [(word.start, word.end) for word in heard.words]
+    assert [(word.start, word.end) for word in tree.words] == [(word.start, word.end) for word in hypothesis.words]
     with pytest.raises(pytest.fail.Exception, match="parsed again"):
-        parser.parse(heard.text)
+        parser.parse(hypothesis.text)
 
 
 def test_a_rule_that_names_no_head_gets_the_usual_one(parser, tmp_path):
-    model, texts = model_of(tmp_path), ["りんご", "を", "ください", "3", "個"]
+    model = model_of(tmp_path)
+    texts = ["りんご", "を", "ください", "3", "個"]
     parse = model.parser.trees(model.parser.words_of("".join(texts)))
-    [tree] = parser.parse(Hypothesis(said(*texts), parse=parse))
+    [tree] = parser.parse(Hypothesis(timed_words(*texts), parse=parse))
     assert [word.phrase for word in tree.words] == [1, 1, 1, 2, 2]
     assert {("りんご", "ください"), ("3", "個"), ("ください", "")} <= set(links(tree.words))
 
@@ -194,7 +199,7 @@ def test_a_rule_that_names_no_head_gets_the_usual_one(parser, tmp_path):
 def test_the_pieces_of_a_number_are_one_word_of_the_tree(parser, tmp_path):
     model = model_of(tmp_path, "public <s> = <tens> <rest> {head}; <tens> = 20 | 30; <rest> = 5 番 {head} です;")
     parse = model.parser.trees(model.parser.words_of("25番です"))
-    [tree] = parser.parse(Hypothesis(said("25", "番", "です"), parse=parse))
+    [tree] = parser.parse(Hypothesis(timed_words("25", "番", "です"), parse=parse))
     assert [word.head for word in tree.words] == [2, 0, 2]
 
 
@@ -202,17 +207,20 @@ def test_heads_outlast_learning(tmp_path):
     model = model_of(tmp_path, "public <s> = <a> {head} です | [とても] (赤い | 青い) {head} <a>; <a> = 桃;")
     save_grammar(taught(model, "桃です"), tmp_path / "learned")
     parser = load_grammar(tmp_path / "learned").model.parser
-    marks = [[own.is_head for own in parser.trees(parser.words_of(text))[0].children] for text in ("桃です", "青い桃")]
+    marks = [
+        [child.is_head for child in parser.trees(parser.words_of(text))[0].children] for text in ("桃です", "青い桃")
+    ]
     assert marks == [[True, False], [True, False]]
 
 
 def test_human_speech_gives_a_tree_whose_words_carry_their_times(data, run):
     clip = read_manifest(data / "speech/dev-jsut/manifest.tsv")[0]
     [record] = json.loads(run("transcribe", clip.audio, "--parse", "--parse-weight", 0.1, "--nbest", 2).stdout)
-    [tree], spoken = record["dependencies"], [own for own in record["words"] if own["reading"]]
+    [tree] = record["dependencies"]
+    spoken = [word for word in record["words"] if word["reading"]]
     keys = ("text", "start", "end")
-    assert [[own[key] for key in keys] for own in tree["words"]] == [[own[key] for key in keys] for own in spoken]
-    assert is_one_tree([own["head"] for own in tree["words"]])
+    assert [[word[key] for key in keys] for word in tree["words"]] == [[word[key] for key in keys] for word in spoken]
+    assert is_one_tree([word["head"] for word in tree["words"]])
     water, particle = tree["words"][:2]
     assert (water["text"], water["label"], particle["head"], particle["label"]) == ("水", "obj", 1, "case")
-    assert all(own["dependencies"] for own in record["nbest"])
+    assert all(hypothesis["dependencies"] for hypothesis in record["nbest"])

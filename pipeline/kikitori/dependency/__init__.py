@@ -1,1 +1,1 @@
-"""Partial trees merged into one dependency tree, after Tashiro, Takezawa and Morimoto."""
+"""Dependency parsing by merging partial trees into one, after Tashiro, Takezawa and Morimoto."""

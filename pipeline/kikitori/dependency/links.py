@@ -1,4 +1,4 @@
-"""What merging needs of a model."""
+"""The interface between a model of links and the merging of partial trees."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,22 +14,28 @@ class Forest(NamedTuple):
 
     words: Sequence[Node]
     heads: Sequence[int]
-    """From 1, and 0 for the top of each partial tree."""
+    """The number of each word's head, from 1. The top of each partial tree has 0."""
     tops: Sequence[int]
-    """For each word, the index of the top of its tree."""
+    """The index, from 0, of the top of each word's tree."""
 
 
 @dataclass(frozen=True, slots=True)
 class Links:
+    """A model's scores for the possible links of one sentence."""
+
     scores: Floats
-    """By word and head, where head 0 is the root. In natural logarithms, up to a constant for each word."""
+    """Natural log probabilities, up to a constant for each word, of shape (words, words + 1). Head 0 is the root."""
     name: Callable[[Sequence[int]], Sequence[tuple[str, str]]]
-    """Given the heads, the label and the UPOS of each word."""
+    """A function from the chosen heads to the label and the UPOS of each word."""
 
 
 class LinkModel(Protocol):
+    """A model that scores and labels the links between words."""
+
     kind: str
 
-    def links(self, forests: Sequence[Forest]) -> list[Links]: ...
+    def links(self, forests: Sequence[Forest]) -> list[Links]:
+        """Score the possible links of each sentence."""
 
-    def save(self, folder: Path) -> None: ...
+    def save(self, folder: Path) -> None:
+        """Write the model's files into a folder that exists."""

@@ -14,59 +14,74 @@ from kikitori.grammar.parsing.parser import Parser
 from kikitori.grammar.tree import Tree
 
 _Classes: TypeAlias = tuple[tuple[int, float], ...]
-"""Those of a word, each with its cost."""
+"""The grammar's word classes that a word belongs to, each with its cost."""
 GRAMMAR = Path(__file__).with_suffix(".jsgf")
 _FUNCTION_WORDS = ("助詞", "助動詞", "補助記号")
+# A class that names the word itself fits better than one that names only its tag.
+_TAG_ONLY_COST = 5.0
 
 
 def general_forest(words: Sequence[Node]) -> Forest:
-    """Each stretch between pauses is covered by its fewest phrases. A word that is in none stands alone."""
-    heads, classes = [0] * len(words), tuple(_classes(word.text, word.xpos) for word in words)
+    """Cover each stretch between pauses with the fewest phrases of the general grammar. Other words stand alone."""
+    heads = [0] * len(words)
+    classes = tuple(_word_classes(word.text, word.xpos) for word in words)
+    # Cutting wherever no phrase can go on leaves short runs, most of which have been parsed before.
     cuts = [
         index
         for index, word in enumerate(words)
-        if word.follows_pause or index % MAX_WORDS == 0 or not _can_meet(classes[index - 1], classes[index])
+        if word.follows_pause or index % MAX_WORDS == 0 or not _can_adjoin(classes[index - 1], classes[index])
     ]
-    for first, end in pairwise([*cuts, len(words)]):
-        for start, tree in _phrases(classes[first:end]):
-            for index, head in links_in(tree, first + start, words):
+    for run_start, run_end in pairwise([*cuts, len(words)]):
+        for offset, tree in _parse_run(classes[run_start:run_end]):
+            for index, head in links_in(tree, run_start + offset, words):
                 heads[index] = head + 1
     return forest_of(words, heads)
 
 
 def forest_of(words: Sequence[Node], heads: Sequence[int]) -> Forest:
+    """Make a forest from heads that have no cycle."""
     tops = tops_of(heads)
     assert tops is not None
     return Forest(words, heads, tops)
 
 
 def links_in(
-    tree: Tree, first: int, words: Sequence[Node], word_of: Callable[[int], int] = lambda leaf: leaf
+    tree: Tree, first_leaf: int, words: Sequence[Node], word_of: Callable[[int], int] = lambda leaf: leaf
 ) -> Iterator[tuple[int, int]]:
-    """Pairs of the indices of a word and its head, where the tree's leaves are counted from `first`.
+    """Yield the indices of each word and its head in a phrase-structure tree, whose leaves count from `first_leaf`.
 
     Each child depends on the one that its rule marks as the head. Where none is marked, that is the last child that is
     not a function word, nor a verb that only helps the one before.
     """
     nodes = list(tree)
-    leaf, tops = first + sum(not node.children for node in nodes), list[int]()
+    leaf = first_leaf + sum(not node.children for node in nodes)
+    stack: list[int] = []  # the head word of each subtree whose parent is still to come
     for node in reversed(nodes):
         if not node.children:
-            tops.append(word_of(leaf := leaf - 1))
+            leaf -= 1
+            stack.append(word_of(leaf))
             continue
-        own = [tops.pop() for _ in node.children]
-        marked = [index for index, child in zip(own, node.children, strict=True) if child.is_head] or own
-        head = next((index for index in reversed(marked) if len(marked) == 1 or _can_head(words, index)), marked[0])
-        yield from ((index, head) for index in own if index != head)
-        tops.append(head)
+        child_heads = [stack.pop() for _ in node.children]
+        marked = [index for index, child in zip(child_heads, node.children, strict=True) if child.is_head]
+        head = _choose_head(marked or child_heads, words)
+        yield from ((index, head) for index in child_heads if index != head)
+        stack.append(head)
+
+
+def _choose_head(candidates: list[int], words: Sequence[Node]) -> int:
+    for index in reversed(candidates[1:]):
+        if _can_head(words, index):
+            return index
+    return candidates[0]
 
 
 def _can_head(words: Sequence[Node], index: int) -> bool:
-    word, before = words[index], words[index - 1]
-    is_helping = (
-        index > 0 and word.xpos.startswith("動詞-非自立") and ("接続助詞" in before.xpos or "サ変可能" in before.xpos)
-    )
-    return not is_helping and not word.xpos.startswith(_FUNCTION_WORDS)
+    xpos = words[index].xpos
+    if index > 0 and xpos.startswith("動詞-非自立"):
+        previous_xpos = words[index - 1].xpos
+        is_auxiliary = "接続助詞" in previous_xpos or "サ変可能" in previous_xpos  # as in 見ている and 勉強する
+        return not is_auxiliary
+    return not xpos.startswith(_FUNCTION_WORDS)
 
 
 @cache
@@ -75,22 +90,22 @@ def _parser() -> Parser:
 
 
 @lru_cache(maxsize=1 << 16)
-def _classes(text: str, xpos: str) -> _Classes:
-    """A class that names the word itself fits better than one that names only its tag."""
-    parts = xpos.split("-")
-    tags = ["-".join(parts[:count]) for count in range(1, len(parts) + 1)]
-    keys = [*((tag, 5.0) for tag in tags), *((f"{tag}.{text}", 0.0) for tag in tags)]
-    return tuple((leaf.symbol, cost) for key, cost in keys for leaf in _parser().leaves(key, 0, 1))
+def _word_classes(text: str, xpos: str) -> _Classes:
+    levels = xpos.split("-")
+    tags = ["-".join(levels[:count]) for count in range(1, len(levels) + 1)]
+    terminals = [*((tag, _TAG_ONLY_COST) for tag in tags), *((f"{tag}.{text}", 0.0) for tag in tags)]
+    return tuple((leaf.symbol, cost) for terminal, cost in terminals for leaf in _parser().leaves(terminal, 0, 1))
 
 
 @lru_cache(maxsize=1 << 14)
-def _can_meet(before: _Classes, after: _Classes) -> bool:
-    """Cutting wherever no phrase can go on leaves short runs, most of which have been parsed before."""
-    return any((a, b) in _parser().binary.neighbours for a, _ in before for b, _ in after)
+def _can_adjoin(before: _Classes, after: _Classes) -> bool:
+    """Return whether any phrase can hold these two words side by side."""
+    return any((left, right) in _parser().binary.neighbours for left, _ in before for right, _ in after)
 
 
 @lru_cache(maxsize=1 << 12)
-def _phrases(run: tuple[_Classes, ...]) -> list[tuple[int, Tree]]:
-    leaves = (Leaf(at, at + 1, symbol, "", cost) for at, own in enumerate(run) for symbol, cost in own)
+def _parse_run(run: tuple[_Classes, ...]) -> list[tuple[int, Tree]]:
+    """Return the start and the tree of each phrase that has more than one word."""
+    leaves = (Leaf(index, index + 1, symbol, "", cost) for index, classes in enumerate(run) for symbol, cost in classes)
     chart = Chart(_parser().binary, leaves, len(run))
     return [(piece.start, chart.tree(piece)) for piece in chart.pieces if piece.end - piece.start > 1]

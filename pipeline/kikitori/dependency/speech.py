@@ -14,61 +14,91 @@ from kikitori.transcript.hypothesis import Hypothesis, Word
 from kikitori.transcript.postprocess.punctuation import FULL_STOP, QUESTION_MARK
 from kikitori.types import Seconds
 
-_PAUSE: Seconds = 0.2
+_MIN_PAUSE: Seconds = 0.2
 # An afterthought follows its predicate more closely than this.
-_BETWEEN_SENTENCES: Seconds = 1.0
-_ENOUGH_WORDS, _MAX_WORDS = 40, 200
+_MIN_SENTENCE_PAUSE: Seconds = 1.0
+# An utterance of so many words ends at its next full stop, and one of the larger size ends anywhere.
+_SOFT_MAX_WORDS = 40
+_MAX_WORDS = 200
 
 
 def forests_of(hypothesis: Hypothesis) -> list[Forest]:
-    """One for each utterance. Punctuation was not spoken, and is left out."""
+    """Return a forest for each utterance of a hypothesis. Punctuation was not spoken, and is left out."""
     spoken = [word for word in hypothesis.words if word.pos != SYMBOL or word.reading]
     if hypothesis.parse:
-        return list(_from_grammar(hypothesis, spoken))
-    closed = {id(a) for a, b in pairwise(hypothesis.words) if b.text in (FULL_STOP, QUESTION_MARK)}
-    groups: list[list[Word]] = []
+        return list(_forests_from_grammar(hypothesis, spoken))
+    sentence_end_ids = {
+        id(word) for word, following in pairwise(hypothesis.words) if following.text in (FULL_STOP, QUESTION_MARK)
+    }
+    utterances: list[list[Word]] = []
     for word in spoken:
-        last = groups[-1] if groups else []
-        is_long = len(last) >= _MAX_WORDS or (len(last) >= _ENOUGH_WORDS and id(last[-1]) in closed)
-        if not last or is_long or (word.start - last[-1].end >= _BETWEEN_SENTENCES and word.pos not in DEPENDENT):
-            groups.append([])
-        groups[-1].append(word)
-    return [general_forest(_nodes(own)) for own in groups]
+        if not utterances or _ends_before(utterances[-1], word, sentence_end_ids):
+            utterances.append([])
+        utterances[-1].append(word)
+    return [general_forest(_to_nodes(utterance)) for utterance in utterances]
 
 
-def _nodes(words: Sequence[Word]) -> list[Node]:
-    pauses = [False, *(after.start - before.end >= _PAUSE for before, after in pairwise(words))]
-    return with_tags(
-        [Node(w.text, follows_pause=p, start=w.start, end=w.end) for w, p in zip(words, pauses, strict=False)]
-    )
+def _ends_before(utterance: Sequence[Word], word: Word, sentence_end_ids: set[int]) -> bool:
+    previous = utterance[-1]
+    max_words = _SOFT_MAX_WORDS if id(previous) in sentence_end_ids else _MAX_WORDS
+    follows_long_pause = word.start - previous.end >= _MIN_SENTENCE_PAUSE
+    return len(utterance) >= max_words or (follows_long_pause and word.pos not in DEPENDENT)
 
 
-def _from_grammar(hypothesis: Hypothesis, spoken: Sequence[Word]) -> Iterator[Forest]:
-    """The grammar's trees as they are. Nothing is parsed again."""
-    nodes, heads, leaf = _nodes(spoken), [0] * len(spoken), 0
-    owners = _owners([node.word for tree in hypothesis.parse for node in tree if not node.children], spoken)
-    firsts = []
-    for tree in hypothesis.parse if spoken else ():
-        first = owners[leaf]
-        if not leaf or (owners[leaf - 1] < first and spoken[first].start - spoken[first - 1].end >= _BETWEEN_SENTENCES):
-            firsts.append(first)
-        for index, head in links_in(tree, leaf, nodes, owners.__getitem__):
+def _to_nodes(words: Sequence[Word]) -> list[Node]:
+    pauses = [False, *(after.start - before.end >= _MIN_PAUSE for before, after in pairwise(words))]
+    nodes = [
+        Node(word.text, follows_pause=follows_pause, start=word.start, end=word.end)
+        for word, follows_pause in zip(words, pauses, strict=False)
+    ]
+    return with_tags(nodes)
+
+
+def _forests_from_grammar(hypothesis: Hypothesis, spoken: Sequence[Word]) -> Iterator[Forest]:
+    """Yield the grammar's trees as they are, in a forest for each utterance. Nothing is parsed again."""
+    if not spoken:
+        return
+    nodes = _to_nodes(spoken)
+    heads = [0] * len(spoken)
+    leaves = [node.word for tree in hypothesis.parse for node in tree if not node.children]
+    word_of_leaf = _align_leaves(leaves, spoken)
+    utterance_starts = []
+    leaf = 0
+    for tree in hypothesis.parse:
+        start = word_of_leaf[leaf]
+        begins_word = word_of_leaf[leaf - 1] < start
+        if leaf == 0 or (begins_word and spoken[start].start - spoken[start - 1].end >= _MIN_SENTENCE_PAUSE):
+            utterance_starts.append(start)
+        for index, head in links_in(tree, leaf, nodes, word_of_leaf.__getitem__):
             # The pieces of a number are one word, which must not get two heads or lead back to itself.
-            above = head
-            while above != index and heads[above]:
-                above = heads[above] - 1
-            heads[index] = heads[index] or (head + 1) * (above != index)
+            if not heads[index] and not _leads_to(heads, head, index):
+                heads[index] = head + 1
         leaf += sum(not node.children for node in tree)
-    for first, end in pairwise([*firsts, len(spoken)]):
-        yield forest_of(nodes[first:end], [head and head - first for head in heads[first:end]])
+    for start, end in pairwise([*utterance_starts, len(spoken)]):
+        yield forest_of(nodes[start:end], [head - start if head else 0 for head in heads[start:end]])
 
 
-def _owners(leaves: Sequence[str], words: Sequence[Word]) -> list[int]:
-    """The word of each leaf. The recogniser has put the pieces of numbers together, and dropped what says nothing."""
-    owners, index, pending = [], 0, ""
+def _leads_to(heads: Sequence[int], index: int, target: int) -> bool:
+    """Return whether the word at `index` is the one at `target`, or depends on it through any chain of heads."""
+    while index != target and heads[index]:
+        index = heads[index] - 1
+    return index == target
+
+
+def _align_leaves(leaves: Sequence[str], words: Sequence[Word]) -> list[int]:
+    """Return the index of each leaf's word.
+
+    The recogniser has put the pieces of numbers together, and dropped what says nothing.
+    """
+    indices = []
+    index = 0
+    pending = ""
     for text in leaves:
-        owners.append(min(index, len(words) - 1))
-        pending = (pending and join_number(as_digits(pending) or "", as_digits(text) or "")) or text
-        if index < len(words) and (pending == words[index].text or (letters_and_digits(text) and not as_digits(text))):
-            index, pending = index + 1, ""
-    return owners
+        indices.append(min(index, len(words) - 1))
+        joined = join_number(as_digits(pending) or "", as_digits(text) or "") if pending else None
+        pending = joined or text
+        is_ordinary_word = letters_and_digits(text) and not as_digits(text)
+        if index < len(words) and (pending == words[index].text or is_ordinary_word):
+            index += 1
+            pending = ""
+    return indices
