@@ -31,8 +31,9 @@ def detector():
 
 
 def whispered(samples):
-    """Through WORLD's vocoder, with noise in the place of the voice."""
-    world, sound = _world(), samples.astype(float)
+    """Resynthesise speech with WORLD's vocoder, with noise in the place of the voice."""
+    world = _world()
+    sound = samples.astype(float)
     hertz, times = world.dio(sound, RATE)
     spectra = world.cheaptrick(sound, hertz, times, RATE)
     return world.synthesize(0 * hertz, spectra, np.ones_like(spectra), RATE).astype(np.float32)
@@ -41,10 +42,10 @@ def whispered(samples):
 @pytest.mark.parametrize("name", ["combined", "network", "hmm"])
 def test_each_detector_finds_the_main_boundary_of_a_question(clip, default, name):
     before = next(word for word in default.transcribe(clip).words if word.text == "どこ").start
-    found = PhraseDetector(detector=name).detect(clip)
-    assert any(abs(own.time + own.pause / 2 - before) < 0.1 for own in found)
-    assert len(found) <= 5
-    assert all(0.5 <= own.probability <= 1 for own in found)
+    boundaries = PhraseDetector(detector=name).detect(clip)
+    assert any(abs(boundary.time + boundary.pause / 2 - before) < 0.1 for boundary in boundaries)
+    assert len(boundaries) <= 5
+    assert all(0.5 <= boundary.probability <= 1 for boundary in boundaries)
 
 
 @pytest.mark.parametrize("seconds", [0.6, 16])
@@ -53,13 +54,14 @@ def test_a_pause_is_one_boundary(detector, clip, seconds):
     samples = read_audio(clip, rate=RATE)
     once = detector.detect(samples, rate=RATE)
     twice = detector.detect(np.concatenate([samples, np.zeros(int(seconds * RATE), "f4"), samples]), rate=RATE)
-    [pause] = [own for own in twice if own.pause > seconds]
+    [pause] = [boundary for boundary in twice if boundary.pause > seconds]
     assert len(samples) / RATE < pause.time < len(samples) / RATE + seconds
     assert len(twice) == 2 * len(once) + 1
 
 
 def test_without_a_voice_or_a_second_word_the_base_model_decides(detector, default, clip, tmp_path):
-    samples, noise = read_audio(clip, rate=RATE), np.random.default_rng(0).normal(0, 0.1, RATE).astype("f4")
+    samples = read_audio(clip, rate=RATE)
+    noise = np.random.default_rng(0).normal(0, 0.1, RATE).astype("f4")
     word = samples[: int(default.transcribe(clip).words[0].end * RATE)]
     lm = kikitori.train_lm(DEMO / "train.txt", tmp_path, kind="prosody").folder
     plain, switched = Recognizer(lm=lm), Recognizer(lm=lm, switch="soft")
@@ -75,9 +77,10 @@ def test_the_command_writes_tables_grids_and_pictures(run, detector, clip, tmp_p
     result = run("phrases", bad, clip, silent, "--plot", tmp_path / "plots", status=1)
     header, *rows = (line.split("\t") for line in result.stdout.splitlines())
     assert header == ["id", "time", "probability", "pause"]
-    assert [(row[0], row[1]) for row in rows] == [(clip.stem, f"{own.time:.3f}") for own in detector.detect(clip)]
+    expected = [(clip.stem, f"{boundary.time:.3f}") for boundary in detector.detect(clip)]
+    assert [(row[0], row[1]) for row in rows] == expected
     assert "bad.wav" in result.stderr
-    assert [own.read_bytes()[:4] for own in (tmp_path / "plots").iterdir()] == [b"\x89PNG"] * 2
+    assert [plot.read_bytes()[:4] for plot in (tmp_path / "plots").iterdir()] == [b"\x89PNG"] * 2
 
     run("phrases", clip, silent, "--format", "TextGrid", "-o", tmp_path / "grids")
     _, _, phrases, points = (tmp_path / f"grids/{clip.stem}.TextGrid").read_text().split("    item [")
@@ -88,7 +91,7 @@ def test_the_command_writes_tables_grids_and_pictures(run, detector, clip, tmp_p
 
 
 def test_a_boundary_counts_only_near_a_joint_of_words():
-    morae = [Mora(word, "voiced", at / 10, (at + 1) / 10, at) for at, word in enumerate([0, 0, 1, 2, 2])]
+    morae = [Mora(word, "voiced", index / 10, (index + 1) / 10, index) for index, word in enumerate([0, 0, 1, 2, 2])]
     candidates = [Candidate(time, time, 0, probability) for time, probability in ((0.15, 0.9), (0.33, 0.7))]
     assert mark_transcript("水を飲む", morae, candidates, 0.04).boundaries == [0, 0, 0.7]
     assert mark_transcript("水を飲む", morae, candidates, 0.06).boundaries == [0, 0.9, 0.7]
@@ -102,25 +105,25 @@ def test_a_boundary_counts_only_near_a_joint_of_words():
         (3, "mid-high", "first second nucleus fall low last"),
     ],
 )
-def test_each_accent_type_has_its_own_hmm(nucleus, kind, parts):
-    assert [STATES[own] for own in states_of_phrase(6, nucleus)] == [(kind, part) for part in parts.split()]
+def test_each_accent_type_has_a_separate_hmm(nucleus, kind, parts):
+    assert [STATES[state] for state in states_of_phrase(6, nucleus)] == [(kind, part) for part in parts.split()]
 
 
 def test_a_model_learns_from_a_manifest_despite_a_bad_row(run, speech, tmp_path):
-    rows = [f"{own.id}\t{own.audio}\t{own.text}\n" for own in read_manifest(speech)[:4]]
+    rows = [f"{utterance.id}\t{utterance.audio}\t{utterance.text}\n" for utterance in read_manifest(speech)[:4]]
     (manifest := tmp_path / "speech.tsv").write_text("id\taudio\ttext\nlost\tlost.wav\tはい\n" + "".join(rows))
     options = ["--kind", "prosody", "--boundaries", manifest, "--detector", "hmm"]
     assert "lost.wav" in run("lm", "train", DEMO / "train.txt", *options, "-o", tmp_path / "lm", status=1).stderr
     counted = Transitions.read(tmp_path / "lm/transitions.tsv")
-    assert (counted.detector, counted.counts[1].sum() > 2 * len(rows)) == ("hmm", True)
-    found = json.loads(
-        run("lm", "perplexity", tmp_path / "lm", manifest, "--switch", "hard", "--json", status=1).stdout
-    )
-    assert found["perplexity"] < found["base_perplexity"]
+    assert counted.detector == "hmm"
+    assert counted.counts[1].sum() > 2 * len(rows)
+    result = run("lm", "perplexity", tmp_path / "lm", manifest, "--switch", "hard", "--json", status=1)
+    figures = json.loads(result.stdout)
+    assert figures["perplexity"] < figures["base_perplexity"]
 
 
 def test_a_config_compares_the_switch_on_labels_and_on_speech(speech, tmp_path):
-    rows = [f"{own.id}\t{own.audio}\t{own.text}\n" for own in read_manifest(speech)[:4]]
+    rows = [f"{utterance.id}\t{utterance.audio}\t{utterance.text}\n" for utterance in read_manifest(speech)[:4]]
     (tmp_path / "speech.tsv").write_text("id\taudio\ttext\n" + "".join(rows))
     labelled = DEMO / "phrases.tsv"
     config = f"""
@@ -132,14 +135,17 @@ def test_a_config_compares_the_switch_on_labels_and_on_speech(speech, tmp_path):
         switch = ["off", "hard"]"""
     results = run_here(tmp_path, config)
     assert not results["errors"]
-    closed, folded, spoken = ([results["systems"][n - 1] for n in own["systems"]] for own in results["conditions"])
+    closed, folded, spoken = (
+        [results["systems"][number - 1] for number in condition["systems"]] for condition in results["conditions"]
+    )
     for off, *on in (closed, folded, spoken):
-        assert [own["all_base_perplexity"] for own in on] == pytest.approx([off["perplexity"]] * 2)
-        assert [own["all_perplexity"] for own in on] == pytest.approx([own["perplexity"] for own in on])
+        assert [system["all_base_perplexity"] for system in on] == pytest.approx([off["perplexity"]] * 2)
+        assert [system["all_perplexity"] for system in on] == pytest.approx([system["perplexity"] for system in on])
     assert closed[1]["perplexity"] < folded[1]["perplexity"]
     assert closed[2]["perplexity"] == pytest.approx(folded[2]["perplexity"])
     switched = Recognizer(lm=spoken[2]["lm_folders"][0], switch="hard")
-    pairs = [(own.text, switched.transcribe(own.audio).text) for own in read_manifest(tmp_path / "speech.tsv")]
+    utterances = read_manifest(tmp_path / "speech.tsv")
+    pairs = [(utterance.text, switched.transcribe(utterance.audio).text) for utterance in utterances]
     assert spoken[2]["cer"] == pytest.approx(kikitori.score(*zip(*pairs, strict=True)).cer)
     page = (tmp_path / "out/report.html").read_text()
     assert "is told where the boundaries are" in page
@@ -148,9 +154,10 @@ def test_a_config_compares_the_switch_on_labels_and_on_speech(speech, tmp_path):
 
 def test_most_boundaries_of_jsut_are_found(detector, data):
     counts = []
-    for own in read_manifest(data / "speech/dev-jsut/manifest.tsv"):
-        joints = read_joints(data / f"speech/dev-jsut/labels/{own.id}.lab")
-        counts.append(astuple(match_boundaries(joints, [b.time for b in detector.detect(own.audio)], within=0.1)))
+    for utterance in read_manifest(data / "speech/dev-jsut/manifest.tsv"):
+        joints = read_joints(data / f"speech/dev-jsut/labels/{utterance.id}.lab")
+        times = [boundary.time for boundary in detector.detect(utterance.audio)]
+        counts.append(astuple(match_boundaries(joints, times, within=0.1)))
     boundaries, found, inserted, *_ = np.sum(counts, axis=0)
     assert found >= 0.75 * boundaries
     assert inserted <= 0.15 * boundaries

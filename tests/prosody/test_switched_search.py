@@ -22,11 +22,11 @@ from kikitori.text.manifest import read_manifest
 from support.paths import DEMO
 
 TEXTS = [DEMO / "train.txt", DEMO / "routes.txt"]
-SAID = "京都駅へ行くバスはどこから出ますか"
+TRANSCRIPT = "京都駅へ行くバスはどこから出ますか"
 # A noun, a particle and a verb that sound alike, and one long word that sounds like the noun and either of those.
 WORDS = {"noun": "a i", "particle": "k a", "verb": "k a", "long": "a i k a"}
 TOKENS = [*MARKERS, *WORDS]
-IGNORING = -1.0
+IGNORED_BOUNDARY_SCORE = -1.0
 
 
 def unigram(**weights):
@@ -37,23 +37,24 @@ def unigram(**weights):
 
 def toy_switch(boundaries):
     inside, across = unigram(noun=1, particle=4, verb=1, long=2), unigram(noun=2, particle=0.01, verb=4, long=2)
-    switch = _native.Switch(inside, across, IGNORING, 1)
+    switch = _native.Switch(inside, across, IGNORED_BOUNDARY_SCORE, 1)
     switch.set_boundaries(boundaries)
     return switch
 
 
-def hear(boundaries):
-    """The LM score of each text. The second word, if there is one, begins at frame 7."""
+def scores_by_text(boundaries):
+    """Return the LM score of each text. The second word, if there is one, begins at frame 7."""
     labels = np.array("_ a _ _ i _ _ k _ _ a _ _ _".split())
     scores = np.where(labels[:, None] == ["_", "a", "i", "k"], 0, -30).astype(np.float32)
     entries = [Entry(word, f"{word[0]}.", tuple(phones.split())) for word, phones in WORDS.items()]
     lexicon = Lexicon.from_entries(entries, {token: number for number, token in enumerate(TOKENS)})
     search = Search(Topology.for_ctc(["a", "i", "k"]), toy_switch(boundaries), [lexicon], SearchSettings(1))
-    return {own.text: own.score for own in search.run(FrameScores([scores], lambda a, b: (a, b))).nbest(3)}
+    lattice = search.run(FrameScores([scores], lambda start, end: (start, end)))
+    return {hypothesis.text: hypothesis.score for hypothesis in lattice.nbest(3)}
 
 
 def test_a_boundary_decides_between_words_that_sound_alike():
-    without, at_joint, unsure = hear([]), hear([(7, 1.0)]), hear([(7, 0.5)])
+    without, at_joint, unsure = scores_by_text([]), scores_by_text([(7, 1.0)]), scores_by_text([(7, 0.5)])
     assert without["n.p."] > without["n.v."]
     assert at_joint["n.v."] > at_joint["n.p."]
     for text in without:
@@ -62,7 +63,9 @@ def test_a_boundary_decides_between_words_that_sound_alike():
 
 @pytest.mark.parametrize("frame", range(3, 11))
 def test_a_word_that_runs_across_a_boundary_pays_for_it(frame):
-    assert hear([(frame, 1.0)])["l."] == pytest.approx(hear([])["l."] + IGNORING, abs=1e-4)
+    assert scores_by_text([(frame, 1.0)])["l."] == pytest.approx(
+        scores_by_text([])["l."] + IGNORED_BOUNDARY_SCORE, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -75,13 +78,16 @@ def test_no_timing_gains_by_ignoring_a_boundary(seed):
     boundaries = [(frame, float(generator.choice([1, generator.uniform(0.05, 1)]))) for frame in (6, 12)]
 
     def score(switch, starts):
-        state, since, total = switch.start(), 0, 0
+        state = switch.start()
+        since = total = 0
         for token, start, until in zip(tokens, [1, *starts], [starts[0] - 1, starts[1] - 1, 20], strict=True):
             gain, state = switch.score_timed(state, token, since, start, until)
-            since, total = until, total + gain
+            since = until
+            total += gain
         return total
 
-    ignoring = score(toy_switch([]), (6, 12)) + sum(math.log10(1 - p + p * 10**IGNORING) for _, p in boundaries)
+    costs = (math.log10(1 - probability + probability * 10**IGNORED_BOUNDARY_SCORE) for _, probability in boundaries)
+    ignoring = score(toy_switch([]), (6, 12)) + sum(costs)
     scores = {starts: score(toy_switch(boundaries), starts) for starts in itertools.combinations(range(2, 19), 2)}
     assert scores[3, 9] == pytest.approx(ignoring, abs=1e-4)
     assert min(scores.values()) == pytest.approx(ignoring, abs=1e-4)
@@ -109,32 +115,34 @@ def system(request, models):
 
 
 def test_two_base_models_give_exactly_the_plain_result(both_base, speech, system):
-    clips = [own.audio for own in read_manifest(speech)][:3]
-    heard = {}
+    clips = [utterance.audio for utterance in read_manifest(speech)][:3]
+    results = {}
     for switch in SWITCHES:
         with Recognizer(lm=both_base, switch=switch, **system) as recognizer:
-            heard[switch] = [recognizer.nbest(clip, 4) for clip in clips]
-    assert heard["hard"] == heard["soft"] == heard["joint"] == heard["off"]
+            results[switch] = [recognizer.nbest(clip, 4) for clip in clips]
+    assert results["hard"] == results["soft"] == results["joint"] == results["off"]
 
 
-def heard_by_switch(clip, **options):
-    heard = {}
+def transcribe_with_each_switch(clip, **options):
+    results = {}
     for switch in SWITCHES:
         with Recognizer(switch=switch, punctuation=False, **options) as recognizer:
-            heard[switch] = recognizer.transcribe(clip)
-    return heard
+            results[switch] = recognizer.transcribe(clip)
+    return results
 
 
 def test_the_switch_changes_the_lm_score_alone(switched, clip):
-    heard = heard_by_switch(clip, lm=switched)
-    assert {own.text for own in heard.values()} == {SAID}
-    assert len({own.lm_score for own in heard.values()}) == 4
-    assert heard["soft"].acoustic_score == pytest.approx(heard["off"].acoustic_score, rel=0.01)
+    results = transcribe_with_each_switch(clip, lm=switched)
+    assert {hypothesis.text for hypothesis in results.values()} == {TRANSCRIPT}
+    assert len({hypothesis.lm_score for hypothesis in results.values()}) == 4
+    assert results["soft"].acoustic_score == pytest.approx(results["off"].acoustic_score, rel=0.01)
 
 
 @pytest.mark.usefixtures("julius")
 def test_julius_is_rescored_by_the_rule_of_our_search(switched, clip, models):
-    ours, theirs = (heard_by_switch(clip, lm=switched, am=models, decoder=own, lm_weight=8) for own in DECODERS)
+    ours, theirs = (
+        transcribe_with_each_switch(clip, lm=switched, am=models, decoder=decoder, lm_weight=8) for decoder in DECODERS
+    )
     for switch in SWITCHES[1:]:
         gain = ours[switch].lm_score - ours["off"].lm_score
         assert abs(gain) > 0.1
@@ -142,7 +150,8 @@ def test_julius_is_rescored_by_the_rule_of_our_search(switched, clip, models):
 
 
 def test_the_second_pass_computes_no_acoustic_score(switched, clip, monkeypatch):
-    recognizer, calls = Recognizer(lm=switched, switch="soft"), []
+    recognizer = Recognizer(lm=switched, switch="soft")
+    calls = []
     analyse = recognizer._am.analyse
     monkeypatch.setattr(recognizer._am, "analyse", lambda samples: calls.append(1) or analyse(samples))
     assert recognizer.transcribe(clip).lm_score != Recognizer(lm=switched).transcribe(clip).lm_score
@@ -153,7 +162,7 @@ def test_names_and_lattices_work_with_the_switch(switched, clip, system):
     with Recognizer(lm=switched, switch="joint", words=["京都駅"], **system) as recognizer:
         assert recognizer.transcribe(clip).words[0].full_forms == ("京都駅",)
         if system.get("decoder") != "julius":
-            assert recognizer.lattice(clip).nbest()[0].text == SAID
+            assert recognizer.lattice(clip).nbest()[0].text == TRANSCRIPT
 
 
 def test_jobs_do_not_share_their_boundaries(run, switched, speech):

@@ -21,62 +21,89 @@ _PARTS = {
 }
 STATES = [(kind, part) for kind, parts in _PARTS.items() for part in parts]
 _IS_FIRST = np.array([part == "first" for _, part in STATES])
-_SLOPES, _BENDS = [-0.7, -0.3, -0.08, 0.08, 0.4], [-0.08, 0.08]
-_STEPS = [-1.2, -0.7, -0.4, -0.2, -0.05, 0.1, 0.3, 0.6, 1.0]
-_UNVOICED, _BEFORE_A_PAUSE = (len(_SLOPES) + 1) * (len(_BENDS) + 1), len(_STEPS) + 1
+# The edges of the bins that quantise F0: its slope and its bend within a mora, and its step to the next.
+_SLOPE_BINS = [-0.7, -0.3, -0.08, 0.08, 0.4]
+_BEND_BINS = [-0.08, 0.08]
+_STEP_BINS = [-1.2, -0.7, -0.4, -0.2, -0.05, 0.1, 0.3, 0.6, 1.0]
+# The last code of each kind.
+_UNVOICED_CODE = (len(_SLOPE_BINS) + 1) * (len(_BEND_BINS) + 1)
+_PAUSE_CODE = len(_STEP_BINS) + 1
 _MIN_VOICED_FRAMES = 3
+_TRANSITION_PSEUDOCOUNT = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
 class AccentHmm:
+    """The HMMs of all accent types, joined into one over `STATES`."""
+
     transitions: Floats
+    """The transition probabilities, of shape (states, states)."""
     shapes: Floats
-    """The probability of each code in each state, as is `steps`."""
+    """The emission probabilities of the codes for a mora's shape, of shape (states, codes)."""
     steps: Floats
+    """The emission probabilities of the codes for the step to the next mora, of shape (states, codes)."""
 
     @classmethod
     def fit(cls, examples: Iterable[tuple[Ints, Sequence[int]]]) -> "AccentHmm":
-        """From the codes of each utterance, and the state of each of its morae."""
+        """Estimate the model by counting, from the `mora_codes` of each utterance and the state of each mora."""
         size = len(STATES)
-        counts = np.full((size, size), 1e-3), np.ones((size, _UNVOICED + 1)), np.ones((size, _BEFORE_A_PAUSE + 1))
+        transitions = np.full((size, size), _TRANSITION_PSEUDOCOUNT)
+        shapes = np.ones((size, _UNVOICED_CODE + 1))
+        steps = np.ones((size, _PAUSE_CODE + 1))
         for codes, path in examples:
             states = np.array(path)
-            np.add.at(counts[0], (states[:-1], states[1:]), 1)
-            np.add.at(counts[1], (states, codes[:, 0]), 1)
-            np.add.at(counts[2], (states, codes[:, 1]), 1)
-        return cls(*(own / own.sum(axis=1, keepdims=True) for own in counts))
+            np.add.at(transitions, (states[:-1], states[1:]), 1)
+            np.add.at(shapes, (states, codes[:, 0]), 1)
+            np.add.at(steps, (states, codes[:, 1]), 1)
+        return cls(*(counts / counts.sum(axis=1, keepdims=True) for counts in (transitions, shapes, steps)))
 
     def probabilities(self, morae: Sequence[Mora], pitch: Pitch) -> Floats:
-        """That a phrase begins at each mora, by the forward-backward algorithm."""
+        """Return the posterior probability that a phrase begins at each mora, by the forward-backward algorithm."""
         codes = mora_codes(morae, pitch)
         emissions = (self.shapes[:, codes[:, 0]] * self.steps[:, codes[:, 1]]).T
         emissions[0] *= _IS_FIRST
-        emissions[1:] *= np.array([mora.can_begin_phrase for mora in morae[1:]], bool)[:, None] | ~_IS_FIRST
-        forward, backward = emissions.copy(), np.ones_like(emissions)
-        for at in range(1, len(morae)):
-            forward[at] *= forward[at - 1] @ self.transitions / forward[at - 1].sum()
-            backward[-at - 1] = self.transitions @ (backward[-at] * emissions[-at]) / backward[-at].sum()
-        joint = forward * backward
-        return joint @ _IS_FIRST / joint.sum(axis=1)
+        can_begin_phrase = np.array([mora.can_begin_phrase for mora in morae[1:]], bool)
+        emissions[1:] *= can_begin_phrase[:, None] | ~_IS_FIRST
+        forward = emissions.copy()
+        backward = np.ones_like(emissions)
+        for step in range(1, len(morae)):
+            forward[step] *= forward[step - 1] @ self.transitions / forward[step - 1].sum()
+            backward[-step - 1] = self.transitions @ (backward[-step] * emissions[-step]) / backward[-step].sum()
+        occupancy = forward * backward
+        return occupancy @ _IS_FIRST / occupancy.sum(axis=1)
 
 
 def states_of_phrase(length: int, nucleus: int) -> list[int]:
-    """A nucleus on the last mora is heard as none."""
-    kind = "flat" if not 0 < nucleus < length else "head-high" if nucleus == 1 else "mid-high"
-    parts = ["high" if kind == "flat" or at < nucleus else "low" for at in range(length)]
-    places = [(1, "second"), *([(nucleus - 1, "nucleus"), (nucleus, "fall")] if kind == "mid-high" else [])]
-    for at, part in [*places, (length - 1, "last"), (0, "first")]:
-        if at < length:
-            parts[at] = part
-    return [STATES.index((kind, part)) for part in parts]
+    """Return the index in `STATES` of each mora of a phrase. A nucleus on the last mora sounds like none."""
+    if not 0 < nucleus < length:
+        kind = "flat"
+    elif nucleus == 1:
+        kind = "head-high"
+    else:
+        kind = "mid-high"
+    # Where two parts fall on one mora, the later of these wins.
+    special_parts = {1: "second"}
+    if kind == "mid-high":
+        special_parts[nucleus - 1] = "nucleus"
+        special_parts[nucleus] = "fall"
+    special_parts[length - 1] = "last"
+    special_parts[0] = "first"
+    states = []
+    for index in range(length):
+        level = "high" if kind == "flat" or index < nucleus else "low"
+        states.append(STATES.index((kind, special_parts.get(index, level))))
+    return states
 
 
 def mora_codes(morae: Sequence[Mora], pitch: Pitch) -> Ints:
+    """Return the codes of each mora's F0 shape and of its step to the next, of shape (morae, 2)."""
     frames = frames_of(morae, pitch, points=9)
     early, middle, late = pitch.contour[frames].reshape(-1, 3, 3).mean(axis=2).T
-    shapes = np.digitize(late - early, _SLOPES) * (len(_BENDS) + 1) + np.digitize(middle - (early + late) / 2, _BENDS)
-    shapes[pitch.is_voiced[frames].sum(axis=1) < _MIN_VOICED_FRAMES] = _UNVOICED
+    slopes = np.digitize(late - early, _SLOPE_BINS)
+    bends = np.digitize(middle - (early + late) / 2, _BEND_BINS)
+    shapes = slopes * (len(_BEND_BINS) + 1) + bends
+    shapes[pitch.is_voiced[frames].sum(axis=1) < _MIN_VOICED_FRAMES] = _UNVOICED_CODE
     levels = (middle + late) / 2
-    steps = np.digitize(np.diff(levels, append=0), _STEPS)
-    steps[gaps_after(morae) >= PAUSE] = _BEFORE_A_PAUSE
+    steps = np.digitize(np.diff(levels, append=0), _STEP_BINS)
+    steps[gaps_after(morae) >= PAUSE] = _PAUSE_CODE
     return np.column_stack([shapes, steps])

@@ -24,7 +24,8 @@ from kikitori.types import Flags, Floats, Seconds
 
 BUNDLED = BUNDLED_FOLDER / "prosody/detectors.npz"
 LIKELY = 0.5
-_WORTH_KEEPING = 0.05
+"""The probability from which a candidate counts as a boundary."""
+_MIN_CANDIDATE_PROBABILITY = 0.05
 # A first pass may join two words in one.
 _LOG_ODDS_INSIDE_A_WORD = -7.0
 # F0 is found in about two thirds of ordinary speech, and in a few frames of a whisper.
@@ -33,72 +34,90 @@ _MIN_VOICED_SHARE = 0.15
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A joint of two morae that is likelier to be a boundary than its neighbours."""
+    """A junction of two morae that is likelier to be a boundary than its neighbours."""
 
     end: Seconds
-    """Of the mora before it. This differs from `start`, that of the mora after it, at a pause."""
+    """The end of the mora before it."""
     start: Seconds
+    """The start of the mora after it, which differs from `end` at a pause."""
     frame: int
+    """The first acoustic frame of the mora after it."""
     probability: float
 
     @property
     def time(self) -> Seconds:
+        """The time of the boundary, which is the middle of any pause."""
         return (self.end + self.start) / 2
 
 
 @dataclass(frozen=True, slots=True)
 class Detectors:
+    """The models behind all the detectors."""
+
     hmm: AccentHmm
     network: PhraseNetwork
     wording: WordingModel
 
     def probabilities(self, detector: str, words: Sequence[Token], morae: Sequence[Mora], pitch: Pitch) -> Floats:
-        """That a phrase begins at each mora. "pauses" is a baseline, which finds nothing else."""
-        if detector in ("hmm", "pauses"):
-            found = self.hmm.probabilities(morae, pitch) if detector == "hmm" else np.zeros(len(morae))
+        """Return the probability that a phrase begins at each mora, by the detector of that name.
+
+        Every detector is sure of a boundary at a pause. "pauses" is a baseline, which finds nothing else.
+        """
+        if detector == "pauses":
+            probabilities: Floats = np.zeros(len(morae))
+        elif detector == "hmm":
+            probabilities = self.hmm.probabilities(morae, pitch)
         else:
             log_odds = self.network.log_odds(morae, pitch)
             if detector == "combined":
                 log_odds = log_odds + log_odds_by_wording(self.wording, words, morae)
-            found = np.where([mora.can_begin_phrase for mora in morae], 0.5 + 0.5 * np.tanh(log_odds / 2), 0)
-        return np.where(follows_pause(morae), 1, found)
+            sigmoid = 0.5 + 0.5 * np.tanh(log_odds / 2)
+            probabilities = np.where([mora.can_begin_phrase for mora in morae], sigmoid, 0)
+        return np.where(follows_pause(morae), 1, probabilities)
 
 
 def find_candidates(
-    detector: str, heard: Sequence[Word], pitch: Pitch, am: AcousticModel, scores: FrameScores
+    detector: str, first_pass: Sequence[Word], pitch: Pitch, am: AcousticModel, scores: FrameScores
 ) -> list[Candidate]:
-    """In order of time. A single word has none, and nor has speech without a voice."""
-    words = [Token(word.text, word.pos, word.reading) for word in heard if word.reading]
-    if len(words) < 2 or not is_voiced(heard, pitch):
+    """Find an utterance's possible boundaries, in order of time. A single word has none, nor has unvoiced speech."""
+    words = [Token(word.text, word.pos, word.reading) for word in first_pass if word.reading]
+    if len(words) < 2 or not is_voiced(first_pass, pitch):
         return []
-    if not (morae := time_morae([[kana_to_phones(word.reading)] for word in words], am, scores)):
+    morae = time_morae([[kana_to_phones(word.reading)] for word in words], am, scores)
+    if not morae:
         return []
-    found, is_pause = bundled_detectors().probabilities(detector, words, morae, pitch), follows_pause(morae)
-    found[0] = 0
-    is_peak = is_pause | ((found > np.append(0, found[:-1])) & (found >= np.append(found[1:], 0)))
+    probabilities = bundled_detectors().probabilities(detector, words, morae, pitch)
+    probabilities[0] = 0
+    exceeds_previous = probabilities > np.append(0, probabilities[:-1])
+    reaches_next = probabilities >= np.append(probabilities[1:], 0)
+    is_peak = follows_pause(morae) | (exceeds_previous & reaches_next)
     return [
-        Candidate(morae[at - 1].end, morae[at].start, morae[at].frame, float(found[at]))
-        for at in np.flatnonzero(is_peak & (found >= _WORTH_KEEPING))
+        Candidate(morae[index - 1].end, morae[index].start, morae[index].frame, float(probabilities[index]))
+        for index in np.flatnonzero(is_peak & (probabilities >= _MIN_CANDIDATE_PROBABILITY))
     ]
 
 
 def is_voiced(words: Sequence[Word], pitch: Pitch) -> bool:
-    frames = [pitch.is_voiced[round(word.start / FRAME) : round(word.end / FRAME)] for word in words]
-    return sum(own.sum() for own in frames) > _MIN_VOICED_SHARE * sum(map(len, frames))
+    """Return whether enough of the words' frames have an F0, which those of a whisper do not."""
+    voicing = [pitch.is_voiced[round(word.start / FRAME) : round(word.end / FRAME)] for word in words]
+    return sum(flags.sum() for flags in voicing) > _MIN_VOICED_SHARE * sum(map(len, voicing))
 
 
 def follows_pause(morae: Sequence[Mora]) -> Flags:
-    """The silence of a ッ is none, and nor is a sound that is held inside a word."""
+    """Flag each mora that follows a pause. The silence of a ッ is none, and nor is a sound held inside a word."""
     may_pause = [mora.kind != "q" and after.word != mora.word for mora, after in pairwise(morae)]
     return np.append(False, (gaps_after(morae)[:-1] >= PAUSE) & np.array(may_pause, bool))
 
 
 def log_odds_by_wording(model: WordingModel, words: Sequence[Token], morae: Sequence[Mora]) -> Floats:
-    numbers = np.array([mora.word for mora in morae])
-    return np.where(np.diff(numbers, prepend=-1) > 0, model.log_odds(words)[numbers], _LOG_ODDS_INSIDE_A_WORD)
+    """Return the log odds that a phrase begins at each mora, from the words alone."""
+    word_indices = np.array([mora.word for mora in morae])
+    begins_word = np.diff(word_indices, prepend=-1) > 0
+    return np.where(begins_word, model.log_odds(words)[word_indices], _LOG_ODDS_INSIDE_A_WORD)
 
 
 def check_detector(name: str) -> str:
+    """Return the name of a detector, or raise if there is none of that name."""
     if name not in DETECTORS:
         raise KikitoriError(f'there is no detector called "{name}".', f"Choose from: {', '.join(DETECTORS)}.")
     return name
@@ -106,6 +125,7 @@ def check_detector(name: str) -> str:
 
 @cache
 def bundled_detectors() -> Detectors:
+    """Load the models that come with the package. Each array is stored under the names of its model and its field."""
     with np.load(BUNDLED, allow_pickle=False) as stored:
 
         def arrays(model: str) -> dict[str, Floats]:

@@ -14,22 +14,31 @@ from kikitori.text.tokenizer import spoken_sentences
 from kikitori.types import Seconds
 
 TOLERANCE: Seconds = 0.04
+_ROUNDING_ERROR = 1e-6
 
 
 def align_morae(text: str, am: AcousticModel, scores: FrameScores) -> list[Mora]:
-    """The audio chooses among each word's readings."""
+    """Time the morae of a transcript by forced alignment. The audio chooses among each word's readings."""
     words = (word for sentence in spoken_sentences(text) for word in sentence)
-    choices = ([kana_to_phones(word.reading), *other_pronunciations(word)] for word in words)
-    return time_morae([list(dict.fromkeys(own)) for own in choices], am, scores)
+    variants = ([kana_to_phones(word.reading), *other_pronunciations(word)] for word in words)
+    return time_morae([list(dict.fromkeys(pronunciations)) for pronunciations in variants], am, scores)
 
 
 def mark_transcript(text: str, morae: Sequence[Mora], candidates: Sequence[Candidate], within: Seconds) -> MarkedText:
-    """Each candidate goes to the nearest joint of two words, if that is `within` reach. Others are lost."""
+    """Move each candidate to the nearest junction of two words, if that is `within` reach. The others are lost."""
     sentences = spoken_sentences(text)
-    joints = {b.word: Joint(a.end, b.start) for a, b in pairwise(morae) if a.word != b.word}
+    joint_before_word = {
+        after.word: Joint(before.end, after.start) for before, after in pairwise(morae) if before.word != after.word
+    }
     boundaries = [0.0] * sum(map(len, sentences))
-    for own in candidates if joints else ():
-        distance, word = min((max(j.end - own.start, own.end - j.start, 0), word) for word, j in joints.items())
-        if distance <= within + 1e-6:
-            boundaries[word] = max(boundaries[word], own.probability)
+    if joint_before_word:
+        for candidate in candidates:
+            distance, word = min((_distance(candidate, joint), word) for word, joint in joint_before_word.items())
+            if distance <= within + _ROUNDING_ERROR:
+                boundaries[word] = max(boundaries[word], candidate.probability)
     return MarkedText(sentences, boundaries)
+
+
+def _distance(candidate: Candidate, joint: Joint) -> Seconds:
+    """Return the time between the two, either of which may be a pause. It is 0 where they overlap."""
+    return max(joint.end - candidate.start, candidate.end - joint.start, 0)

@@ -15,18 +15,21 @@ DILATIONS = (1, 1, 2, 3)
 
 @dataclass(frozen=True, slots=True)
 class PhraseNetwork:
-    """The first axis of each array runs over the networks, and the last row of each matrix is its bias."""
+    """An ensemble of networks, each with an input layer, residual blocks of dilated convolutions and an output layer.
+
+    The first axis of each array runs over the networks, and the last row of each matrix is its bias.
+    """
 
     entry: Floats
     blocks: Floats
     exit: Floats
 
     def log_odds(self, morae: Sequence[Mora], pitch: Pitch) -> Floats:
-        """That a phrase begins at each mora."""
+        """Return the log odds that a phrase begins at each mora."""
         hidden = np.maximum(_affine(mora_features(morae, pitch), self.entry), 0)
-        for block, reach in enumerate(DILATIONS):
-            padded = np.pad(hidden, ((0, 0), (reach, reach), (0, 0)))
-            window = np.concatenate([padded[:, : -2 * reach], hidden, padded[:, 2 * reach :]], axis=2)
+        for block, dilation in enumerate(DILATIONS):
+            padded = np.pad(hidden, ((0, 0), (dilation, dilation), (0, 0)))
+            window = np.concatenate([padded[:, : -2 * dilation], hidden, padded[:, 2 * dilation :]], axis=2)
             hidden = hidden + np.maximum(_affine(window, self.blocks[:, block]), 0)
         return _affine(hidden, self.exit).mean(axis=0)[:, 0]
 

@@ -1,4 +1,4 @@
-"""Where phrases begin, by the words alone: logistic regression on the words around each joint."""
+"""Prediction of phrase boundaries from the text alone: logistic regression on the words around each junction."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +14,12 @@ from kikitori.text.token import Token
 from kikitori.types import Floats, Ints
 
 TABLE_SIZE = 1 << 17
-_FIELDS = r"%m\t%f[0]\t%f[0]-%f[1]-%f[2]\t%f[5]\t%f[12]\t%f[23]\t%f[24]\n"
-# Each names some traits of the words around a joint: -1 is the word before it, and 0 the word after.
+# The surface, and then the fields of `Traits` from `pos` on.
+_KNOWN_FIELDS = r"%m\t%f[0]\t%f[0]-%f[1]-%f[2]\t%f[5]\t%f[12]\t%f[23]\t%f[24]\n"
+_UNKNOWN_FIELDS = r"%m\t%f[0]\t%f[0]-%f[1]\n"
+_MAX_MORAE = 6
+_WINDOW = 2
+# Each names some traits of the words around a junction: -1 is the word before it, and 0 the word after.
 _TEMPLATES = [
     [(int(part.partition(":")[0]), part.partition(":")[2]) for part in template.split()]
     for template in """-1:text, 0:text, -2:text, 1:text, -1:text 0:text, -2:text -1:text 0:text, -1:text 0:text 1:text,
@@ -28,47 +32,60 @@ _TEMPLATES = [
 
 
 class Traits(NamedTuple):
+    """The traits of a word that features are made of. The defaults stand for the padding beyond the text."""
+
     text: str = ""
     morae: int = 0
     pos: str = ""
     tag: str = ""
+    """Its part of speech with two subtypes."""
     form: str = ""
+    """Its inflected form."""
     origin: str = ""
     accent: str = ""
-    """As the dictionary has it for the word alone, and `joining` is how it changes in a compound."""
+    """The accent type that the dictionary gives the word alone."""
     joining: str = ""
+    """The rule by which its accent changes in a compound."""
 
 
 @dataclass(frozen=True, slots=True)
 class WordingModel:
+    """A logistic regression on `TABLE_SIZE` hashed features."""
+
     weights: Floats
 
     def log_odds(self, words: Sequence[Token]) -> Floats:
-        """That a phrase begins at each word."""
+        """Return the log odds that a phrase begins at each word."""
         return self.weights[joint_features(words)].sum(axis=1)
 
 
 def traits_of(words: Sequence[Token]) -> list[Traits]:
-    """Those of the morpheme that each word begins in, when they are analysed together."""
-    lines = tagger(_FIELDS, r"%m\t%f[0]\t%f[0]-%f[1]\n").parse("".join(word.text for word in words)).split("\n")
-    morphemes = [line.split("\t") for line in lines]
-    ends, starts = np.cumsum([len(own[0]) for own in morphemes]), accumulate((len(w.text) for w in words), initial=0)
-    places = np.searchsorted(ends, list(starts), "right").clip(max=len(ends) - 1)
+    """Return each word's traits, from the morpheme that it begins in when all the words are analysed together."""
+    analysis = tagger(_KNOWN_FIELDS, _UNKNOWN_FIELDS).parse("".join(word.text for word in words))
+    morphemes = [line.split("\t") for line in analysis.split("\n")]
+    morpheme_ends = np.cumsum([len(fields[0]) for fields in morphemes])
+    word_starts = list(accumulate((len(word.text) for word in words), initial=0))
+    indices = np.searchsorted(morpheme_ends, word_starts, "right").clip(max=len(morphemes) - 1)
     return [
-        Traits(word.text, min(len(split_morae(word.reading)), 6), *morphemes[place][1:])
-        for word, place in zip(words, places, strict=False)
+        Traits(word.text, min(len(split_morae(word.reading)), _MAX_MORAE), *morphemes[index][1:])
+        for word, index in zip(words, indices, strict=False)
     ]
 
 
 def joint_features(words: Sequence[Token]) -> Ints:
-    """A row of places in the table of weights, for the joint before each word."""
-    traits = [Traits(), Traits(), *traits_of(words), Traits(), Traits()]
+    """Return the hashed features of the junction before each word, of shape (words, templates)."""
+    padding = [Traits()] * _WINDOW
+    traits = [*padding, *traits_of(words), *padding]
     rows = [
-        [hashed(number, *[getattr(traits[at + by], name) for by, name in own]) for number, own in enumerate(_TEMPLATES)]
-        for at in range(2, len(words) + 2)
+        [
+            hashed(number, *[getattr(traits[index + offset], name) for offset, name in template])
+            for number, template in enumerate(_TEMPLATES)
+        ]
+        for index in range(_WINDOW, len(words) + _WINDOW)
     ]
     return np.array(rows, np.int64).reshape(-1, len(_TEMPLATES))
 
 
 def hashed(*parts: object) -> int:
+    """Return the index of a feature in the table of weights."""
     return crc32(" ".join(map(str, parts)).encode()) % TABLE_SIZE
