@@ -1,6 +1,7 @@
 import gzip
 import shutil
 import subprocess
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kikitori import KikitoriError, Recognizer, perplexity
-from kikitori.lm import model as folder_module
+from kikitori.lm import model as model_module
 from kikitori.lm.formats.arpa import read_arpa
 from kikitori.lm.lexicon.dictionary import Entry, read_dictionary
 from kikitori.lm.model import LanguageModel
@@ -45,8 +46,8 @@ def folder_with(path, arpa=ARPA, dictionary="雨 [雨] a m e\n飴 [飴] アメ\n
 def test_a_folder_of_format_1_opens(tmp_path, models, clip):
     (tmp_path / "a.txt").write_text("京都駅へ行くバスはどこから出ますか。")
     assert perplexity(FIXTURES / "lm-format-1", tmp_path / "a.txt").perplexity == pytest.approx(1.616, rel=1e-4)
-    heard = Recognizer(am=models, lm=FIXTURES / "lm-format-1").transcribe(clip)
-    assert heard.text == "京都駅へ行くバスはどこから出ますか"
+    hypothesis = Recognizer(am=models, lm=FIXTURES / "lm-format-1").transcribe(clip)
+    assert hypothesis.text == "京都駅へ行くバスはどこから出ますか"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp932", "euc_jp", "utf-16"])
@@ -72,7 +73,8 @@ def test_a_model_from_irstlm_scores_as_in_kenlm_and_recognises(tmp_path, program
     command = [program("irstlm"), "tlm", "-tr=text", "-n=3", "-lm=wb", "-o=their.arpa"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     (tmp_path / "their.dic.gz").write_bytes(gzip.compress((demo_lm / "words.dic").read_bytes()))
-    model, peer = LanguageModel(tmp_path), kenlm.Model(str(tmp_path / "their.arpa"))
+    model = LanguageModel(tmp_path)
+    peer = kenlm.Model(str(tmp_path / "their.arpa"))
     for sentence in [*sentences, *(sentence[::-1] for sentence in sentences)]:
         tokens = np.array([model.token_ids[key] for key in [*sentence, "</s>"]], np.uint32)
         ours = model.scorer.score_sequence(tokens, model.token_ids["<s>"]).sum()
@@ -144,9 +146,22 @@ def test_entries_read_back(entry):
 def test_the_dictation_kits_dictionary_loads(data):
     entries = read_dictionary(data / "julius/dictation-kit/model/lang_m/bccwj.60k.htkdic")
     assert len(entries) == 64_274
-    assert sum(10**entry.log_probability for entry in entries if entry.token == "日本+名詞") == pytest.approx(
-        1, abs=1e-3
-    )
+    total = sum(10**entry.log_probability for entry in entries if entry.token == "日本+名詞")
+    assert total == pytest.approx(1, abs=1e-3)
+
+
+def test_loading_a_model_imports_nothing_that_only_julius_needs(demo_lm):
+    script = """
+import sys
+from kikitori.lm.model import LanguageModel
+LanguageModel().token_ids
+LanguageModel(sys.argv[1]).read_ngram()
+print(*sys.modules)
+"""
+    output = subprocess.run([sys.executable, "-c", script, demo_lm], check=True, capture_output=True, text=True).stdout
+    modules = {name.removeprefix("kikitori.") for name in output.split()}
+    assert "lm.formats.arpa" in modules
+    assert not modules & {"julius", "lm.formats.bingram", "lm.formats.julius_limit", "lm.ngram.backward"}
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
@@ -156,19 +171,20 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
 
 
 def test_the_cache_is_used_mended_and_follows_edits(tmp_path, demo_lm, monkeypatch):
-    lm, reads = shutil.copytree(demo_lm, tmp_path / "lm"), []
-    monkeypatch.setattr(folder_module, "read_arpa", lambda path: reads.append(path) or read_arpa(path))
+    lm = shutil.copytree(demo_lm, tmp_path / "lm")
+    reads = []
+    monkeypatch.setattr(model_module, "read_arpa", lambda path: reads.append(path) or read_arpa(path))
 
     def measure():
         return perplexity(lm, DEMO / "test.tsv").perplexity, len(reads)
 
-    first, _ = measure()
-    assert measure() == (first, 1)
+    original, _ = measure()
+    assert measure() == (original, 1)
     compiled = cache_path("ngram", [lm / "lm.arpa"])
     compiled.write_bytes(compiled.read_bytes()[:-300] + b"\xff" * 300)
-    assert measure() == (first, 2)
+    assert measure() == (original, 2)
     (lm / "lm.arpa").write_text((lm / "lm.arpa").read_text().replace("\n-0.", "\n-1."))
-    assert measure()[0] > 2 * first
+    assert measure()[0] > 2 * original
 
 
 def test_an_unusable_cache_only_warns(tmp_path, demo_lm, monkeypatch, caplog):

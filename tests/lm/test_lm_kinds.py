@@ -22,7 +22,8 @@ from kikitori.text.tokenizer import tokenize
 from peers import julius_command
 from support.paths import DEMO, FIXTURES
 
-TEXTS, UNSEEN = [DEMO / "train.txt", DEMO / "routes.txt"], DEMO / "calls-test.txt"
+TEXTS = [DEMO / "train.txt", DEMO / "routes.txt"]
+UNSEEN = DEMO / "calls-test.txt"
 KINDS = {
     "word": {},
     "prosody": {"kind": "prosody"},
@@ -37,7 +38,7 @@ KINDS = {
     "composite+word": {"kind": "composite", "join_count": 3, "interpolate": 3, "dev": DEMO / "calls-tune.txt"},
 }
 INTERPOLATED_GAP = 0.02  # in log10 for each word, on likely text: the export of an interpolation is not exact
-SAID = "京都駅へ行くバスはどこから出ますか"
+REFERENCE = "京都駅へ行くバスはどこから出ますか"
 
 
 @pytest.fixture(scope="module", params=KINDS)
@@ -46,10 +47,12 @@ def model(request, tmp_path_factory):
 
 
 def random_walks(model, count=40):
-    """Token sequences, half from the model itself and half at random, with the distribution before each token."""
-    rng, size = np.random.default_rng(0), len(model.token_ids)
+    """Yield token sequences, half drawn from the model and half at random, with the distribution before each token."""
+    rng = np.random.default_rng(0)
+    size = len(model.token_ids)
     for walk in range(count):
-        state, steps = model.scorer.start(), []
+        state = model.scorer.start()
+        steps = []
         while len(steps) < 8 and (not steps or steps[-1][0] != model.token_ids["</s>"]):
             scores = [model.scorer.score(state, token) for token in range(size)]
             probabilities = 10 ** np.array([score for score, _ in scores])
@@ -70,14 +73,13 @@ def test_probabilities_sum_to_one(model):
 
 
 def test_kenlm_scores_the_export_as_the_model_scores(model, kenlm):
-    peer, names = kenlm.Model(str(model.arpa_path)), list(model.token_ids)
-    gaps = [
-        theirs - math.log10(probabilities[token])
-        for steps in random_walks(model)
-        for (token, probabilities), (theirs, _, _) in zip(
-            steps, peer.full_scores(" ".join(names[token] for token, _ in steps), eos=False), strict=True
-        )
-    ]
+    peer = kenlm.Model(str(model.arpa_path))
+    names = list(model.token_ids)
+    gaps = []
+    for steps in random_walks(model):
+        peer_scores = peer.full_scores(" ".join(names[token] for token, _ in steps), eos=False)
+        for (token, probabilities), (theirs, _, _) in zip(steps, peer_scores, strict=True):
+            gaps.append(theirs - math.log10(probabilities[token]))
     if model.metadata.get("classes", {}).get("export_is_exact", True):
         assert np.abs(gaps).max() < 1e-3
     else:
@@ -86,7 +88,8 @@ def test_kenlm_scores_the_export_as_the_model_scores(model, kenlm):
 
 
 def test_perplexity_is_kenlms_score_with_the_dictionary_summed_over_all_joinings(model, tmp_path, kenlm):
-    peer, members = kenlm.Model(str(model.arpa_path)), {}
+    peer = kenlm.Model(str(model.arpa_path))
+    members = {}
     for entry in read_dictionary(model.dictionary_path):
         token, share = members.get(entry.key, (entry.token, 0))
         members[entry.key] = token, share + 10**entry.log_probability
@@ -95,18 +98,22 @@ def test_perplexity_is_kenlms_score_with_the_dictionary_summed_over_all_joinings
         if not words:
             yield []
         for end in range(1, len(words) + 1):
-            if first := members.get("|".join(words[:end])):
-                yield from ([first, *rest] for rest in joinings(words[end:]))
+            if member := members.get("|".join(words[:end])):
+                yield from ([member, *rest] for rest in joinings(words[end:]))
 
-    (tmp_path / "text").write_text(sentence := "このバスは京都駅まで行きますか")
-    ways = list(joinings([token.key for token in tokenize(sentence)]))
-    total = sum(10 ** peer.score(" ".join(t for t, _ in way)) * math.prod(share for _, share in way) for way in ways)
-    assert (len(ways) > 1) == (model.metadata["kind"] == "composite")
+    def probability(joining):
+        tokens, shares = zip(*joining, strict=True)
+        return 10 ** peer.score(" ".join(tokens)) * math.prod(shares)
+
+    sentence = "このバスは京都駅まで行きますか"
+    (tmp_path / "text").write_text(sentence)
+    all_joinings = list(joinings([token.key for token in tokenize(sentence)]))
+    total = sum(map(probability, all_joinings))
+    assert (len(all_joinings) > 1) == (model.metadata["kind"] == "composite")
     BiasedLm(model).export(tmp_path / "export")
-    for folder, tolerance in (
-        (tmp_path / "export", 1e-3),
-        (model.folder, 10 * INTERPOLATED_GAP if "weight" in model.metadata.get("classes", {}) else 1e-3),
-    ):
+    is_interpolated = "weight" in model.metadata.get("classes", {})
+    tolerances = {tmp_path / "export": 1e-3, model.folder: 10 * INTERPOLATED_GAP if is_interpolated else 1e-3}
+    for folder, tolerance in tolerances.items():
         result = kikitori.perplexity(folder, tmp_path / "text")
         assert (result.log10_probability, result.words) == (pytest.approx(math.log10(total), abs=tolerance), 9)
 
@@ -126,11 +133,11 @@ def test_it_recognises_speech_as_the_original_words(model, decoder, models, clip
     options = {"am": "whisper-base" if decoder == "neural" else models, "punctuation": False}
     with Recognizer(lm=model.folder, decoder=decoder if decoder == "julius" else "native", **options) as recognizer:
         words = recognizer.transcribe(clip).words
-    assert [(word.text, word.pos) for word in words] == [(token.text, token.pos) for token in tokenize(SAID)]
+    assert [(word.text, word.pos) for word in words] == [(token.text, token.pos) for token in tokenize(REFERENCE)]
     assert [word.start for word in words] == sorted({word.start for word in words})
 
 
-def heard_by_julius(julius, model, clip, tmp_path):
+def transcribe_with_julius(julius, model, clip, tmp_path):
     import soundfile
 
     soundfile.write(tmp_path / "a.wav", read_audio(clip, rate=16000), 16000)
@@ -142,21 +149,22 @@ def heard_by_julius(julius, model, clip, tmp_path):
 
 
 def test_the_julius_binary_loads_the_folder_as_it_is(model, julius, clip, tmp_path):
-    assert SAID in heard_by_julius(julius, model, clip, tmp_path)
+    assert REFERENCE in transcribe_with_julius(julius, model, clip, tmp_path)
 
 
 def test_the_julius_binary_loads_a_composite_of_a_text_with_commas_and_clashing_words(julius, clip, tmp_path):
-    (tmp_path / "text").write_text("すみません、駅はどこですか\nあっありがとう\nうんんんと\n" * 3 + SAID)
+    (tmp_path / "text").write_text("すみません、駅はどこですか\nあっありがとう\nうんんんと\n" * 3 + REFERENCE)
     model = kikitori.train_lm(tmp_path / "text", tmp_path / "lm", kind="composite", join_count=2)
     assert "あっありがとう" in [entry.text for entry in read_dictionary(model.dictionary_path)]
-    assert SAID in heard_by_julius(julius, model, clip, tmp_path)
+    assert REFERENCE in transcribe_with_julius(julius, model, clip, tmp_path)
 
 
 def test_the_look_ahead_loses_no_path(model, clip):
-    """Against the same model behind the plainest look-ahead that there is."""
+    """Compare the search with that of the same model behind the plainest look-ahead that there is."""
 
     class Plain:
-        start, score = model.scorer.start, model.scorer.score
+        start = model.scorer.start
+        score = model.scorer.score
 
         def look_ahead(self, state):
             return [(token, self.score(state, token)[0]) for token in range(len(model.token_ids))], None
@@ -172,12 +180,12 @@ def test_the_look_ahead_loses_no_path(model, clip):
 
 
 def test_info_counts_what_is_stored(model, run):
-    found = json.loads(run("lm", "info", model.folder, "--json").stdout)
+    summary = json.loads(run("lm", "info", model.folder, "--json").stdout)
     names = {entry.key for entry in read_dictionary(model.dictionary_path)} - {*MARKERS, "、+補助記号"}
-    assert found["words"] + found.get("joined", 0) == len(names)
-    assert 0 < found["entries"] < found["parameters"]
-    assert bool(found["largest_classes"]) == model.has_classes
-    assert found["kind"] in run("lm", "info", model.folder).stdout
+    assert summary["words"] + summary.get("joined", 0) == len(names)
+    assert 0 < summary["entries"] < summary["parameters"]
+    assert bool(summary["largest_classes"]) == model.has_classes
+    assert summary["kind"] in run("lm", "info", model.folder).stdout
 
 
 def test_a_class_model_stored_in_format_1_gives_the_perplexity_that_it_gave():

@@ -13,7 +13,7 @@ from scipy import sparse
 import kikitori
 from kikitori import KikitoriError
 from kikitori.lm.classes import export, merging
-from kikitori.lm.classes.exchange import exchange_apart, exchange_leaders, exchange_together
+from kikitori.lm.classes.exchange import exchange_histories, exchange_tied, exchange_untied
 from kikitori.lm.classes.joining import JoinedText
 from kikitori.lm.classes.model import ClassModel
 from kikitori.lm.lexicon.dictionary import read_dictionary
@@ -24,33 +24,38 @@ TRAIN = DEMO / "train.txt"
 
 
 def partition(classes):
-    return {frozenset(np.flatnonzero(classes == own).tolist()) for own in set(classes.tolist())}
+    return {frozenset(np.flatnonzero(classes == class_id).tolist()) for class_id in set(classes.tolist())}
 
 
 def classes_of_words(model, role):
-    compact = ClassModel.load(model.folder, has_words=False)
-    rows = dict(zip(compact.tokens, compact.members[role].tolist(), strict=True))
-    return {entry.key: rows[entry.token] for entry in read_dictionary(model.dictionary_path)}
+    class_model = ClassModel.load(model.folder, with_word_ngram=False)
+    class_of_token = dict(zip(class_model.tokens, class_model.members[role].tolist(), strict=True))
+    return {entry.key: class_of_token[entry.token] for entry in read_dictionary(model.dictionary_path)}
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_merging_is_the_papers_search_for_the_cheapest_pair(seed):
     rng = np.random.default_rng(seed)
     counts = rng.poisson(rng.exponential(9, (14, 6))) + np.eye(14, 6)
-    weights, groups = counts.sum(axis=1), [[word] for word in range(14)]
+    weights = counts.sum(axis=1)
+    groups = [[word] for word in range(14)]
 
     def spread(words):  # equation 10
         centre = counts[words].sum(axis=0) / weights[words].sum()
         return weights[words] @ np.square(counts[words] / weights[words, None] - centre).sum(axis=1)
 
+    def merge_cost(pair):
+        a, b = pair
+        return spread(a + b) - spread(a) - spread(b)
+
     while len(groups) > 4:
-        a, b = min(combinations(groups, 2), key=lambda p: spread(p[0] + p[1]) - spread(p[0]) - spread(p[1]))
-        groups = [own for own in groups if own not in (a, b)] + [a + b]
+        a, b = min(combinations(groups, 2), key=merge_cost)
+        groups = [group for group in groups if group not in (a, b)] + [a + b]
     assert partition(merging.merge(sparse.csr_array(counts), weights, 4, seed)) == set(map(frozenset, groups))
 
 
 def test_merging_in_batches_finds_planted_classes(monkeypatch):
-    monkeypatch.setattr(merging, "_MAX_AT_ONCE", 40)
+    monkeypatch.setattr(merging, "_MAX_CLUSTERS", 40)
     truth = np.arange(200) % 5
     counts = np.random.default_rng(0).poisson(1 + 40 * np.eye(5)[truth])
     assert partition(merging.merge(sparse.csr_array(counts), counts.sum(axis=1) * 1.0, 5, 0)) == partition(truth)
@@ -58,33 +63,42 @@ def test_merging_in_batches_finds_planted_classes(monkeypatch):
 
 @pytest.mark.parametrize("is_tied", [True, False])
 def test_exchange_ends_where_no_single_move_helps(is_tied, monkeypatch):
-    monkeypatch.setattr("kikitori.lm.classes.exchange._MIN_GAIN_FOR_EACH_WORD", 1e-12)
+    monkeypatch.setattr("kikitori.lm.classes.exchange._MIN_GAIN_PER_WORD", 1e-12)
     rng = np.random.default_rng(1)
     counts = rng.poisson(rng.exponential(2, (25, 25))) + 5 * np.eye(25, dtype=int)
 
-    def likelihood(source, to):
-        pairs = np.eye(9)[source].T @ counts @ np.eye(9)[to]
-        return sum(
-            sign * (n * np.log(n.clip(1))).sum() for sign, n in ((1, pairs), (-1, pairs.sum(0)), (-1, pairs.sum(1)))
-        )
+    def sum_n_log_n(values):
+        return (values * np.log(values.clip(1))).sum()
+
+    def likelihood(from_class, to_class):
+        bigrams = np.eye(9)[from_class].T @ counts @ np.eye(9)[to_class]
+        return sum_n_log_n(bigrams) - sum_n_log_n(bigrams.sum(axis=0)) - sum_n_log_n(bigrams.sum(axis=1))
 
     pairs = sparse.csr_array(counts)
-    found = [exchange_together(pairs, 5, 0)] * 2 if is_tied else list(exchange_apart(pairs, 5, 5, 0))
-    best = likelihood(*found)
-    for role, word, other in np.ndindex(2, 22, 5):
-        moved = found[role].copy()
-        moved[3 + word] = 3 + other
-        assert likelihood(*(moved if is_tied or own == role else found[own] for own in (0, 1))) <= best + 1e-6
-    assert all(set(own.tolist()) == set(range(8)) for own in found)
+    by_role = [exchange_tied(pairs, 5, 0)] * 2 if is_tied else list(exchange_untied(pairs, 5, 5, 0))
+    best = likelihood(*by_role)
+    for role, word, new_class in np.ndindex(2, 22, 5):
+        moved = by_role[role].copy()
+        moved[3 + word] = 3 + new_class
+        after_move = [moved, moved] if is_tied else list(by_role)
+        after_move[role] = moved
+        assert likelihood(*after_move) <= best + 1e-6
+    assert all(set(classes.tolist()) == set(range(8)) for classes in by_role)
 
 
 def test_exchange_finds_planted_classes_that_differ_by_role():
     rng = np.random.default_rng(0)
-    source, to, back = (np.concatenate([[0, 1, 2], 3 + rng.integers(4, size=60)]) for _ in range(3))
-    near, far = (sparse.csr_array(rng.poisson(rng.exponential(9, (7, 7))[own][:, to])) for own in (source, back))
-    found = [*exchange_apart(near, 10, 10, 0), exchange_leaders(far, 10, to, 0)]
-    for own, truth in zip(found, (source, to, back), strict=True):
-        assert all(len(set(truth[list(members)])) == 1 for members in partition(own))
+    planted = [np.concatenate([[0, 1, 2], 3 + rng.integers(4, size=60)]) for _ in range(3)]
+    from_class, to_class, back_class = planted
+
+    def draw_pairs(history_class):
+        return sparse.csr_array(rng.poisson(rng.exponential(9, (7, 7))[history_class][:, to_class]))
+
+    bigrams = draw_pairs(from_class)
+    skip_bigrams = draw_pairs(back_class)
+    learned = [*exchange_untied(bigrams, 10, 10, 0), exchange_histories(skip_bigrams, 10, to_class, 0)]
+    for classes, truth in zip(learned, planted, strict=True):
+        assert all(len(set(truth[list(members)])) == 1 for members in partition(classes))
 
 
 def test_each_role_groups_words_by_its_own_neighbours(tmp_path):
@@ -99,26 +113,31 @@ def test_each_role_groups_words_by_its_own_neighbours(tmp_path):
 
 
 @given(st.lists(st.lists(st.integers(3, 6), min_size=1, max_size=12), min_size=1, max_size=25), st.integers(2, 5))
-def test_joining_keeps_the_text_and_leaves_no_common_pair(sentences, least):
+def test_joining_keeps_the_text_and_leaves_no_common_pair(sentences, min_count):
     text = np.array([word for sentence in sentences for word in (1, *sentence, 2)], np.int32)
-    joined = JoinedText.of_words(text, 7).with_pairs_joined(least, [1] * 7, 1000)
+    joined = JoinedText.from_words(text, 7).join_pairs(min_count, [1] * 7, 1000)
     units = [joined.units[unit] for unit in joined.text]
     assert [word for unit in units for word in unit] == text.tolist()
     assert joined.starts.tolist() == np.cumsum([0, *map(len, units)])[:-1].tolist()
     assert len(set(joined.units)) == len(joined.units)
     assert all(min(unit) >= 3 for unit in joined.units[7:])
     pairs = np.column_stack([joined.text[:-1], joined.text[1:]])
-    assert np.unique(pairs[pairs.min(axis=1) >= 3], axis=0, return_counts=True)[1].max(initial=0) < least
+    _, pair_counts = np.unique(pairs[pairs.min(axis=1) >= 3], axis=0, return_counts=True)
+    assert pair_counts.max(initial=0) < min_count
 
 
 def test_a_joined_word_takes_its_classes_and_its_reading_from_its_parts(tmp_path):
     (tmp_path / "text").write_text(TRAIN.read_text() + "3本\n" * 4 + "本を読む\n" * 9)
     model = kikitori.train_lm(tmp_path / "text", tmp_path / "lm", kind="composite", join_count=4)
-    to, source = (classes_of_words(model, role) for role in ("to", "from"))
-    joined = [name for name in to if "|" in name]
+    to_class = classes_of_words(model, "to")
+    from_class = classes_of_words(model, "from")
+    joined = [name for name in to_class if "|" in name]
     assert any(name.count("|") > 1 for name in joined)
-    assert all((to[name], source[name]) == (to[name.split("|")[0]], source[name.split("|")[-1]]) for name in joined)
-    [entry] = (own for own in read_dictionary(model.dictionary_path) if own.text == "3本")
+    for name in joined:
+        first_word, *_, last_word = name.split("|")
+        assert to_class[name] == to_class[first_word]
+        assert from_class[name] == from_class[last_word]
+    [entry] = (entry for entry in read_dictionary(model.dictionary_path) if entry.text == "3本")
     assert [word.reading for word, _ in entry.words()] == ["サン", "ボン"]
 
 
@@ -134,8 +153,8 @@ def test_a_word_that_was_never_seen_gets_a_class_from_its_part_of_speech(tmp_pat
     model = kikitori.train_lm(TRAIN, tmp_path / "lm", kind="multiclass", vocab_from=tmp_path / "words")
     classes = classes_of_words(model, "from")
     for unseen in ("札幌+名詞", "泳ぐ+動詞"):
-        fellows = [name for name, own in classes.items() if own == classes[unseen] and name != unseen]
-        assert any(name.endswith(unseen[-3:]) for name in fellows)
+        classmates = [name for name, class_id in classes.items() if class_id == classes[unseen] and name != unseen]
+        assert any(name.endswith(unseen[-3:]) for name in classmates)
     assert classes["札幌+名詞"] != classes["泳ぐ+動詞"]
 
 
@@ -210,7 +229,7 @@ def test_a_damaged_folder_is_explained(tmp_path, name, old, new, message):
 
 @pytest.fixture(scope="module")
 def travel(data, tmp_path_factory):
-    """The perplexity of a model of a fifth of the travel dialogues."""
+    """Return a function that trains on a fifth of the travel dialogues, and gives the test perplexity."""
     folder = tmp_path_factory.mktemp("travel")
     for name, step in (("train", 5), ("test", 3)):
         rows = lzma.decompress((data / f"text/travel/{name}.tsv.xz").read_bytes()).decode().splitlines()
@@ -226,7 +245,7 @@ def travel(data, tmp_path_factory):
 
 
 def test_on_real_text_the_kinds_rank_as_in_the_paper(travel, monkeypatch):
-    monkeypatch.setattr(export, "MAX_OF_EACH_ORDER", 1000)
+    monkeypatch.setattr(export, "MAX_NGRAMS_PER_ORDER", 1000)
     by_pos = travel(kind="class", classes=60, clustering="pos")
     assert by_pos > travel(kind="class", classes=60) > travel(kind="multiclass", classes=60)
     assert travel(kind="composite", classes=400) < 0.88 * travel(order=2)
@@ -234,5 +253,5 @@ def test_on_real_text_the_kinds_rank_as_in_the_paper(travel, monkeypatch):
 
 
 def test_an_export_that_must_leave_n_grams_out_loses_little(travel, monkeypatch):
-    monkeypatch.setattr(export, "MAX_OF_EACH_ORDER", 200_000)
+    monkeypatch.setattr(export, "MAX_NGRAMS_PER_ORDER", 200_000)
     assert 1 < travel(kind="multiclass", order=3, exported=True) / travel(kind="multiclass", order=3) < 1.05

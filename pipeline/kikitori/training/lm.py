@@ -1,4 +1,4 @@
-"""From raw text to an LM folder."""
+"""The training of an LM folder from raw text."""
 
 import logging
 import math
@@ -13,7 +13,7 @@ from kikitori.errors import KikitoriError
 from kikitori.lm.classes.recipe import ClassRecipe
 from kikitori.lm.classes.table import ClassMember, read_class_table
 from kikitori.lm.corpus.reader import Corpus, CorpusReader
-from kikitori.lm.corpus.sources import Sources, whole
+from kikitori.lm.corpus.sources import TrainingTexts, load_corpora
 from kikitori.lm.corpus.vocabulary import Vocabulary, build_dictionary
 from kikitori.lm.folder import CLASS_KINDS, KINDS, check_can_save, save_folder
 from kikitori.lm.model import LanguageModel
@@ -36,7 +36,9 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class _Recipe:
+class _NgramRecipe:
+    """The checked arguments of `train_lm` that shape a word n-gram. `model.toml` stores them by these names."""
+
     order: int
     vocab: int
     smoothing: str
@@ -47,9 +49,8 @@ class _Recipe:
 
     def __post_init__(self) -> None:
         if self.smoothing not in SMOOTHERS:
-            raise KikitoriError(
-                f'there is no smoothing called "{self.smoothing}".', f"Choose from: {', '.join(SMOOTHERS)}."
-            )
+            cure = f"Choose from: {', '.join(SMOOTHERS)}."
+            raise KikitoriError(f'there is no smoothing called "{self.smoothing}".', cure)
         if self.order < 1 or self.vocab < 1:
             raise KikitoriError("the order and the size of the vocabulary must be at least 1.", "Try 3 and 60000.")
         if min(self.cutoffs, default=0) < 0 or not 0 <= self.prune < math.inf:
@@ -83,121 +84,161 @@ def train_lm(
     boundaries: PathLike | Transitions | None = None,
     jobs: int = 1,
 ) -> LanguageModel:
-    """Train an n-gram on raw Japanese text, and save it in `folder`, which the result has as its `folder`.
+    """Train an n-gram on raw Japanese text, save it, and return it.
 
-    Several texts count as one, unless they are mixed by `weights`, or by weights tuned on a `dev` text. `cutoffs` drop
-    the bigrams, trigrams and so on that are seen at most so often; `prune` is a threshold of relative entropy, such as
-    1e-8. With `mix_by_history`, a text weighs more after words that are typical of it. With `spell_unknown`, the model
-    can write a word that it lacks in katakana. With more than one job, call this under `if __name__ == "__main__":`,
-    as it starts processes. With `vocab_from`, the words are the commonest of that text, seen in training or not.
+    - `texts`: one file or several. Several count as one text, unless `weights` or `dev` mix them.
+    - `folder`: where to save the model. The result has it as its `folder`.
+    - `kind`: "word", "class", "multiclass", "composite", or "prosody", which is a word n-gram without commas that is
+      split in two by its `boundaries`.
+    - `order`: the n of the n-gram. The default is 3 for the kind "word", and 2 for the others.
+    - `vocab`: how many of the commonest words to keep.
+    - `vocab_from`: a text whose commonest words are taken instead, seen in training or not.
+    - `smoothing`: "kneser-ney", "good-turing" or "witten-bell".
+    - `cutoffs`: the bigrams, trigrams and so on that are seen at most so often are dropped.
+    - `prune`: a threshold of relative entropy for pruning, such as 1e-8.
+    - `dev`: a text on which to tune the weights of the texts, or the weight of `interpolate`.
+    - `weights`: a weight for each text, by which their models are mixed.
+    - `mix_by_history`: whether a text weighs more after words that are typical of it.
+    - `spell_unknown`: whether the model can write a word that it lacks, in katakana.
+    - `slots`: for each key, {key} in the text stands for any name of its list, which may be None and be given later.
+    - `boundaries`: for the kind "prosody", a table of text with accent phrases, another such model's transitions.tsv,
+      or what `count_transitions` finds in speech. The default is the bundled counts.
+    - `jobs`: how many processes split the text into words. With more than one, call this under
+      `if __name__ == "__main__":`.
 
-    The kinds "class", "multiclass" and "composite" take the options from `classes` to `seed`, and their `order` is 2
-    unless it is given, where that of "word" is 3. `interpolate` is the order of a word n-gram to mix them with, by a
-    weight that is tuned on `dev`, or else on a tenth of the text.
+    The kinds "class", "multiclass" and "composite" also take these:
 
-    The kind "prosody" is a word n-gram without commas, which is split in two by its `boundaries`: a table of text with
-    accent phrases, another such model's transitions.tsv, or what `count_transitions` finds in speech. Without them it
-    takes the bundled counts. Its `order` is 2 unless it is given.
-
-    For each key of `slots`, {key} in the text stands for any name of its list, which may be None and be given later.
+    - `classes`: the number of classes. By default clustering makes 400, or a third of the words if that is fewer.
+    - `to_classes`, `from_classes`: the numbers of classes for the predicted word and for the words before it, in a
+      multiclass or composite model. The default is `classes`.
+    - `clustering`: "exchange" (by likelihood), "merge" (by distance) or "pos" (by part of speech).
+    - `class_table`: a table with the columns `word` and `class`, in the place of clustering, for the kind "class".
+    - `join_count`: how often a pair of words must occur for a composite model to join it.
+    - `interpolate`: the order of a word n-gram to mix the model with, by a weight that is tuned on `dev`, or else on a
+      tenth of the text.
+    - `seed`: the random seed of the clustering.
 
     >>> train_lm(["news.txt", "chat.txt.gz"], "my-lm", dev="calls.txt")  # doctest: +SKIP
     """
     paths = list(texts) if isinstance(texts, Sequence) and not isinstance(texts, str) else [texts]
-    order = (3 if kind == "word" else 2) if order is None else order
-    recipe = _Recipe(order, vocab, smoothing, list(cutoffs), float(prune), mix_by_history, spell_unknown)
-    of_classes = ClassRecipe(
+    if order is None:
+        order = 3 if kind == "word" else 2
+    recipe = _NgramRecipe(order, vocab, smoothing, list(cutoffs), float(prune), mix_by_history, spell_unknown)
+    class_recipe = ClassRecipe(
         kind, order, smoothing, classes, to_classes, from_classes, clustering, join_count, interpolate, seed
     )
-    _check_kind(recipe, of_classes, has_weights=weights is not None, has_table=class_table is not None)
+    _check_kind(recipe, class_recipe, has_weights=weights is not None, has_table=class_table is not None)
     _check_inputs(paths, dev, weights)
     check_texts([*paths, *filter(None, [dev, vocab_from])], folder)
-    transitions = _transitions(kind, order, boundaries)
-    if dev is not None and not (interpolate if kind in CLASS_KINDS else len(paths) > 1):
+    transitions = _load_transitions(kind, order, boundaries)
+    has_weights_to_tune = bool(interpolate) if kind in CLASS_KINDS else len(paths) > 1
+    if dev is not None and not has_weights_to_tune:
         _log.warning("The dev text is not used: it tunes a mix, and there is nothing to mix.")
         dev = None
-    lists = {check_slot(normalize(slot)): as_lists(words) for slot, words in (slots or {}).items()}
+    name_lists = {check_slot(normalize(slot)): as_lists(names) for slot, names in (slots or {}).items()}
     table = [] if class_table is None else read_class_table(class_table)
+    required_forms = [form for member in table for form in member.forms]
+    required_forms += map(slot_token, name_lists)
 
     with explain_write_errors(tempfile.gettempdir()), tempfile.TemporaryFile() as store:
-        sources = Sources.read(
-            CorpusReader(store, jobs=jobs, slots=list(lists), commas=transitions is None),
+        training_texts = TrainingTexts.read(
+            CorpusReader(store, jobs=jobs, slots=list(name_lists), keep_commas=transitions is None),
             paths,
             dev=dev,
             weights=weights,
-            size=vocab,
-            words_from=vocab_from,
-            required=[*(form for member in table for form in member.forms), *map(slot_token, lists)],
+            vocab_size=vocab,
+            vocab_from=vocab_from,
+            required=required_forms,
             spell_unknown=spell_unknown,
         )
-        for slot in lists:
-            if not sources.counts[:, sources.forms.index(slot_token(slot))].any():
+        for slot in name_lists:
+            slot_form = training_texts.forms.index(slot_token(slot))
+            if not training_texts.counts[:, slot_form].any():
                 raise KikitoriError(f"no sentence holds {{{slot}}}.", "Write it where a name is said.", paths[0])
-        _log.info("Counting n-grams of %d words", sources.vocabulary.word_count)
+        _log.info("Counting n-grams of %d words", training_texts.vocabulary.word_count)
         if kind in CLASS_KINDS:
-            _save_classes(folder, sources, recipe, of_classes, table, lists)
+            _train_class_folder(folder, training_texts, recipe, class_recipe, table, name_lists)
         else:
-            _save_words(folder, sources, recipe, lists, transitions, is_mixed=dev is not None or weights is not None)
+            is_mixed = dev is not None or weights is not None
+            _train_word_folder(folder, training_texts, recipe, name_lists, transitions, is_mixed=is_mixed)
     return LanguageModel(folder)
 
 
-def _save_words(
-    folder: PathLike, sources: Sources, recipe: _Recipe, lists: Lists, split: Transitions | None, *, is_mixed: bool
-) -> None:
-    vocabulary = sources.vocabulary
-    if is_mixed:
-        model, shares = _train_mix(sources, recipe)
-    else:
-        model, shares = _train(sources.corpora, vocabulary, recipe), sources.shares
-    entries = build_dictionary(vocabulary, sources.forms, sources.frequencies)
-    metadata = {"kind": PROSODY if split else "word", "settings": asdict(recipe), "texts": sources.describe(shares)}
-    filled = FilledSlots(lists, {})
-    model = _pruned(model, sources, recipe)
-    entries += filled.entries
-    save_folder(folder, model, entries, metadata | filled.metadata, full_forms=filled.full_forms, transitions=split)
-
-
-def _save_classes(
+def _train_word_folder(
     folder: PathLike,
-    sources: Sources,
-    recipe: _Recipe,
-    of_classes: ClassRecipe,
-    table: Sequence[ClassMember],
-    lists: Lists,
+    texts: TrainingTexts,
+    recipe: _NgramRecipe,
+    name_lists: Lists,
+    transitions: Transitions | None,
+    *,
+    is_mixed: bool,
 ) -> None:
-    from kikitori.lm.classes.train import ClassTrainer  # which brings SciPy
+    if is_mixed:
+        model, weights = _train_mix(texts, recipe)
+    else:
+        model = _train_on_corpora(texts.corpora, texts.vocabulary, recipe)
+        weights = texts.weights
+    entries = build_dictionary(texts.vocabulary, texts.forms, texts.frequencies)
+    filled = FilledSlots(name_lists, {})
+    model = _prune(model, texts, recipe)
+    metadata = {
+        "kind": PROSODY if transitions else "word",
+        "settings": asdict(recipe),
+        "texts": texts.describe(weights),
+        **filled.metadata,
+    }
+    entries += filled.entries
+    save_folder(folder, model, entries, metadata, full_forms=filled.full_forms, transitions=transitions)
 
-    def train_words(text: Ints) -> NgramModel:
-        own = replace(recipe, order=of_classes.interpolate or recipe.order)
-        return _pruned(_estimate(lambda: [text], sources.vocabulary, own), sources, recipe)
 
-    trained = ClassTrainer(of_classes, sources, table, train_words).train()
-    settings = asdict(recipe) | {name: value for name, value in asdict(of_classes).items() if value is not None}
-    texts = sources.describe(sources.counts.sum(axis=1) / sources.counts.sum())
-    metadata = {"kind": of_classes.kind, "settings": settings, "classes": trained.metadata, "texts": texts}
-    filled = FilledSlots(lists, trained.places)
+def _train_class_folder(
+    folder: PathLike,
+    texts: TrainingTexts,
+    recipe: _NgramRecipe,
+    class_recipe: ClassRecipe,
+    table: Sequence[ClassMember],
+    name_lists: Lists,
+) -> None:
+    from kikitori.lm.classes.train import ClassTrainer  # late, since it imports SciPy
+
+    def train_word_ngram(text: Ints) -> NgramModel:
+        word_recipe = replace(recipe, order=class_recipe.interpolate or recipe.order)
+        return _prune(_count_and_smooth(lambda: [text], texts.vocabulary, word_recipe), texts, recipe)
+
+    trained = ClassTrainer(class_recipe, texts, table, train_word_ngram).train()
+    class_settings = {name: value for name, value in asdict(class_recipe).items() if value is not None}
+    filled = FilledSlots(name_lists, trained.memberships)
+    metadata = {
+        "kind": class_recipe.kind,
+        "settings": asdict(recipe) | class_settings,
+        "classes": trained.metadata,
+        "texts": texts.describe(texts.counts.sum(axis=1) / texts.counts.sum()),
+        **filled.metadata,
+    }
     entries = trained.entries + filled.entries
-    save_folder(folder, trained.exported, entries, metadata | filled.metadata, trained.model, filled.full_forms)
+    save_folder(folder, trained.exported, entries, metadata, classes=trained.model, full_forms=filled.full_forms)
 
 
-def _check_kind(recipe: _Recipe, of_classes: ClassRecipe, *, has_weights: bool, has_table: bool) -> None:
-    """An option that would do nothing is refused."""
-    kind, counts = of_classes.kind, (of_classes.classes, of_classes.to_classes, of_classes.from_classes)
+def _check_kind(recipe: _NgramRecipe, class_recipe: ClassRecipe, *, has_weights: bool, has_table: bool) -> None:
+    """Refuse an unknown kind, and any option that would do nothing for this kind."""
+    kind = class_recipe.kind
+    has_class_count = any((class_recipe.classes, class_recipe.to_classes, class_recipe.from_classes))
     if kind not in KINDS:
         raise KikitoriError(f'there is no kind of model called "{kind}".', f"Choose from: {', '.join(KINDS)}.")
     if kind not in CLASS_KINDS:
-        if any(counts) or has_table or of_classes.interpolate:
+        if has_class_count or has_table or class_recipe.interpolate:
             raise KikitoriError("a word n-gram has no classes.", "Choose the kind class, multiclass or composite.")
         return
     if has_weights or recipe.mix_by_history or recipe.spell_unknown:
         raise KikitoriError("only a word n-gram mixes texts by weights, or spells unknown words.", "Leave that out.")
-    if (recipe.prune or any(recipe.cutoffs)) and not of_classes.interpolate:
+    if (recipe.prune or any(recipe.cutoffs)) and not class_recipe.interpolate:
         raise KikitoriError("cut-offs and pruning apply to a word n-gram.", "To make this smaller, use fewer classes.")
-    if has_table and (kind != "class" or any(counts)):
+    if has_table and (kind != "class" or has_class_count):
         raise KikitoriError("a table gives each word one class.", "Use the kind class, with no number of classes.")
 
 
-def _transitions(kind: str, order: int, boundaries: PathLike | Transitions | None) -> Transitions | None:
+def _load_transitions(kind: str, order: int, boundaries: PathLike | Transitions | None) -> Transitions | None:
+    """Return the counts that split a model of the kind "prosody", or None for another kind."""
     if kind != PROSODY:
         if boundaries is not None:
             raise KikitoriError(f"a model of the kind {kind} has no use for boundaries.", "Choose the kind prosody.")
@@ -217,40 +258,44 @@ def _check_inputs(paths: Sequence[PathLike], dev: PathLike | None, weights: Sequ
 
 
 def check_texts(paths: Sequence[PathLike], folder: PathLike) -> None:
-    """That they can be read, and the model saved, before any long work."""
+    """Raise an error, before any long work, if a text cannot be read or the model cannot be saved."""
     check_can_save(folder)
     for path in paths:
-        if not Path(path).is_fifo():  # which can be read only once
+        if not Path(path).is_fifo():  # a pipe can be read only once
             with open_input(path):
                 pass
 
 
-def _train(corpora: Sequence[Corpus], vocabulary: Vocabulary, recipe: _Recipe) -> NgramModel:
+def _train_on_corpora(corpora: Sequence[Corpus], vocabulary: Vocabulary, recipe: _NgramRecipe) -> NgramModel:
     def read() -> Iterator[Ints]:
         return (vocabulary.encode(chunk) for corpus in corpora for chunk in corpus.chunks())
 
-    return _estimate(read, vocabulary, recipe)
+    return _count_and_smooth(read, vocabulary, recipe)
 
 
-def _estimate(read: Callable[[], Iterable[Ints]], vocabulary: Vocabulary, recipe: _Recipe) -> NgramModel:
+def _count_and_smooth(read: Callable[[], Iterable[Ints]], vocabulary: Vocabulary, recipe: _NgramRecipe) -> NgramModel:
     counts = count_ngrams(read, vocabulary_size=len(vocabulary.tokens), order=recipe.order)
-    return apply_cutoffs(estimate(counts, vocabulary.tokens, smoothing=recipe.smoothing), counts, recipe.cutoffs)
+    model = estimate(counts, vocabulary.tokens, smoothing=recipe.smoothing)
+    return apply_cutoffs(model, counts, recipe.cutoffs)
 
 
-def _pruned(model: NgramModel, sources: Sources, recipe: _Recipe) -> NgramModel:
+def _prune(model: NgramModel, texts: TrainingTexts, recipe: _NgramRecipe) -> NgramModel:
     if not recipe.prune:
         return model
-    return prune_by_entropy(model, sources.vocabulary.token_frequencies(sources.frequencies), threshold=recipe.prune)
+    return prune_by_entropy(model, texts.vocabulary.token_frequencies(texts.frequencies), threshold=recipe.prune)
 
 
-def _train_mix(sources: Sources, recipe: _Recipe) -> tuple[NgramModel, Floats]:
-    vocabulary, weights = sources.vocabulary, sources.shares
-    models = [_train([corpus], vocabulary, recipe) for corpus in sources.corpora]
-    if sources.dev is not None:
-        tokens = vocabulary.token_of_form[whole([sources.dev])].astype(np.uint32)
+def _train_mix(texts: TrainingTexts, recipe: _NgramRecipe) -> tuple[NgramModel, Floats]:
+    """Interpolate a model of each text. Return the mix and its weights, which are tuned on any dev text."""
+    vocabulary = texts.vocabulary
+    models = [_train_on_corpora([corpus], vocabulary, recipe) for corpus in texts.corpora]
+    weights = texts.weights
+    if texts.dev is not None:
+        tokens = vocabulary.token_of_form[load_corpora([texts.dev])].astype(np.uint32)
         scores = np.array([model.to_native().score_sequence(tokens, START_ID) for model in models], np.float64)
-        weights = tune_weights(10 ** scores[:, tokens >= END_ID])
-        for corpus, weight in zip(sources.corpora, weights, strict=True):
+        is_predicted = tokens >= END_ID  # neither <unk> nor <s>
+        weights = tune_weights(10 ** scores[:, is_predicted])
+        for corpus, weight in zip(texts.corpora, weights, strict=True):
             _log.info("Weight %.3f for %s", weight, corpus.path)
-    frequencies = np.array([vocabulary.token_frequencies(own / own.sum()) for own in sources.counts])
+    frequencies = np.array([vocabulary.token_frequencies(counts / counts.sum()) for counts in texts.counts])
     return mix(models, weights.tolist(), frequencies if recipe.mix_by_history else None), weights

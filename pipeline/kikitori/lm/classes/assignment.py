@@ -1,4 +1,4 @@
-"""Giving every word its classes."""
+"""The assignment of classes to all words, by clustering or by part of speech."""
 
 import logging
 from collections import Counter, defaultdict
@@ -8,84 +8,97 @@ import numpy as np
 from scipy import sparse
 
 from kikitori.errors import KikitoriError
-from kikitori.lm.classes.exchange import exchange_apart, exchange_leaders, exchange_together
+from kikitori.lm.classes.exchange import exchange_histories, exchange_tied, exchange_untied
 from kikitori.lm.classes.merging import merge
 from kikitori.lm.classes.recipe import MAX_CLASSES, ClassRecipe
-from kikitori.lm.classes.roles import Classes
+from kikitori.lm.classes.roles import WordClasses
 from kikitori.lm.ngram.model import END_ID, MARKERS
 from kikitori.types import Ints
 
-_FIXED = len(MARKERS)
-_DEFAULT_CLASSES, _MIN_WORDS_FOR_EACH_CLASS = 400, 3
+_MARKER_COUNT = len(MARKERS)
+_DEFAULT_CLASSES = 400
+_MIN_WORDS_PER_CLASS = 3
 # A word seen less often would be classed by a chance neighbour. It goes with the rare words of its part of speech.
 _MIN_COUNT = 2
 _log = logging.getLogger(__name__)
 
 
-def assign_classes(text: Ints, tags: Sequence[str], recipe: ClassRecipe) -> Classes:
-    """`tags` has each word's part of speech in full, such as 名詞-固有名詞-地名."""
-    counts = np.bincount(text, None, len(tags))
+def assign_classes(text: Ints, tags: Sequence[str], recipe: ClassRecipe) -> WordClasses:
+    """Give every word its classes, from a text of word ids. `tags` are full parts of speech, as 名詞-固有名詞-地名."""
+    counts = np.bincount(text, minlength=len(tags))
     if recipe.clustering == "pos":
-        wanted = (recipe.to_classes or recipe.classes, recipe.from_classes or recipe.classes)
-        to, source = (_by_part_of_speech(tags, counts, own) for own in wanted)
-        return Classes(to, source, source)
+        to_class = _classify_by_part_of_speech(tags, counts, recipe.to_classes or recipe.classes)
+        from_class = _classify_by_part_of_speech(tags, counts, recipe.from_classes or recipe.classes)
+        return WordClasses(to_class, from_class, from_class)
 
-    seen = int((counts[_FIXED:] > 0).sum())
-    usual = recipe.classes or max(min(_DEFAULT_CLASSES, seen // _MIN_WORDS_FOR_EACH_CLASS), 1)
-    to_count, from_count = recipe.to_classes or usual, recipe.from_classes or usual
-    if max(to_count, from_count) > seen:
-        _log.warning("The text has only %d different words, so there are no more classes than that.", seen)
-        to_count, from_count = min(to_count, seen), min(from_count, seen)
+    to_count, from_count = _choose_class_counts(recipe, int((counts[_MARKER_COUNT:] > 0).sum()))
+    node_of_word = _pool_rare_words(tags, counts, max(to_count, from_count))
+    node_classes = _cluster(node_of_word[text], recipe, to_count, from_count)
+    return WordClasses(*(_classify_unseen(classes[node_of_word], tags, counts) for classes in node_classes.by_role()))
+
+
+def _choose_class_counts(recipe: ClassRecipe, seen_word_count: int) -> tuple[int, int]:
+    """Return the numbers of to-classes and from-classes."""
+    default = recipe.classes or max(min(_DEFAULT_CLASSES, seen_word_count // _MIN_WORDS_PER_CLASS), 1)
+    to_count = recipe.to_classes or default
+    from_count = recipe.from_classes or default
+    if max(to_count, from_count) > seen_word_count:
+        _log.warning("The text has only %d different words, so there are no more classes than that.", seen_word_count)
+        to_count = min(to_count, seen_word_count)
+        from_count = min(from_count, seen_word_count)
     if max(to_count, from_count) > MAX_CLASSES:
         raise KikitoriError(f"clustering makes at most {MAX_CLASSES:,} classes.", "Ask for fewer.")
-    nodes = _nodes(tags, counts, max(to_count, from_count))
-    found = _cluster(nodes[text], recipe, to_count, from_count)
-    return Classes(*(_with_unseen(own[nodes], tags, counts) for own in found))
+    return to_count, from_count
 
 
-def _nodes(tags: Sequence[str], counts: Ints, fewest: int) -> Ints:
-    """What is clustered: a word, or all the rare words of a tag. Unseen words get 0 for now."""
-    for least in (_MIN_COUNT, 1):
-        numbers: dict[int | str, int] = {marker: marker for marker in range(_FIXED)}
-        nodes = [
-            numbers.setdefault(word if word < _FIXED or count >= least else tag, len(numbers))
-            if count or word < _FIXED
-            else 0
-            for word, (tag, count) in enumerate(zip(tags, counts.tolist(), strict=True))
-        ]
-        if len(numbers) - _FIXED >= fewest:
+def _pool_rare_words(tags: Sequence[str], counts: Ints, min_nodes: int) -> Ints:
+    """Return the node to cluster for each word: itself, or all the rare words of its tag. Unseen words get 0 for now.
+
+    Nothing is pooled if that would leave fewer than `min_nodes`.
+    """
+    for min_count in (_MIN_COUNT, 1):
+        node_ids: dict[int | str, int] = {marker: marker for marker in range(_MARKER_COUNT)}
+        nodes = list(range(_MARKER_COUNT))
+        for word, count in enumerate(counts[_MARKER_COUNT:].tolist(), _MARKER_COUNT):
+            key = word if count >= min_count else tags[word]
+            nodes.append(node_ids.setdefault(key, len(node_ids)) if count else 0)
+        if len(node_ids) - _MARKER_COUNT >= min_nodes:
             break
     return np.array(nodes)
 
 
-def _cluster(text: Ints, recipe: ClassRecipe, to_count: int, from_count: int) -> tuple[Ints, Ints, Ints]:
-    pairs, seed = _count_pairs(text, 1), recipe.seed
+def _cluster(text: Ints, recipe: ClassRecipe, to_count: int, from_count: int) -> WordClasses:
+    bigrams = _count_pairs(text, 1)
     weights = np.bincount(text).astype(np.float64)
+    uses_merging = recipe.clustering == "merge"
 
-    def merged(neighbours: sparse.csr_array, count: int) -> Ints:
-        found = merge(neighbours.tocsr()[_FIXED:], weights[_FIXED:], count, seed)
-        return np.concatenate([np.arange(_FIXED), _FIXED + found])
+    def merge_words(neighbours: sparse.csr_array, class_count: int) -> Ints:
+        classes = merge(neighbours.tocsr()[_MARKER_COUNT:], weights[_MARKER_COUNT:], class_count, recipe.seed)
+        return np.concatenate([np.arange(_MARKER_COUNT), _MARKER_COUNT + classes])
 
-    is_merging = recipe.clustering == "merge"
     if recipe.kind == "class":
-        both = (
-            merged(sparse.hstack([pairs.T, pairs]), to_count)
-            if is_merging
-            else exchange_together(pairs, to_count, seed)
-        )
-        return both, both, both
-    if is_merging:
-        source, to = merged(pairs, from_count), merged(pairs.T, to_count)
+        if uses_merging:
+            classes = merge_words(sparse.hstack([bigrams.T, bigrams]), to_count)
+        else:
+            classes = exchange_tied(bigrams, to_count, recipe.seed)
+        return WordClasses(classes, classes, classes)
+    if uses_merging:
+        from_class = merge_words(bigrams, from_count)
+        to_class = merge_words(bigrams.T, to_count)
     else:
-        source, to = exchange_apart(pairs, from_count, to_count, seed)
+        from_class, to_class = exchange_untied(bigrams, from_count, to_count, recipe.seed)
     if recipe.order == 2:
-        return to, source, source
-    far = _count_pairs(text, 2)
-    return to, source, merged(far, from_count) if is_merging else exchange_leaders(far, from_count, to, seed)
+        return WordClasses(to_class, from_class, from_class)
+    skip_bigrams = _count_pairs(text, 2)
+    if uses_merging:
+        back_class = merge_words(skip_bigrams, from_count)
+    else:
+        back_class = exchange_histories(skip_bigrams, from_count, to_class, recipe.seed)
+    return WordClasses(to_class, from_class, back_class)
 
 
 def positions_with_history(text: Ints, length: int) -> Ints:
-    """Those that have so many tokens of their own sentence before them."""
+    """Return the positions in a text that have at least `length` tokens of the same sentence before them."""
     positions = np.arange(length, len(text))
     for distance in range(1, length + 1):
         positions = positions[text[positions - distance] != END_ID]
@@ -93,38 +106,48 @@ def positions_with_history(text: Ints, length: int) -> Ints:
 
 
 def _count_pairs(text: Ints, distance: int) -> sparse.csr_array:
-    ends, size = positions_with_history(text, distance), int(text.max()) + 1
-    return sparse.csr_array((np.ones(len(ends), np.int64), (text[ends - distance], text[ends])), shape=(size, size))
+    """Count how often each token (a row) comes `distance` positions before each other, within a sentence."""
+    positions = positions_with_history(text, distance)
+    size = int(text.max()) + 1
+    ones = np.ones(len(positions), np.int64)
+    return sparse.csr_array((ones, (text[positions - distance], text[positions])), shape=(size, size))
 
 
-def _broader(tag: str) -> list[str]:
-    """The tag, and ever less of it."""
+def _tag_prefixes(tag: str) -> list[str]:
+    """Return the tag and ever broader ones, down to the empty tag."""
     parts = tag.split("-")
     return ["-".join(parts[:size]) for size in range(len(parts), -1, -1)]
 
 
-def _with_unseen(classes: Ints, tags: Sequence[str], counts: Ints) -> Ints:
-    """A word that the text lacks joins the class where the rarest words of its part of speech mostly are."""
-    votes: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
-    for word in (_FIXED + np.flatnonzero(counts[_FIXED:])).tolist():
-        for tag in _broader(tags[word]):
-            votes[tag][int(classes[word])] += float(counts[word]) ** -2
-    chosen = {tag: max(own, key=own.__getitem__) for tag, own in votes.items()}
-    for word in (_FIXED + np.flatnonzero(counts[_FIXED:] == 0)).tolist():
-        classes[word] = next(chosen[tag] for tag in _broader(tags[word]) if tag in chosen)
+def _classify_unseen(classes: Ints, tags: Sequence[str], counts: Ints) -> Ints:
+    """Put each word that the text lacks in the class where the rarest words of its part of speech mostly are."""
+    seen_words = _MARKER_COUNT + np.flatnonzero(counts[_MARKER_COUNT:])
+    unseen_words = _MARKER_COUNT + np.flatnonzero(counts[_MARKER_COUNT:] == 0)
+    votes_by_tag: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for word in seen_words.tolist():
+        for tag in _tag_prefixes(tags[word]):
+            votes_by_tag[tag][int(classes[word])] += float(counts[word]) ** -2
+    class_of_tag = {tag: max(votes, key=votes.__getitem__) for tag, votes in votes_by_tag.items()}
+    for word in unseen_words.tolist():
+        classes[word] = _look_up_narrowest(class_of_tag, tags[word])
     return classes
 
 
-def _by_part_of_speech(tags: Sequence[str], counts: Ints, wanted: int | None) -> Ints:
-    """While there are too many, the rarest tag gives way to a broader one."""
-    totals = Counter[str]()
-    for tag, count in zip(tags[_FIXED:], counts[_FIXED:].tolist(), strict=True):
-        totals[tag] += count
-    if wanted and wanted > len(totals):
-        _log.warning("The words have only %d parts of speech, so there are no more classes than that.", len(totals))
-    while len(totals) > (wanted or len(totals)):
-        rarest = min(filter(None, totals), key=totals.__getitem__)
-        totals[_broader(rarest)[1]] += totals.pop(rarest)
-    numbers = {tag: number for number, tag in enumerate(sorted(totals), _FIXED)}
-    found = (next(numbers[own] for own in _broader(tag) if own in numbers) for tag in tags[_FIXED:])
-    return np.array([*range(_FIXED), *found])
+def _classify_by_part_of_speech(tags: Sequence[str], counts: Ints, max_classes: int | None) -> Ints:
+    """Make each tag a class. While there are too many, the rarest tag merges into a broader one."""
+    tag_counts = Counter[str]()
+    for tag, count in zip(tags[_MARKER_COUNT:], counts[_MARKER_COUNT:].tolist(), strict=True):
+        tag_counts[tag] += count
+    if max_classes and max_classes > len(tag_counts):
+        _log.warning("The words have only %d parts of speech, so there are no more classes than that.", len(tag_counts))
+    while max_classes and len(tag_counts) > max_classes:
+        rarest = min(filter(None, tag_counts), key=tag_counts.__getitem__)
+        broader = _tag_prefixes(rarest)[1]
+        tag_counts[broader] += tag_counts.pop(rarest)
+    class_of_tag = {tag: number for number, tag in enumerate(sorted(tag_counts), _MARKER_COUNT)}
+    word_classes = [_look_up_narrowest(class_of_tag, tag) for tag in tags[_MARKER_COUNT:]]
+    return np.array([*range(_MARKER_COUNT), *word_classes])
+
+
+def _look_up_narrowest(class_of_tag: dict[str, int], tag: str) -> int:
+    return next(class_of_tag[prefix] for prefix in _tag_prefixes(tag) if prefix in class_of_tag)

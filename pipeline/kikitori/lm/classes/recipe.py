@@ -6,11 +6,12 @@ from kikitori.errors import KikitoriError
 
 CLUSTERINGS = ("exchange", "merge", "pos")
 MAX_CLASSES = 4000
-_COUNTS = ("classes", "to_classes", "from_classes")
 
 
 @dataclass(frozen=True, slots=True)
 class ClassRecipe:
+    """The checked arguments of `train_lm` that shape a class model. `model.toml` stores them by these names."""
+
     kind: str
     order: int
     smoothing: str
@@ -28,7 +29,7 @@ class ClassRecipe:
             raise KikitoriError(f'there is no clustering called "{self.clustering}".', cure)
         if self.kind not in ("word", "prosody") and self.order not in (2, 3):
             raise KikitoriError(f"a {self.kind} model cannot have order {self.order}.", "Use 2 or 3.")
-        if any(count is not None and count < 1 for count in (getattr(self, name) for name in _COUNTS)):
+        if any(count is not None and count < 1 for count in (self.classes, self.to_classes, self.from_classes)):
             raise KikitoriError("there must be at least one class.", "Try 400.")
         if self.kind == "class" and (self.to_classes or self.from_classes):
             raise KikitoriError("a class model has one set of classes.", "Give only classes, or use kind multiclass.")

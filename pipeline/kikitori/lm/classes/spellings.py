@@ -12,48 +12,57 @@ from kikitori.types import Ints
 
 
 class Spellings:
-    """Which tokens can stand for which words."""
+    """A table of the tokens that can stand for each word or string of words."""
 
     def __init__(self, members: Iterable[tuple[str, str, float]], token_ids: Mapping[str, int]) -> None:
-        """Each member is its words joined by |, its token, and its log10 probability there. Repeats add up."""
-        self._unknown, self._end = token_ids[UNKNOWN], token_ids[SENTENCE_END]
-        self._tokens: dict[str, dict[int, float]] = defaultdict(dict)
-        self._beginnings: set[str] = set()
-        for name, token, log_probability in members:
+        """Index members, each as its words joined by |, its token, and its log10 probability there. Repeats add up."""
+        self._unknown_id = token_ids[UNKNOWN]
+        self._end_id = token_ids[SENTENCE_END]
+        self._tokens_of_unit: dict[str, dict[int, float]] = defaultdict(dict)
+        self._prefixes: set[str] = set()
+        for unit, token, log_probability in members:
             if token in token_ids:
-                _add(self._tokens[name], token_ids[token], log_probability)
-                self._beginnings.update(name[:place] for place, letter in enumerate(name) if letter == "|")
+                _log_add(self._tokens_of_unit[unit], token_ids[token], log_probability)
+                self._prefixes.update(unit[:position] for position, letter in enumerate(unit) if letter == "|")
 
     def score(self, model: _native.LanguageModel, words: Sequence[str]) -> tuple[float, int]:
-        """Of a sentence, summed over every way to join its words, and how many words were unknown and left out."""
-        reached: list[dict[int, float]] = [{model.start(): 0.0}, *({} for _ in words)]
-        unknown = 0
-        for start, states in enumerate(reached[:-1]):
-            if (name := words[start]) not in self._tokens:
-                unknown += 1
-                for state, before in states.items():
-                    _add(reached[start + 1], model.score(state, self._unknown)[1], before)
+        """Return a sentence's log10 probability and its number of OOV words, which are not predicted.
+
+        The forward algorithm sums over every way to join the words.
+        """
+        # For each position, the log10 probability of reaching it in each state of the model.
+        forward: list[dict[int, float]] = [{model.start(): 0.0}, *({} for _ in words)]
+        oov_count = 0
+        for start, states in enumerate(forward[:-1]):
+            unit = words[start]
+            if unit not in self._tokens_of_unit:
+                oov_count += 1
+                for state, path_score in states.items():
+                    _log_add(forward[start + 1], model.score(state, self._unknown_id)[1], path_score)
                 continue
             for end in range(start + 1, len(words) + 1):
-                for token, share in self._tokens.get(name, {}).items():
-                    for state, before in states.items():
-                        log_probability, after = model.score(state, token)
-                        _add(reached[end], after, before + log_probability + share)
-                if end == len(words) or name not in self._beginnings:
+                for token, log_share in self._tokens_of_unit.get(unit, {}).items():
+                    for state, path_score in states.items():
+                        log_probability, next_state = model.score(state, token)
+                        _log_add(forward[end], next_state, path_score + log_probability + log_share)
+                if end == len(words) or unit not in self._prefixes:
                     break
-                name += "|" + words[end]
+                unit += "|" + words[end]
         total: dict[int, float] = {}
-        for state, before in reached[-1].items():
-            _add(total, 0, before + model.score(state, self._end)[0])
-        return total[0], unknown
+        for state, path_score in forward[-1].items():
+            _log_add(total, 0, path_score + model.score(state, self._end_id)[0])
+        return total[0], oov_count
 
 
 def split_sentences(text: Ints) -> list[list[int]]:
-    """Without their markers."""
-    return [own[1:-1].tolist() for own in np.split(text, np.flatnonzero(text == START_ID))[1:]]
+    """Split a text of ids into sentences, without their markers."""
+    sentences = np.split(text, np.flatnonzero(text == START_ID))[1:]
+    return [sentence[1:-1].tolist() for sentence in sentences]
 
 
-def _add(sums: dict[int, float], key: int, log10: float) -> None:
-    if (known := sums.get(key)) is not None:
-        log10 = max(known, log10) + math.log10(1 + 10 ** -abs(known - log10))
+def _log_add(sums: dict[int, float], key: int, log10: float) -> None:
+    """Add a probability to `sums[key]`, where both are in log10."""
+    previous = sums.get(key)
+    if previous is not None:
+        log10 = max(previous, log10) + math.log10(1 + 10 ** -abs(previous - log10))
     sums[key] = log10

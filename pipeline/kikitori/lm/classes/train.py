@@ -1,6 +1,7 @@
-"""From a text to a class model, with its dictionary and its export."""
+"""The training of a class model, with its dictionary and its export."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,161 +11,205 @@ from scipy.optimize import minimize_scalar
 
 from kikitori.errors import KikitoriError
 from kikitori.lm.classes.assignment import assign_classes, positions_with_history
-from kikitori.lm.classes.entries import as_members, room_for_joined, unit_entries
-from kikitori.lm.classes.estimation import ClassNgram, shares, token_weights
+from kikitori.lm.classes.entries import build_unit_entries, max_joined_words, to_class_members
+from kikitori.lm.classes.estimation import ClassNgramEstimate, floor_unseen_counts, shares_in_groups
 from kikitori.lm.classes.export import export_ngram
 from kikitori.lm.classes.joining import TOO_LONG_TO_JOIN, JoinedText
 from kikitori.lm.classes.model import ClassModel, class_scorer
 from kikitori.lm.classes.recipe import ClassRecipe
-from kikitori.lm.classes.roles import Classes
+from kikitori.lm.classes.roles import ROLES, WordClasses
 from kikitori.lm.classes.spellings import Spellings, split_sentences
-from kikitori.lm.classes.table import ClassMember, classes_of_table
-from kikitori.lm.corpus.sources import Sources, whole
+from kikitori.lm.classes.table import ClassMember, assign_table_classes
+from kikitori.lm.corpus.sources import TrainingTexts, load_corpora
 from kikitori.lm.lexicon.dictionary import Entry
-from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, NgramModel
+from kikitori.lm.ngram.model import MARKERS, START_ID, NgramModel
 from kikitori.text.token import COMMA, slot_of
 from kikitori.text.tokenizer import full_part_of_speech
 from kikitori.types import Floats, Ints
 
-_ONE_SENTENCE_IN, _MAX_TUNING_WORDS = 10, 30_000
+_HOLD_OUT_EVERY = 10  # sentences
+_MAX_TUNING_WORDS = 30_000
+_WEIGHT_BOUNDS = (0.01, 0.99)
+_WEIGHT_TOLERANCE = 0.01
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Trained:
+class TrainedClassModel:
+    """All that the folder of a class model holds."""
+
     model: ClassModel
     exported: NgramModel
+    """The model expanded into an ordinary n-gram."""
     entries: list[Entry]
     metadata: dict[str, Any]
-    places: dict[str, tuple[str, float]]
-    """The token of each word, and the log10 of its share there."""
+    """The table `[classes]` of `model.toml`."""
+    memberships: dict[str, tuple[str, float]]
+    """The token of each unit, and the log10 of the unit's share in it."""
 
 
 @dataclass(frozen=True, slots=True)
-class _Fit:
+class _ClassFit:
+    """A class model of one text, with the intermediate results that its export and its dictionary need."""
+
     model: ClassModel
-    ngram: ClassNgram
+    estimate: ClassNgramEstimate
     joined: JoinedText
-    token_of_unit: Ints
-    unit_weights: Floats
-    places: dict[str, tuple[str, float]]
+    token_weights: Floats
+    memberships: dict[str, tuple[str, float]]
 
 
 class ClassTrainer:
+    """A trainer of class, multi-class and composite models.
+
+    A `table` takes the place of clustering. `train_word_ngram` makes the word n-gram to interpolate with, from a text
+    of word ids.
+    """
+
     def __init__(
         self,
         recipe: ClassRecipe,
-        sources: Sources,
+        texts: TrainingTexts,
         table: Sequence[ClassMember],
-        train_words: Callable[[Ints], NgramModel],
+        train_word_ngram: Callable[[Ints], NgramModel],
     ) -> None:
-        """`train_words` makes the word n-gram to interpolate with, from a text of tokens."""
-        self._recipe, self._sources, self._table, self._train_words = recipe, sources, table, train_words
-        self._vocabulary, self._words = sources.vocabulary, sources.vocabulary.tokens
+        self._recipe = recipe
+        self._texts = texts
+        self._table = table
+        self._train_word_ngram = train_word_ngram
+        self._vocabulary = texts.vocabulary
+        self._words = texts.vocabulary.tokens
         self._tags = [""] * len(MARKERS)
         if not table:
             self._tags += [full_part_of_speech(*word.split("+", 1)) for word in self._words[len(MARKERS) :]]
 
-    def train(self) -> Trained:
-        spoken, dev = whole(self._sources.corpora), self._sources.dev
-        text = self._vocabulary.encode(spoken)
+    def train(self) -> TrainedClassModel:
+        """Fit the model to all the texts, tune any interpolation weight, and build the export and the dictionary."""
+        form_text = load_corpora(self._texts.corpora)
+        text = self._vocabulary.encode(form_text)
         fit = self._fit(text)
-        weight = None
+        class_weight = None
         if self._recipe.interpolate:
-            weight = (
-                self._tune_on_a_part(text) if dev is None else self._tune(fit, self._vocabulary.encode(whole([dev])))
-            )
-            _log.info("Weight %.2f for the classes", weight)
-        weights = np.bincount(fit.token_of_unit, fit.unit_weights).astype(float)
-        exported, is_exact = export_ngram(fit.model, fit.ngram, weights, weight, _ngrams_of_words(fit))
-        entries = as_members(unit_entries(fit.joined, spoken, self._sources), fit.places)
-        metadata = self._sizes(fit) | {"export_is_exact": is_exact} | ({} if weight is None else {"weight": weight})
-        return Trained(fit.model, exported, entries, metadata, fit.places)
+            if self._texts.dev is None:
+                class_weight = self._tune_on_held_out_part(text)
+            else:
+                class_weight = self._tune(fit, self._vocabulary.encode(load_corpora([self._texts.dev])))
+            _log.info("Weight %.2f for the classes", class_weight)
+        required = _required_ngrams(fit)
+        exported, is_exact = export_ngram(fit.model, fit.estimate, fit.token_weights, class_weight, required)
+        entries = to_class_members(build_unit_entries(fit.joined, form_text, self._texts), fit.memberships)
+        metadata = self._count_sizes(fit) | {"export_is_exact": is_exact}
+        if class_weight is not None:
+            metadata["weight"] = class_weight
+        return TrainedClassModel(fit.model, exported, entries, metadata, fit.memberships)
 
-    def _fit(self, text: Ints) -> _Fit:
+    def _fit(self, text: Ints) -> _ClassFit:
         recipe = self._recipe
         joined, classes = self._join_and_classify(text)
-        ngram = ClassNgram.estimate(joined.text, classes, order=recipe.order, smoothing=recipe.smoothing)
-        weights = token_weights(np.bincount(joined.text, None, len(joined.units)))
-        names = ["|".join(self._words[word] for word in unit) for unit in joined.units]
-        tokens = names if recipe.interpolate else [*MARKERS, *self._class_names(classes)[len(MARKERS) :]]
-        numbers = {token: number for number, token in enumerate(dict.fromkeys(tokens))}
-        token_of_unit = np.array([numbers[token] for token in tokens])
-        examples, symbols = np.unique(token_of_unit, return_index=True)[1], ngram.symbols
-        columns = [own[examples] for own in (symbols.to, symbols.source, symbols.back)]
-        emissions = np.log10(shares(np.bincount(token_of_unit, weights).astype(float), columns[0]))
-        words = self._train_words(text) if recipe.interpolate else None
-        model = ClassModel.build(list(numbers), [*columns, emissions], ngram.model, words)
-        places = zip(tokens, np.log10(shares(weights, token_of_unit)).tolist(), strict=True)
-        return _Fit(model, ngram, joined, token_of_unit, weights, dict(zip(names, places, strict=True)))
+        estimate = ClassNgramEstimate.from_text(joined.text, classes, order=recipe.order, smoothing=recipe.smoothing)
 
-    def _join_and_classify(self, text: Ints) -> tuple[JoinedText, Classes]:
-        """A joined word takes the to-class of its first word, and the other classes of its last."""
+        unit_names = ["|".join(self._words[word] for word in unit) for unit in joined.units]
+        unit_tokens = unit_names if recipe.interpolate else [*MARKERS, *self._name_classes(classes)[len(MARKERS) :]]
+        token_ids = {token: number for number, token in enumerate(dict.fromkeys(unit_tokens))}
+        token_of_unit = np.array([token_ids[token] for token in unit_tokens])
+        unit_weights = floor_unseen_counts(np.bincount(joined.text, minlength=len(joined.units)))
+        token_weights = np.bincount(token_of_unit, unit_weights).astype(float)
+
+        # All the units of a token have the same classes, so its first unit gives them.
+        _, first_units = np.unique(token_of_unit, return_index=True)
+        to_ids, from_ids, back_ids = (class_ids[first_units] for class_ids in estimate.class_ids.by_role())
+        log_emissions = np.log10(shares_in_groups(token_weights, to_ids))
+        word_ngram = self._train_word_ngram(text) if recipe.interpolate else None
+        columns = [to_ids, from_ids, back_ids, log_emissions]
+        model = ClassModel.build(list(token_ids), columns, estimate.model, word_ngram)
+
+        log_shares = np.log10(shares_in_groups(unit_weights, token_of_unit)).tolist()
+        memberships = {
+            name: (token, log_share) for name, token, log_share in zip(unit_names, unit_tokens, log_shares, strict=True)
+        }
+        return _ClassFit(model, estimate, joined, token_weights, memberships)
+
+    def _join_and_classify(self, text: Ints) -> tuple[JoinedText, WordClasses]:
+        """Return the text as units, and the classes of each unit."""
         if self._table:
-            names, classes = classes_of_table(self._table, {word: n for n, word in enumerate(self._words)})
-            return JoinedText.of_words(text, len(self._words), names), classes
+            word_ids = {word: number for number, word in enumerate(self._words)}
+            names, classes = assign_table_classes(self._table, word_ids)
+            return JoinedText.from_words(text, len(self._words), names), classes
         if not (text >= len(MARKERS)).any():
             raise KikitoriError("no word of the text is in the vocabulary.", "Take the vocabulary from a text like it.")
-        joined, classes = JoinedText.of_words(text, len(self._words)), assign_classes(text, self._tags, self._recipe)
+        joined = JoinedText.from_words(text, len(self._words))
+        classes = assign_classes(text, self._tags, self._recipe)
         if self._recipe.kind == "composite":
             # Julius's models have no triphones for a pause inside a word.
-            letters = [TOO_LONG_TO_JOIN if slot_of(w) or w == COMMA.key else w.find("+") for w in self._words]
-            most = room_for_joined(self._vocabulary.word_count)
-            joined = joined.with_pairs_joined(self._recipe.join_count, letters, most)
-        return joined, classes.of(*np.array([(unit[0], unit[-1]) for unit in joined.units]).T)
+            lengths = [
+                TOO_LONG_TO_JOIN if slot_of(word) or word == COMMA.key else word.find("+") for word in self._words
+            ]
+            joined = joined.join_pairs(self._recipe.join_count, lengths, max_joined_words(self._vocabulary.word_count))
+        first_words, last_words = np.array([(unit[0], unit[-1]) for unit in joined.units]).T
+        return joined, classes.for_units(first_words, last_words)
 
-    def _class_names(self, classes: Classes) -> list[str]:
+    def _name_classes(self, classes: WordClasses) -> list[str]:
+        """Return each unit's token, which names its classes: c7, t7f3 or t7f3b5."""
         if self._recipe.kind == "class":
-            return [f"c{number}" for number in classes.to.tolist()]
-        roles = zip(classes.to.tolist(), classes.source.tolist(), classes.back.tolist(), strict=True)
-        return [f"t{to}f{source}" + f"b{back}" * (self._recipe.order == 3) for to, source, back in roles]
+            return [f"c{number}" for number in classes.to_class.tolist()]
+        triples = np.column_stack(classes.by_role()).tolist()
+        if self._recipe.order == 3:
+            return [f"t{to_class}f{from_class}b{back_class}" for to_class, from_class, back_class in triples]
+        return [f"t{to_class}f{from_class}" for to_class, from_class, _ in triples]
 
-    def _tune_on_a_part(self, text: Ints) -> float:
-        """With a model of the rest, classes and all, since those fit their own text too well."""
-        is_held = np.cumsum(text == START_ID) % _ONE_SENTENCE_IN == 0
-        if not is_held.any():
+    def _tune_on_held_out_part(self, text: Ints) -> float:
+        """Tune the weight on part of the text, with a model of the rest. Even the classes would overfit otherwise."""
+        is_held_out = np.cumsum(text == START_ID) % _HOLD_OUT_EVERY == 0
+        if not is_held_out.any():
             _log.warning("The text is too short to tune on, so the two models weigh the same.")
             return 0.5
-        return self._tune(self._fit(text[~is_held]), text[is_held])
+        return self._tune(self._fit(text[~is_held_out]), text[is_held_out])
 
-    def _tune(self, fit: _Fit, text: Ints) -> float:
-        sentences = split_sentences(text)[:: len(text) // _MAX_TUNING_WORDS + 1]
-        spoken = [[self._words[word] for word in sentence] for sentence in sentences]
-        ids, arrays = {token: number for number, token in enumerate(fit.model.tokens)}, fit.model.to_arrays()
-        spellings = Spellings(((token, token, 0.0) for token in fit.model.tokens[END_ID + 1 :]), ids)
+    def _tune(self, fit: _ClassFit, text: Ints) -> float:
+        """Return the class model's interpolation weight that makes a sample of the text likeliest."""
+        stride = len(text) // _MAX_TUNING_WORDS + 1
+        sentences = [[self._words[word] for word in sentence] for sentence in split_sentences(text)[::stride]]
+        token_ids = {token: number for number, token in enumerate(fit.model.tokens)}
+        arrays = fit.model.to_arrays()
+        spellings = Spellings(((token, token, 0.0) for token in fit.model.tokens[len(MARKERS) :]), token_ids)
 
         def loss(weight: float) -> float:
             scorer = class_scorer(arrays, weight)
-            return -sum(spellings.score(scorer, sentence)[0] for sentence in spoken)
+            return -sum(spellings.score(scorer, sentence)[0] for sentence in sentences)
 
-        return round(float(minimize_scalar(loss, bounds=(0.01, 0.99), method="bounded", options={"xatol": 0.01}).x), 2)
+        best = minimize_scalar(loss, bounds=_WEIGHT_BOUNDS, method="bounded", options={"xatol": _WEIGHT_TOLERANCE})
+        return round(float(best.x), 2)
 
-    def _sizes(self, fit: _Fit) -> dict[str, Any]:
-        roles = ("to", "from", "back")[: self._recipe.order]
-        counts = {role: len(np.unique(fit.model.members[role])) - len(MARKERS) for role in roles}
-        words, units = self._vocabulary.word_count, len(fit.joined.units)
-        parameters = int(np.prod(list(counts.values()), dtype=object)) + units - len(MARKERS)
-        entries = sum(int((own > 0).sum()) for own in fit.ngram.counts[1:])
-        if fit.model.words:
-            parameters += words**fit.model.words.index.order
-            entries += sum(map(len, fit.model.words.index.keys[1:]))
-        # TOML's whole numbers end at 64 bits.
-        sizes = {
-            "words": words,
-            "joined": units - len(self._words),
-            "parameters": float(parameters),
+    def _count_sizes(self, fit: _ClassFit) -> dict[str, Any]:
+        """Return the number of classes in each role, and the sizes that `lm info` prints."""
+        roles = ROLES[: self._recipe.order]
+        class_counts = {role: len(np.unique(fit.model.members[role])) - len(MARKERS) for role in roles}
+        word_count = self._vocabulary.word_count
+        unit_count = len(fit.joined.units)
+        parameters = math.prod(class_counts.values()) + unit_count - len(MARKERS)
+        entries = sum(int((counts > 0).sum()) for counts in fit.estimate.counts[1:])
+        if word_ngram := fit.model.word_ngram:
+            parameters += word_count**word_ngram.index.order
+            entries += sum(map(len, word_ngram.index.keys[1:]))
+        return {
+            **class_counts,
+            "words": word_count,
+            "joined": unit_count - len(self._words),
+            "parameters": float(parameters),  # TOML's whole numbers end at 64 bits
             "entries": entries,
         }
-        return counts | sizes
 
 
-def _ngrams_of_words(fit: _Fit) -> list[Ints]:
-    """What an export needs of the word n-gram: its own entries, and those that lead into and out of joined words."""
-    if not (words := fit.model.words):
+def _required_ngrams(fit: _ClassFit) -> list[Ints]:
+    """Return what an export must list for the word n-gram: its entries, and those into and out of joined words."""
+    word_ngram = fit.model.word_ngram
+    if not word_ngram:
         return []
-    text, wanted = fit.joined.text, []
-    for level in range(1, words.index.order):
-        wanted.append(words.index.tokens(level, slice(None)))
-        if len(fit.joined.units) > len(words.vocabulary):
-            wanted.append(text[positions_with_history(text, level)[:, None] + np.arange(-level, 1)])
-    return wanted
+    text = fit.joined.text
+    has_joined_words = len(fit.joined.units) > len(word_ngram.vocabulary)
+    tables = []
+    for level in range(1, word_ngram.index.order):
+        tables.append(word_ngram.index.tokens(level))
+        if has_joined_words:
+            tables.append(text[positions_with_history(text, level)[:, None] + np.arange(-level, 1)])
+    return tables

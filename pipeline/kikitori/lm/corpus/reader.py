@@ -1,7 +1,11 @@
-"""Raw text as arrays of word numbers, kept on disk so that a corpus need not fit in memory."""
+"""Raw text as arrays of form ids, kept on disk so that a corpus need not fit in memory.
+
+A form is a word with one of its readings.
+"""
 
 import logging
 import multiprocessing
+import os
 import re
 import signal
 from collections import deque
@@ -24,9 +28,11 @@ from kikitori.text.token import COMMA, Token, slot_token
 from kikitori.text.tokenizer import tokenize_sentences
 from kikitori.types import Ints
 
-_WORDS_AT_ONCE = 1 << 22
-_MARKER_TOKENS = [Token(marker, "", "") for marker in MARKERS]
-_MARKER = re.compile("</?s>")
+_WORDS_PER_CHUNK = 1 << 22
+_ROWS_PER_BLOCK = 10_000
+_MIN_BLOCKS_FOR_WORKERS = 3  # a smaller file is done before workers could start
+_MARKER_FORMS = [Token(marker, "", "") for marker in MARKERS]
+_SENTENCE_MARKER = re.compile("</?s>")
 _SLOT = re.compile(r"\{ ?([^\W\d]\w{0,31}) ?\}")
 _log = logging.getLogger(__name__)
 
@@ -37,114 +43,132 @@ class Corpus:
 
     path: PathLike
     counts: Ints
-    """How often each form occurs. Forms that only later files have are left off the end."""
+    """The count of each form. Forms that only later files have are left off the end."""
     _store: IO[bytes]
     _chunks: list[tuple[int, int]]
+    """The offset and the size in bytes of each chunk in the store."""
 
     def chunks(self) -> Iterator[Ints]:
-        """The numbers of the forms, in whole sentences."""
+        """Yield the text as form ids, in chunks of whole sentences."""
         for offset, size in self._chunks:
             self._store.seek(offset)
             yield np.frombuffer(self._store.read(size), np.int32)
 
 
 class CorpusReader:
-    """Numbers the forms (a word with one of its readings) of several files alike, and keeps the text in `store`."""
+    """A tokeniser of text files, which gives a form the same id in all of them, and keeps their text in `store`."""
 
-    def __init__(self, store: IO[bytes], *, jobs: int = 1, slots: Sequence[str] = (), commas: bool = True) -> None:
-        self._store, self._slots, self._keeps_commas = store, slots, commas
+    def __init__(self, store: IO[bytes], *, jobs: int = 1, slots: Sequence[str] = (), keep_commas: bool = True) -> None:
+        self._store = store
         self._jobs = jobs
-        self._numbers = {token: number for number, token in enumerate(_MARKER_TOKENS)}
+        self._slots = slots
+        self._keeps_commas = keep_commas
+        self._form_ids = {form: number for number, form in enumerate(_MARKER_FORMS)}
 
     @property
     def forms(self) -> list[Token]:
-        return list(self._numbers)
+        """All the forms so far, by id. The markers come first."""
+        return list(self._form_ids)
 
-    def number(self, forms: Iterable[Token]) -> Ints:
-        return np.array([self._numbers.setdefault(form, len(self._numbers)) for form in forms], np.int32)
+    def add_forms(self, forms: Iterable[Token]) -> Ints:
+        """Return the ids of these forms, giving new ids to those that have none."""
+        return np.array([self._form_ids.setdefault(form, len(self._form_ids)) for form in forms], np.int32)
 
     def read(self, path: PathLike) -> Corpus:
+        """Tokenise a file, and append it to the store."""
         counts: Ints = np.zeros(0, np.int64)
-        chunks = [(self._store.seek(0, 2), 0)]
-        for forms, local_numbers in _tokenize_blocks(self._blocks(path), self._jobs, self._slots):
-            words = self.number(forms)[local_numbers]
+        chunks = [(self._store.seek(0, os.SEEK_END), 0)]
+        for block_forms, ids_in_block in _tokenize_blocks(self._read_blocks(path), self._jobs, self._slots):
+            words = self.add_forms(block_forms)[ids_in_block]
             if not self._keeps_commas:
-                words = words[words != self._numbers.get(COMMA, -1)]
-            counts = np.pad(counts, (0, len(self._numbers) - len(counts))) + np.bincount(
-                words, None, len(self._numbers)
-            )
-            if chunks[-1][1] >= _WORDS_AT_ONCE * words.itemsize:
-                chunks.append((self._store.tell(), 0))
-            chunks[-1] = (chunks[-1][0], chunks[-1][1] + self._store.write(words.tobytes()))
+                words = words[words != self._form_ids.get(COMMA, -1)]
+            form_count = len(self._form_ids)
+            counts = np.pad(counts, (0, form_count - len(counts))) + np.bincount(words, minlength=form_count)
+            self._store_words(words, chunks)
         if not counts.any():
             raise KikitoriError("the file holds no words.", "Give Japanese text, a sentence or a few to a line.", path)
         return Corpus(path, counts, self._store, chunks)
 
-    def _blocks(self, path: PathLike) -> Iterator[str]:
+    def _store_words(self, words: Ints, chunks: list[tuple[int, int]]) -> None:
+        """Append words to the last of the chunks, or to a new one if that is full."""
+        _, last_size = chunks[-1]
+        if last_size >= _WORDS_PER_CHUNK * words.itemsize:
+            chunks.append((self._store.tell(), 0))
+        offset, size = chunks[-1]
+        chunks[-1] = (offset, size + self._store.write(words.tobytes()))
+
+    def _read_blocks(self, path: PathLike) -> Iterator[str]:
+        """Yield a file's text, and warn of the first thing in it that looks like an undeclared slot."""
         has_warned = False
         for block in text_blocks(path):
-            oov_tokens = (name for name in _SLOT.findall(block) if name not in self._slots)
-            if not has_warned and (name := next(oov_tokens, None)):
+            undeclared = [name for name in _SLOT.findall(block) if name not in self._slots]
+            if undeclared and not has_warned:
+                name = undeclared[0]
                 _log.warning("%s: {%s} is read as a word. If it is a slot, train with --slot %s.", path, name, name)
                 has_warned = True
             yield block
 
 
 def text_blocks(path: PathLike) -> Iterator[str]:
-    """Plain text, or the `text` column of a table such as a manifest."""
+    """Yield blocks of whole lines of a plain text, or of the `text` column of a table such as a manifest."""
     blocks = read_blocks(path)
-    first = next(blocks, "")
-    if not has_column(first, "text"):
-        yield from chain([first], blocks)
+    first_block = next(blocks, "")
+    if not has_column(first_block, "text"):
+        yield from chain([first_block], blocks)
         return
-    rows = iter(read_table(path, required=["text"], blocks=chain([first], blocks)))
-    while batch := list(islice(rows, 10_000)):
+    rows = iter(read_table(path, required=["text"], blocks=chain([first_block], blocks)))
+    while batch := list(islice(rows, _ROWS_PER_BLOCK)):
         yield "\n".join(row["text"] for row in batch)
 
 
-def number_forms(texts: Iterable[str], slots: Sequence[str] = ()) -> tuple[list[Token], list[Ints]]:
-    """The forms that occur, after the markers, and each text as their numbers."""
-    numbers, numbered = {token: number for number, token in enumerate(_MARKER_TOKENS)}, list[Ints]()
+def encode_texts(texts: Iterable[str], slots: Sequence[str] = ()) -> tuple[list[Token], list[Ints]]:
+    """Tokenise strings. Return the forms by id, with the markers first, and each text as form ids."""
+    form_ids = {form: number for number, form in enumerate(_MARKER_FORMS)}
+    encoded: list[Ints] = []
     for text in texts:
         words = []
-        for sentence in _sentences(text, slots):
-            words += [START_ID, *[numbers.setdefault(token, len(numbers)) for token in sentence], END_ID]
-        numbered.append(np.array(words, np.int32))
-    return list(numbers), numbered
+        for sentence in _tokenize_with_slots(text, slots):
+            words += [START_ID, *[form_ids.setdefault(form, len(form_ids)) for form in sentence], END_ID]
+        encoded.append(np.array(words, np.int32))
+    return list(form_ids), encoded
 
 
-def _sentences(text: str, slots: Sequence[str]) -> Iterator[list[Token]]:
-    """A slot passes through the tokeniser as a Latin word, which that keeps whole."""
-    text = _MARKER.sub("\n", text).replace("<unk>", " ") if "<" in text else text  # as other toolkits want them
+def _tokenize_with_slots(text: str, slots: Sequence[str]) -> Iterator[list[Token]]:
+    """Split text into sentences of forms. A slot passes through the tokeniser as a Latin word, which it keeps whole."""
+    if "<" in text:  # a text prepared for other toolkits may hold their markers
+        text = _SENTENCE_MARKER.sub("\n", text).replace("<unk>", " ")
     if not slots:
         return tokenize_sentences(text)
-    stand_ins = {slot: "Slot" + "z" * (8 + number) for number, slot in enumerate(slots)}
-    tokens = {word: slot_token(slot) for slot, word in stand_ins.items()}
-    text = _SLOT.sub(lambda found: f" {stand_ins.get(found[1], found[0])} ", normalize(text))
-    return ([tokens.get(token.text, token) for token in sentence] for sentence in tokenize_sentences(text))
+    placeholders = {slot: "Slot" + "z" * (8 + number) for number, slot in enumerate(slots)}
+    slot_forms = {placeholder: slot_token(slot) for slot, placeholder in placeholders.items()}
+    text = _SLOT.sub(lambda match: f" {placeholders.get(match[1], match[0])} ", normalize(text))
+    return ([slot_forms.get(form.text, form) for form in sentence] for sentence in tokenize_sentences(text))
 
 
-def _tokenize(text: str, slots: Sequence[str]) -> tuple[list[Token], Ints]:
-    forms, [words] = number_forms([text], slots)
+def _tokenize_block(text: str, slots: Sequence[str]) -> tuple[list[Token], Ints]:
+    forms, [words] = encode_texts([text], slots)
     return forms, words
 
 
 def _tokenize_blocks(blocks: Iterable[str], jobs: int, slots: Sequence[str]) -> Iterator[tuple[list[Token], Ints]]:
+    """Yield the forms of each block in order, and its text as indices into those, using up to `jobs` processes."""
     blocks = iter(blocks)
-    first = list(islice(blocks, 3))
-    if jobs == 1 or len(first) < 3:  # a small file is done before workers could start
-        yield from (_tokenize(block, slots) for block in chain(first, blocks))
+    first_blocks = list(islice(blocks, _MIN_BLOCKS_FOR_WORKERS))
+    blocks = chain(first_blocks, blocks)
+    if jobs == 1 or len(first_blocks) < _MIN_BLOCKS_FOR_WORKERS:
+        yield from (_tokenize_block(block, slots) for block in blocks)
         return
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with ProcessPoolExecutor(
+        jobs, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    ) as pool:
         pending: deque[Future[tuple[list[Token], Ints]]] = deque()
         try:
-            for block in chain(first, blocks):
-                pending.append(pool.submit(_tokenize, block, slots))
+            for block in blocks:
+                pending.append(pool.submit(_tokenize_block, block, slots))
                 if len(pending) > 2 * jobs:
                     yield pending.popleft().result()
             yield from (future.result() for future in pending)
         except BrokenProcessPool:
-            raise KikitoriError(
-                "a process that was splitting the text into words died.", "Try again with one job."
-            ) from None
+            cause = "a process that was splitting the text into words died."
+            raise KikitoriError(cause, "Try again with one job.") from None

@@ -1,10 +1,11 @@
-"""Choosing a model's words, and the readings of each."""
+"""The choice of a model's words, and of the pronunciations of each."""
 
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,64 +17,75 @@ from kikitori.text.tokenizer import dictionary_readings
 from kikitori.types import Flags, Floats, Ints
 
 JULIUS_MAX_VOCABULARY = 65_000
-# Julius reads lines of 800 bytes.
-_LONGEST_WORD = 40
+_MAX_WORD_LENGTH = 40  # in characters, since Julius reads lines of 800 bytes
 # What the dictionary's other readings weigh, beside 1 for all that the text shows. The tokeniser always reads a word
 # the same way in the same context, so the text alone would miss many.
 _UNSEEN_READING_WEIGHTS = (0.1, 0.04, 0.02)
 _MAY_HAVE_OTHER_READINGS = re.compile("[々一-鿿]|^いう$")
 _SYLLABLE = re.compile("ン|ッ?[^ァィゥェォャュョヮッー][ァィゥェォャュョ]?ー?")
-_BOUNDARIES = [Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))]
+_MARKER_ENTRIES = [Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))]
+
+_Readings: TypeAlias = dict[tuple[str, ...], float]
+"""The pronunciations of a word, each with its weight."""
 
 
 @dataclass(frozen=True, slots=True)
 class Vocabulary:
+    """A model's tokens, and the mapping to them from the forms (words with a reading) of its training texts."""
+
     tokens: list[str]
-    """The markers, the comma, and then the words."""
+    """The markers, the comma, the words, and then any syllables."""
     token_of_form: Ints
     syllables: list[Token]
-    """The last of the tokens."""
+    """The subword units in which OOV words are spelt."""
     _spellings: Ints
+    """The tokens of all forms, end to end: one for a word, or several for a word that is spelt in syllables."""
     _spelling_starts: Ints
 
     @classmethod
     def select(
         cls, forms: Sequence[Token], frequencies: Floats, *, size: int, seen_once: Flags | None = None
     ) -> "Vocabulary":
-        """The `size` commonest words that can be pronounced. The comma is always there: it is Julius's pause.
+        """Choose the `size` commonest words that can be pronounced. The comma is always there: it is Julius's pause.
 
-        Given which forms were `seen_once`, those and all that are left out are spelt in syllables, from which a model
-        learns where unknown words come and how they sound.
+        Given which forms were `seen_once`, those and all OOV words are spelt in syllables, from which a model learns
+        where unknown words come and how they sound.
         """
-        totals: dict[str, float] = defaultdict(float)
+        word_frequencies: dict[str, float] = defaultdict(float)
         for form, frequency in zip(forms, frequencies.tolist(), strict=True):
             if frequency and _can_be_listed(form):
-                totals[form.key] += frequency
-        chosen = set(sorted(totals, key=lambda key: (-totals[key], key))[:size])
-        spelt = {
-            number: _syllables(form)
-            for number, form in enumerate(forms)
-            if seen_once is not None and frequencies[number] and _can_be_listed(form)
-            if form.key not in chosen or (seen_once[number] and totals[form.key] == frequencies[number])
-        }
-        syllables = sorted({syllable for own in spelt.values() for syllable in own})
+                word_frequencies[form.key] += frequency
+        ranked = sorted(word_frequencies, key=lambda key: (-word_frequencies[key], key))
+        chosen = set(ranked[:size])
+
+        syllables_of_form: dict[int, list[Token]] = {}
+        if seen_once is not None:
+            for form_id, form in enumerate(forms):
+                if not (frequencies[form_id] and _can_be_listed(form)):
+                    continue
+                is_singleton = seen_once[form_id] and word_frequencies[form.key] == frequencies[form_id]
+                if is_singleton or form.key not in chosen:
+                    syllables_of_form[form_id] = _split_syllables(form)
+        syllables = sorted({syllable for spelling in syllables_of_form.values() for syllable in spelling})
+
         tokens = [*MARKERS, COMMA.key, *sorted(chosen), *(syllable.key for syllable in syllables)]
-        numbers = {token: number for number, token in enumerate(tokens)}
-        token_of_form = np.array([numbers.get(form.key, UNKNOWN_ID) for form in forms], np.int32)
+        token_ids = {token: number for number, token in enumerate(tokens)}
+        token_of_form = np.array([token_ids.get(form.key, UNKNOWN_ID) for form in forms], np.int32)
         token_of_form[: len(MARKERS)] = range(len(MARKERS))
         spellings = [
-            [numbers[syllable.key] for syllable in spelt.get(number, ())] or [token]
-            for number, token in enumerate(token_of_form.tolist())
+            [token_ids[syllable.key] for syllable in syllables_of_form.get(form_id, ())] or [token]
+            for form_id, token in enumerate(token_of_form.tolist())
         ]
-        flat = np.array([token for spelling in spellings for token in spelling], np.int32)
-        return cls(tokens, token_of_form, syllables, flat, np.cumsum([0, *map(len, spellings)]))
+        flat_spellings = np.array([token for spelling in spellings for token in spelling], np.int32)
+        return cls(tokens, token_of_form, syllables, flat_spellings, np.cumsum([0, *map(len, spellings)]))
 
     @property
     def word_count(self) -> int:
+        """The number of tokens, apart from the markers and the comma."""
         return len(self.tokens) - len(MARKERS) - 1
 
     def encode(self, forms: Ints) -> Ints:
-        """The tokens that a model learns from, for a text of these forms."""
+        """Convert a text of form ids to the token ids that a model learns from."""
         if not self.syllables:
             return self.token_of_form[forms]
         lengths = np.diff(self._spelling_starts)[forms]
@@ -81,58 +93,78 @@ class Vocabulary:
         return self._spellings[np.repeat(shifts, lengths) + np.arange(lengths.sum())]
 
     def token_frequencies(self, form_frequencies: Floats) -> Floats:
+        """Convert the frequency of each form to that of each token."""
         weights = np.repeat(form_frequencies, np.diff(self._spelling_starts))
         return np.bincount(self._spellings, weights, len(self.tokens)).astype(np.float64)
 
 
 def _can_be_listed(form: Token) -> bool:
-    return len(form.text) <= _LONGEST_WORD and bool(kana_to_phones(form.reading) or slot_of(form.key))
+    return len(form.text) <= _MAX_WORD_LENGTH and bool(kana_to_phones(form.reading) or slot_of(form.key))
 
 
-def _syllables(word: Token) -> list[Token]:
+def _split_syllables(word: Token) -> list[Token]:
     return [Token(kana, OOV_POS, kana) for kana in _SYLLABLE.findall(word.reading) if kana_to_phones(kana)]
 
 
 def build_dictionary(
     vocabulary: Vocabulary, forms: Sequence[Token], frequencies: Floats, *, reserved: int = 0
 ) -> list[Entry]:
-    """Every word with its readings. While the words and `reserved` lines fit Julius, the least likely extra readings
-    make way.
+    """Return an entry for each pronunciation of each word, with its probability.
+
+    If the vocabulary is small enough for Julius, the least likely extra pronunciations are dropped until the entries
+    and `reserved` more lines fit its dictionary.
     """
-    seen: dict[int, dict[tuple[str, ...], float]] = defaultdict(lambda: defaultdict(float))
+    seen_readings: dict[int, _Readings] = defaultdict(lambda: defaultdict(float))
     words: dict[int, Token] = {}
     for form, token, frequency in zip(forms, vocabulary.token_of_form.tolist(), frequencies.tolist(), strict=True):
-        if token >= len(MARKERS) and frequency and (phones := kana_to_phones(form.reading)):
-            seen[token][phones] += frequency
+        if token < len(MARKERS) or not frequency:
+            continue
+        if phones := kana_to_phones(form.reading):
+            seen_readings[token][phones] += frequency
             words[token] = form
-    readings = {token: _with_dictionary_readings(words[token], seen[token]) for token in sorted(words)}
+    readings_by_token = {token: _add_dictionary_readings(words[token], seen_readings[token]) for token in sorted(words)}
 
-    entries = [*_BOUNDARIES, Entry(COMMA.key, COMMA.text, (PAUSE,))]
+    entries = [*_MARKER_ENTRIES, Entry(COMMA.key, COMMA.text, (PAUSE,))]
     entries += [Entry(token.key, token.text, kana_to_phones(token.reading)) for token in vocabulary.syllables]
     if vocabulary.word_count <= JULIUS_MAX_VOCABULARY:
-        extras = [(-weight, token, phones) for token, own in readings.items() for phones, weight in [*own.items()][1:]]
-        for _, token, phones in sorted(extras)[max(JULIUS_MAX_ENTRIES - reserved - len(entries) - len(readings), 0) :]:
-            del readings[token][phones]
-    for token, own in readings.items():
-        total = sum(own.values())
+        room = JULIUS_MAX_ENTRIES - reserved - len(entries) - len(readings_by_token)
+        _drop_extra_readings(readings_by_token, max(room, 0))
+    for token, readings in readings_by_token.items():
+        word = words[token]
+        total = sum(readings.values())
         entries += [
-            Entry(words[token].key, words[token].text, p, math.log10(weight / total)) for p, weight in own.items()
+            Entry(word.key, word.text, phones, math.log10(weight / total)) for phones, weight in readings.items()
         ]
     return entries
 
 
-def _with_dictionary_readings(word: Token, seen: dict[tuple[str, ...], float]) -> dict[tuple[str, ...], float]:
-    """Readings with their weights, the heaviest first."""
-    weights, total = dict(seen), sum(seen.values())
+def _add_dictionary_readings(word: Token, seen: _Readings) -> _Readings:
+    """Return the readings that the text shows and those that the tokeniser's dictionary adds, the heaviest first."""
+    readings = dict(seen)
+    total = sum(seen.values())
     shares = iter(_UNSEEN_READING_WEIGHTS)
     for phones in other_pronunciations(word):
-        if weights.get(phones, 0) < total * _UNSEEN_READING_WEIGHTS[-1] and (share := next(shares, None)):
-            weights[phones] = weights.get(phones, 0) + share * total
-    return dict(sorted(weights.items(), key=lambda pair: (-pair[1], pair[0])))
+        weight = readings.get(phones, 0)
+        is_rare = weight < total * _UNSEEN_READING_WEIGHTS[-1]
+        if is_rare and (share := next(shares, None)):
+            readings[phones] = weight + share * total
+    return dict(sorted(readings.items(), key=lambda pair: (-pair[1], pair[0])))
+
+
+def _drop_extra_readings(readings_by_token: Mapping[int, _Readings], max_extras: int) -> None:
+    """Keep each word's first reading, and the `max_extras` heaviest of all the rest."""
+    extras = [
+        (-weight, token, phones)
+        for token, readings in readings_by_token.items()
+        for phones, weight in list(readings.items())[1:]
+    ]
+    for _, token, phones in sorted(extras)[max_extras:]:
+        del readings_by_token[token][phones]
 
 
 def other_pronunciations(word: Token) -> list[tuple[str, ...]]:
-    """The dictionary's pronunciations of a word, whatever its context, the likeliest first."""
+    """Return a word's pronunciations in the tokeniser's dictionary, whatever its context, the likeliest first."""
     if not _MAY_HAVE_OTHER_READINGS.search(word.text):
         return []
-    return list(dict.fromkeys(filter(None, map(kana_to_phones, dictionary_readings(word.text, word.pos)))))
+    pronunciations = map(kana_to_phones, dictionary_readings(word.text, word.pos))
+    return list(dict.fromkeys(filter(None, pronunciations)))

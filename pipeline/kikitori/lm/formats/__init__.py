@@ -1,1 +1,1 @@
-"""The files that hold n-grams."""
+"""The file formats of n-grams: ARPA, our packed form, and Julius's bingram."""

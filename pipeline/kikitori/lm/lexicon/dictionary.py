@@ -1,4 +1,4 @@
-"""Julius's dictionary format: a token, what to print for it, and one way to say it, on each line."""
+"""Julius's dictionary format: a token, the text to print for it, and one pronunciation, on each line."""
 
 import math
 import re
@@ -22,87 +22,113 @@ _LINE = re.compile(
     (?P<phones>.*)""",
     re.VERBOSE,
 )
-_PARTS = re.compile(r"(?:(.+)/)?parts=([1-9]\d{0,3}(?:,[1-9]\d{0,3})+)")
+_NAME_WITH_PARTS = re.compile(r"(?:(?P<name>.+)/)?parts=(?P<parts>[1-9]\d{0,3}(?:,[1-9]\d{0,3})+)")
+_MAX_ABS_LOG_PROBABILITY = 1000
 _EXAMPLE = "A line looks like: 東京+名詞 [東京] t o: ky o:"
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """One pronunciation of a word: a line of a dictionary."""
+
     token: str
-    """As the language model spells it: a word such as 東京+名詞, or a class."""
+    """The language model's token: a word such as 東京+名詞, or a class."""
     text: str
     phones: tuple[str, ...]
     log_probability: float = 0.0
-    """Of this entry given the token, in log10."""
+    """The log10 probability of this entry, given the token."""
     transparent: bool = False
-    """Scored, but left out of the history of the words after it."""
+    """Whether the word is scored, but left out of the history of the words after it."""
     parts: tuple[int, ...] = ()
-    """Where the token stands for several words, joined by |, how many phones each has."""
+    """The number of phones of each word, if the entry stands for several words, joined by | in its key."""
     line: int | None = field(default=None, compare=False)
     name: str = ""
-    """Where the token is a class, which of its members this is."""
+    """The member of the class that this entry is, if the token is a class."""
 
     @property
     def key(self) -> str:
+        """The word itself, such as 東京+名詞, even if the token is a class."""
         return self.name or self.token
 
     @property
     def slot(self) -> str:
+        """The name of the slot that the entry fills, or an empty string."""
         return slot_of(self.key)
 
     @property
     def part_of_speech(self) -> str:
-        """Empty for several words."""
-        return "" if self.parts else _part_of_speech(self.token) or _part_of_speech(self.name)
+        """The word's part of speech, which is empty if the entry stands for several words."""
+        if self.parts:
+            return ""
+        return _part_of_speech(self.token) or _part_of_speech(self.name)
 
     def words(self) -> list[tuple[Token, int]]:
-        """The words that the entry stands for, each with its number of phones."""
+        """Return the words that the entry stands for, each with its number of phones."""
         if not self.parts:
             return [(Token(self.text, self.part_of_speech, phones_to_kana(self.phones)), len(self.phones))]
-        words, first = [], 0
-        for token, size in zip(self.key.split("|"), self.parts, strict=True):
-            reading = phones_to_kana(self.phones[first : first + size])
-            words.append((Token(token.partition("+")[0], _part_of_speech(token), reading), size))
-            first += size
+        words = []
+        start = 0
+        for key, phone_count in zip(self.key.split("|"), self.parts, strict=True):
+            reading = phones_to_kana(self.phones[start : start + phone_count])
+            words.append((Token(key.partition("+")[0], _part_of_speech(key), reading), phone_count))
+            start += phone_count
         return words
 
     def to_line(self) -> str:
-        fields = [self.token, f"{{{self.text}}}" if self.transparent else f"[{self.text}]", " ".join(self.phones)]
+        """Format the entry as a line of a dictionary, without the newline."""
+        fields = [self.token]
         if self.log_probability or self.parts or self.name:
             parts = "parts=" + ",".join(map(str, self.parts)) if self.parts else ""
             name = "/".join(filter(None, [self.name, parts])) or self.token
-            fields[1:1] = [f"@{self.log_probability:.6f}", name]
+            fields += [f"@{self.log_probability:.6f}", name]
+        fields.append(f"{{{self.text}}}" if self.transparent else f"[{self.text}]")
+        fields.append(" ".join(self.phones))
         return "\t".join(fields)
 
     @classmethod
     def from_line(cls, text: str, line: int | None = None) -> "Entry":
-        """Julius wants phones. We take a pronunciation in kana too."""
+        """Parse a line of a dictionary. Unlike Julius, this takes a pronunciation in kana as well as in phones."""
         fields = _LINE.fullmatch(text.strip())
         if not fields or not fields["phones"].strip():
             raise KikitoriError("the entry has no phones.", _EXAMPLE)
-        if re.search(r"[\[\]{}]", fields["phones"]):
-            raise KikitoriError("the brackets around the word are not in a pair.", _EXAMPLE)
-        spoken = fields["phones"].split()
-        if "_" in fields["phones"]:  # they are tagged again for a model that wants it
-            spoken = [phone[:-2] if phone[1:].endswith(PLACES) else phone for phone in spoken]
-        phones = tuple(spoken) if fields["phones"].isascii() else kana_to_phones("".join(spoken))
-        if not phones:
-            raise KikitoriError("the reading has no sound.", _EXAMPLE)
-        written = next(text for text in (fields["text"], fields["transparent"], fields["token"]) if text is not None)
-        token, name, parts = fields["token"], fields["name"] or "", tuple[int, ...]()
-        if match := _PARTS.fullmatch(name):
-            name, parts = match[1] or "", tuple(map(int, match[2].split(",")))
+        token = fields["token"]
+        phones = _parse_phones(fields["phones"])
+        name, parts = _parse_name(fields["name"] or "")
         if parts and (sum(parts) != len(phones) or len(parts) != (name or token).count("|") + 1):
-            raise KikitoriError(
-                f"{fields['name']} does not match the entry.", "Give the number of phones of each word."
-            )
+            cause = f"{fields['name']} does not match the entry."
+            raise KikitoriError(cause, "Give the number of phones of each word.")
         log_probability = _parse_log_probability(fields["log_probability"])
-        transparent = fields["transparent"] is not None
-        return cls(token, written, phones, log_probability, transparent, parts, line, "" if name == token else name)
+        is_transparent = fields["transparent"] is not None
+        output_text = fields["transparent"] if is_transparent else fields["text"]
+        if output_text is None:
+            output_text = token
+        if name == token:
+            name = ""
+        return cls(token, output_text, phones, log_probability, is_transparent, parts, line, name)
 
 
 def _part_of_speech(token: str) -> str:
+    # The first character is skipped, since the word itself may be a plus sign.
     return token[1:].partition("+")[2].partition("+")[0]
+
+
+def _parse_phones(text: str) -> tuple[str, ...]:
+    if re.search(r"[\[\]{}]", text):
+        raise KikitoriError("the brackets around the word are not in a pair.", _EXAMPLE)
+    symbols = text.split()
+    if "_" in text:  # word-position tags are dropped here, and added again for an acoustic model that has them
+        symbols = [symbol[:-2] if symbol[1:].endswith(PLACES) else symbol for symbol in symbols]
+    phones = tuple(symbols) if text.isascii() else kana_to_phones("".join(symbols))
+    if not phones:
+        raise KikitoriError("the reading has no sound.", _EXAMPLE)
+    return phones
+
+
+def _parse_name(text: str) -> tuple[str, tuple[int, ...]]:
+    """Split a field such as `駅+名詞|へ+助詞/parts=3,1` into the name and the parts. Either may be missing."""
+    if match := _NAME_WITH_PARTS.fullmatch(text):
+        return match["name"] or "", tuple(map(int, match["parts"].split(",")))
+    return text, ()
 
 
 def _parse_log_probability(text: str | None) -> float:
@@ -110,10 +136,9 @@ def _parse_log_probability(text: str | None) -> float:
         value = 0.0 if text is None else float(text)
     except ValueError:
         value = math.nan
-    if not -1000 < value < 1000:
-        raise KikitoriError(
-            f'"@{text}" is not a log probability.', "Write a number straight after the @, as in @-0.301."
-        )
+    if not abs(value) < _MAX_ABS_LOG_PROBABILITY:
+        cure = "Write a number straight after the @, as in @-0.301."
+        raise KikitoriError(f'"@{text}" is not a log probability.', cure)
     return value
 
 
@@ -122,9 +147,10 @@ def read_dictionary(path: Path) -> list[Entry]:
 
 
 def parse_dictionary(lines: Iterable[str], path: Path) -> list[Entry]:
+    """Parse the lines of a dictionary. `path` is only named in errors."""
     entries = []
     for line, text in enumerate(lines, 1):
-        if text.strip() and text.strip() != "DICEND":
+        if text.strip() not in ("", "DICEND"):
             try:
                 entries.append(Entry.from_line(text, line))
             except KikitoriError as error:

@@ -1,4 +1,4 @@
-"""A dictionary as the prefix tree that the search walks. It depends on no acoustic model."""
+"""The lexical prefix tree that the search walks. It depends on no acoustic model."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,8 +23,12 @@ _NODE = np.dtype([(name, "u4") for name in "phone first_child child_count first_
 _ENTRY = np.dtype([("token", "u4"), ("log_probability", "f4"), ("kind", "u4")])
 
 
-class _Kind(IntEnum):
-    WORD, TRANSPARENT, PAUSE, END, RESTART = range(5)
+class _EntryKind(IntEnum):
+    WORD = 0
+    TRANSPARENT = 1
+    PAUSE = 2
+    END = 3
+    RESTART = 4
 
 
 _PAUSE = Entry("<pause>", "", (PAUSE,))
@@ -32,10 +36,12 @@ _END = Entry(SENTENCE_END, "", (END_SILENCE,))
 # Without this, the silence after a sentence would be final, and could swallow all that is said after it.
 _RESTART = Entry(SENTENCE_END, "", (END_SILENCE,), log_probability=-1.0)
 ADDED_TOKENS = (_PAUSE.token, _END.token, _RESTART.token)
-"""Those of the entries that a lexicon has beyond its dictionary's."""
+"""The tokens of the entries that a lexicon has beyond its dictionary's."""
 
 
 class Lexicon:
+    """A dictionary compiled into a prefix tree. It is a sequence of its entries, sorted by their phones."""
+
     def __init__(self, arrays: Arrays, source: Path | None = None) -> None:
         self.arrays = arrays
         self.source = source
@@ -56,28 +62,39 @@ class Lexicon:
         With restarts, an utterance may hold several sentences. As in Julius, entries whose token the model lacks share
         the probability of `<unk>`.
         """
-        rows = [(e, _Kind(e.transparent)) for e in entries if e.token not in (SENTENCE_START, SENTENCE_END)]
-        rows += [(_END, _Kind.END)] * ends_sentences + [(_PAUSE, _Kind.PAUSE)] * allows_pauses
-        rows += [(_RESTART, _Kind.RESTART)] * (ends_sentences and allows_restarts)
+        rows = [
+            (entry, _EntryKind.TRANSPARENT if entry.transparent else _EntryKind.WORD)
+            for entry in entries
+            if entry.token not in (SENTENCE_START, SENTENCE_END)
+        ]
+        if ends_sentences:
+            rows.append((_END, _EntryKind.END))
+        if allows_pauses:
+            rows.append((_PAUSE, _EntryKind.PAUSE))
+        if ends_sentences and allows_restarts:
+            rows.append((_RESTART, _EntryKind.RESTART))
+        # An error about a phone names the first word that has it.
         first_use = {phone: (entry.text, entry.line) for entry, _ in reversed(rows) for phone in entry.phones}
         phone_ids = {phone: number for number, phone in enumerate(sorted(first_use))}
         rows.sort(key=lambda row: row[0].phones)
 
         table = _entry_table(rows, token_ids, source)
-        by_token = np.flatnonzero(np.isin(table["kind"], [_Kind.WORD, _Kind.END, _Kind.RESTART]))
+        keeps_history = np.isin(table["kind"], [_EntryKind.TRANSPARENT, _EntryKind.PAUSE])
+        by_token = np.flatnonzero(~keeps_history)
         by_token = by_token[np.argsort(table["token"][by_token], kind="stable")]
+        nodes = _build_tree([[phone_ids[phone] for phone in entry.phones] for entry, _ in rows])
         lines = [entry.to_line().encode() for entry, _ in rows]
-        spellings: dict[str, int] = {}
+        text_ids: dict[str, int] = {}
         arrays = {
             "phones": pack_json([(phone, *first_use[phone]) for phone in phone_ids]),
-            "nodes": _build_tree([[phone_ids[phone] for phone in entry.phones] for entry, _ in rows]).view(np.uint8),
+            "nodes": nodes.view(np.uint8),
             "entries": table.view(np.uint8),
             "first_of_token": np.searchsorted(table["token"][by_token], np.arange(len(token_ids) + 1)).astype("u4"),
             "entries_by_token": by_token.astype(np.uint32),
-            "keeping_history": np.flatnonzero(np.isin(table["kind"], [_Kind.TRANSPARENT, _Kind.PAUSE])).astype("u4"),
+            "keeping_history": np.flatnonzero(keeps_history).astype(np.uint32),
             "lines": np.frombuffer(b"".join(lines), np.uint8),
             "line_starts": np.cumsum([0, *map(len, lines)]),
-            "spellings": np.array([spellings.setdefault(entry.text, len(spellings)) for entry, _ in rows], np.int32),
+            "spellings": np.array([text_ids.setdefault(entry.text, len(text_ids)) for entry, _ in rows], np.int32),
         }
         return cls(arrays, source)
 
@@ -90,11 +107,11 @@ class Lexicon:
 
     @cached_property
     def spellings(self) -> Ints:
-        """For each entry, a number that it shares with those that are written alike."""
+        """An id for each entry, which entries with the same text share."""
         return self.arrays["spellings"]
 
     def for_topology(self, topology: Topology) -> Arrays:
-        """The arrays that the search reads, once every phone is known to be in the acoustic model."""
+        """Return the arrays that the search reads, after checking that the acoustic model has every phone."""
         phones = unpack_json(self.arrays["phones"])
         for phone, word, line in phones:
             if topology.find(phone) is None:
@@ -104,82 +121,106 @@ class Lexicon:
                     self.source,
                     line,
                 )
-        places = PLACES if topology.is_tagged else PLACES[:1]
-        numbers = np.array([topology.find(phone, place) for phone, _, _ in phones for place in places], np.uint32)
-        tree = {"nodes": _tagged(self.arrays["nodes"].view(_NODE)).view(np.uint8)} if topology.is_tagged else {}
-        return {**self.arrays, **tree, "model_phones": numbers}
+        tags = PLACES if topology.is_tagged else PLACES[:1]
+        model_phones = [topology.find(phone, tag) for phone, _, _ in phones for tag in tags]
+        arrays = {**self.arrays, "model_phones": np.array(model_phones, np.uint32)}
+        if topology.is_tagged:
+            arrays["nodes"] = _tag_word_positions(self.arrays["nodes"].view(_NODE)).view(np.uint8)
+        return arrays
 
 
 class ClassLexicon(Lexicon):
-    """A compiled lexicon with all its entries under one token, and their log probabilities shifted."""
+    """A compiled lexicon with all its entries under one token, and `shifts` added to their log10 probabilities."""
 
     def __init__(self, arrays: Arrays, token: str, token_id: int, slot: str, shifts: Floats | float) -> None:
-        self._token, self._name, self._table = token, slot_token(slot).key, arrays["entries"].view(_ENTRY).copy()
-        self._table["token"] = token_id
-        self._table["log_probability"] += shifts
-        self.log_probabilities = self._table["log_probability"]
-        firsts = np.append(np.zeros(token_id + 1, np.uint32), np.uint32(len(self._table)))
-        super().__init__({**arrays, "entries": self._table.view(np.uint8), "first_of_token": firsts})
+        slot_key = slot_token(slot).key
+        self._token = token
+        self._name = "" if slot_key == token else slot_key
+        table = arrays["entries"].view(_ENTRY).copy()
+        table["token"] = token_id
+        table["log_probability"] += shifts
+        self.log_probabilities = table["log_probability"]
+        first_of_token = np.append(np.zeros(token_id + 1, np.uint32), np.uint32(len(table)))
+        super().__init__({**arrays, "entries": table.view(np.uint8), "first_of_token": first_of_token})
 
     def __getitem__(self, index: int) -> Entry:
-        name, log_probability = "" if self._name == self._token else self._name, self.log_probabilities[index]
-        return replace(super().__getitem__(index), token=self._token, name=name, log_probability=float(log_probability))
+        log_probability = float(self.log_probabilities[index])
+        return replace(super().__getitem__(index), token=self._token, name=self._name, log_probability=log_probability)
 
 
-def _entry_table(rows: Sequence[tuple[Entry, _Kind]], token_ids: Mapping[str, int], source: Path | None) -> np.ndarray:
-    oov_tokens = [entry for entry, kind in rows if kind != _Kind.PAUSE and entry.token not in token_ids]
-    unknown = find_unknown(token_ids)
-    if oov_tokens and unknown is None:
-        first = min(oov_tokens, key=lambda entry: entry.line or 0)
-        cause = f'"{first.token}" is not in the language model, which has no {UNKNOWN} to stand in for it.'
-        raise KikitoriError(
-            cause, "Remove the entry, or use the dictionary that belongs to the model.", source, first.line
-        )
-    share = -math.log10(len({entry.token for entry in oov_tokens}) or 1)
+def _entry_table(
+    rows: Sequence[tuple[Entry, _EntryKind]], token_ids: Mapping[str, int], source: Path | None
+) -> np.ndarray:
+    """Return an `_ENTRY` for each row. OOV tokens become `<unk>`, and share its probability evenly."""
+    oov_entries = [entry for entry, kind in rows if kind != _EntryKind.PAUSE and entry.token not in token_ids]
+    unknown_id = find_unknown(token_ids)
+    if oov_entries and unknown_id is None:
+        earliest = min(oov_entries, key=lambda entry: entry.line or 0)
+        cause = f'"{earliest.token}" is not in the language model, which has no {UNKNOWN} to stand in for it.'
+        cure = "Remove the entry, or use the dictionary that belongs to the model."
+        raise KikitoriError(cause, cure, source, earliest.line)
+    oov_log_share = -math.log10(len({entry.token for entry in oov_entries}) or 1)
     records = [
-        (token_ids.get(e.token, unknown or 0), e.log_probability + share * (e.token not in token_ids), kind)
-        for e, kind in rows
+        (token_ids[entry.token], entry.log_probability, kind)
+        if entry.token in token_ids
+        else (unknown_id or 0, entry.log_probability + oov_log_share, kind)
+        for entry, kind in rows
     ]
     return np.array(records, _ENTRY)
 
 
 def _build_tree(pronunciations: Sequence[Sequence[int]]) -> np.ndarray:
-    """Breadth first, from sorted pronunciations, so that the children of a node are neighbours."""
-    lengths = np.array([len(phones) for phones in pronunciations], np.int64)
-    phones = np.array([phone for own in pronunciations for phone in own], np.int64)
+    """Build the `_NODE`s of sorted pronunciations breadth first, so that the children of a node are neighbours."""
+    lengths = np.array([len(pronunciation) for pronunciation in pronunciations], np.int64)
+    all_phones = np.array([phone for pronunciation in pronunciations for phone in pronunciation], np.int64)
     starts = np.cumsum(lengths) - lengths
-    levels = [np.array([(0, 0, 0, 0, 0, len(lengths))], _NODE)]
-    entries, parents, node_count = np.arange(len(lengths)), np.zeros(len(lengths), np.int64), 1
+    root = np.zeros(1, _NODE)
+    root["end_entry"] = len(lengths)
+    levels = [root]
+    node_count = 1
+    # The entries that go deeper, and the node that each has reached in the last level.
+    entries = np.arange(len(lengths))
+    parents = np.zeros(len(lengths), np.int64)
     while len(entries):
         depth = len(levels)
-        phone = phones[starts[entries] + depth - 1]
-        is_first = np.append(True, (parents[1:] != parents[:-1]) | (phone[1:] != phone[:-1]))
-        nodes, ends_here = np.cumsum(is_first) - 1, lengths[entries] == depth
+        phones = all_phones[starts[entries] + depth - 1]
+        starts_node = np.append(True, (parents[1:] != parents[:-1]) | (phones[1:] != phones[:-1]))
+        nodes = np.cumsum(starts_node) - 1
+        ends_here = lengths[entries] == depth
 
-        children = np.bincount(parents[is_first], None, len(levels[-1]))
-        levels[-1]["child_count"] = children
-        levels[-1]["first_child"] = node_count + np.cumsum(children) - children
-        level = np.zeros(is_first.sum(), _NODE)
-        level["phone"] = phone[is_first]
-        level["first_entry"] = entries[is_first]
-        level["ending_count"] = np.bincount(nodes[ends_here], None, len(level))
-        level["end_entry"] = entries[is_first] + np.bincount(nodes)
+        child_counts = np.bincount(parents[starts_node], minlength=len(levels[-1]))
+        levels[-1]["child_count"] = child_counts
+        levels[-1]["first_child"] = node_count + np.cumsum(child_counts) - child_counts
+        level = np.zeros(starts_node.sum(), _NODE)
+        level["phone"] = phones[starts_node]
+        level["first_entry"] = entries[starts_node]
+        level["ending_count"] = np.bincount(nodes[ends_here], minlength=len(level))
+        level["end_entry"] = entries[starts_node] + np.bincount(nodes)
         levels.append(level)
-        entries, parents, node_count = entries[~ends_here], nodes[~ends_here], node_count + len(level)
+
+        node_count += len(level)
+        entries = entries[~ends_here]
+        parents = nodes[~ends_here]
     return np.concatenate(levels)
 
 
-def _tagged(nodes: np.ndarray) -> np.ndarray:
-    """Each node as two: where words end, and where they go on. Phones are counted with each of `PLACES` in turn."""
+def _tag_word_positions(nodes: np.ndarray) -> np.ndarray:
+    """Split each node in two for word-position-dependent phones: one where words end, and one where they go on.
+
+    The result numbers each phone with each of the `PLACES` in turn.
+    """
     pairs = np.stack([nodes, nodes], axis=1)
-    ends, goes_on = pairs.T
-    is_first = np.arange(len(nodes)) <= nodes["child_count"][0]
-    ends["phone"], goes_on["phone"] = (len(PLACES) * nodes["phone"] + ~is_first + own for own in (0, 2))
-    ends["end_entry"] = goes_on["first_entry"] = nodes["first_entry"] + nodes["ending_count"]
-    ends["child_count"] = ends["first_child"] = goes_on["ending_count"] = 0
+    final, non_final = pairs.T
+    is_initial = np.arange(len(nodes)) <= nodes["child_count"][0]
+    # `PLACES` are in the order: a whole word, its end, its beginning, its inside.
+    final["phone"] = len(PLACES) * nodes["phone"] + ~is_initial
+    non_final["phone"] = final["phone"] + 2
+    final["end_entry"] = non_final["first_entry"] = nodes["first_entry"] + nodes["ending_count"]
+    final["child_count"] = final["first_child"] = 0
+    non_final["ending_count"] = 0
     is_kept = np.column_stack([nodes["ending_count"] > 0, nodes["child_count"] > 0])
-    is_kept[0] = False, True
-    places = np.append(0, is_kept.sum(axis=1).cumsum())
-    goes_on["first_child"] = places[nodes["first_child"]]
-    goes_on["child_count"] = places[nodes["first_child"] + nodes["child_count"]] - goes_on["first_child"]
+    is_kept[0] = False, True  # the root
+    new_positions = np.append(0, is_kept.sum(axis=1).cumsum())
+    non_final["first_child"] = new_positions[nodes["first_child"]]
+    non_final["child_count"] = new_positions[nodes["first_child"] + nodes["child_count"]] - non_final["first_child"]
     return pairs[is_kept]
