@@ -17,18 +17,20 @@ LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 
 @pytest.fixture(scope="module")
 def cluster(module, tmp_path_factory):
-    distributed, folder = module("distributed"), tmp_path_factory.mktemp("cluster")
-    metadata = folder / "scheduler.json"
+    """A client of a new scheduler, and the process of its worker "a"."""
+    distributed = module("distributed")
+    folder = tmp_path_factory.mktemp("cluster")
+    scheduler_file = folder / "scheduler.json"
 
     def start(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, *LOCAL, "--scheduler-file", metadata]
+        command = [sys.executable, "-m", "dask", *arguments, *LOCAL, "--scheduler-file", scheduler_file]
         return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
 
     processes = [start("scheduler", "--port", "0")]
     try:
-        wait_until(lambda: metadata.exists() and metadata.read_text().rstrip().endswith("}"))
+        wait_until(lambda: scheduler_file.exists() and scheduler_file.read_text().rstrip().endswith("}"))
         processes += [start("worker", "--nthreads", "1", "--no-nanny", "--name", name) for name in "ab"]
-        with distributed.Client(json.loads(metadata.read_text())["address"], set_as_default=False) as client:
+        with distributed.Client(json.loads(scheduler_file.read_text())["address"], set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             yield client, processes[1]
     finally:
@@ -56,7 +58,8 @@ def test_the_figures_are_those_of_a_local_run_even_if_a_worker_is_killed(cluster
     assert figures(results_in(tmp_path / "whole-out")) == local
 
     command += ["--cache", tmp_path / "cut", "-o", tmp_path / "cut-out"]
-    [address] = (address for address, own in client.scheduler_info()["workers"].items() if own["name"] == "a")
+    workers = client.scheduler_info()["workers"]
+    [address] = (address for address, worker in workers.items() if worker["name"] == "a")
     with subprocess.Popen([sys.executable, "-m", "kikitori", *command]) as process:
         wait_until(lambda: entries(tmp_path / "cut", "scores") and client.processing()[address])
         victim.kill()

@@ -115,7 +115,7 @@ def test_skip_missing_skips_absent_data_but_no_mistake(folder, run):
 
 
 @pytest.mark.parametrize("config", sorted(DEMO.parents[1].glob("configs/*.toml")), ids=lambda path: path.stem)
-def test_our_own_configs_are_sound(config, clip, models, tmp_path):
+def test_the_repositorys_configs_are_sound(config, clip, models, tmp_path):
     """One clip stands in for whatever `make experiments` would synthesize."""
     (tmp_path / "corpora").symlink_to(DEMO.parent)
     configs = shutil.copytree(config.parent, tmp_path / "configs")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 
@@ -21,12 +22,15 @@ from kikitori.text.tables import read_table
 from support.experiments import entries, figures, results_in, run_here, wait_until, write
 from support.paths import DEMO
 
-TRAIN, CALLS = DEMO / "train.txt", DEMO / "calls-test.txt"
+TRAIN = DEMO / "train.txt"
+CALLS = DEMO / "calls-test.txt"
 
 
 @pytest.fixture(scope="module")
 def halves(speech, tmp_path_factory):
-    folder, utterances = tmp_path_factory.mktemp("halves"), read_manifest(speech)
+    """A folder with the demo's speech split into tune.tsv and test.tsv."""
+    folder = tmp_path_factory.mktemp("halves")
+    utterances = read_manifest(speech)
     write_manifest(folder / "tune.tsv", utterances[:4])
     write_manifest(folder / "test.tsv", utterances[4:])
     return folder
@@ -61,16 +65,16 @@ def finished(tuned, tmp_path_factory):
 
 @pytest.mark.parametrize(("am", "preset"), [("whisper-base", "default"), ("whisper-base", "accurate"), (None, "fast")])
 def test_each_point_of_a_sweep_is_what_transcribe_gives(tmp_path, halves, models, am, preset):
-    am, weights = am or str(models), [0.5, 3] if am else [4, 14]
+    weights = [0.5, 3] if am else [4, 14]
+    am = am or str(models)
     text = f'[corpora]\ntest = "{halves}/tune.tsv"\n[acoustic]\nmodel = "{am}"\n[lm]\ntexts = "{DEMO}/routes.txt"\n'
     results = run_here(tmp_path, f'{text}[decoder]\npreset = "{preset}"\nlm_weight = {weights}\nword_penalty = [-2, 2]')
     utterances = read_manifest(halves / "tune.tsv")
     for system in results["systems"]:
         [lm] = system["lm_folders"]
         recognizer = kikitori.Recognizer(am=am, lm=lm, preset=preset, **system["swept"])
-        score = kikitori.score(
-            [own.text for own in utterances], [recognizer.transcribe(u.audio).text for u in utterances]
-        )
+        hypotheses = [recognizer.transcribe(utterance.audio).text for utterance in utterances]
+        score = kikitori.score([utterance.text for utterance in utterances], hypotheses)
         assert (system["cer"], system["wer"], tuple(system["cer_interval"])) == (score.cer, score.wer, score.interval())
         assert system["perplexity"] == pytest.approx(kikitori.perplexity(lm, halves / "tune.tsv").perplexity)
     assert len({system["cer"] for system in results["systems"]}) > 1
@@ -90,12 +94,12 @@ def test_weights_are_chosen_on_the_tuning_set(finished):
 
 
 def test_the_tables_hold_the_figures_of_the_json(finished):
-    rows, systems = read_table(finished / "out/systems.tsv", required=["cer"]), results_in(finished / "out")["systems"]
+    rows = read_table(finished / "out/systems.tsv", required=["cer"])
+    systems = results_in(finished / "out")["systems"]
     for row, system in zip(rows, systems, strict=True):
+        tabulated = [float(row[key]) for key in ("cer", "wer_low", "wer_high", "perplexity")]
         expected = [system["cer"], *system["wer_interval"], system["perplexity"]]
-        assert [float(row[key]) for key in ("cer", "wer_low", "wer_high", "perplexity")] == pytest.approx(
-            expected, abs=1e-6
-        )
+        assert tabulated == pytest.approx(expected, abs=1e-6)
     assert ["p_value" in system for system in systems] == [False, True, True]
     assert len(read_table(finished / "out/tuning.tsv", required=["cer"])) == 18
 
@@ -112,15 +116,15 @@ def test_a_second_run_and_a_dry_run_do_no_work(finished, run, tmp_path):
 
 
 def test_the_cache_goes_by_content(tmp_path):
-    def work(name):
+    def preview(name):
         config = write(tmp_path, f'[corpora]\ntest = "{CALLS}"\n[lm]\ntexts = "{name}"')
         return "\n".join(Experiment(config, tmp_path / "cache").preview())
 
     run_here(tmp_path, f'[corpora]\ntest = "{CALLS}"\n[lm]\ntexts = "{TRAIN}"')
     copy = Path(shutil.copy(TRAIN, tmp_path / "copy.txt"))
-    assert "would" not in work(copy)
+    assert "would" not in preview(copy)
     copy.write_text(copy.read_text().replace("京都", "東京"))
-    assert "would train" in work(copy)
+    assert "would train" in preview(copy)
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data.replace(b"1", b"2"), None])
@@ -128,7 +132,10 @@ def test_damaged_entries_are_rebuilt(finished, tuned, tmp_path, damage):
     shutil.copytree(finished / "cache", tmp_path / "cache")
     for entry in entries(tmp_path / "cache"):
         largest = max(entry.iterdir(), key=lambda path: path.stat().st_size)
-        largest.write_bytes(damage(largest.read_bytes())) if damage else largest.unlink()
+        if damage:
+            largest.write_bytes(damage(largest.read_bytes()))
+        else:
+            largest.unlink()
     assert figures(run_here(tmp_path, tuned, jobs=2)) == figures(results_in(finished / "out"))
 
 
@@ -142,22 +149,22 @@ def test_a_run_that_is_killed_at_every_stage_resumes_to_the_same_figures(finishe
         lambda: len(entries(cache, "leaks")) == 2 and len(entries(cache, "perplexity")) == 6,
     ]
     for moment in moments:
-        with subprocess.Popen([sys.executable, "-m", "kikitori", *command], stdout=-1, stderr=-1) as process:
+        with subprocess.Popen([sys.executable, "-m", "kikitori", *command], stdout=PIPE, stderr=PIPE) as process:
             wait_until(moment)
             process.kill()
             process.communicate(timeout=60)  # which waits for the workers too, as they hold the pipes
         assert process.returncode == -signal.SIGKILL
         assert not (tmp_path / "out").exists()
-    kept = {entry: entry.stat().st_ino for entry in entries(cache)}
+    inodes = {entry: entry.stat().st_ino for entry in entries(cache)}
     run(*command)
     assert figures(results_in(tmp_path / "out")) == figures(results_in(finished / "out"))
-    assert kept == {entry: entry.stat().st_ino for entry in kept}
+    assert inodes == {entry: entry.stat().st_ino for entry in inodes}
 
 
 def test_ctrl_c_ends_a_run_quietly(finished, tmp_path):
     command = ["run", finished / "config.toml", "--cache", tmp_path, "-o", tmp_path / "out"]
     with subprocess.Popen(
-        [sys.executable, "-m", "kikitori", *command], stderr=-1, text=True, process_group=0
+        [sys.executable, "-m", "kikitori", *command], stderr=PIPE, text=True, process_group=0
     ) as process:
         wait_until(lambda: entries(tmp_path))
         os.killpg(process.pid, signal.SIGINT)
@@ -182,23 +189,31 @@ def test_failed_cells_and_a_bad_recording_do_not_stop_the_rest(tmp_path, halves,
 
 @dataclass(frozen=True, eq=False)
 class Fragile(Stage):
-    kind, code, title = "fragile", ("errors.py",), "stay alive"
+    """A stage that kills its worker the first `deaths` times that it runs."""
+
+    kind = "fragile"
+    title = "stay alive"
     name: str
     deaths: int
 
-    def identity(self):
+    @property
+    def key(self):
+        """The name, since the usual key hashes the stage's module, which must be one of the package's."""
         return self.name
 
     def make(self, folder):
-        if len(past := list(self.cache.glob(f"{self.name}-*"))) < self.deaths:
-            (self.cache / f"{self.name}-{len(past)}").touch()
+        deaths_so_far = len(list(self.cache.glob(f"{self.name}-*")))
+        if deaths_so_far < self.deaths:
+            (self.cache / f"{self.name}-{deaths_so_far}").touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return {}
 
 
 def test_a_worker_that_dies_costs_at_most_its_own_stage(tmp_path):
-    stages, failures = [Fragile(tmp_path, *own) for own in [("always", 9), ("once", 1), ("never", 0)]], {}
-    execute(stages, workers := Processes(2), failures)
+    stages = [Fragile(tmp_path, "always", 9), Fragile(tmp_path, "once", 1), Fragile(tmp_path, "never", 0)]
+    failures = {}
+    workers = Processes(2)
+    execute(stages, workers, failures)
     workers.close()
     assert [stage.is_done() for stage in stages] == [False, True, True]
     assert "died twice" in failures[stages[0].key]
@@ -209,15 +224,16 @@ def test_cross_validation_is_training_on_the_other_folds(tmp_path):
     lines += lines[:9]
     corpus = write(tmp_path, "\n".join(lines), "corpus.txt")
     results = run_here(tmp_path, '[corpora]\ntest = "corpus.txt"\nfolds = 3\n[lm]\ntexts = "corpus.txt"', jobs=2)
-    total = predicted = 0
+    log10_probability = token_count = 0
     for number in range(3):
         held = {line for line, is_held in zip(lines, Fold(number, 3, 0).holds(lines), strict=True) if is_held}
         assert len(held) == 21
         write(tmp_path, "\n".join(line for line in lines if line not in held), "rest.txt")
         corpus.write_text("\n".join(line for line in lines if line in held))
-        own = kikitori.perplexity(kikitori.train_lm(tmp_path / "rest.txt", tmp_path / "lm"), corpus)
-        total, predicted = total + own.log10_probability, predicted + own.words - own.oov_words + own.sentences
-    assert results["systems"][0]["perplexity"] == pytest.approx(10 ** (-total / predicted))
+        fold = kikitori.perplexity(kikitori.train_lm(tmp_path / "rest.txt", tmp_path / "lm"), corpus)
+        log10_probability += fold.log10_probability
+        token_count += fold.words - fold.oov_words + fold.sentences
+    assert results["systems"][0]["perplexity"] == pytest.approx(10 ** (-log10_probability / token_count))
     assert (results["conditions"][0]["utterances"], results["warnings"]) == (72, [])
 
 
@@ -237,7 +253,7 @@ def test_test_sentences_in_the_training_text_draw_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["transcripts.tsv", "results.json"])
-def test_a_users_own_file_is_not_overwritten(tmp_path, name):
+def test_a_users_file_is_not_overwritten(tmp_path, name):
     (tmp_path / "out").mkdir()
     write(tmp_path / "out", "mine", name)
     with pytest.raises(kikitori.KikitoriError, match="would be lost"):

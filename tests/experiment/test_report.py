@@ -30,9 +30,11 @@ onload = async () => {
 
 @pytest.fixture(scope="module")
 def folder(speech, tmp_path_factory):
-    folder, clips = tmp_path_factory.mktemp("report"), read_manifest(speech)
-    rows = [(HOSTILE, clips[0].audio, "=1+2" + HOSTILE), *((own.id, own.audio, own.text) for own in clips[1:4])]
-    write(folder, "id\taudio\ttext\n" + "".join(f"{a}\t{b}\t{c}\n" for a, b, c in rows), "test.tsv")
+    folder = tmp_path_factory.mktemp("report")
+    clips = read_manifest(speech)
+    rows = [(HOSTILE, clips[0].audio, "=1+2" + HOSTILE), *((clip.id, clip.audio, clip.text) for clip in clips[1:4])]
+    lines = (f"{clip_id}\t{audio}\t{text}\n" for clip_id, audio, text in rows)
+    write(folder, "id\taudio\ttext\n" + "".join(lines), "test.tsv")
     text = f"""title = "{HOSTILE}"\n[corpora]\ntest = "test.tsv"\n[acoustic]\nmodel = "whisper-base"
 [lm]\nname = "=蒔絵町 $x^$ <b>"\ntexts = "{DEMO}/routes.txt"\n[decoder]\nlm_weight = [1, 2]\nword_penalty = [0, 1]"""
     run_here(folder, text)
@@ -44,16 +46,16 @@ def test_the_page_loads_in_chromium_and_users_text_stays_text(folder, program):
     options += [f"--user-data-dir={folder}/profile", "--host-resolver-rules=MAP * ~NOTFOUND", "--dump-dom"]
     command = [program("chromium"), *options, write(folder, PROBE, "probe.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
-    found = json.loads(html.unescape(re.search('<pre id="found">(.*?)</pre>', dom, re.S)[1]))
+    page = json.loads(html.unescape(re.search('<pre id="found">(.*?)</pre>', dom, re.S)[1]))
     results = results_in(folder / "out")
-    assert (found["title"], found["scripts"], found["rows"], set(found["sources"])) == (HOSTILE, 0, 5, {"data:"})
-    assert len(found["widths"]) == 4
-    assert min(found["widths"]) > 200
-    assert len(found["seconds"]) == len(results["conditions"][0]["worst"]) > 1
-    assert all(2 < seconds < 5 for seconds in found["seconds"])
+    assert (page["title"], page["scripts"], page["rows"], set(page["sources"])) == (HOSTILE, 0, 5, {"data:"})
+    assert len(page["widths"]) == 4
+    assert min(page["widths"]) > 200
+    assert len(page["seconds"]) == len(results["conditions"][0]["worst"]) > 1
+    assert all(2 < seconds < 5 for seconds in page["seconds"])
     best = results["systems"][results["conditions"][0]["best"] - 1]
     for expected in (HOSTILE, "=蒔絵町 $x^$ <b>", f"{100 - 100 * best['cer']:.1f}", results["hardware"][0], "numpy"):
-        assert expected in found["text"]
+        assert expected in page["text"]
 
 
 def test_no_cell_of_a_table_is_a_formula(folder):

@@ -1,4 +1,4 @@
-"""From the `[acoustic]` table to a model, and to the stages that make it."""
+"""The planning of the acoustic model that an `[acoustic]` table describes, and of the stages that make it."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,13 +9,14 @@ from kikitori.acoustic.loading import GMM, find_acoustic_model, model_files
 from kikitori.errors import KikitoriError
 from kikitori.experiment.config.reader import MissingDataError
 from kikitori.experiment.config.settings import Acoustic, Decoder
-from kikitori.experiment.sets import File, shuffled
-from kikitori.experiment.stages.acoustic import Adapt, Spoken, TrainGaussians
+from kikitori.experiment.sets import File, shuffled_indices
+from kikitori.experiment.stages.acoustic import Adapt, TrainGaussians, TrainingClip
 from kikitori.experiment.stages.speech import AcousticModelSpec
 from kikitori.text.manifest import Utterance, read_manifest
 
 
-def recording_of(utterance: Utterance, manifest: Path) -> Path:
+def find_recording(utterance: Utterance, manifest: Path) -> Path:
+    """Return the path of an utterance's audio, or raise `MissingDataError` at its line of the manifest."""
     if not utterance.audio.is_file():
         cause = f"there is no file {utterance.audio}."
         raise MissingDataError(cause, "Mend the path, or remove the row.", manifest, utterance.line)
@@ -23,45 +24,64 @@ def recording_of(utterance: Utterance, manifest: Path) -> Path:
 
 
 class AcousticModelPlanner:
-    def __init__(self, cache_folder: Path, file: Callable[[Path], File]) -> None:
-        self._cache, self._file = cache_folder, file
-        self._ear, self._rows = cache(self._ear_of), cache(self._rows_of)
+    """A source of `AcousticModelSpec`s, which resolves each distinct setting and reads each manifest only once."""
+
+    def __init__(self, cache_folder: Path, register_input: Callable[[Path], File]) -> None:
+        self._cache = cache_folder
+        self._register_input = register_input
+        self._spec = cache(self._plan_spec)
+        self._clips = cache(self._read_clips)
 
     def find(self, settings: Acoustic, decoder: Decoder, seed: int) -> AcousticModelSpec:
-        return self._ear(settings, GMM if decoder.name == "julius" else None, decoder.preset, seed)
+        """Return the model that a cell decodes with. If the settings name none, Julius gets the Gaussian one."""
+        default_model = GMM if decoder.name == "julius" else None
+        return self._spec(settings, default_model, decoder.preset, seed)
 
-    def learned(self, am_spec: AcousticModelSpec) -> set[str]:
-        """The digests of the recordings that a model was trained or adapted on in this experiment."""
+    def training_digests(self, am_spec: AcousticModelSpec) -> set[str]:
+        """Return the digests of the recordings that a model is trained or adapted on in this experiment."""
         match am_spec.needs:
-            case [TrainGaussians(rows=rows)]:
-                return {row.audio.digest for row in rows}
-            case [Adapt(rows=rows, source=source)]:
-                return {row.audio.digest for row in rows} | self.learned(source)
+            case [TrainGaussians(clips=clips)]:
+                return {clip.audio.digest for clip in clips}
+            case [Adapt(clips=clips, source=source)]:
+                return {clip.audio.digest for clip in clips} | self.training_digests(source)
         return set()
 
-    def _ear_of(self, settings: Acoustic, usual: str | None, preset: str, seed: int) -> AcousticModelSpec:
+    def _plan_spec(self, settings: Acoustic, default_model: str | None, preset: str, seed: int) -> AcousticModelSpec:
         if settings.speech:
-            rows = tuple(row for manifest in settings.speech for row in self._rows(manifest, ("id", "audio", "text")))
-            am_spec = TrainGaussians(self._cache, settings.recipe(seed), rows).am_spec
+            columns = ("id", "audio", "text")
+            clips = tuple(clip for manifest in settings.speech for clip in self._clips(manifest, columns))
+            am_spec = TrainGaussians(self._cache, settings.recipe(seed), clips).am_spec
         else:
-            found = find_acoustic_model(settings.model or usual, preset=preset)
-            content = " ".join(self._file(path).digest for path in model_files(found))
-            path = model_files(found)[0] if isinstance(found, ModelFiles) else found
-            am_spec = AcousticModelSpec(
-                path, content, preset == "accurate" and not isinstance(found, ModelFiles), path.name
-            )
+            am_spec = self._pretrained_spec(settings.model or default_model, preset)
         if not settings.adapt or not settings.adapt_sentences:
             return am_spec
-        rows = self._rows(settings.adapt, ("id", "audio"))
+        clips = self._clips(settings.adapt, ("id", "audio"))
         if settings.adapt_sentences != "all":
-            if settings.adapt_sentences > len(rows):
-                cause = f"adapt_sentences is {settings.adapt_sentences:,}, but there are only {len(rows):,} clips."
-                raise KikitoriError(cause, 'Ask for fewer, or for "all".', settings.adapt)
-            chosen = shuffled(list(map(str, range(len(rows)))), seed)[: settings.adapt_sentences]
-            rows = tuple(rows[number] for number in sorted(map(int, chosen)))
-        return Adapt(self._cache, am_spec, rows, settings.adapt_method, settings.transcripts).am_spec
+            clips = _sample_clips(clips, settings.adapt_sentences, seed, settings.adapt)
+        return Adapt(self._cache, am_spec, clips, settings.adapt_method, settings.transcripts).am_spec
 
-    def _rows_of(self, manifest: Path, required: tuple[str, ...]) -> tuple[Spoken, ...]:
-        if not (utterances := read_manifest(self._file(manifest).path, required=required)):
+    def _pretrained_spec(self, name: str | Path | None, preset: str) -> AcousticModelSpec:
+        location = find_acoustic_model(name, preset=preset)
+        files = model_files(location)
+        digest = " ".join(self._register_input(path).digest for path in files)
+        if isinstance(location, ModelFiles):  # an HMM, which has nothing to rescore with
+            return AcousticModelSpec(files[0], digest, False, files[0].name)
+        return AcousticModelSpec(location, digest, preset == "accurate", location.name)
+
+    def _read_clips(self, manifest: Path, required: tuple[str, ...]) -> tuple[TrainingClip, ...]:
+        utterances = read_manifest(self._register_input(manifest).path, required=required)
+        if not utterances:
             raise KikitoriError("there is no clip to learn from.", "List some.", manifest)
-        return tuple(Spoken(manifest, own, self._file(recording_of(own, manifest))) for own in utterances)
+        return tuple(
+            TrainingClip(manifest, utterance, self._register_input(find_recording(utterance, manifest)))
+            for utterance in utterances
+        )
+
+
+def _sample_clips(clips: tuple[TrainingClip, ...], count: int, seed: int, manifest: Path) -> tuple[TrainingClip, ...]:
+    """Choose `count` clips, in the manifest's order."""
+    if count > len(clips):
+        cause = f"adapt_sentences is {count:,}, but there are only {len(clips):,} clips."
+        raise KikitoriError(cause, 'Ask for fewer, or for "all".', manifest)
+    chosen = shuffled_indices(len(clips), seed)[:count]
+    return tuple(clips[index] for index in sorted(chosen))

@@ -10,23 +10,33 @@ from kikitori.transcript.hypothesis import Word
 
 @dataclass(frozen=True, slots=True)
 class Listed:
+    """A biasing list that is not loaded yet: the `[names]` table, and a digest of its files."""
+
     settings: NameList
     digest: str
-    """Of the tables, and of the models that shorten their names."""
+    """The digest of the tables, and of the models that abbreviate their names."""
 
     def identity(self) -> object:
-        return [self.digest, self.settings.model_dump(exclude={"words"})] if self.settings.words else None
+        """Return what the list adds to a stage's cache key, or None if it has no files."""
+        if not self.settings.words:
+            return None
+        return [self.digest, self.settings.model_dump(exclude={"words"})]
 
     def load(self) -> tuple[list[Names], list[str]]:
-        """With a warning for each row that is left out."""
-        own, warnings = self.settings, list[str]()
-        if not own.words:
+        """Load the names, and return them with a warning for each row that is left out."""
+        settings = self.settings
+        if not settings.words:
             return [], []
-        options = own.model_dump(exclude={"words", "words_weight"})
-        return [
-            Names(*own.words, weight=own.words_weight, on_error=lambda e: warnings.append(str(e)), **options)
-        ], warnings
+        warnings: list[str] = []
+        names = Names(
+            *settings.words,
+            weight=settings.words_weight,
+            on_error=lambda error: warnings.append(str(error)),
+            **settings.model_dump(exclude={"words", "words_weight"}),
+        )
+        return [names], warnings
 
 
 def resolved(words: Sequence[Word]) -> list[str]:
+    """Return the first full form of each word that is a listed name."""
     return [word.full_forms[0] for word in words if word.full_forms]

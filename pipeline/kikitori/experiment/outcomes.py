@@ -1,4 +1,4 @@
-"""What the finished stages of a trial come to, and the choice among the trials of a tuning."""
+"""The scores of a finished trial, and the choice of the best trial of a tuning."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -13,81 +13,96 @@ from kikitori.experiment.plan import Trial, Tuning
 from kikitori.scoring.accuracy import Score, ScoredUtterance, Transcript
 from kikitori.scoring.names import ScoredName, find_mentions, score_names
 from kikitori.scoring.significance import rate
-from kikitori.text.manifest import Utterance
 from kikitori.types import Floats
 
-# The cells of a sweep mostly hear the same.
-_transcript = lru_cache(maxsize=1 << 16)(Transcript.from_text)
+# The cells of a sweep mostly give the same hypotheses.
+_cached_transcript = lru_cache(maxsize=1 << 16)(Transcript.from_text)
 
 
 class Outcome:
-    """Unless there is a `failure`, all stages of the trial are done."""
+    """The results of a trial's stages. Unless there is a `failure`, all of those stages are done."""
 
     def __init__(self, trial: Trial, failures: Mapping[str, str]) -> None:
-        self.trial, self.cell = trial, trial.cell
+        self.trial = trial
+        self.cell = trial.cell
         self.failure = next((failures[stage.key] for stage in trial.stages if stage.key in failures), None)
         self.utterances = [utterance for part in trial.parts for utterance in part.utterances]
         self.is_spoken = bool(trial.parts[0].decodes)
         self.measure: str = self.cell.scoring.measure if self.is_spoken else "perplexity"
 
     @cached_property
-    def predictions(self) -> list[dict[str, Any]]:
-        return [part.prediction.result() for part in self.trial.parts]
+    def lm_results(self) -> list[dict[str, Any]]:
+        """The result of each part's perplexity or coverage stage."""
+        return [part.lm_evaluation.result() for part in self.trial.parts]
 
     @cached_property
-    def decodes(self) -> list[dict[str, Any]]:
+    def decode_results(self) -> list[dict[str, Any]]:
+        """The result of each shard's decoding stage."""
         return [stage.result() for part in self.trial.parts for stage in part.decodes]
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
-        return [row for result in self.decodes for row in result["rows"]]
+        """The decoder's row for each utterance. A trial on text has none."""
+        return [row for result in self.decode_results for row in result["rows"]]
 
     @cached_property
     def score(self) -> Score:
-        return Score(
-            tuple(
-                ScoredUtterance(own.id, own.speaker, _transcript(own.text), _transcript(row.get("text", "")), False)
-                for own, row in zip(self.utterances, self.rows, strict=True)
-            )
-        )
+        """The hypotheses scored against the references. A recording that cannot be read counts as deleted."""
+        scored = []
+        for utterance, row in zip(self.utterances, self.rows, strict=True):
+            reference = _cached_transcript(utterance.text)
+            hypothesis = _cached_transcript(row.get("text", ""))
+            scored.append(ScoredUtterance(utterance.id, utterance.speaker, reference, hypothesis, False))
+        return Score(tuple(scored))
 
     @cached_property
     def names(self) -> list[list[ScoredName]]:
-        """Of each utterance."""
-        return [
-            list(score_names(own.text, find_mentions(own.text, own.names), row.get("text", ""), row.get("names", ())))
-            for own, row in zip(self.utterances, self.rows, strict=True)
-        ]
+        """The scored names of each utterance."""
+        scored = []
+        for utterance, row in zip(self.utterances, self.rows, strict=True):
+            mentions = find_mentions(utterance.text, utterance.names)
+            scored.append(list(score_names(utterance.text, mentions, row.get("text", ""), row.get("names", ()))))
+        return scored
 
     def table(self, measure: str) -> Floats:
-        """For `scoring.significance`. The rate of "perplexity" is its log10."""
+        """Return a measure's errors and lengths for `scoring.significance`, of shape (utterances, 2).
+
+        For "perplexity", the rate of the table is the log10 of the perplexity.
+        """
         if measure == "names":
-            return np.array([(sum(n.errors for n in own), sum(n.letters for n in own)) for own in self.names], float)
+            rows = [(sum(name.errors for name in names), sum(name.letters for name in names)) for names in self.names]
+            return np.array(rows, float)
         if measure not in ("perplexity", "oov"):
             return self.score.table(measure)  # type: ignore[arg-type]
-        if measure == "oov" and "unknown" in self.predictions[0]:
-            return np.array([row for own in self.predictions for row in own["unknown"]], float)
-        log10p, sentences, words, oov = np.array([row for own in self.predictions for row in own["rows"]]).T
-        return np.column_stack([oov, words] if measure == "oov" else [-log10p, words - oov + sentences])
+        if measure == "oov" and "unknown" in self.lm_results[0]:  # a grammar, whose rows leave out some sentences
+            return np.array([row for result in self.lm_results for row in result["unknown"]], float)
+        lm_rows = np.array([row for result in self.lm_results for row in result["rows"]])
+        log10_probabilities, sentences, words, oov_words = lm_rows.T
+        if measure == "oov":
+            return np.column_stack([oov_words, words])
+        return np.column_stack([-log10_probabilities, words - oov_words + sentences])
 
     @property
     def is_comparable(self) -> bool:
-        """Not so the perplexity of a model that rules out some of the sentences, and is spared those."""
-        return self.is_spoken or all(own.get("has_all_rows", True) for own in self.predictions)
+        """Whether the loss can be ranked. A perplexity cannot if the model rules out sentences, and is spared those."""
+        return self.is_spoken or all(result.get("has_all_rows", True) for result in self.lm_results)
 
     @cached_property
     def loss(self) -> float:
+        """The error rate that the cell is scored by, or on a text the log10 of the perplexity."""
         return rate(self.table(self.measure))
 
-    def unreadable(self) -> Iterator[tuple[Utterance, KikitoriError]]:
+    def audio_errors(self) -> Iterator[KikitoriError]:
+        """Yield an error for each recording that could not be read."""
         for utterance, row in zip(self.utterances, self.rows, strict=False):
             if "error" in row:
-                yield utterance, KikitoriError(*row["error"]).at(utterance.audio)
+                yield KikitoriError(*row["error"]).at(utterance.audio)
 
     def leaks(self) -> dict[str, list[str]]:
-        """The test sentences that each training text holds."""
+        """Return the test sentences that each training text holds, by the name of that text."""
+        stages = {stage.key: stage for part in self.trial.parts for stage in part.leak_checks}
         leaked: dict[str, list[str]] = {}
-        for stage in {stage.key: stage for part in self.trial.parts for stage in part.leaks}.values():
+        for stage in stages.values():
             name = "the other folds" if stage.text.held_out else stage.text.path.name
             leaked.setdefault(name, []).extend(stage.result()["leaked"])
         return leaked
@@ -99,29 +114,41 @@ class Choice:
 
     trial: Trial
     tried: list[Outcome]
+    """The outcome of each pair of weights on the tuning set."""
 
     @classmethod
     def of(cls, system: Trial | Tuning, failures: Mapping[str, str]) -> "Choice":
+        """Choose the trial to report. A tuning gives its best weights, or its first failed trial if any failed."""
         if isinstance(system, Trial):
             return cls(system, [])
         tried = [Outcome(trial, failures) for trial in system.trials]
-        if failed := next((own for own in tried if own.failure), None):
-            return cls(failed.trial, [])
-        least = min(own.loss for own in tried)
-        tied = [number for number, own in enumerate(tried) if own.loss == least]
-        # Small sets give many ties, and the middle of a plateau is the safest place on it.
-        places = np.column_stack([_ranks([getattr(own.cell.decoder, name) for own in tried]) for name in WEIGHTS])
-        best = tied[int(np.square(places[tied] - places[tied].mean(axis=0)).sum(axis=1).argmin())]
-        return cls(system.tests[best], tried)
+        for outcome in tried:
+            if outcome.failure:
+                return cls(outcome.trial, [])
+        return cls(system.tests[_best_index(tried)], tried)
 
-    def edges(self) -> Iterator[str]:
-        """The weights whose best value may lie beyond those that were tried."""
-        least = min((own.loss for own in self.tried), default=0)
+    def edge_warnings(self) -> Iterator[str]:
+        """Yield a warning for each weight whose best value may lie beyond those that were tried."""
+        min_loss = min((outcome.loss for outcome in self.tried), default=0)
         for name in WEIGHTS:
-            values = sorted({getattr(own.cell.decoder, name) for own in self.tried} - {None})
-            best = {getattr(own.cell.decoder, name) for own in self.tried if own.loss == least}
+            values = sorted({getattr(outcome.cell.decoder, name) for outcome in self.tried} - {None})
+            best = {getattr(outcome.cell.decoder, name) for outcome in self.tried if outcome.loss == min_loss}
             if len(values) > 2 and best in ({values[0]}, {values[-1]}):
                 yield f"the best {name} for {self.trial.cell.lm.label}, {best.pop():g}, ends its list. Try beyond it."
+
+
+def _best_index(outcomes: list[Outcome]) -> int:
+    """Return the index of the lowest loss.
+
+    Small sets give many ties. The one nearest their centre on the grid of weights wins, since the middle of a plateau
+    is the safest place on it.
+    """
+    min_loss = min(outcome.loss for outcome in outcomes)
+    tied = [index for index, outcome in enumerate(outcomes) if outcome.loss == min_loss]
+    ranks = [_ranks([getattr(outcome.cell.decoder, name) for outcome in outcomes]) for name in WEIGHTS]
+    positions = np.column_stack(ranks)[tied]
+    squared_distances = np.square(positions - positions.mean(axis=0)).sum(axis=1)
+    return tied[int(squared_distances.argmin())]
 
 
 def _ranks(values: list[float | None]) -> Floats:

@@ -1,21 +1,22 @@
-"""From cells to the stages that they need. All inputs are checked here, before any work."""
+"""The plan, which turns a config's cells into the stages that they need. It checks all inputs before any work."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import compress, islice
 from pathlib import Path
 
 from kikitori.errors import KikitoriError
-from kikitori.experiment.acoustic_models import AcousticModelPlanner, recording_of
+from kikitori.experiment.acoustic_models import AcousticModelPlanner, find_recording
 from kikitori.experiment.config.reader import Config
 from kikitori.experiment.config.settings import Acoustic, Cell, Decoder, Frontend, Lm, NameList
 from kikitori.experiment.lists import Listed
-from kikitori.experiment.sets import File, Fold, has_accents, has_audio, read_set, shards
-from kikitori.experiment.stages.grammar import Cover, Learn
+from kikitori.experiment.sets import File, Fold, has_accents, has_audio, read_set, split_into_shards
+from kikitori.experiment.stages.grammar import LearnGrammar, MeasureCoverage
 from kikitori.experiment.stages.prosody import Detect, Marks, PredictSwitched, Split
 from kikitori.experiment.stages.speech import AcousticModelSpec, Analyse, Decode, DecodeWithJulius, Shard
 from kikitori.experiment.stages.stage import Stage
-from kikitori.experiment.stages.text import FILE_OPTIONS, FindLeaks, Model, Predict, Text, Train
+from kikitori.experiment.stages.text import FILE_OPTIONS, FindLeaks, Model, Predict, TrainingText, TrainLm
 from kikitori.grammar.formats.finding import files_of, is_grammar
 from kikitori.julius.backend.process import find_julius
 from kikitori.lm.folder import GENERAL
@@ -34,15 +35,15 @@ class Part:
     """A set, or one fold of it, under the model that it is measured with."""
 
     utterances: list[Utterance]
-    prediction: Predict | PredictSwitched | Cover
-    leaks: list[FindLeaks]
+    lm_evaluation: Predict | PredictSwitched | MeasureCoverage
+    leak_checks: list[FindLeaks]
     decodes: list[Stage]
-    """Their rows, joined, are those of the utterances."""
+    """A stage for each shard. Their rows, joined, are those of the utterances."""
 
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """A cell on one set."""
+    """A cell on one set, with a part for each fold."""
 
     cell: Cell
     source: Path
@@ -50,7 +51,8 @@ class Trial:
 
     @property
     def stages(self) -> list[Stage]:
-        return [stage for part in self.parts for stage in (*part.decodes, part.prediction, *part.leaks)]
+        """The stages whose results the trial's outcome reads."""
+        return [stage for part in self.parts for stage in (*part.decodes, part.lm_evaluation, *part.leak_checks)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +60,9 @@ class Tuning:
     """Cells that differ only in their weights. The best on the tuning set is the one to be tested."""
 
     trials: list[Trial]
+    """Each cell on the tuning set."""
     tests: list[Trial]
+    """The same cells on the test set."""
 
 
 def _check_grammar(source: Path) -> None:
@@ -67,177 +71,233 @@ def _check_grammar(source: Path) -> None:
     load_grammar(source)
 
 
+def _check_labels(path: Path) -> None:
+    for _ in read_labelled(path):
+        pass
+
+
 class Plan:
+    """The `systems` that a config asks for, with all the `inputs` that they read and any `warnings` about them."""
+
     def __init__(self, config: Config, cache_folder: Path) -> None:
-        self._cache, self._config = cache_folder, config
-        # Thousands of cells may ask for the same few things.
-        self.file, self._set, self._has_audio = cache(self._file_of), cache(read_set), cache(has_audio)
-        self._acoustic_models, self._text_part = (
-            AcousticModelPlanner(cache_folder, self.file),
-            cache(self._text_part_of),
-        )
-        self._ear = self._acoustic_models.find
-        self._analyses, self._line_count = cache(self._analyses_of), cache(Text.line_count)
-        self._detections, self._transitions = cache(self._detections_of), cache(Transitions.read)
-        self._check_labels = cache(lambda path: sum(1 for _ in read_labelled(path)))
-        self._check_dictionary = cache(lambda folder: LanguageModel(folder).dictionary_path)
-        self._check_grammar = cache(_check_grammar)
+        self._cache = cache_folder
+        self._config = config
         self.inputs: set[Path] = set()
         self.warnings: list[str] = []
 
+        # Thousands of cells may ask for the same few things.
+        self.file = cache(self._register_input)
+        self._read_set = cache(read_set)
+        self._has_audio = cache(has_audio)
+        self._line_count = cache(TrainingText.line_count)
+        self._read_transitions = cache(Transitions.read)
+        self._text_part = cache(self._plan_text_part)
+        self._analyses = cache(self._plan_analyses)
+        self._detections = cache(self._plan_detections)
+        self._check_labels = cache(_check_labels)
+        self._check_dictionary = cache(lambda folder: LanguageModel(folder).dictionary_path)
+        self._check_grammar = cache(_check_grammar)
+        self._acoustic_models = AcousticModelPlanner(cache_folder, self.file)
+
         groups: dict[Cell, list[Cell]] = {}
-        for cell in dict.fromkeys(map(self._simplified, config.cells)):
-            alike = replace(cell, decoder=cell.decoder.without_weights()) if cell.corpora.tune else cell
-            groups.setdefault(alike, []).append(cell)
-        self.systems: list[Trial | Tuning] = [self._system(cells) for cells in groups.values()]
+        for cell in dict.fromkeys(map(self._drop_unused_settings, config.cells)):
+            group_key = replace(cell, decoder=cell.decoder.without_weights()) if cell.corpora.tune else cell
+            groups.setdefault(group_key, []).append(cell)
+        self.systems: list[Trial | Tuning] = [self._plan_system(cells) for cells in groups.values()]
         self._check_tuning_sets()
 
     def _is_spoken(self, cell: Cell) -> bool:
         return cell.corpora.decode and self._has_audio(cell.corpora.test)
 
-    def _simplified(self, cell: Cell) -> Cell:
-        """Cells of a text differ in nothing that concerns audio."""
+    def _drop_unused_settings(self, cell: Cell) -> Cell:
+        """Reset the settings for speech in a cell that is measured as text, so that cells do not differ in them."""
         if self._is_spoken(cell):
             return cell
         corpora = cell.corpora.model_copy(update={"tune": None})
-        plain = Cell(cell.seed, corpora, Frontend(), Acoustic(), cell.lm, NameList(), Decoder(), cell.scoring)
+        text_cell = Cell(cell.seed, corpora, Frontend(), Acoustic(), cell.lm, NameList(), Decoder(), cell.scoring)
         warning = f"{cell.corpora.test.name} is measured as text, so the settings for speech do not apply to it."
-        if plain != cell and warning not in self.warnings:
+        if text_cell != cell and warning not in self.warnings:
             self.warnings.append(warning)
-        return plain
+        return text_cell
 
-    def _system(self, cells: list[Cell]) -> Trial | Tuning:
-        tests = [self._trial(cell, cell.corpora.test, self._folds(cell)) for cell in cells]
-        if not (tune := cells[0].corpora.tune):
+    def _plan_system(self, cells: list[Cell]) -> Trial | Tuning:
+        tests = [self._plan_trial(cell, cell.corpora.test, self._folds(cell)) for cell in cells]
+        tuning_set = cells[0].corpora.tune
+        if not tuning_set:
             return tests[0]
-        if not self._has_audio(tune):
+        if not self._has_audio(tuning_set):
             cure = "Give a manifest with id, audio and text. To tune a mix on a text, use dev under [[lm]]."
-            raise KikitoriError("the decoder's weights cannot be tuned on a text.", cure, tune)
-        return Tuning([self._trial(cell, tune, [None]) for cell in cells], tests)
+            raise KikitoriError("the decoder's weights cannot be tuned on a text.", cure, tuning_set)
+        return Tuning([self._plan_trial(cell, tuning_set, [None]) for cell in cells], tests)
 
-    def _trial(self, cell: Cell, path: Path, folds: list[Fold | None]) -> Trial:
-        return Trial(cell, path, [self._part(cell, path, fold) for fold in folds])
+    def _plan_trial(self, cell: Cell, path: Path, folds: list[Fold | None]) -> Trial:
+        return Trial(cell, path, [self._plan_part(cell, path, fold) for fold in folds])
 
     def _folds(self, cell: Cell) -> list[Fold | None]:
-        if not (count := cell.corpora.folds):
+        count = cell.corpora.folds
+        if not count:
             return [None]
         return [Fold(number, count, cell.seed) for number in range(count)]
 
-    def _part(self, cell: Cell, path: Path, fold: Fold | None) -> Part:
+    def _plan_part(self, cell: Cell, path: Path, fold: Fold | None) -> Part:
         part = self._text_part(cell.lm, path, fold, cell.seed)
-        if part.prediction.model.is_grammar and (cell.names.words or cell.lm.switch != "off"):
+        model = part.lm_evaluation.model
+        if model.is_grammar and (cell.names.words or cell.lm.switch != "off"):
             cure = "Measure the grammar in a config of its own."
             raise KikitoriError("a grammar takes no list of names, and has no switch.", cure, self._config.path)
         if cell.lm.switch != "off":
-            part = replace(part, prediction=self._switched(cell, part.prediction.model, path, fold))
+            part = replace(part, lm_evaluation=self._plan_switched_perplexity(cell, model, path, fold))
         if not self._is_spoken(cell):
             return part
-        am_spec, model = self._ear(cell.acoustic, cell.decoder, cell.seed), part.prediction.model
+        return replace(part, decodes=self._plan_decodes(cell, part.lm_evaluation.model, path, part.utterances))
+
+    def _plan_decodes(self, cell: Cell, model: Model, path: Path, utterances: list[Utterance]) -> list[Stage]:
+        am_spec = self._acoustic_models.find(cell.acoustic, cell.decoder, cell.seed)
         if not model.needs and not model.is_grammar:
             self._check_dictionary(model.folder)
-        analyses = self._analyses(am_spec, path, cell.frontend, cell.seed, tuple(part.utterances))
-        if cell.scoring.measure == "names" and not any(own.names for own in part.utterances):
+        analyses = self._analyses(am_spec, path, cell.frontend, cell.seed, tuple(utterances))
+        if cell.scoring.measure == "names" and not any(utterance.names for utterance in utterances):
             raise KikitoriError("this set marks no names to measure.", 'Add a column "names".', path)
-        how = model, self._listed(cell.names), cell.decoder, cell.lm.switch
+        names = self._name_list(cell.names)
         if cell.decoder.name == "native":
-            return replace(part, decodes=[Decode(self._cache, own, *how) for own in analyses])
+            return [Decode(self._cache, analysis, model, names, cell.decoder, cell.lm.switch) for analysis in analyses]
         binary = self.file(find_julius(cell.decoder.julius))
-        return replace(
-            part, decodes=[DecodeWithJulius(self._cache, am_spec, own.shard, *how, binary) for own in analyses]
-        )
+        return [
+            DecodeWithJulius(self._cache, am_spec, analysis.shard, model, names, cell.decoder, cell.lm.switch, binary)
+            for analysis in analyses
+        ]
 
-    def _switched(self, cell: Cell, model: Model, path: Path, fold: Fold | None) -> PredictSwitched:
-        lm, source = cell.lm, cell.lm.boundaries
+    def _plan_switched_perplexity(self, cell: Cell, model: Model, path: Path, fold: Fold | None) -> PredictSwitched:
+        """Plan the perplexity of a model that switches at phrase boundaries.
+
+        If the cell names `boundaries`, the model first gets transitions that are counted on those.
+        """
+        lm = cell.lm
+        source = lm.boundaries
         if source and self._has_audio(source) and (lm.detector or not has_accents(source)):
             detector = lm.detector or DETECTORS[0]
-            heard = self._detections(self._ear(Acoustic(), Decoder(), 0), source, Frontend(), 0, detector, lm.tolerance)
+            default_am = self._acoustic_models.find(Acoustic(), Decoder(), 0)
+            detections = self._detections(default_am, source, Frontend(), 0, detector, lm.tolerance)
         elif lm.detector:
-            raise KikitoriError(
-                "detector has no speech to listen to.", "Give boundaries a manifest.", self._config.path
-            )
+            cure = "Give boundaries a manifest."
+            raise KikitoriError("detector has no speech to listen to.", cure, self._config.path)
         else:
-            counted = self._transitions(source or BUNDLED) if model.needs else LanguageModel(model.folder).transitions
-            detector, heard = DETECTORS[0] if counted.detector == LABELS else counted.detector, ()
+            if model.needs:
+                transitions = self._read_transitions(source or BUNDLED)
+            else:
+                transitions = LanguageModel(model.folder).transitions
+            detector = DETECTORS[0] if transitions.detector == LABELS else transitions.detector
+            detections = ()
         if source:
-            marks = Marks(self.file(source), heard, fold if source.samefile(path) else None, is_held_out=True)
-            model = Split(self._cache, model, marks).model
-        return PredictSwitched(self._cache, model, self._marks(cell, path, fold, detector), lm.switch)
+            held_out = fold if source.samefile(path) else None
+            training_marks = Marks(self.file(source), detections, held_out, is_held_out=True)
+            model = Split(self._cache, model, training_marks).model
+        return PredictSwitched(self._cache, model, self._plan_marks(cell, path, fold, detector), lm.switch)
 
-    def _marks(self, cell: Cell, path: Path, fold: Fold | None, detector: str) -> Marks:
-        source = cell.corpora.phrases if path == cell.corpora.test else None
-        if source == "labelled" or not (source or self._has_audio(path)):
+    def _plan_marks(self, cell: Cell, path: Path, fold: Fold | None, detector: str) -> Marks:
+        """Plan the phrase boundaries of a set, which come from its labels or are detected in its audio."""
+        is_test_set = path == cell.corpora.test
+        phrases = cell.corpora.phrases if is_test_set else None
+        if phrases == "labelled" or not (phrases or self._has_audio(path)):
             self._check_labels(path)
             return Marks(self.file(path), (), fold)
         if not self._has_audio(path):
             raise KikitoriError("a text has no audio to detect boundaries in.", 'Write phrases = "labelled".', path)
-        for own in self._set(path) if cell.corpora.labels and path == cell.corpora.test else ():
-            read_joints(Path(cell.corpora.labels or "", f"{own.id}.lab"))
-        am_spec = self._ear(cell.acoustic, cell.decoder, cell.seed)
-        heard = self._detections(am_spec, path, cell.frontend, cell.seed, detector, cell.lm.tolerance)
-        return Marks(self.file(path), heard, fold)
+        if cell.corpora.labels and is_test_set:
+            for utterance in self._read_set(path):  # only to refuse a bad label file before any work
+                read_joints(cell.corpora.labels / f"{utterance.id}.lab")
+        am_spec = self._acoustic_models.find(cell.acoustic, cell.decoder, cell.seed)
+        detections = self._detections(am_spec, path, cell.frontend, cell.seed, detector, cell.lm.tolerance)
+        return Marks(self.file(path), detections, fold)
 
-    def _detections_of(
+    def _plan_detections(
         self, am_spec: AcousticModelSpec, path: Path, frontend: Frontend, seed: int, detector: str, tolerance: float
     ) -> tuple[Detect, ...]:
-        utterances, general = self._set(path), self._finished_model(Lm.model_construct(folder=GENERAL))
-        texts, stages = (own.text for own in utterances), []
-        for scores in self._analyses(am_spec, path, frontend, seed, tuple(utterances)):
-            own = tuple(islice(texts, len(scores.shard.recordings)))
-            stages.append(Detect(self._cache, scores, own, detector, tolerance, general))
+        utterances = self._read_set(path)
+        first_pass_lm = self._pretrained_lm(Lm.model_construct(folder=GENERAL))
+        texts = (utterance.text for utterance in utterances)
+        stages = []
+        for analysis in self._analyses(am_spec, path, frontend, seed, tuple(utterances)):
+            shard_texts = tuple(islice(texts, len(analysis.shard.recordings)))
+            stages.append(Detect(self._cache, analysis, shard_texts, detector, tolerance, first_pass_lm))
         return tuple(stages)
 
-    def _listed(self, names: NameList) -> Listed:
+    def _name_list(self, names: NameList) -> Listed:
         files = [*names.words, boundaries.BUNDLED, dropping.BUNDLED] if names.words else []
-        return Listed(names, " ".join(self.file(path).digest for path in files))
+        return Listed(names, self._digest(files))
 
-    def _text_part_of(self, lm: Lm, path: Path, fold: Fold | None, seed: int) -> Part:
-        utterances = self._set(path)
-        if fold:
-            utterances = list(compress(utterances, fold.holds([utterance.text for utterance in utterances])))
-            if not any(letters_and_digits(utterance.text) for utterance in utterances):
-                raise KikitoriError(
-                    f"there are too few different sentences for {fold.count} folds.", "Use fewer.", path
-                )
+    def _plan_text_part(self, lm: Lm, path: Path, fold: Fold | None, seed: int) -> Part:
+        """Plan all of a part that needs no audio: the language model, its evaluation, and the checks for leaks."""
+        utterances = self._utterances_in_fold(path, fold)
         sentences = tuple(utterance.text for utterance in utterances)
-        source = lm.grammar or (lm.folder if isinstance(lm.folder, Path) and is_grammar(lm.folder) else None)
-        grammar = self._grammar(lm.label, source) if source else None
+        grammar = self._written_grammar(lm)
         if grammar and not lm.texts:
-            return Part(utterances, Cover(self._cache, grammar, grammar, sentences), [], [])
+            return Part(utterances, MeasureCoverage(self._cache, grammar, grammar, sentences), [], [])
         if lm.folder:
-            return Part(utterances, Predict(self._cache, self._finished_model(lm), sentences), [], [])
+            return Part(utterances, Predict(self._cache, self._pretrained_lm(lm), sentences), [], [])
 
-        def text_of(file: Path) -> Text:
-            return Text(file, self.file(file).digest, fold if file.samefile(path) else None)
-
-        texts = list(map(text_of, lm.texts))
-        files = {option: text_of(file) for option in FILE_OPTIONS if (file := getattr(lm, option))}
-        if lm.sentences != "all":
-            self._check_sample(texts[0], lm.sentences)
-            texts[0] = replace(texts[0], sample=(lm.sentences, seed))
+        texts, option_texts = self._training_texts(lm, path, fold, seed)
+        dev = option_texts.get("dev")
         # A text that is the same in every fold is searched once, for the sentences of them all.
-        whole, searched = tuple(own.text for own in self._set(path)), filter(None, [*texts, files.get("dev")])
-        leaks = [FindLeaks(self._cache, text, sentences if text.held_out else whole) for text in searched]
+        all_sentences = tuple(utterance.text for utterance in self._read_set(path))
+        leak_checks = [
+            FindLeaks(self._cache, text, sentences if text.held_out else all_sentences)
+            for text in (*texts, dev)
+            if text
+        ]
         if grammar:
-            learned = Learn(self._cache, grammar, lm.recipe, tuple(texts), files.get("dev")).model
-            return Part(utterances, Cover(self._cache, learned, grammar, sentences), leaks, [])
-        model = Train(self._cache, lm, tuple(texts), files, seed).model
-        return Part(utterances, Predict(self._cache, model, sentences), leaks, [])
+            learned = LearnGrammar(self._cache, grammar, lm.recipe, texts, dev).model
+            return Part(utterances, MeasureCoverage(self._cache, learned, grammar, sentences), leak_checks, [])
+        model = TrainLm(self._cache, lm, texts, option_texts, seed).model
+        return Part(utterances, Predict(self._cache, model, sentences), leak_checks, [])
 
-    def _grammar(self, name: str, source: Path) -> Model:
+    def _utterances_in_fold(self, path: Path, fold: Fold | None) -> list[Utterance]:
+        utterances = self._read_set(path)
+        if not fold:
+            return utterances
+        utterances = list(compress(utterances, fold.holds([utterance.text for utterance in utterances])))
+        if not any(letters_and_digits(utterance.text) for utterance in utterances):
+            raise KikitoriError(f"there are too few different sentences for {fold.count} folds.", "Use fewer.", path)
+        return utterances
+
+    def _training_texts(
+        self, lm: Lm, test_set: Path, fold: Fold | None, seed: int
+    ) -> tuple[tuple[TrainingText, ...], dict[str, TrainingText]]:
+        """Return the texts to train on, and the files that options name. The fold is held out of the test set."""
+
+        def training_text(path: Path) -> TrainingText:
+            return TrainingText(path, self.file(path).digest, fold if path.samefile(test_set) else None)
+
+        texts = [training_text(path) for path in lm.texts]
+        option_texts = {option: training_text(getattr(lm, option)) for option in FILE_OPTIONS if getattr(lm, option)}
+        if lm.sentences != "all":
+            self._check_sample_size(texts[0], lm.sentences)
+            texts[0] = replace(texts[0], sample=(lm.sentences, seed))
+        return tuple(texts), option_texts
+
+    def _written_grammar(self, lm: Lm) -> Model | None:
+        """Return the grammar that the table names, before any learning, or None if it names an n-gram."""
+        if lm.grammar:
+            source = lm.grammar
+        elif isinstance(lm.folder, Path) and is_grammar(lm.folder):
+            source = lm.folder
+        else:
+            return None
         self._check_grammar(source)
-        return Model(name, source, " ".join(self.file(path).digest for path in files_of(source)), is_grammar=True)
+        return Model(lm.label, source, self._digest(files_of(source)), is_grammar=True)
 
-    def _check_sample(self, text: Text, wanted: int) -> None:
-        if (count := self._line_count(text)) < wanted:
+    def _check_sample_size(self, text: TrainingText, wanted: int) -> None:
+        count = self._line_count(text)
+        if count < wanted:
             cause = f"sentences is {wanted:,}, but {text.path.name} gives only {count:,} lines to train on."
             raise KikitoriError(cause, 'Ask for fewer, or for "all".', self._config.path)
 
-    def _finished_model(self, lm: Lm) -> Model:
+    def _pretrained_lm(self, lm: Lm) -> Model:
         model = LanguageModel(lm.folder if isinstance(lm.folder, Path) else None)
         files = [path for path in sorted(model.folder.iterdir()) if path.is_file()]
-        return Model(lm.label, model.folder, " ".join(self.file(path).digest for path in files))
+        return Model(lm.label, model.folder, self._digest(files))
 
-    def _analyses_of(
+    def _plan_analyses(
         self,
         am_spec: AcousticModelSpec,
         manifest: Path,
@@ -245,24 +305,33 @@ class Plan:
         seed: int,
         utterances: tuple[Utterance, ...],
     ) -> list[Analyse]:
+        """Plan the acoustic scores of some utterances, with a stage for each shard."""
         name = f"{manifest.parent.name}/{manifest.name}"
-        recordings = [self.file(recording_of(own, manifest)) for own in utterances]
-        if shared := self._acoustic_models.learned(am_spec).intersection(own.digest for own in recordings):
-            warning = f"{len(shared)} recording(s) of {name} also made the acoustic model, which flatters it."
+        recordings = [self.file(find_recording(utterance, manifest)) for utterance in utterances]
+        overlap = self._acoustic_models.training_digests(am_spec) & {recording.digest for recording in recordings}
+        if overlap:
+            warning = f"{len(overlap)} recording(s) of {name} also made the acoustic model, which flatters it."
             self.warnings.append(warning)
-        return [Analyse(self._cache, am_spec, Shard(name, own, frontend, seed)) for own in shards(recordings)]
+        shards = [Shard(name, files, frontend, seed) for files in split_into_shards(recordings)]
+        return [Analyse(self._cache, am_spec, shard) for shard in shards]
 
-    def _file_of(self, path: Path) -> File:
+    def _register_input(self, path: Path) -> File:
         self.inputs.add(path)
         return File(path, digest([path]))
 
+    def _digest(self, paths: Iterable[Path]) -> str:
+        return " ".join(self.file(path).digest for path in paths)
+
     def _check_tuning_sets(self) -> None:
-        for tune, test in {
-            (own.tune, own.test) for own in (c.corpora for c in self._config.cells if self._is_spoken(c))
-        }:
-            if tune:
-                tuned, tested = ({self.file(own.audio).digest for own in self._set(path)} for path in (tune, test))
-                if shared := len(tuned & tested):
-                    self.warnings.append(
-                        f"{shared} test recording(s) are in {tune.name} too, which flatters the tuning."
-                    )
+        """Warn of recordings that are in both a tuning set and its test set."""
+        pairs = {(cell.corpora.tune, cell.corpora.test) for cell in self._config.cells if self._is_spoken(cell)}
+        for tune, test in pairs:
+            if not tune:
+                continue
+            overlap = self._recording_digests(tune) & self._recording_digests(test)
+            if overlap:
+                warning = f"{len(overlap)} test recording(s) are in {tune.name} too, which flatters the tuning."
+                self.warnings.append(warning)
+
+    def _recording_digests(self, manifest: Path) -> set[str]:
+        return {self.file(utterance.audio).digest for utterance in self._read_set(manifest)}

@@ -1,4 +1,4 @@
-"""What made a result: the code, its libraries, and the machine."""
+"""The provenance of a result: the code, its libraries, and the machine."""
 
 import os
 import platform
@@ -15,13 +15,16 @@ _LIBRARIES = ("kikitori", "numpy", "fugashi", "unidic-lite", "soundfile", "soxr"
 
 @cache
 def versions() -> dict[str, str]:
-    native = digest([Path(_native.__file__)])
-    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version(), "native core": native}
+    """Return the versions of the libraries and of Python, and a digest of the native core."""
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return libraries | {"python": platform.python_version(), "native core": digest([Path(_native.__file__)])}
 
 
 @cache
 def hardware() -> str:
-    metadata = Path("/proc/cpuinfo")
-    name = re.search(r"model name\s*: (.*)", metadata.read_text()) if metadata.exists() else None
-    processor = name[1] if name else platform.machine()
-    return f"{processor}, {os.cpu_count()} cores, vectors of {32 * _native.widest_lanes()} bits, {platform.system()}"
+    """Describe this machine in one line: its processor, cores, vector width and operating system."""
+    cpuinfo = Path("/proc/cpuinfo")
+    model_name = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    processor = model_name[1] if model_name else platform.machine()
+    vector_bits = 32 * _native.widest_lanes()
+    return f"{processor}, {os.cpu_count()} cores, vectors of {vector_bits} bits, {platform.system()}"

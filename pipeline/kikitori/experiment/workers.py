@@ -1,4 +1,4 @@
-"""Where stages run: in processes on this machine, or on the workers of a Dask scheduler."""
+"""The workers that run stages: processes on this machine, or the workers of a Dask scheduler."""
 
 import multiprocessing
 import os
@@ -17,20 +17,26 @@ from kikitori.storage.code_version import package_version
 from kikitori.storage.files import explain_write_errors
 
 Job: TypeAlias = "Future[str | None]"
-"""It ends with why it failed, or with None."""
-_CONNECT_SECONDS, _WAIT_FOR_WORKERS_SECONDS = 10, 60
+"""A running batch of stages. Its result is why it failed, or None."""
+_CONNECT_SECONDS = 10
+_WAIT_FOR_WORKERS_SECONDS = 60
 
 
 class Workers(Protocol):
+    """A pool that runs batches of stages."""
+
     capacity: int
-    """How many jobs to hand over at once."""
+    """The number of jobs to hand over at once."""
 
-    def submit(self, stages: Sequence[Stage]) -> Job: ...
+    def submit(self, stages: Sequence[Stage]) -> Job:
+        """Start a batch of stages on one worker."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the workers, without waiting for unfinished jobs."""
 
 
-def make(stages: Sequence[Stage]) -> str | None:
+def run_batch(stages: Sequence[Stage]) -> str | None:
+    """Run stages of one kind in this process, and return why they failed, or None."""
     try:
         type(stages[0]).make_all(stages)
     except KikitoriError as error:
@@ -41,24 +47,30 @@ def make(stages: Sequence[Stage]) -> str | None:
 
 
 class Processes:
-    """Each is a pool of its own, since the death of one process would break a pool for all its jobs."""
+    """Worker processes on this machine.
+
+    Each is a pool of its own, since the death of one process would break a pool for all its jobs.
+    """
 
     def __init__(self, count: int) -> None:
         self.capacity = count
         self._last_jobs: dict[ProcessPoolExecutor, Job] = {}
 
     def submit(self, stages: Sequence[Stage]) -> Job:
-        for pool in [pool for pool, job in self._last_jobs.items() if job.done()]:
+        """Start a batch in an idle process, or else in a new one."""
+        idle_pools = [pool for pool, job in self._last_jobs.items() if job.done()]
+        for pool in idle_pools:
             try:
-                self._last_jobs[pool] = pool.submit(make, stages)
+                self._last_jobs[pool] = pool.submit(run_batch, stages)
                 return self._last_jobs[pool]
             except RuntimeError:  # its process has died
                 del self._last_jobs[pool]
-        pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
-        self._last_jobs[pool] = pool.submit(make, stages)
+        pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _exit_with_parent)
+        self._last_jobs[pool] = pool.submit(run_batch, stages)
         return self._last_jobs[pool]
 
     def close(self) -> None:
+        """End the processes, terminating them if any job is unfinished."""
         if not all(job.done() for job in self._last_jobs.values()):
             for child in multiprocessing.active_children():
                 child.terminate()
@@ -66,7 +78,9 @@ class Processes:
             pool.shutdown()
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
+    """Make this worker leave Ctrl-C to its parent, and exit when the parent does."""
+
     def wait() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -77,7 +91,7 @@ def _follow_parent() -> None:
 
 
 class Cluster:
-    """Dask itself gives the jobs of a lost worker to the others."""
+    """The workers of a Dask scheduler. Dask itself gives the jobs of a lost worker to the others."""
 
     capacity = 1000
 
@@ -90,9 +104,8 @@ class Cluster:
             self._client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             cause = f"the scheduler cannot be reached ({str(error).splitlines()[0]})."
-            raise KikitoriError(
-                cause, "Start `dask scheduler`, and give the address that it prints.", address
-            ) from None
+            cure = "Start `dask scheduler`, and give the address that it prints."
+            raise KikitoriError(cause, cure, address) from None
         try:
             self._check_workers(cache, inputs)
         except BaseException:
@@ -101,11 +114,13 @@ class Cluster:
         self._executor = self._client.get_executor(pure=False)
 
     def submit(self, stages: Sequence[Stage]) -> Job:
+        """Hand a batch to the scheduler."""
         if self._client.status != "running":
             raise KikitoriError("the scheduler has gone.", "Start it again. The same command goes on.", self._address)
-        return self._executor.submit(make, stages)
+        return self._executor.submit(run_batch, stages)
 
     def close(self) -> None:
+        """Disconnect from the scheduler, which keeps running."""
         self._client.close()
 
     def _check_workers(self, cache: Path, inputs: Collection[Path]) -> None:
@@ -119,17 +134,18 @@ class Cluster:
             probe = tempfile.NamedTemporaryFile(dir=cache)  # noqa: SIM115 (a network's errors are no write errors)
         with probe:
             try:
-                found = self._client.run(_what_is_lacking, package_version(), Path(probe.name), sorted(inputs))
+                reports = self._client.run(_find_lacking, package_version(), Path(probe.name), sorted(inputs))
             except Exception as error:  # whatever a worker raises when it cannot import us
-                found = {self._address: f"kikitori ({error!r})"}
-        for worker, lacking in found.items():
+                reports = {self._address: f"kikitori ({error!r})"}
+        for worker, lacking in reports.items():
             if lacking:
                 cure = "Every worker needs the same kikitori, and the cache and the data under the same paths as here."
                 raise KikitoriError(f"a worker lacks {lacking}.", cure, worker)
 
 
-def _what_is_lacking(code: str, probe: Path, inputs: Sequence[Path]) -> str | None:
-    if code != package_version():
+def _find_lacking(client_version: str, probe: Path, inputs: Sequence[Path]) -> str | None:
+    """Name the first thing that this worker lacks: the same code, the shared cache, or an input."""
+    if client_version != package_version():
         return "this version of kikitori"
     if not (probe.exists() and os.access(probe.parent, os.W_OK)):
         return f"the use of the cache, {probe.parent}"

@@ -1,7 +1,7 @@
-"""What a report adds for a grammar, and the sentence accuracy by which its paper judges speech."""
+"""A report's figures for grammars, and the sentence accuracy by which the paper on grammar learning scores speech."""
 
 import statistics
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,42 +15,63 @@ from kikitori.types import Floats
 _PARTICLE = "助詞"
 
 
-def shares(outcome: Outcome) -> dict[str, Floats]:
-    """Tables for `scoring.significance`, by the name of their figure."""
-    flags: dict[str, list[bool]] = {}
-    if "lines" in outcome.predictions[0]:
-        flags["coverage"] = [line["is_accepted"] for own in outcome.predictions for line in own["lines"]]
-        flags["shuffled_rejected"] = [
-            not own for part in outcome.predictions for own in part["shuffled"] if own is not None
+def sentence_tables(outcome: Outcome) -> dict[str, Floats]:
+    """Return a table for `scoring.significance` for each figure that is a share of sentences, by the figure's name.
+
+    Each has the shape (sentences, 2): 1 or 0 for whether the sentence counts, and 1.
+    """
+    results = outcome.lm_results
+    flags_by_figure: dict[str, list[bool]] = {}
+    if _is_grammar(outcome):
+        flags_by_figure["coverage"] = [line["is_accepted"] for result in results for line in result["lines"]]
+        flags_by_figure["shuffled_rejected"] = [
+            not is_accepted for result in results for is_accepted in result["shuffled"] if is_accepted is not None
         ]
-    pairs = [(own.text, row.get("text", "")) for own, row in zip(outcome.utterances, outcome.rows, strict=False)]
-    for name, left_out in (("sentence_accuracy", ""), ("sentence_accuracy_without_particles", _PARTICLE)):
-        flags[name] = [_sound(said, left_out) == _sound(heard, left_out) for said, heard in pairs]
-    return {name: np.column_stack([own, np.ones(len(own))]) for name, own in flags.items() if own}
+    pairs = [
+        (utterance.text, row.get("text", "")) for utterance, row in zip(outcome.utterances, outcome.rows, strict=False)
+    ]
+    for name, ignored_pos in (("sentence_accuracy", ""), ("sentence_accuracy_without_particles", _PARTICLE)):
+        flags_by_figure[name] = [
+            _reading(reference, ignored_pos) == _reading(hypothesis, ignored_pos) for reference, hypothesis in pairs
+        ]
+    return {name: np.column_stack([flags, np.ones(len(flags))]) for name, flags in flags_by_figure.items() if flags}
 
 
 def grammar_figures(outcome: Outcome) -> dict[str, Any]:
-    if "lines" not in (parts := outcome.predictions)[0]:
+    """Return a grammar's perplexities, its size and its weight, or nothing for another kind of model."""
+    if not _is_grammar(outcome):
         return {}
-    lines = [line for own in parts for line in own["lines"]]
+    results = outcome.lm_results
+    lines = [line for result in results for line in result["lines"]]
     scored = [line for line in lines if line["log10_probability"] is not None]
     figures = {
-        "compared_sentences": sum(row[1] for own in parts for row in own["rows"]),
-        "accepted_perplexity": _perplexity(line for line in lines if line["is_accepted"]),
+        "compared_sentences": sum(sentences for result in results for _, sentences, _, _ in result["rows"]),
+        "accepted_perplexity": _perplexity([line for line in lines if line["is_accepted"]]),
         "scored_sentences": len(scored),
         "scored_perplexity": _perplexity(scored),
-        **{f"grammar_{key}": round(statistics.mean(own[key] for own in parts)) for key in ("rules", "pairs")},
+        "grammar_rules": round(statistics.mean(result["rules"] for result in results)),
+        "grammar_pairs": round(statistics.mean(result["pairs"] for result in results)),
     }
-    weights = [own["weight"] for own in parts if own["weight"] is not None]
-    return figures | ({"grammar_share": statistics.mean(weights)} if weights else {})
+    weights = [result["weight"] for result in results if result["weight"] is not None]
+    if weights:
+        figures["grammar_share"] = statistics.mean(weights)
+    return figures
 
 
-def _perplexity(lines: Iterable[dict[str, Any]]) -> float | None:
-    rows = [(line["log10_probability"], line["words"] + 1) for line in lines]
-    return 10 ** (-sum(score for score, _ in rows) / sum(count for _, count in rows)) if rows else None
+def _is_grammar(outcome: Outcome) -> bool:
+    return "lines" in outcome.lm_results[0]
+
+
+def _perplexity(lines: Sequence[dict[str, Any]]) -> float | None:
+    if not lines:
+        return None
+    log10_probability = sum(line["log10_probability"] for line in lines)
+    token_count = sum(line["words"] + 1 for line in lines)  # the end of each sentence is predicted too
+    return 10 ** (-log10_probability / token_count)
 
 
 @lru_cache(maxsize=1 << 16)
-def _sound(text: str, left_out: str) -> str:
-    """No recogniser can tell ください from 下さい."""
-    return "".join(own.reading or own.text for own in tokenize(text) if own != COMMA and own.pos != left_out)
+def _reading(text: str, ignored_pos: str) -> str:
+    """Return a text's reading without one part of speech. No recogniser can tell ください from 下さい."""
+    tokens = (token for token in tokenize(text) if token != COMMA and token.pos != ignored_pos)
+    return "".join(token.reading or token.text for token in tokens)

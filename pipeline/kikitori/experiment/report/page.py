@@ -17,18 +17,21 @@ from kikitori.storage.files import write_text
 from kikitori.types import Seconds
 
 NAME = "report.html"
-_RATE = 16000
-_LONGEST_EXCERPT: Seconds = 30
+_SAMPLE_RATE = 16000
+_MAX_EXCERPT: Seconds = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Page(Stage):
-    """A stage, because drawing takes longer than all else in a run that finds its figures in the cache."""
+    """The stage that draws the page.
 
-    kind, code = "page", ("experiment/", "audio/", "plotting.py")
+    It is cached because drawing takes longer than all else in a run that finds its figures in the cache.
+    """
+
+    kind = "page"
     results: Json
     sounds: Mapping[tuple[int, str], Shard]
-    """One recording each, by the number of a system and an id."""
+    """The recordings to embed, each as a shard of one, by the number of a system and the id of an utterance."""
 
     def identity(self) -> object:
         return [self.results, [sound.identity() for sound in self.sounds.values()]]
@@ -41,13 +44,14 @@ class Page(Stage):
             results=self.results,
             sweeps=sweep_plots(self.results),
             speeds=[speed_plot(self.results, condition) for condition in self.results["conditions"]],
-            sounds={key: _as_mp3(sound) for key, sound in self.sounds.items()},
+            sounds={key: _encode_mp3(sound) for key, sound in self.sounds.items()},
         )
         write_text(folder / NAME, page)
         return {}
 
 
 def render(template: str, **values: Any) -> str:
+    """Fill in one of the HTML templates in this folder. Values are escaped."""
     import jinja2
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
@@ -56,11 +60,13 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def _as_mp3(sound: Shard) -> bytes:
-    """As the system heard it. A file that cannot be read gives nothing."""
+def _encode_mp3(sound: Shard) -> bytes:
+    """Encode the start of a recording, degraded as it was for the system. An unreadable file gives no bytes."""
     try:
-        samples = sound.samples(sound.recordings[0], _RATE)[: int(_LONGEST_EXCERPT * _RATE)]
+        samples = sound.samples(sound.recordings[0], _SAMPLE_RATE)
     except KikitoriError:
         return b""
-    soundfile.write(mp3 := io.BytesIO(), samples.clip(-1, 1), _RATE, format="MP3")
+    excerpt = samples[: int(_MAX_EXCERPT * _SAMPLE_RATE)]
+    mp3 = io.BytesIO()
+    soundfile.write(mp3, excerpt.clip(-1, 1), _SAMPLE_RATE, format="MP3")
     return mp3.getvalue()

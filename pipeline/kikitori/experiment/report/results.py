@@ -12,8 +12,8 @@ from kikitori.corpora.synthetic import SPEAKER
 from kikitori.experiment.config.reader import Config
 from kikitori.experiment.config.settings import WEIGHTS, Cell
 from kikitori.experiment.outcomes import Choice, Outcome
-from kikitori.experiment.report.grammar_figures import grammar_figures, shares
-from kikitori.experiment.report.labels import Labels, show
+from kikitori.experiment.report.grammar_figures import grammar_figures, sentence_tables
+from kikitori.experiment.report.labels import Labels, format_setting
 from kikitori.experiment.report.prosody_figures import prosody_figures
 from kikitori.experiment.versions import versions
 from kikitori.scoring import significance
@@ -24,165 +24,215 @@ from kikitori.types import Floats
 Json: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
 ERROR_RATES = {"characters": "cer", "words": "wer", "readings": "reading_error_rate", "names": "name_error_rate"}
+# The values of `is_abbreviated` that each group of names takes in.
 _NAME_GROUPS = {"abbreviated": [True], "full": [False], "all": [True, False]}
 _MAX_CONFUSIONS = 12
+_MAX_QUOTED_CHARACTERS = 40
 
 
 def summarise(config: Config, choices: Sequence[Choice], outcomes: Sequence[Outcome], warnings: Sequence[str]) -> Json:
-    """There is an outcome for each choice. Systems are numbered from 1 in that order."""
-    tried = [own for choice in choices for own in choice.tried]
-    labels = Labels([own.cell.values() for own in [*outcomes, *tried]])
-    systems = [_system(number, *pair, labels) for number, pair in enumerate(zip(outcomes, choices, strict=True), 1)]
-    groups: dict[object, dict[int, Outcome]] = {}
-    for number, outcome in enumerate(outcomes, 1):
-        groups.setdefault(outcome.cell.condition, {})[number] = outcome
-    conditions = [_condition(group, systems, labels) for group in groups.values()]
+    """Return all the figures of a run. There is an outcome for each choice, and they are numbered from 1 in order."""
+    all_outcomes = [*outcomes, *(outcome for choice in choices for outcome in choice.tried)]
+    labels = Labels([outcome.cell.values() for outcome in all_outcomes])
+    systems = []
+    by_condition: dict[object, dict[int, Outcome]] = {}
+    for number, (outcome, choice) in enumerate(zip(outcomes, choices, strict=True), 1):
+        systems.append(_summarise_system(number, outcome, choice, labels))
+        by_condition.setdefault(outcome.cell.condition, {})[number] = outcome
+    conditions = [_summarise_condition(group, systems, labels) for group in by_condition.values()]
 
-    finished = [own for own in [*outcomes, *tried] if not own.failure]
-    errors = [own.failure for own in outcomes if own.failure]
-    errors += [f"{error} It counts as deleted." for own in finished for _, error in own.unreadable()]
-    bad_rows = [warning for own in finished for result in own.decodes for warning in result["warnings"]]
-    edges = [edge for choice in choices for edge in choice.edges()]
+    finished = [outcome for outcome in all_outcomes if not outcome.failure]
+    errors = [outcome.failure for outcome in outcomes if outcome.failure]
+    errors += [f"{error} It counts as deleted." for outcome in finished for error in outcome.audio_errors()]
+    bad_rows = [warning for outcome in finished for result in outcome.decode_results for warning in result["warnings"]]
+    edge_warnings = [warning for choice in choices for warning in choice.edge_warnings()]
+    machines = {result["hardware"] for outcome in finished for result in outcome.decode_results or outcome.lm_results}
     return {
         "format": FORMAT_VERSION,
         "title": config.title,
         "errors": list(dict.fromkeys(errors)),
-        "warnings": list(dict.fromkeys([*warnings, *bad_rows, *_leaks(finished), *edges])),
+        "warnings": list(dict.fromkeys([*warnings, *bad_rows, *_leak_warnings(finished), *edge_warnings])),
         "conditions": conditions,
         "systems": systems,
         "config": {"name": config.path.name, "text": config.text},
-        "seeds": sorted({own.cell.seed for own in outcomes}),
+        "seeds": sorted({outcome.cell.seed for outcome in outcomes}),
         "versions": versions() | {"source": package_version()},
-        "hardware": sorted({result["hardware"] for own in finished for result in own.decodes or own.predictions}),
+        "hardware": sorted(machines),
     }
 
 
-def _leaks(outcomes: Sequence[Outcome]) -> Iterator[str]:
-    """Samples of one text leak more or less. The worst speaks for them all."""
-    found: dict[tuple[Path, int, str], list[list[str]]] = {}
-    for own in outcomes:
-        for name, sentences in own.leaks().items():
-            found.setdefault((own.trial.source, len(own.utterances), name), []).append(sentences)
-    for (source, total, name), samples in found.items():
+def _leak_warnings(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Yield a warning for each training text that holds test sentences. Of a text's samples, the worst is reported."""
+    leaks: dict[tuple[Path, int, str], list[list[str]]] = {}
+    for outcome in outcomes:
+        for text_name, sentences in outcome.leaks().items():
+            leaks.setdefault((outcome.trial.source, len(outcome.utterances), text_name), []).append(sentences)
+    for (source, total, text_name), samples in leaks.items():
         if sentences := max(samples, key=len):
+            example = sentences[0][:_MAX_QUOTED_CHARACTERS]
             yield (
-                f'{len(sentences)} of the {total} sentences of {show(str(source))}, such as "{sentences[0][:40]}", '
-                f"also occur in {name}, which flatters a model that is trained there."
+                f'{len(sentences)} of the {total} sentences of {format_setting(str(source))}, such as "{example}", '
+                f"also occur in {text_name}, which flatters a model that is trained there."
             )
 
 
-def _system(number: int, outcome: Outcome, choice: Choice, labels: Labels) -> Json:
+def _summarise_system(number: int, outcome: Outcome, choice: Choice, labels: Labels) -> Json:
     settings = outcome.cell.values()
-    system = {"system": number, "name": labels.system(settings), "condition": labels.condition(settings)}
-    system |= {"swept": labels.swept(settings), "settings": settings}
+    system: Json = {
+        "system": number,
+        "name": labels.system(settings),
+        "condition": labels.condition(settings),
+        "swept": labels.swept(settings),
+        "settings": settings,
+    }
     if outcome.failure:
         return system | {"error": outcome.failure}
-    system |= {
-        **_estimate(outcome, "perplexity", "perplexity"),
-        **_estimate(outcome, "oov", "oov_rate"),
-        **{
-            name: round(statistics.mean(own[key] for own in outcome.predictions))
-            for name, key in (("vocabulary", "words"), ("parameters", "parameters"), ("entries", "entries"))
-        },
-        "megabytes": statistics.mean(own["bytes"] for own in outcome.predictions) / 1e6,
-        "lm_folders": list(dict.fromkeys(str(part.prediction.model.folder) for part in outcome.trial.parts)),
-    }
-    system |= prosody_figures(outcome) | grammar_figures(outcome)
-    for name, table in shares(outcome).items():
-        value, *interval = _with_interval(table, outcome.cell)
-        system |= {name: value, f"{name}_interval": interval}
+    system |= _lm_figures(outcome)
+    system |= prosody_figures(outcome)
+    system |= grammar_figures(outcome)
+    for name, table in sentence_tables(outcome).items():
+        system |= _estimate(name, table, outcome.cell)
     if outcome.is_spoken:
-        for measure, name in ERROR_RATES.items():
-            if measure != "names" or any(outcome.names):
-                system |= _estimate(outcome, measure, name)
-        system |= _name_figures(outcome)
-        seconds, duration = (sum(row.get(key, 0) for row in outcome.rows) for key in ("seconds", "duration"))
-        system["real_time_factor"] = seconds / duration if duration else None
+        system |= _speech_figures(outcome)
     if choice.tried:
         system["tuning"] = [
-            own.cell.decoder.model_dump(include=set(WEIGHTS)) | {ERROR_RATES[own.measure]: own.loss}
-            for own in choice.tried
+            tried.cell.decoder.model_dump(include=set(WEIGHTS)) | {ERROR_RATES[tried.measure]: tried.loss}
+            for tried in choice.tried
         ]
     return system
 
 
-def _estimate(outcome: Outcome, measure: str, name: str) -> Json:
-    values = _with_interval(outcome.table(measure), outcome.cell)
-    value, *interval = [10**value for value in values] if measure == "perplexity" else values
-    return {name: value, f"{name}_interval": interval}
+def _lm_figures(outcome: Outcome) -> Json:
+    """Return the language model's perplexity, OOV rate and size. Sizes are means over the folds."""
+
+    def mean(key: str) -> float:
+        return statistics.mean(result[key] for result in outcome.lm_results)
+
+    log10_perplexity, log10_interval = _rate_with_interval(outcome.table("perplexity"), outcome.cell)
+    return {
+        "perplexity": 10**log10_perplexity,
+        "perplexity_interval": [10**bound for bound in log10_interval],
+        **_estimate("oov_rate", outcome.table("oov"), outcome.cell),
+        "vocabulary": round(mean("words")),
+        "parameters": round(mean("parameters")),
+        "entries": round(mean("entries")),
+        "megabytes": mean("bytes") / 1e6,
+        "lm_folders": list(dict.fromkeys(str(part.lm_evaluation.model.folder) for part in outcome.trial.parts)),
+    }
 
 
-def _with_interval(table: Floats, cell: Cell) -> list[float]:
-    return [significance.rate(table), *significance.interval(table, level=cell.scoring.level, seed=cell.seed)]
-
-
-def _name_figures(outcome: Outcome) -> Json:
+def _speech_figures(outcome: Outcome) -> Json:
+    """Return the error rates, the figures for names, and the real-time factor."""
     figures: Json = {}
-    for group, kinds in _NAME_GROUPS.items():
-        if names := [own for some in outcome.names for own in some if own.is_abbreviated in kinds]:
-            right = [(own.letters - own.errors, own.letters) for own in names]
-            for key, rows in (("accuracy", right), ("resolved", [(own.is_resolved, 1) for own in names])):
-                value, *interval = _with_interval(np.array(rows, np.float64), outcome.cell)
-                figures |= {f"{group}_names_{key}": value, f"{group}_names_{key}_interval": interval}
+    for measure, name in ERROR_RATES.items():
+        if measure != "names" or any(outcome.names):
+            figures |= _estimate(name, outcome.table(measure), outcome.cell)
+    figures |= _name_figures(outcome)
+    decoding_seconds = sum(row.get("seconds", 0) for row in outcome.rows)
+    audio_seconds = sum(row.get("duration", 0) for row in outcome.rows)
+    figures["real_time_factor"] = decoding_seconds / audio_seconds if audio_seconds else None
     return figures
 
 
-def _condition(group: Mapping[int, Outcome], systems: list[Json], labels: Labels) -> Json:
-    first = next(iter(group.values()))
+def _name_figures(outcome: Outcome) -> Json:
+    all_names = [name for names in outcome.names for name in names]
+    figures: Json = {}
+    for group, kinds in _NAME_GROUPS.items():
+        if names := [name for name in all_names if name.is_abbreviated in kinds]:
+            accuracy = np.array([(name.letters - name.errors, name.letters) for name in names], np.float64)
+            resolved = np.array([(name.is_resolved, 1) for name in names], np.float64)
+            figures |= _estimate(f"{group}_names_accuracy", accuracy, outcome.cell)
+            figures |= _estimate(f"{group}_names_resolved", resolved, outcome.cell)
+    return figures
+
+
+def _estimate(name: str, table: Floats, cell: Cell) -> Json:
+    rate, interval = _rate_with_interval(table, cell)
+    return {name: rate, f"{name}_interval": interval}
+
+
+def _rate_with_interval(table: Floats, cell: Cell) -> tuple[float, list[float]]:
+    interval = significance.interval(table, level=cell.scoring.level, seed=cell.seed)
+    return significance.rate(table), list(interval)
+
+
+def _summarise_condition(group: Mapping[int, Outcome], systems: list[Json], labels: Labels) -> Json:
+    """Describe a test condition, and add to each of its `systems` the comparison with the baseline.
+
+    `group` holds the condition's outcomes, by the numbers of their systems.
+    """
+    example = next(iter(group.values()))
     condition = {
-        "name": labels.condition(first.cell.values()),
-        "utterances": len(first.utterances),
-        "speech": first.is_spoken,
-        "synthetic": first.is_spoken and any(own.speaker == SPEAKER for own in first.utterances),
-        "measure": ERROR_RATES.get(first.measure, first.measure),
-        "level": first.cell.scoring.level,
+        "name": labels.condition(example.cell.values()),
+        "utterances": len(example.utterances),
+        "speech": example.is_spoken,
+        "synthetic": example.is_spoken and any(utterance.speaker == SPEAKER for utterance in example.utterances),
+        "measure": ERROR_RATES.get(example.measure, example.measure),
+        "level": example.cell.scoring.level,
         "systems": list(group),
     }
-    if not (finished := {number: own for number, own in group.items() if not own.failure and own.is_comparable}):
+    ranked = {number: outcome for number, outcome in group.items() if not outcome.failure and outcome.is_comparable}
+    if not ranked:
         return condition
-    matching = (number for number, own in finished.items() if own.cell.has(first.cell.scoring.baseline))
-    baseline, best = next(matching, min(finished)), min(finished, key=lambda number: finished[number].loss)
-    tests = {number: _comparison(own, finished[baseline]) for number, own in finished.items() if number != baseline}
-    for (number, test), adjusted in zip(
-        tests.items(), significance.holm([test["p_value"] for test in tests.values()]), strict=True
-    ):
-        systems[number - 1] |= test | {"p_value_holm": adjusted}
+    matching = (number for number, outcome in ranked.items() if outcome.cell.matches(example.cell.scoring.baseline))
+    baseline = next(matching, min(ranked))
+    best = min(ranked, key=lambda number: ranked[number].loss)
+    comparisons = {
+        number: _compare(outcome, ranked[baseline]) for number, outcome in ranked.items() if number != baseline
+    }
+    adjusted_p_values = significance.holm([comparison["p_value"] for comparison in comparisons.values()])
+    for (number, comparison), adjusted in zip(comparisons.items(), adjusted_p_values, strict=True):
+        systems[number - 1] |= comparison | {"p_value_holm": adjusted}
     condition |= {"baseline": baseline, "best": best}
-    if first.is_spoken:
-        condition["confusions"] = _confusions(finished[best])
-        condition["worst"] = list(_worst(finished[best], finished[baseline]))
+    if example.is_spoken:
+        condition["confusions"] = _commonest_confusions(ranked[best])
+        condition["worst"] = list(_worst_utterances(ranked[best], ranked[baseline]))
     return condition
 
 
-def _comparison(outcome: Outcome, baseline: Outcome) -> Json:
-    """In the units of an error rate. For perplexity it is relative: -0.1 is a tenth lower."""
-    tables, cell = [own.table(outcome.measure) for own in (outcome, baseline)], outcome.cell
-    interval = significance.difference_interval(*tables, level=cell.scoring.level, seed=cell.seed)
-    values = [outcome.loss - baseline.loss, *interval]
-    difference, *ends = values if outcome.is_spoken else [10**value - 1 for value in values]
+def _compare(outcome: Outcome, baseline: Outcome) -> Json:
+    """Return the difference from the baseline, with its interval and its p-value.
+
+    It is in the units of an error rate. For perplexity it is relative: -0.1 is a tenth lower.
+    """
+    cell = outcome.cell
+    table = outcome.table(outcome.measure)
+    baseline_table = baseline.table(outcome.measure)
+    difference = outcome.loss - baseline.loss
+    low, high = significance.difference_interval(table, baseline_table, level=cell.scoring.level, seed=cell.seed)
+    if not outcome.is_spoken:
+        difference, low, high = (10**log10_ratio - 1 for log10_ratio in (difference, low, high))
     return {
         "difference": difference,
-        "difference_interval": ends,
-        "p_value": significance.p_value(*tables, seed=cell.seed),
+        "difference_interval": [low, high],
+        "p_value": significance.p_value(table, baseline_table, seed=cell.seed),
     }
 
 
-def _confusions(outcome: Outcome) -> list[Json]:
-    pairs = (pair for own in outcome.score.utterances for pair in paired(own.reference.words, own.hypothesis.words))
-    counts = Counter((said, heard) for said, heard in pairs if said != heard)
-    return [{"said": said, "heard": heard, "count": n} for (said, heard), n in counts.most_common(_MAX_CONFUSIONS)]
+def _commonest_confusions(outcome: Outcome) -> list[Json]:
+    counts = Counter(
+        (reference, hypothesis)
+        for utterance in outcome.score.utterances
+        for reference, hypothesis in paired(utterance.reference.words, utterance.hypothesis.words)
+        if reference != hypothesis
+    )
+    return [
+        {"said": reference, "heard": hypothesis, "count": count}
+        for (reference, hypothesis), count in counts.most_common(_MAX_CONFUSIONS)
+    ]
 
 
-def _worst(outcome: Outcome, baseline: Outcome) -> Iterator[Json]:
-    """By their number of errors. By rate, the worst are all single words."""
+def _worst_utterances(outcome: Outcome, baseline: Outcome) -> Iterator[Json]:
+    """Yield the utterances with the most errors. By rate, the worst would all be single words."""
     errors, lengths = outcome.table(outcome.measure).T
     rates = (errors / lengths.clip(1)).tolist()
-    for index in sorted(range(len(rates)), key=lambda i: (-errors[i], -rates[i]))[: outcome.cell.scoring.worst]:
+    worst_first = sorted(range(len(rates)), key=lambda index: (-errors[index], -rates[index]))
+    for index in worst_first[: outcome.cell.scoring.worst]:
         if rates[index]:
-            own = outcome.score.utterances[index]
+            utterance = outcome.score.utterances[index]
             yield {
-                "id": own.id,
+                "id": utterance.id,
                 "error_rate": rates[index],
-                "words": list(map(list, paired(own.reference.words, own.hypothesis.words))),
+                "words": [list(pair) for pair in paired(utterance.reference.words, utterance.hypothesis.words)],
                 "baseline_text": baseline.rows[index].get("text", ""),
             }

@@ -3,25 +3,30 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from kikitori.experiment.outcomes import Outcome
-from kikitori.experiment.report.labels import show
+from kikitori.experiment.report.labels import format_setting
 from kikitori.experiment.report.results import Json
 from kikitori.scoring.render import aligned_table
 from kikitori.text.tables import format_row
 
-_NESTED = ("settings", "swept", "tuning", "lm_folders", "transitions")
-_MAX_ON_A_TERMINAL = 10
+_NESTED_KEYS = ("settings", "swept", "tuning", "lm_folders", "transitions")
+_MAX_SUMMARY_ROWS = 10
 
 
 def systems_table(results: Json) -> str:
-    return _tsv([dict(_flat(system)) for system in results["systems"]])
+    """Return a TSV with a row of figures for each system."""
+    return _format_tsv([dict(_flatten(system)) for system in results["systems"]])
 
 
 def tuning_table(results: Json) -> str:
-    rows = ({"system": own["system"], **point} for own in results["systems"] for point in own.get("tuning", ()))
-    return _tsv(list(rows), ["system", "lm_weight", "word_penalty"])
+    """Return a TSV with a row for each pair of weights that was tried on a tuning set."""
+    rows = [
+        {"system": system["system"], **point} for system in results["systems"] for point in system.get("tuning", ())
+    ]
+    return _format_tsv(rows, ["system", "lm_weight", "word_penalty"])
 
 
 def transcripts_table(outcomes: Sequence[Outcome]) -> str:
+    """Return a TSV with the reference and the hypothesis of each utterance under each system."""
     rows = (
         [number, utterance.id, utterance.text, row.get("text", "")]
         for number, outcome in enumerate(outcomes, 1)
@@ -32,41 +37,55 @@ def transcripts_table(outcomes: Sequence[Outcome]) -> str:
 
 
 def summary(results: Json) -> str:
-    """The best systems of each condition, and its baseline."""
+    """Return a table for the terminal of each condition's best systems and its baseline."""
     parts = []
     for condition in results["conditions"]:
-        measure, shape = condition["measure"], ".1%" if condition["speech"] else ".1f"
         systems = (results["systems"][number - 1] for number in condition["systems"])
-        compared = (own for own in systems if "p_value" in own or own["system"] == condition.get("baseline"))
-        ranked = sorted(compared, key=lambda own: own[measure])
-        rows = [[condition["name"] + " (synthetic speech)" * condition["synthetic"], measure, "interval", "p (Holm)"]]
-        for rank, own in enumerate(ranked):
-            if rank < _MAX_ON_A_TERMINAL or own["system"] == condition["baseline"]:
-                interval = " to ".join(format(end, shape) for end in own[f"{measure}_interval"])
-                test = f"{own['p_value_holm']:.2g}" if "p_value" in own else "baseline"
-                coverage = f" (accepts {own['coverage']:.0%})" if "coverage" in own else ""
-                rows.append([own["name"] + coverage, format(own[measure], shape), interval, test])
-        parts += [aligned_table(rows)] if ranked else []
-    if any("all_perplexity" in own for own in results["systems"]):
+        baseline = condition.get("baseline")
+        compared = [system for system in systems if "p_value" in system or system["system"] == baseline]
+        if compared:
+            parts.append(_summarise_condition(condition, compared))
+    if any("all_perplexity" in system for system in results["systems"]):
         parts.append("For its perplexity, a switched model is told where the boundaries are. The others are not.\n")
     return "\n".join(parts)
 
 
-def _flat(system: Json) -> Iterator[tuple[str, object]]:
+def _summarise_condition(condition: Json, systems: list[Json]) -> str:
+    measure = condition["measure"]
+    number_format = ".1%" if condition["speech"] else ".1f"
+    title = condition["name"]
+    if condition["synthetic"]:
+        title += " (synthetic speech)"
+    rows = [[title, measure, "interval", "p (Holm)"]]
+    for rank, system in enumerate(sorted(systems, key=lambda system: system[measure])):
+        if rank < _MAX_SUMMARY_ROWS or system["system"] == condition["baseline"]:
+            interval = " to ".join(format(bound, number_format) for bound in system[f"{measure}_interval"])
+            p_value = f"{system['p_value_holm']:.2g}" if "p_value" in system else "baseline"
+            coverage = f" (accepts {system['coverage']:.0%})" if "coverage" in system else ""
+            rows.append([system["name"] + coverage, format(system[measure], number_format), interval, p_value])
+    return aligned_table(rows)
+
+
+def _flatten(system: Json) -> Iterator[tuple[str, object]]:
+    """Yield a system's columns and their values. Each swept setting gets a column, and each interval gets two."""
     for key, value in system.items():
         if key == "swept":
-            yield from ((name, show(own)) for name, own in value.items())
+            yield from ((name, format_setting(setting)) for name, setting in value.items())
         elif key.endswith("_interval"):
-            yield from zip((key.replace("interval", end) for end in ("low", "high")), value, strict=True)
-        elif key not in _NESTED:
+            low, high = value
+            yield key.replace("interval", "low"), low
+            yield key.replace("interval", "high"), high
+        elif key not in _NESTED_KEYS:
             yield key, value
 
 
-def _tsv(rows: Sequence[Json], first: Iterable[str] = ()) -> str:
-    columns = list(dict.fromkeys([*first, *(key for row in rows for key in row)]))
-    cells = ([_cell(row.get(column)) for column in columns] for row in rows)
+def _format_tsv(rows: Sequence[Json], first_columns: Iterable[str] = ()) -> str:
+    columns = list(dict.fromkeys([*first_columns, *(key for row in rows for key in row)]))
+    cells = ([_format_cell(row.get(column)) for column in columns] for row in rows)
     return format_row(columns) + "".join(map(format_row, cells))
 
 
-def _cell(value: object) -> object:
-    return "" if value is None else f"{value:.6f}" if isinstance(value, float) else value
+def _format_cell(value: object) -> object:
+    if value is None:
+        return ""
+    return f"{value:.6f}" if isinstance(value, float) else value

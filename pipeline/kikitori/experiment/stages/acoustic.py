@@ -15,40 +15,43 @@ from kikitori.training.gaussian.recipe import GaussianRecipe
 
 
 @dataclass(frozen=True, slots=True)
-class Spoken:
-    """A row of a manifest."""
+class TrainingClip:
+    """A row of a manifest to train or adapt on, with its recording."""
 
     manifest: Path
     utterance: Utterance
     audio: File
 
     def identity(self) -> object:
+        """Return what the clip adds to a stage's cache key."""
         return [self.audio.digest, self.utterance.text, self.utterance.reading, self.utterance.speaker]
 
 
 @dataclass(frozen=True, eq=False)
 class TrainGaussians(Stage):
-    """The result has a warning for each row that is left out."""
+    """The stage that trains a GMM-HMM. Its result has `warnings`, with one for each clip that is left out."""
 
     kind = "am"
     recipe: GaussianRecipe
-    rows: tuple[Spoken, ...]
+    clips: tuple[TrainingClip, ...]
 
     def identity(self) -> object:
-        return [repr(self.recipe), [row.identity() for row in self.rows]]
+        return [repr(self.recipe), [clip.identity() for clip in self.clips]]
 
     @property
     def title(self) -> str:
-        return f"train {self.recipe.units} of {self.recipe.features.kind} on {self.rows[0].manifest.name}"
+        return f"train {self.recipe.units} of {self.recipe.features.kind} on {self.clips[0].manifest.name}"
 
     @property
     def am_spec(self) -> AcousticModelSpec:
+        """The model that this stage makes."""
         return AcousticModelSpec(self.folder, self.key, False, "the trained model", (self,))
 
     def make(self, folder: Path) -> dict[str, Any]:
         from kikitori.training.gaussian.train import train_gaussians
 
-        errors, manifests = list[KikitoriError](), list(dict.fromkeys(row.manifest for row in self.rows))
+        manifests = list(dict.fromkeys(clip.manifest for clip in self.clips))
+        errors: list[KikitoriError] = []
         with tempfile.TemporaryDirectory(dir=folder) as work:
             train_gaussians(manifests, folder, self.recipe, work=Path(work), on_error=errors.append)
         return {"warnings": list(map(str, errors))}
@@ -56,20 +59,21 @@ class TrainGaussians(Stage):
 
 @dataclass(frozen=True, eq=False)
 class Adapt(Stage):
-    """The result is as that of `TrainGaussians`."""
+    """The stage that adapts a model to a speaker. Its result is like that of `TrainGaussians`."""
 
     kind = "adapt"
     source: AcousticModelSpec
-    rows: tuple[Spoken, ...]
+    clips: tuple[TrainingClip, ...]
     method: str | None
     uses_text: bool
+    """Whether adaptation is supervised by the manifest's transcripts."""
 
     def identity(self) -> object:
-        return [self.source.digest, [row.identity() for row in self.rows], self.method, self.uses_text]
+        return [self.source.digest, [clip.identity() for clip in self.clips], self.method, self.uses_text]
 
     @property
     def title(self) -> str:
-        return f"adapt {self.source.name} to {len(self.rows)} clips of {self.rows[0].manifest.name}"
+        return f"adapt {self.source.name} to {len(self.clips)} clips of {self.clips[0].manifest.name}"
 
     @property
     def needs(self) -> Sequence[Stage]:
@@ -77,12 +81,14 @@ class Adapt(Stage):
 
     @property
     def am_spec(self) -> AcousticModelSpec:
+        """The model that this stage makes."""
         return AcousticModelSpec(self.folder, self.key, self.source.rescoring, "the adapted model", (self,))
 
     def make(self, folder: Path) -> dict[str, Any]:
         from kikitori.training.adaptation import adapt_model
 
-        errors, rows = list[KikitoriError](), [(row.manifest, row.utterance) for row in self.rows]
+        rows = [(clip.manifest, clip.utterance) for clip in self.clips]
+        errors: list[KikitoriError] = []
         adapt_model(
             self.source.path, rows, folder, method=self.method, uses_text=self.uses_text, on_error=errors.append
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from kikitori.errors import KikitoriError, raise_error
 from kikitori.experiment.stages.stage import Stage
-from kikitori.experiment.stages.text import Model, Text
+from kikitori.experiment.stages.text import Model, TrainingText
 from kikitori.grammar.recipe import GrammarRecipe
 
 if TYPE_CHECKING:
@@ -16,51 +16,59 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Learn(Stage):
+class LearnGrammar(Stage):
+    """The stage that extends a written grammar from example sentences."""
+
     kind = "grammar"
-    first: Model
+    initial: Model
     recipe: GrammarRecipe
-    texts: tuple[Text, ...]
-    dev: Text | None
+    texts: tuple[TrainingText, ...]
+    dev: TrainingText | None
 
     def identity(self) -> object:
         texts = [text.identity() for text in self.texts]
-        return [self.first.digest, astuple(self.recipe), texts, self.dev and self.dev.identity()]
+        return [self.initial.digest, astuple(self.recipe), texts, self.dev and self.dev.identity()]
 
     @property
     def title(self) -> str:
-        return f"teach {self.first.name}"
+        return f"teach {self.initial.name}"
 
     @property
     def model(self) -> Model:
-        return Model(self.first.name, self.folder, self.key, (self,), is_grammar=True)
+        """The grammar that this stage makes."""
+        return Model(self.initial.name, self.folder, self.key, (self,), is_grammar=True)
 
     def make(self, folder: Path) -> dict[str, Any]:
         from kikitori.grammar.folder import load_grammar, save_grammar
         from kikitori.grammar.learning.learner import learn
         from kikitori.grammar.parsing.parser import sentences_of
 
-        sentences = [own for text in self.texts for line in text.lines() for own in sentences_of(line, text.path)]
-        dev = [own for line in self.dev.lines() for own in sentences_of(line, self.dev.path)] if self.dev else None
-        first = load_grammar(self.first.folder).model
-        save_grammar(learn(first, sentences, self.recipe, on_error=raise_error, dev=dev), folder)
+        sentences = [
+            sentence for text in self.texts for line in text.lines() for sentence in sentences_of(line, text.path)
+        ]
+        dev = None
+        if self.dev:
+            dev = [sentence for line in self.dev.lines() for sentence in sentences_of(line, self.dev.path)]
+        initial = load_grammar(self.initial.folder).model
+        save_grammar(learn(initial, sentences, self.recipe, on_error=raise_error, dev=dev), folder)
         return {}
 
 
 @dataclass(frozen=True, eq=False)
-class Cover(Stage):
-    """Its `rows` are those of `Predict`, but hold only the lines that the `first` grammar accepts.
+class MeasureCoverage(Stage):
+    """The stage that measures a grammar's coverage, perplexity and size.
 
-    A grammar gives other lines no probability, so only on those can all that learn from it be compared.
+    Its `rows` are those of `Predict`, but are zero for the sentences that the `initial` grammar rejects. A grammar
+    gives such sentences no probability, so only on the rest can all that learn from it be compared.
     """
 
     kind = "coverage"
     model: Model
-    first: Model
+    initial: Model
     sentences: tuple[str, ...]
 
     def identity(self) -> object:
-        return [self.model.digest, self.first.digest, self.sentences]
+        return [self.model.digest, self.initial.digest, self.sentences]
 
     @property
     def title(self) -> str:
@@ -74,20 +82,25 @@ class Cover(Stage):
         from kikitori.grammar.folder import load_grammar
         from kikitori.grammar.perplexity import measure
 
-        model, first = (load_grammar(own.folder).model for own in (self.model, self.first))
-        lines, chance = [measure(model, text) for text in self.sentences], random.Random(0)
-        shared = [measure(first, text).is_accepted for text in self.sentences]
+        model = load_grammar(self.model.folder).model
+        initial = load_grammar(self.initial.folder).model
+        lines = [measure(model, text) for text in self.sentences]
+        accepted_initially = [measure(initial, text).is_accepted for text in self.sentences]
         rows = [
-            (own.log10_probability, 1, own.words, 0) if is_shared and own.log10_probability is not None else (0,) * 4
-            for own, is_shared in zip(lines, shared, strict=True)
+            (line.log10_probability, 1, line.words, 0)
+            if is_compared and line.log10_probability is not None
+            else (0, 0, 0, 0)
+            for line, is_compared in zip(lines, accepted_initially, strict=True)
         ]
+        scored_count = sum(sentence_count for _, sentence_count, _, _ in rows)
         entries = len(model.grammar.rules) + len(model.pairs) + len(model.counts)
+        rng = random.Random(0)
         return {
             "rows": rows,
-            "has_all_rows": sum(row[1] for row in rows) == sum(shared),
-            "unknown": [(own.unknown_words, own.words) for own in lines],
-            "lines": [own._asdict() for own in lines],
-            "shuffled": [_accepts_shuffled(model, text, chance) for text in self.sentences],
+            "has_all_rows": scored_count == sum(accepted_initially),
+            "unknown": [(line.unknown_words, line.words) for line in lines],
+            "lines": [line._asdict() for line in lines],
+            "shuffled": [_accepts_shuffled(model, text, rng) for text in self.sentences],
             "words": len(model.grammar.members_by_text),
             "rules": len(model.grammar.rules),
             "pairs": len(model.pairs),
@@ -98,14 +111,15 @@ class Cover(Stage):
         }
 
 
-def _accepts_shuffled(model: "GrammarModel", text: str, chance: random.Random) -> bool | None:
-    """None if the words have no other order."""
+def _accepts_shuffled(model: "GrammarModel", text: str, rng: random.Random) -> bool | None:
+    """Return whether the grammar accepts a sentence's words in another order, or None if they have no other."""
     try:
         words = model.parser.words_of(text)
-        if len(set(order := [word.text for word in words])) < 2:
+        original_order = [word.text for word in words]
+        if len(set(original_order)) < 2:
             return None
-        while [word.text for word in words] == order:
-            chance.shuffle(words)
+        while [word.text for word in words] == original_order:
+            rng.shuffle(words)
         return model.accepts(words)
     except KikitoriError:
         return False

@@ -18,31 +18,40 @@ from kikitori.storage.cache import digest
 from kikitori.storage.code_version import code_version
 from kikitori.storage.files import explain_write_errors, remove_abandoned
 
-_RESULT, _CHECKSUM, _DRAFTS = "result.json", "checksum", "drafts"
+_RESULT = "result.json"
+_CHECKSUM = "checksum"
+_DRAFTS = "drafts"
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A new kind gives `identity`, `title`, and `make` or `make_all`. It is sent to workers, so it holds no model."""
+    """One cached step of an experiment.
+
+    A subclass gives `kind`, `identity`, `title`, and `make` or `make_all`. A stage is sent to workers, so it holds no
+    loaded model.
+    """
 
     kind: ClassVar[str]
+    """The name of the folder in the cache that holds all stages of this class."""
     cache: Path
 
     def identity(self) -> object:
-        """All that the output depends on but code, as JSON would hold it. A file counts by its content."""
+        """Return all that the output depends on but code, as JSON would hold it. A file counts by its content."""
         raise NotImplementedError
 
     @property
     def title(self) -> str:
+        """The stage's work as a verb phrase, for messages such as "would ..." and "could not ..."."""
         raise NotImplementedError
 
     @property
     def needs(self) -> Sequence["Stage"]:
+        """The stages that must be done before this one."""
         return ()
 
     @property
     def batch(self) -> Hashable:
-        """Stages that agree on this go to one worker together."""
+        """The key of the stage's batch. Stages that agree on it go to one worker together."""
         return self.key
 
     def make(self, folder: Path) -> dict[str, Any]:
@@ -51,34 +60,38 @@ class Stage:
 
     @classmethod
     def make_all(cls, stages: Sequence[Self]) -> None:
+        """Run a batch, and store each output in the cache. A subclass overrides this to share work in a batch."""
         for stage in stages:
             with stage.draft() as (folder, result):
                 result |= stage.make(folder)
 
     @cached_property
     def key(self) -> str:
-        """Name the output by its inputs, and by all the code that the stage's module imports."""
+        """The cache key: a hash of the inputs, and of all the code that the stage's module imports."""
         code = code_version(type(self).__module__)
         return xxhash.xxh3_128_hexdigest(json.dumps([self.kind, code, versions(), self.identity()]).encode())
 
     @property
     def folder(self) -> Path:
+        """The folder that holds the output once the stage is done."""
         return self.cache / self.kind / self.key
 
     def is_done(self) -> bool:
-        """False too if any byte of the output has changed."""
+        """Return whether the output is in the cache, with no byte of it changed."""
         try:
             return (self.folder / _CHECKSUM).read_bytes() == _checksum(self.folder)
         except (OSError, KikitoriError):
             return False
 
     def result(self) -> dict[str, Any]:
+        """Read the result of a stage that is done."""
         return json.loads((self.folder / _RESULT).read_bytes())
 
     @contextmanager
     def draft(self) -> Iterator[tuple[Path, dict[str, Any]]]:
-        """A folder and a result to fill. They enter the cache in one step, if the block ends well."""
-        folder, result = self.cache / _DRAFTS / uuid.uuid4().hex, dict[str, Any]()
+        """Yield a folder and a result to fill. They enter the cache in one step, if the block raises nothing."""
+        folder = self.cache / _DRAFTS / uuid.uuid4().hex
+        result: dict[str, Any] = {}
         try:
             with explain_write_errors(self.cache):
                 folder.mkdir(parents=True)
@@ -90,7 +103,7 @@ class Stage:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _install(self, draft: Path) -> None:
-        """Another run may be making the same entry. The first to finish wins."""
+        """Move a draft into place. Another run may be making the same entry, and the first to finish wins."""
         self.folder.parent.mkdir(exist_ok=True)
         if self.folder.exists() and not self.is_done():
             with suppress(FileNotFoundError):
@@ -103,6 +116,7 @@ class Stage:
 
 
 def remove_abandoned_drafts(cache: Path) -> None:
+    """Delete the unfinished outputs that killed runs have left in the cache."""
     remove_abandoned((cache / _DRAFTS).glob("*"))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.experiment.config.settings import GRAMMAR_OPTIONS, SWITCH_OPTIONS, Lm
-from kikitori.experiment.sets import Fold, shuffled, text_lines
+from kikitori.experiment.sets import Fold, shuffled_indices, text_lines
 from kikitori.experiment.stages.stage import Stage
 from kikitori.lm.folder import CLASS_KINDS
 from kikitori.lm.info import sizes
@@ -21,65 +21,73 @@ from kikitori.text.normalize import letters_and_digits, normalize, split_sentenc
 from kikitori.training.lm import train_lm
 
 FILE_OPTIONS = ("dev", "vocab_from", "class_table")
+"""The options of `train_lm` that name a file."""
 
 
 @dataclass(frozen=True, slots=True)
-class Text:
-    """A file, less a fold that is held out, and cut down for a learning curve."""
+class TrainingText:
+    """A text file to train on, less any fold that is held out, and perhaps sampled for a learning curve."""
 
     path: Path
     digest: str
     held_out: Fold | None = None
     sample: tuple[int, int] | None = None
-    """How many lines, and the seed that chooses them. A larger sample includes every smaller one."""
+    """The number of lines, and the seed that chooses them. A larger sample includes every smaller one."""
 
     def identity(self) -> object:
+        """Return what the text adds to a stage's cache key."""
         return [self.digest, self.held_out and astuple(self.held_out), self.sample]
 
     def lines(self) -> Iterable[str]:
+        """Return the lines to train on. A whole file is streamed."""
         if not (self.held_out or self.sample):
             return text_lines(self.path)
         lines = list(text_lines(self.path))
         if self.held_out:
-            lines = list(compress(lines, (not held for held in self.held_out.holds(lines))))
+            lines = list(compress(lines, (not is_held_out for is_held_out in self.held_out.holds(lines))))
         if self.sample:
             count, seed = self.sample
-            lines = [lines[int(number)] for number in shuffled(list(map(str, range(len(lines)))), seed)[:count]]
+            lines = [lines[index] for index in shuffled_indices(len(lines), seed)[:count]]
         return lines
 
     def line_count(self) -> int:
+        """Count the lines to train on."""
         return sum(1 for _ in self.lines())
 
     def as_file(self, scratch: Path) -> Path:
+        """Return a file of just these lines: the original, or else a new one in the folder `scratch`."""
         if not (self.held_out or self.sample):
             return self.path
-        write_text(scratch / self.path.name, "".join(f"{line}\n" for line in self.lines()))
-        return scratch / self.path.name
+        path = scratch / self.path.name
+        write_text(path, "".join(f"{line}\n" for line in self.lines()))
+        return path
 
 
 @dataclass(frozen=True, slots=True)
 class Model:
-    """A language model that is in its folder once `needs` are done."""
+    """A language model, grammar or parser that is in its folder once `needs` are done."""
 
     name: str
     folder: Path
     digest: str
     needs: tuple[Stage, ...] = ()
     is_grammar: bool = False
-    """Then `folder` may be a file."""
+    """Whether it is a grammar, in which case `folder` may be a file."""
 
 
 @dataclass(frozen=True, eq=False)
-class Train(Stage):
+class TrainLm(Stage):
+    """The stage that trains an n-gram model of any kind."""
+
     kind = "lm"
     settings: Lm
-    texts: tuple[Text, ...]
-    files: Mapping[str, Text]
-    """By the option that names each."""
+    texts: tuple[TrainingText, ...]
+    option_texts: Mapping[str, TrainingText]
+    """The files of `FILE_OPTIONS`, by the option that names each."""
     seed: int
 
     def identity(self) -> object:
-        files = {option: text.identity() for option, text in self.files.items()}
+        files = {option: text.identity() for option, text in self.option_texts.items()}
         bundled = self.settings.kind == "prosody" and digest([transitions.BUNDLED])
         return [self._options, [text.identity() for text in self.texts], files, bundled]
 
@@ -89,6 +97,7 @@ class Train(Stage):
 
     @property
     def model(self) -> Model:
+        """The model that this stage makes."""
         return Model(self.settings.label, self.folder, self.key, (self,))
 
     @property
@@ -101,16 +110,20 @@ class Train(Stage):
     def make(self, folder: Path) -> dict[str, Any]:
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             files = [text.as_file(Path(scratch, str(number))) for number, text in enumerate(self.texts)]
-            others: dict[str, Any] = {
-                option: text.as_file(Path(scratch, option)) for option, text in self.files.items()
-            }
-            others["slots"] = dict.fromkeys(self.settings.slots)
-            train_lm(files, folder, **(self._options | others))
+            options = self._options
+            options |= {option: text.as_file(Path(scratch, option)) for option, text in self.option_texts.items()}
+            options["slots"] = dict.fromkeys(self.settings.slots)
+            train_lm(files, folder, **options)
         return {}
 
 
 @dataclass(frozen=True, eq=False)
 class Predict(Stage):
+    """The stage that measures a model's perplexity and size.
+
+    Its result has a row for each sentence: the log10 probability, and the counts of sentences, words and OOV words.
+    """
+
     kind = "perplexity"
     model: Model
     sentences: tuple[str, ...]
@@ -128,16 +141,16 @@ class Predict(Stage):
 
     def make(self, folder: Path) -> dict[str, Any]:
         model = LanguageModel(self.model.folder)
-        rows = [astuple(own) for own in perplexities(model, self.sentences)]
+        rows = [astuple(perplexity) for perplexity in perplexities(model, self.sentences)]
         return {"rows": rows, **sizes(model)}
 
 
 @dataclass(frozen=True, eq=False)
 class FindLeaks(Stage):
-    """Which of some test lines have all their sentences in a text, whatever the punctuation."""
+    """The stage that finds the test lines whose sentences are all in a training text, whatever the punctuation."""
 
     kind = "leaks"
-    text: Text
+    text: TrainingText
     sentences: tuple[str, ...]
 
     def identity(self) -> object:
@@ -148,15 +161,20 @@ class FindLeaks(Stage):
         return f"look for test sentences in {self.text.path.name}"
 
     def make(self, folder: Path) -> dict[str, Any]:
-        wanted = {own for line in self.sentences for own in [letters_and_digits(line), *_spellings(line)]} - {""}
-        found = {own for line in self.text.lines() for own in _spellings(line) if own in wanted}
-        leaked = [
-            line
-            for line in self.sentences
-            if (parts := _spellings(line)) and ("".join(parts) in found or found.issuperset(parts))
-        ]
-        return {"leaked": leaked}
+        wanted: set[str] = set()
+        for line in self.sentences:
+            wanted.update([letters_and_digits(line), *_bare_sentences(line)])
+        in_training = {
+            sentence for line in self.text.lines() for sentence in _bare_sentences(line) if sentence in wanted
+        }
+
+        def is_leaked(line: str) -> bool:
+            sentences = _bare_sentences(line)
+            return bool(sentences) and ("".join(sentences) in in_training or in_training.issuperset(sentences))
+
+        return {"leaked": [line for line in self.sentences if is_leaked(line)]}
 
 
-def _spellings(line: str) -> list[str]:
+def _bare_sentences(line: str) -> list[str]:
+    """Split a line into sentences of only letters and digits, leaving out the empty ones."""
     return list(filter(None, map(letters_and_digits, split_sentences(normalize(line)))))

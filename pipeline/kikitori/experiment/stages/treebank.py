@@ -19,6 +19,8 @@ from kikitori.training.dependency.train import train_links
 
 @dataclass(frozen=True, eq=False)
 class TrainLinks(Stage):
+    """The stage that trains a dependency parser's model of links on a treebank."""
+
     kind = "links"
     treebank: File
     model_kind: str
@@ -33,14 +35,18 @@ class TrainLinks(Stage):
         return f"train the {self.model_kind} on {self.treebank.path.name}"
 
     def make(self, folder: Path) -> dict[str, Any]:
-        settings = {"epochs": self.epochs, "seed": self.seed}
-        train_links([self.treebank.path], folder, kind=self.model_kind, on_error=raise_error, **settings)
+        train_links(
+            [self.treebank.path], folder, kind=self.model_kind, epochs=self.epochs, seed=self.seed, on_error=raise_error
+        )
         return {}
 
 
 @dataclass(frozen=True, eq=False)
 class ParseTreebank(Stage):
-    """The result has a row of `evaluation.COLUMNS` for each sentence. Fillers that were put in are not scored."""
+    """The stage that parses a treebank under a condition, such as inserted fillers, and scores the trees.
+
+    Its result has a row of `evaluation.COLUMNS` for each sentence. Fillers that were inserted are not scored.
+    """
 
     kind = "trees"
     model: Model
@@ -61,12 +67,17 @@ class ParseTreebank(Stage):
         return self.model.needs
 
     def make(self, folder: Path) -> dict[str, Any]:
-        chance, parser = Random(self.seed), DependencyParser(self.model.folder, search=self.search)
-        written = [own.tree.words for own in read_conllu(self.treebank.path, with_links=True, on_error=raise_error)]
-        if not written:
+        parser = DependencyParser(self.model.folder, search=self.search)
+        sentences = read_conllu(self.treebank.path, with_links=True, on_error=raise_error)
+        originals = [sentence.tree.words for sentence in sentences]
+        if not originals:
             raise KikitoriError("the file holds no sentence.", "Give a treebank in CoNLL-U.", self.treebank.path)
-        right = [CONDITIONS[self.condition](words, chance) for words in written]
-        forests = [forest_of_words([replace(word, head=0, label="") for word in words]) for words in right]
-        pairs = zip(right, merge_forests(parser, forests), strict=True)
-        rows = [tally(words, tree.words, counts_fillers=self.condition != "fillers") for words, tree in pairs]
-        return {"rows": rows, "changed": sum(a != b for a, b in zip(written, right, strict=True))}
+        rng = Random(self.seed)
+        references = [CONDITIONS[self.condition](words, rng) for words in originals]
+        forests = [forest_of_words([replace(word, head=0, label="") for word in words]) for words in references]
+        rows = [
+            tally(reference, tree.words, counts_fillers=self.condition != "fillers")
+            for reference, tree in zip(references, merge_forests(parser, forests), strict=True)
+        ]
+        changed = sum(original != reference for original, reference in zip(originals, references, strict=True))
+        return {"rows": rows, "changed": changed}
