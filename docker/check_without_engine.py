@@ -1,6 +1,6 @@
 """Carry out the Dockerfile's steps in clean Debian roots, and try the result offline as its own user.
 
-For a machine with no Docker engine. It needs root, debootstrap, unshare and chroot.
+This is for a machine with no Docker engine. It needs root, debootstrap, unshare and chroot.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from string import Template
 
-_TOP = Path(__file__).resolve().parents[1]
+_REPOSITORY = Path(__file__).resolve().parents[1]
 _PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 # Steps reach the network as this machine does, with its name servers, certificates and proxies. None of it stays.
 _NETWORK_VARIABLES = re.compile(r"HF_HUB_.*|HF_ENDPOINT|PIP_INDEX_URL|PIP_DEFAULT_TIMEOUT|(?i:(https?|no)_proxy)")
@@ -28,32 +28,41 @@ _MOUNTS = (
 
 @dataclass
 class Image:
+    """A root file system, with the settings that a Dockerfile has given it so far."""
+
     root: Path
     environment: dict[str, str] = field(default_factory=lambda: {"PATH": _PATH})
-    folder: str = "/"
+    workdir: str = "/"
     user: str = "0"
     entrypoint: list[str] = field(default_factory=list)
 
-    def copied_to(self, root: Path) -> "Image":
+    def copy_to(self, root: Path) -> "Image":
+        """Copy the file system, and return an image of the copy with the same settings."""
         subprocess.run(["cp", "--archive", self.root, root], check=True)
         return replace(self, root=root, environment=dict(self.environment))
 
-    def path(self, name: str) -> Path:
-        return self.root / Path(self.folder, name).relative_to("/")
+    def host_path(self, name: str) -> Path:
+        """Return where a path of the image is on this machine. A relative one starts at `workdir`."""
+        return self.root / Path(self.workdir, name).relative_to("/")
 
     def run(self, command: Sequence[str], *, online: bool, capture: bool = False) -> str:
+        """Run a command in the image, in new namespaces. Return its output if `capture` is set."""
         environment = {"HOME": "/root" if self.user == "0" else "/nonexistent", **self.environment}
+        namespaces = ["unshare", "--mount", "--pid", "--fork"]
         if online:
             environment |= {name: value for name, value in os.environ.items() if _NETWORK_VARIABLES.fullmatch(name)}
             environment |= dict.fromkeys(["PIP_CERT", "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"], _CERTIFICATES)
-        namespaces = ["unshare", "--mount", "--pid", "--fork", *([] if online else ["--net"])]
-        inside = ["env", "-i", f"--chdir={self.folder}", *(f"{name}={value}" for name, value in environment.items())]
+        else:
+            namespaces.append("--net")
+        env = ["env", "-i", f"--chdir={self.workdir}", *(f"{name}={value}" for name, value in environment.items())]
         chroot = ["chroot", f"--userspec={self.user}:{self.user}", str(self.root)]
-        whole = [*namespaces, "sh", "-c", _MOUNTS, str(self.root), *chroot, *inside, *command]
-        return subprocess.run(whole, check=True, text=True, stdout=subprocess.PIPE if capture else None).stdout or ""
+        wrapped = [*namespaces, "sh", "-c", _MOUNTS, str(self.root), *chroot, *env, *command]
+        process = subprocess.run(wrapped, check=True, text=True, stdout=subprocess.PIPE if capture else None)
+        return process.stdout or ""
 
 
-def instructions(dockerfile: Path) -> Iterator[tuple[str, str]]:
+def read_instructions(dockerfile: Path) -> Iterator[tuple[str, str]]:
+    """Yield the name and the arguments of each instruction, with continued lines joined."""
     for line in dockerfile.read_text().replace("\\\n", "").splitlines():
         if line.strip() and not line.startswith("#"):
             name, _, rest = line.partition(" ")
@@ -61,28 +70,29 @@ def instructions(dockerfile: Path) -> Iterator[tuple[str, str]]:
 
 
 def build(dockerfile: Path, work: Path) -> Image:
+    """Carry out a Dockerfile, with a folder in `work` for each stage, and return the last stage."""
     subprocess.run(["debootstrap", "--variant=minbase", "bookworm", work / "debian"], check=True)
     image = Image(work / "debian")
     stages = {"debian:bookworm-slim": image}
-    for name, rest in instructions(dockerfile):
+    for name, rest in read_instructions(dockerfile):
         print(f"--> {name} {rest}", flush=True)
         match name, shlex.split(rest):
             case "FROM", [parent, *alias]:
                 label = alias[-1] if alias else "image"
-                image = stages[label] = stages[parent].copied_to(work / label)
+                image = stages[label] = stages[parent].copy_to(work / label)
             case "RUN", _:
                 image.run(["/bin/sh", "-c", rest], online=True)
             case "ENV", pairs:
-                split = [Template(pair).substitute(image.environment).partition("=") for pair in pairs]
-                image.environment |= {variable: value for variable, _, value in split}
+                assignments = [Template(pair).substitute(image.environment).partition("=") for pair in pairs]
+                image.environment |= {variable: value for variable, _, value in assignments}
             case "WORKDIR", [folder]:
-                image.folder = folder
-                image.path(".").mkdir(parents=True, exist_ok=True)
+                image.workdir = folder
+                image.host_path(".").mkdir(parents=True, exist_ok=True)
             case "COPY", [origin, source, target] if origin.startswith("--from="):
-                _copy(stages[origin.removeprefix("--from=")].path(source), image.path(target))
+                _copy(stages[origin.removeprefix("--from=")].host_path(source), image.host_path(target))
             case "COPY", [*sources, target]:
                 for source in sources:
-                    _copy(_TOP / source, image.path(target), leaving_out=("__pycache__", "*.so"))
+                    _copy(_REPOSITORY / source, image.host_path(target), ignored=("__pycache__", "*.so"))
             case "USER", [user]:
                 image.user = user
             case "ENTRYPOINT", _:
@@ -94,14 +104,16 @@ def build(dockerfile: Path, work: Path) -> Image:
     return image
 
 
-def _copy(source: Path, target: Path, leaving_out: Sequence[str] = ()) -> None:
+def _copy(source: Path, target: Path, ignored: Sequence[str] = ()) -> None:
     if source.is_dir():
-        shutil.copytree(source, target, symlinks=True, ignore=shutil.ignore_patterns(*leaving_out), dirs_exist_ok=True)
+        shutil.copytree(source, target, symlinks=True, ignore=shutil.ignore_patterns(*ignored), dirs_exist_ok=True)
     else:
         shutil.copy2(source, target)
 
 
 def check(image: Image) -> None:
+    """Try the image offline, and exit at the first check that fails."""
+
     def expect(what: str, holds: bool) -> None:
         print(f"{'ok' if holds else 'FAILED'}: {what}", flush=True)
         if not holds:
@@ -114,11 +126,11 @@ def check(image: Image) -> None:
     expect("there is no network", re.findall(r"(\w+):", output("cat", "/proc/net/dev")) == ["lo"])
     for preset in ("fast", "default", "accurate"):
         clip = "/opt/kikitori/demo/build/demo/calls-test/0024.wav"
-        heard = output(*image.entrypoint, "transcribe", clip, "--preset", preset)
-        expect(f"{preset} transcribes, with nothing to prepare: {heard.strip()}", heard.endswith("遅れていますか？\n"))
-        expect("and says nothing else", heard.count("\n") == 1)
+        text = output(*image.entrypoint, "transcribe", clip, "--preset", preset)
+        expect(f"{preset} transcribes, with nothing to prepare: {text.strip()}", text.endswith("遅れていますか？\n"))
+        expect("and says nothing else", text.count("\n") == 1)
     print(output(*image.entrypoint, "run", "/opt/kikitori/demo/configs/demo.toml"))
-    expect("the demo config writes a report", image.path("results/demo/report.html").stat().st_uid != 0)
+    expect("the demo config writes a report", image.host_path("results/demo/report.html").stat().st_uid != 0)
     expect("Dask is there", "version" in output("dask", "--version"))
 
 
@@ -127,7 +139,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a new folder, with room for 8 GB")
     work = parser.parse_args().work.absolute()
     work.mkdir(parents=True)
-    check(build(_TOP / "docker/Dockerfile", work))
+    check(build(_REPOSITORY / "docker/Dockerfile", work))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Draws the README's picture: one synthetic call, as it is heard without a list of names and with one."""
+"""Draw the README's picture: one synthetic call, as it is recognised without a list of names and with one."""
 
 import sys
 import tempfile
@@ -13,30 +13,40 @@ from kikitori.audio.io import read_audio
 from kikitori.corpora.synthetic import synthesize_corpus
 from kikitori.plotting import STYLE
 
-_SAID = "蒔絵町から西院巽町まで行きたいです", "マキエチョーからサイインタツミチョーまで行きたいです"
+_TEXT = "蒔絵町から西院巽町まで行きたいです"
+_READING = "マキエチョーからサイインタツミチョーまで行きたいです"
 _STOPS = {"吉祥院蒔絵町": "きっしょういんまきえちょう", "西院巽町": "さいいんたつみちょう"}
-_RATE = 16000
-_WAVE, _WORD, _NAME = "#5b7fa6", "#eceff3", "#ffe2a8"
+_SAMPLE_RATE = 16000
+_WAVE_COLOUR = "#5b7fa6"
+_WORD_COLOUR = "#eceff3"
+_NAME_COLOUR = "#ffe2a8"
+# The heights of the three rows.
+_WAVE_Y = 3.1
+_PLAIN_Y = 1.9
+_BIASED_Y = 0.9
 
 
 def main(path: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        (table := Path(folder, "call.tsv")).write_text("id\ttext\treading\ncall\t" + "\t".join(_SAID), "utf-8")
+        table = Path(folder, "call.tsv")
+        table.write_text(f"id\ttext\treading\ncall\t{_TEXT}\t{_READING}", "utf-8")
         synthesize_corpus(table, Path(folder), on_error=print)
-        samples = read_audio(Path(folder, "call.wav"), rate=_RATE)
+        samples = read_audio(Path(folder, "call.wav"), rate=_SAMPLE_RATE)
     recognizer = kikitori.Recognizer(punctuation=False)
     figure = Figure(figsize=(9, 2.6), layout="constrained")
     axes = figure.subplots()
-    axes.plot(np.arange(len(samples)) / _RATE, 3.1 + 1.2 * samples, color=_WAVE, linewidth=0.4)
-    for height, words in ((1.9, None), (0.9, _STOPS)):
-        for word in recognizer.transcribe(samples, rate=_RATE, words=words).words:
+    axes.plot(np.arange(len(samples)) / _SAMPLE_RATE, _WAVE_Y + 1.2 * samples, color=_WAVE_COLOUR, linewidth=0.4)
+    for height, names in ((_PLAIN_Y, None), (_BIASED_Y, _STOPS)):
+        for word in recognizer.transcribe(samples, rate=_SAMPLE_RATE, words=names).words:
             middle = word.start + word.duration / 2
-            axes.barh(height, word.duration, 0.7, word.start, color=_NAME if word.slot else _WORD, edgecolor="white")
+            colour = _NAME_COLOUR if word.slot else _WORD_COLOUR
+            axes.barh(height, word.duration, 0.7, word.start, color=colour, edgecolor="white")
             axes.text(middle, height, word.text, size=12, ha="center", va="center")
             if word.slot and word.text not in word.full_forms:
                 axes.text(middle, height - 0.65, f"short for {word.full_forms[0]}", ha="center", va="center")
-    axes.set_yticks([3.1, 1.9, 0.9], ["call.wav\n(synthetic speech)", "kikitori transcribe", "with --words stops.tsv"])
-    axes.set(xlabel="seconds", xlim=(0.1, len(samples) / _RATE - 0.1), ylim=(0, 3.8))
+    row_labels = ["call.wav\n(synthetic speech)", "kikitori transcribe", "with --words stops.tsv"]
+    axes.set_yticks([_WAVE_Y, _PLAIN_Y, _BIASED_Y], row_labels)
+    axes.set(xlabel="seconds", xlim=(0.1, len(samples) / _SAMPLE_RATE - 0.1), ylim=(0, 3.8))
     axes.tick_params(left=False)
     axes.spines["left"].set_visible(False)
     figure.savefig(path, dpi=110)

@@ -1,4 +1,4 @@
-"""How well names are cut into words, read and shortened. No speech is involved."""
+"""Measure how well names are segmented, read and abbreviated. No speech is involved."""
 
 import os
 import sys
@@ -19,73 +19,103 @@ from kikitori.text.phones import lengthen_vowels
 from name_models import abbreviation_pairs, boundary_examples, compounds, treebank_sentences
 
 _LISTS = ("bus-stops.tsv", "kyoto-places.tsv", "japan-towns.tsv.xz")
-_ONE_NAME_IN = 10
+_HOLD_OUT_EVERY = 10
+_TIE_TOLERANCE = 1e-9
 
 
-def boundaries(data: Path) -> str:
+def report_boundaries(data: Path) -> str:
+    """Compare MeCab's word boundaries and the estimator's with those of the treebank, by F-measure."""
     sentences = treebank_sentences(data / "treebank/dev.conllu.xz")
-    gaps, answers = boundary_examples([run for sentence in sentences for run in compounds(sentence)])
-    found = {"MeCab": gaps.is_cut, "the estimator": general_boundaries().probabilities(gaps) > 0.5}
-    scores = (f"{name} {200 * (own & answers).sum() / (own.sum() + answers.sum()):.1f}" for name, own in found.items())
+    gaps, is_boundary = boundary_examples([compound for sentence in sentences for compound in compounds(sentence)])
+    predictions = {"MeCab": gaps.is_cut, "the estimator": general_boundaries().probabilities(gaps) > 0.5}
+    scores = []
+    for name, predicted in predictions.items():
+        f_measure_percent = 200 * (predicted & is_boundary).sum() / (predicted.sum() + is_boundary.sum())
+        scores.append(f"{name} {f_measure_percent:.1f}")
     return f"F-measure of the boundaries inside the noun compounds of the dev treebank: {', '.join(scores)}"
 
 
 def share_read_rightly(estimators: Estimators, names: Sequence[Name]) -> float:
-    """Of the listed readings. A spelling that is listed with two can have only one right."""
+    """Return the share of listed readings that are estimated. A spelling listed with two can have only one right."""
     estimates = map(kana_of, estimators.analyse([name.text for name in names]).words)
-    return float(np.mean([_sound(own) == _sound(name.kana) for own, name in zip(estimates, names, strict=True)]))
+    is_right = [_pronounce(kana) == _pronounce(name.kana) for kana, name in zip(estimates, names, strict=True)]
+    return float(np.mean(is_right))
 
 
-def _sound(kana: str) -> str:
+def _pronounce(kana: str) -> str:
     return lengthen_vowels(kana).replace("ヅ", "ズ").replace("ヂ", "ジ")
 
 
 def adapted_to(names: Sequence[Name]) -> Estimators:
+    """Return the estimators after adaptation to a list of names with their readings."""
     return adapt([name.text for name in names], [name.kana for name in names])[0]
 
 
-def readings(data: Path) -> str:
+def report_readings(data: Path) -> str:
+    """Tabulate the accuracy of estimated readings on each list, before and after adaptation."""
     rows = [["list", "readings", "before adaptation %", "after %", "on names left out %", "the most possible %"]]
     for file in _LISTS:
         names = [name for name in read_names(data / "names" / file, on_error=lambda error: None) if name.kana]
-        held = set(list(dict.fromkeys(name.full for name in names))[::_ONE_NAME_IN])
-        inside, outside = ([name for name in names if (name.full in held) == side] for side in (False, True))
-        trials = (Estimators.general(), names), (adapted_to(names), names), (adapted_to(inside), outside)
-        shares = [*(share_read_rightly(*trial) for trial in trials), len({name.text for name in names}) / len(names)]
+        full_forms = list(dict.fromkeys(name.full for name in names))
+        held_out_forms = set(full_forms[::_HOLD_OUT_EVERY])
+        training = [name for name in names if name.full not in held_out_forms]
+        held_out = [name for name in names if name.full in held_out_forms]
+        shares = [
+            share_read_rightly(Estimators.general(), names),
+            share_read_rightly(adapted_to(names), names),
+            share_read_rightly(adapted_to(training), held_out),
+            len({name.text for name in names}) / len(names),
+        ]
         rows.append([file.partition(".")[0], f"{len(names):,}", *(f"{100 * share:.1f}" for share in shares)])
     return markdown(rows)
 
 
 def ranks(pairs: Sequence[tuple[str, str]], listed: Sequence[str], steps: Steps) -> np.ndarray:
-    """Of each real abbreviation among the candidates of its name. Ties get their mean, and a miss infinity."""
+    """Rank each real abbreviation among the candidates of its name, and return an array of shape (pairs, 2).
+
+    A row counts the candidates that are likelier than the real one, and those that tie with it, itself included. Both
+    are 0 if it is no candidate.
+    """
     forms = expand(read_names(listed), steps, on_error=lambda error: None)
-    found = []
-    for full, short in pairs:
-        chances: dict[str, float] = {}
-        for form in forms[full].short if full in forms else ():
-            chances[letters_and_digits(form.text)] = chances.get(letters_and_digits(form.text), 0) + form.probability
-        others, own = np.array(list(chances.values())), chances.get(letters_and_digits(short))
-        better, equal = (0, 0) if own is None else ((others > own + 1e-9).sum(), (abs(others - own) <= 1e-9).sum())
-        found.append((better, equal))
-    return np.array(found)
+    rows = []
+    for full, abbreviation in pairs:
+        probabilities: dict[str, float] = {}
+        for candidate in forms[full].short if full in forms else ():
+            spelling = letters_and_digits(candidate.text)
+            probabilities[spelling] = probabilities.get(spelling, 0) + candidate.probability
+        target = probabilities.get(letters_and_digits(abbreviation))
+        if target is None:
+            rows.append((0, 0))
+            continue
+        candidates = np.array(list(probabilities.values()))
+        better = (candidates > target + _TIE_TOLERANCE).sum()
+        tied = (abs(candidates - target) <= _TIE_TOLERANCE).sum()
+        rows.append((better, tied))
+    return np.array(rows)
 
 
-def recall(found: np.ndarray, rank: float) -> float:
-    """Among equals, the real one is as likely to be in any place."""
-    better, equal = found.T
-    return float(np.mean(np.clip(rank - better, 0, equal) / np.maximum(equal, 1)))
+def recall(rank_counts: np.ndarray, top: float) -> float:
+    """Return the recall among the `top` candidates, from the result of `ranks`.
+
+    Among ties, the real abbreviation is as likely to be in any place.
+    """
+    better, tied = rank_counts.T
+    return float(np.mean(np.clip(top - better, 0, tied) / np.maximum(tied, 1)))
 
 
-def abbreviations(data: Path) -> str:
+def report_abbreviations(data: Path) -> str:
+    """Tabulate each method's recall of the held-out abbreviations."""
     training, held_out = abbreviation_pairs(data / "names/abbreviations.tsv")
-    listed, rows = [full for full, _ in training + held_out], [["method", "recall at 1 %", "at 5 %", "of all %"]]
-    for name, steps in {**METHODS, "m4 with the learned model": replace(METHODS["m4"], learned=True)}.items():
-        found = ranks(held_out, listed, steps)
-        rows.append([name, *(f"{100 * recall(found, rank):.1f}" for rank in (1, 5, np.inf))])
+    listed = [full for full, _ in training + held_out]
+    methods = {**METHODS, "m4 with the learned model": replace(METHODS["m4"], learned=True)}
+    rows = [["method", "recall at 1 %", "at 5 %", "of all %"]]
+    for name, steps in methods.items():
+        rank_counts = ranks(held_out, listed, steps)
+        rows.append([name, *(f"{100 * recall(rank_counts, top):.1f}" for top in (1, 5, np.inf))])
     return f"{len(held_out)} abbreviations that were held out\n\n{markdown(rows)}"
 
 
 if __name__ == "__main__":
     folder = Path(os.environ.get("KIKITORI_DATA") or sys.exit("Set KIKITORI_DATA: see corpora/README.md."))
-    for measure in (boundaries, abbreviations, readings):
-        print(measure(folder), end="\n\n", flush=True)
+    for report in (report_boundaries, report_abbreviations, report_readings):
+        print(report(folder), end="\n\n", flush=True)

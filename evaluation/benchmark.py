@@ -1,4 +1,4 @@
-"""kikitori beside its peers: the same audio, one core each, whole process, in one run."""
+"""Benchmark kikitori beside its peers: the same audio, one core each, whole process, in one run."""
 
 import argparse
 import json
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import kikitori
-from comparison import Result, compare, markdown, plot, table
+from comparison import Result, compare, markdown, plot_results, results_table
 from kikitori.acoustic.model import PRESETS
 from kikitori.audio.degrade import add_noise, telephone
 from kikitori.audio.io import read_audio
@@ -24,21 +24,22 @@ from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
 from measure import measure
 from peers import julius_models
-from systems import KIKITORI, RATE, FasterWhisper, Julius, Kikitori, SpeechSet, System
+from systems import KIKITORI, SAMPLE_RATE, Clip, FasterWhisper, Julius, Kikitori, SpeechSet, System
 
 _TEXTS = ("tatoeba", "wikinews", "wikipedia", "chat", "hotel-dialogue")
 _DEV_SETS = ("dev-jsut", "dev-commonvoice")
 _CONFIGS = Path(__file__).parents[1] / "configs"
 _WORK = Path("build/benchmark")
-_TWO_HOURS = 2 * 3600 * RATE
+_TWO_HOURS_OF_SAMPLES = 2 * 3600 * SAMPLE_RATE
 CONDITIONS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "clean": lambda samples, seed: samples,
-    "telephone": lambda samples, seed: telephone(samples, rate=RATE),
-    "noise": lambda samples, seed: add_noise(samples, rate=RATE, snr=10, seed=seed),
+    "telephone": lambda samples, seed: telephone(samples, rate=SAMPLE_RATE),
+    "noise": lambda samples, seed: add_noise(samples, rate=SAMPLE_RATE, snr=10, seed=seed),
 }
 
 
 def julius_lm(data: Path, work: Path = _WORK) -> Path:
+    """Return the folder of a general LM that is small enough for Julius, training it on the first call."""
     if not (work / "lm/model.toml").exists():
         texts = [data / f"text/general/{name}.txt.xz" for name in _TEXTS]
         measure([*KIKITORI, "lm", "train", *texts, "-o", work / "lm", "--vocab", 60000], cores=2)
@@ -46,143 +47,166 @@ def julius_lm(data: Path, work: Path = _WORK) -> Path:
 
 
 @dataclass
-class Bench:
+class Benchmark:
+    """The suites, and the speech that they share. A suite returns its table, and its docstring is the caption."""
+
     work: Path
     demo: Path
     data: Path | None
     rounds: int
 
     @cached_property
-    def clips(self) -> dict[str, list[tuple[str, np.ndarray]]]:
+    def clips(self) -> dict[str, list[Clip]]:
+        """The clips of each dev set by its name, or without the corpora those of the demo."""
         manifests = {"synthetic": self.demo / "speech/manifest.tsv"}
         if self.data:
             manifests = {name: self.data / "speech" / name / "manifest.tsv" for name in _DEV_SETS}
-        return {
-            name: [(utterance.text, read_audio(utterance.audio, rate=RATE)) for utterance in read_manifest(manifest)]
-            for name, manifest in manifests.items()
-        }
+        return {name: _read_clips(manifest) for name, manifest in manifests.items()}
 
     @cached_property
     def julius_lm(self) -> Path:
+        """The folder of the LM that Julius decodes with."""
         return julius_lm(self.data, self.work) if self.data else self.demo / "lm"
 
     def whisper(self) -> str:
         """The bundled models beside faster-whisper and Julius, on clips and on long files."""
-        small, base = (FasterWhisper(self.work, size) for size in ("small", "base"))
+        small = FasterWhisper(self.work, "small")
+        base = FasterWhisper(self.work, "base")
         fast, default, accurate = (Kikitori(preset) for preset in PRESETS)
-        rounds: list[tuple[System, int]] = [
+        schedule: list[tuple[System, int]] = [
             (fast, self.rounds),
             (default, self.rounds),
             (accurate, 1),
             (base, 1),
             (small, 1),
         ]
-        on_clips = compare([*rounds, (Julius(self.julius_lm, "default"), 1)], self._sets(), self.work)
-        joined = [
-            SpeechSet.from_samples(f"{name}, joined", [_joined(own)], self.work) for name, own in self.clips.items()
+        on_clips = compare([*schedule, (Julius(self.julius_lm, "default"), 1)], self._speech_sets(), self.work)
+        long_files = [
+            SpeechSet.from_samples(f"{name}, joined", [_concatenate(clips)], self.work)
+            for name, clips in self.clips.items()
         ]
-        results = [*on_clips, *compare([own for own in rounds if own[0] != base], joined, self.work)]
+        without_base = [(system, rounds) for system, rounds in schedule if system != base]
+        results = [*on_clips, *compare(without_base, long_files, self.work)]
         self._save("whisper", results, on_clips)
-        for own in on_clips:
-            write_text(self._kept(own.family, own.setting, f"{own.speech}-clean"), json.dumps(own.transcripts))
-        return table(results, small)
+        for result in on_clips:
+            path = self._transcripts_path(result.family, result.setting, f"{result.speech}-clean")
+            write_text(path, json.dumps(result.transcripts))
+        return results_table(results, small)
 
     def julius(self) -> str:
         """Our decoder beside Julius's, with the same Gaussian model and language model."""
         lm = self.julius_lm
-        peer, models = Julius(lm, "default"), ["--am", str(julius_models()), "--lm", str(lm)]
+        peer = Julius(lm, "default")
+        model_options = ["--am", str(julius_models()), "--lm", str(lm)]
         systems: list[System] = [
             Julius(lm, "-b 300", ["-b", "300"]),
             peer,
             Julius(lm, "dictation kit", DICTATION_KIT_OPTIONS),
+            *(Kikitori(preset, model_options) for preset in PRESETS),
         ]
-        systems += [Kikitori(preset, models) for preset in PRESETS]
-        rounds = [(system, self.rounds if system.setting == "default" else 1) for system in systems]
-        results = compare(rounds, self._sets(), self.work)
+        schedule = [(system, self.rounds if system.setting == "default" else 1) for system in systems]
+        results = compare(schedule, self._speech_sets(), self.work)
         self._save("julius", results, results)
-        return table(results, peer)
+        return results_table(results, peer)
 
     def conditions(self) -> str:
         """CER alone, by telephone and in noise. In brackets, no clip counts more errors than it has characters."""
         systems: list[System] = [
             *map(Kikitori, PRESETS),
-            *(FasterWhisper(self.work, size) for size in ("base", "small")),
+            FasterWhisper(self.work, "base"),
+            FasterWhisper(self.work, "small"),
+            Julius(self.julius_lm, "default"),
         ]
-        systems.append(Julius(self.julius_lm, "default"))
         rows = [["speech", "system", *CONDITIONS]]
         for name, clips in self.clips.items():
-            sets = [
-                SpeechSet.from_samples(
-                    f"{name}-{kind}", [(t, alter(s, i)) for i, (t, s) in enumerate(clips)], self.work
-                )
-                for kind, alter in CONDITIONS.items()
-            ]
+            speech_sets = []
+            for condition, degrade in CONDITIONS.items():
+                degraded = [(text, degrade(samples, seed)) for seed, (text, samples) in enumerate(clips)]
+                speech_sets.append(SpeechSet.from_samples(f"{name}-{condition}", degraded, self.work))
             for system in systems:
-                scores = [kikitori.score(speech.references, self._transcripts(system, speech)) for speech in sets]
-                capped = [rate(np.minimum(own, own[:, 1:])) for own in (s.table("characters") for s in scores)]
-                cells = (f"{100 * score.cer:.1f} [{100 * own:.1f}]" for score, own in zip(scores, capped, strict=True))
+                cells = [self._format_cer(system, speech) for speech in speech_sets]
                 rows.append([name, f"{system.family}, {system.setting}", *cells])
         return markdown(rows)
 
     def memory(self) -> str:
         """The peak for two hours of speech in one file, and for the first run, which fills an empty cache."""
-        text, samples = _joined([clip for own in self.clips.values() for clip in own])
-        short, long = (
-            Kikitori("default").command(SpeechSet.from_samples(name, [(text, np.resize(samples, size))], self.work))
-            for name, size in (("one-second", RATE), ("two-hours", _TWO_HOURS))
-        )
-        measure(short)  # so that the download is not timed
+        text, samples = _concatenate([clip for clips in self.clips.values() for clip in clips])
+
+        def command(name: str, sample_count: int) -> list[str]:
+            speech = SpeechSet.from_samples(name, [(text, np.resize(samples, sample_count))], self.work)
+            return Kikitori("default").command(speech)
+
+        one_second = command("one-second", SAMPLE_RATE)
+        two_hours = command("two-hours", _TWO_HOURS_OF_SAMPLES)
+        measure(one_second)  # so that the download is not timed
         with tempfile.TemporaryDirectory() as cache:
-            first = measure(["env", f"KIKITORI_CACHE={cache}", *short])
+            first_run = measure(["env", f"KIKITORI_CACHE={cache}", *one_second])
         return (
-            f"The first run: {first.seconds:.0f} s and {first.peak_megabytes:.0f} MB\n"
-            f"Two hours at the defaults: {measure(long).peak_megabytes:.0f} MB"
+            f"The first run: {first_run.seconds:.0f} s and {first_run.peak_megabytes:.0f} MB\n"
+            f"Two hours at the defaults: {measure(two_hours).peak_megabytes:.0f} MB"
         )
 
     def experiments(self) -> str:
         """A sweep of 25 points beside a single decode, and the demo experiment, each from an empty cache of stages."""
-        config = _CONFIGS / ("sweep.toml" if self.data else "demo-sweep.toml")
-        manifest = read_config(config).cells[0].corpora.test
+        sweep_config = _CONFIGS / ("sweep.toml" if self.data else "demo-sweep.toml")
+        manifest = read_config(sweep_config).cells[0].corpora.test
 
-        def run_twice(config: Path, cores: int) -> list[float]:
+        def time_cold_and_warm(config: Path, cores: int) -> list[float]:
             with tempfile.TemporaryDirectory() as cache:
                 command = [*KIKITORI, "run", config, "--cache", cache, "-o", self.work / config.stem]
                 return [measure(command, cores=cores).seconds for _ in range(2)]
 
         rows = [["one decode s", "sweep s", "in single decodes", "demo, on two cores s", "demo again s"]]
         for _ in range(self.rounds):
-            single, sweep = measure([*KIKITORI, "transcribe", manifest]).seconds, run_twice(config, 1)[0]
-            rows.append(
-                [f"{own:.1f}" for own in (single, sweep, sweep / single, *run_twice(_CONFIGS / "demo.toml", 2))]
-            )
+            single = measure([*KIKITORI, "transcribe", manifest]).seconds
+            sweep, _sweep_again = time_cold_and_warm(sweep_config, cores=1)
+            demo, demo_again = time_cold_and_warm(_CONFIGS / "demo.toml", cores=2)
+            rows.append([f"{figure:.1f}" for figure in (single, sweep, sweep / single, demo, demo_again)])
         return markdown(rows)
 
-    def _sets(self) -> list[SpeechSet]:
+    def _speech_sets(self) -> list[SpeechSet]:
         return [SpeechSet.from_samples(name, clips, self.work) for name, clips in self.clips.items()]
 
-    def _transcripts(self, system: System, speech: SpeechSet) -> list[str]:
-        """The peers are slow, and do not change, so what they heard is kept, here and in the suite of Whisper."""
-        kept = self._kept(system.family, system.setting, speech.name)
-        if isinstance(system, Kikitori) or not kept.exists():
-            write_text(kept, json.dumps(system.transcripts(measure(system.command(speech)).output)))
-        return json.loads(kept.read_text())
+    def _format_cer(self, system: System, speech: SpeechSet) -> str:
+        """Return the CER in percent, and in brackets the CER with each clip's errors capped at its length."""
+        score = kikitori.score(speech.references, self._transcribe(system, speech))
+        errors_and_lengths = score.table("characters")
+        capped_cer = rate(np.minimum(errors_and_lengths, errors_and_lengths[:, 1:]))
+        return f"{100 * score.cer:.1f} [{100 * capped_cer:.1f}]"
 
-    def _kept(self, family: str, setting: str, speech: str) -> Path:
+    def _transcribe(self, system: System, speech: SpeechSet) -> list[str]:
+        """Return a system's transcripts. The peers are slow and do not change, so theirs are saved and reused.
+
+        The suite `whisper` saves those of the clean speech too.
+        """
+        path = self._transcripts_path(system.family, system.setting, speech.name)
+        if isinstance(system, Kikitori) or not path.exists():
+            write_text(path, json.dumps(system.transcripts(measure(system.command(speech)).output)))
+        return json.loads(path.read_text())
+
+    def _transcripts_path(self, family: str, setting: str, speech: str) -> Path:
         return self.work / "transcripts" / f"{family}-{setting}-{speech}.json"
 
     def _save(self, name: str, results: Sequence[Result], plotted: Sequence[Result]) -> None:
-        write_text(
-            self.work / f"beside-{name}.json", json.dumps(list(map(asdict, results)), indent=1, ensure_ascii=False)
-        )
-        plot(plotted, self.work / f"beside-{name}.png")
+        records = [asdict(result) for result in results]
+        write_text(self.work / f"beside-{name}.json", json.dumps(records, indent=1, ensure_ascii=False))
+        plot_results(plotted, self.work / f"beside-{name}.png")
 
 
-SUITES: dict[str, Callable[[Bench], str]] = {
-    suite.__name__: suite for suite in (Bench.whisper, Bench.julius, Bench.conditions, Bench.memory, Bench.experiments)
+SUITES: dict[str, Callable[[Benchmark], str]] = {
+    "whisper": Benchmark.whisper,
+    "julius": Benchmark.julius,
+    "conditions": Benchmark.conditions,
+    "memory": Benchmark.memory,
+    "experiments": Benchmark.experiments,
 }
 
 
-def _joined(clips: Sequence[tuple[str, np.ndarray]]) -> tuple[str, np.ndarray]:
+def _read_clips(manifest: Path) -> list[Clip]:
+    return [(utterance.text, read_audio(utterance.audio, rate=SAMPLE_RATE)) for utterance in read_manifest(manifest)]
+
+
+def _concatenate(clips: Sequence[Clip]) -> Clip:
     return "".join(text for text, _ in clips), np.concatenate([samples for _, samples in clips])
 
 
@@ -194,11 +218,12 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="for the quick systems")
     options = parser.parse_args()
 
-    if not (data := os.environ.get("KIKITORI_DATA")):
+    data = os.environ.get("KIKITORI_DATA")
+    if not data:
         print("KIKITORI_DATA is not set, so this is the demo's synthetic speech: a smoke test, and no benchmark.")
-    bench = Bench(options.work, options.demo, Path(data) if data else None, options.rounds)
+    benchmark = Benchmark(options.work, options.demo, Path(data) if data else None, options.rounds)
     for name in options.suite:
-        print(f"{SUITES[name].__doc__}\n\n{SUITES[name](bench)}\n", flush=True)
+        print(f"{SUITES[name].__doc__}\n\n{SUITES[name](benchmark)}\n", flush=True)
     print(hardware())
 
 

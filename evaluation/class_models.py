@@ -1,4 +1,4 @@
-"""How long clustering takes, and what the ARPA export of a class model loses."""
+"""Measure how long word clustering takes, and what the ARPA export of a class model loses."""
 
 import os
 import sys
@@ -11,7 +11,8 @@ from kikitori.lm.model import LanguageModel
 from measure import measure
 from systems import KIKITORI
 
-_TRAVEL, _GENERAL = ["travel/train.tsv.xz"], [f"general/{n}.txt.xz" for n in ("tatoeba", "wikinews", "wikipedia")]
+_TRAVEL = ["travel/train.tsv.xz"]
+_GENERAL = [f"general/{name}.txt.xz" for name in ("tatoeba", "wikinews", "wikipedia")]
 _MODELS = [
     (_TRAVEL, "--kind multiclass --classes 400"),
     (_TRAVEL, "--kind multiclass --classes 400 --clustering merge"),
@@ -27,14 +28,16 @@ def main(data: Path) -> None:
     for texts, options in _MODELS:
         test = data / ("text/travel/test.tsv.xz" if texts == _TRAVEL else "speech/dev-commonvoice/manifest.tsv")
         with tempfile.TemporaryDirectory() as scratch:
-            model, export = Path(scratch, "lm"), Path(scratch, "export")
-            paths = (data / "text" / name for name in texts)
-            run = measure([*KIKITORI, "lm", "train", *paths, "-o", model, *options.split()])
+            model = Path(scratch, "lm")
+            export = Path(scratch, "export")
+            paths = [data / "text" / name for name in texts]
+            training = measure([*KIKITORI, "lm", "train", *paths, "-o", model, *options.split()])
             measure([*KIKITORI, "lm", "export", model, "-o", export])
-            words = LanguageModel(model).metadata["classes"]["words"]
-            figures = [f"{kikitori.perplexity(folder, test).perplexity:.2f}" for folder in (model, export)]
-        costs = f"{words:,}", f"{run.seconds:.0f}", f"{run.peak_megabytes:.0f}"
-        rows.append([texts[0].partition("/")[0], f"`{options}`", *costs, *figures])
+            word_count = LanguageModel(model).metadata["classes"]["words"]
+            perplexities = [f"{kikitori.perplexity(folder, test).perplexity:.2f}" for folder in (model, export)]
+        corpus = texts[0].partition("/")[0]
+        costs = [f"{training.seconds:.0f}", f"{training.peak_megabytes:.0f}"]
+        rows.append([corpus, f"`{options}`", f"{word_count:,}", *costs, *perplexities])
     print(markdown(rows))
 
 

@@ -1,4 +1,4 @@
-"""What grammars reject, how long learning takes, and how fast they decode beside dictation, on one core."""
+"""Measure what grammars reject, how long learning takes, and how fast they decode beside dictation, on one core."""
 
 import os
 import random
@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -24,7 +25,10 @@ from kikitori.types import Floats
 from measure import measure
 from peers import julius_models
 
-_RATE, _GUIDE = 16000, Path(__file__).parents[1] / "corpora/guide/guide.jsgf"
+_SAMPLE_RATE = 16000
+_GUIDE = Path(__file__).parents[1] / "corpora/guide/guide.jsgf"
+_FRUIT_SENTENCE_COUNT = 3 * 11 * 3  # all that the sample grammar has
+_MAX_TIMED_CLIPS = 100
 # Model-written orders that the grammar does not have.
 _NEAR_MISSES = """
     梨4個をください 桃です すいか2個にしてください ぶどうを見せて リンゴは嫌いです 窓を開けてください おはようございます
@@ -33,87 +37,122 @@ _NEAR_MISSES = """
 """.split()
 
 
-def systems() -> dict[str, dict[str, object]]:
+def system_options() -> dict[str, dict[str, Any]]:
+    """Return the options of `Recognizer` for each system, by its name."""
     ptm = julius_models()
     return {"default": {}, "PTM": {"am": ptm}, "Julius, PTM": {"am": ptm, "decoder": "julius"}}
 
 
-def clips(manifest: Path) -> list[Floats]:
-    return [read_audio(own.audio, rate=_RATE) for own in read_manifest(manifest)]
+def read_clips(manifest: Path) -> list[Floats]:
+    """Read the samples of each recording of a manifest."""
+    return [read_audio(utterance.audio, rate=_SAMPLE_RATE) for utterance in read_manifest(manifest)]
 
 
-def spoken(sentences: Sequence[str], folder: Path) -> list[Floats]:
-    write_text(folder / "sentences.txt", "".join(f"{own}\n" for own in sentences))
+def synthesize_clips(sentences: Sequence[str], folder: Path) -> list[Floats]:
+    """Synthesise the sentences into a folder, and return their samples."""
+    _write_lines(folder / "sentences.txt", sentences)
     synthesize_corpus(folder / "sentences.txt", folder, on_error=raise_error)
-    return clips(folder / "manifest.tsv")
+    return read_clips(folder / "manifest.tsv")
 
 
-def noises(count: int) -> list[Floats]:
+def make_noises(count: int) -> list[Floats]:
+    """Make clips of 3 seconds of random kinds of noise, each with a peak of 0.3 and a faint hiss."""
     rng = np.random.default_rng(1)
-    sounds = (any_noise(3 * _RATE, rng) for _ in range(count))
-    return [(0.3 * own / np.abs(own).max() + rng.normal(0, 1e-4, len(own))).astype("f4") for own in sounds]
+    clips = []
+    for _ in range(count):
+        noise = any_noise(3 * _SAMPLE_RATE, rng)
+        hiss = rng.normal(0, 1e-4, len(noise))
+        clips.append((0.3 * noise / np.abs(noise).max() + hiss).astype(np.float32))
+    return clips
 
 
-def rejection(data: Path, work: Path) -> None:
+def _write_lines(path: Path, lines: Sequence[str]) -> None:
+    write_text(path, "".join(f"{line}\n" for line in lines))
+
+
+def _all_fruit_sentences(grammar: Path) -> list[str]:
+    model = load_grammar(grammar).model
+    rng = random.Random(1)
+    sentences: set[str] = set()
+    while len(sentences) < _FRUIT_SENTENCE_COUNT:
+        sentences.add("".join(word.text for word in model.sample(rng)))
+    return sorted(sentences)
+
+
+def report_rejection(data: Path, work: Path) -> None:
+    """Tabulate the share of clips that each system rejects, for speech inside and outside a grammar, and for noise."""
     kit = data / "julius/grammar-kit"
-    fruit, chance, sentences = kit / "SampleGrammars/fruit", random.Random(1), set[str]()
-    model = load_grammar(fruit).model
-    while len(sentences) < 3 * 11 * 3:  # all that there are
-        sentences.add("".join(word.text for word in model.sample(chance)))
-    inside = spoken(sorted(sentences), work / "fruit")
-    dev = [data / f"speech/{name}/manifest.tsv" for name in ("dev-jsut", "dev-commonvoice")]
-    human = [own for manifest in dev for own in clips(manifest)]
-    write_text(work / "dev-sentences.txt", "".join(f"{own.text}\n" for path in dev for own in read_manifest(path)))
-    sets = {
+    fruit = kit / "SampleGrammars/fruit"
+    in_grammar = synthesize_clips(_all_fruit_sentences(fruit), work / "fruit")
+    noisy = [add_noise(clip, rate=_SAMPLE_RATE, snr=10, seed=[index]) for index, clip in enumerate(in_grammar)]
+    dev_manifests = [data / f"speech/{name}/manifest.tsv" for name in ("dev-jsut", "dev-commonvoice")]
+    human = [clip for manifest in dev_manifests for clip in read_clips(manifest)]
+    dev_sentences = [utterance.text for manifest in dev_manifests for utterance in read_manifest(manifest)]
+    _write_lines(work / "dev-sentences.txt", dev_sentences)
+    cases = {
         "human dev clips": (fruit, human),
-        "synthetic near misses": (fruit, spoken(_NEAR_MISSES, work / "near-misses")),
-        "noises": (fruit, noises(100)),
-        "every sentence of fruit, synthetic": (fruit, inside),
-        "the same at 10 dB": (fruit, [add_noise(own, rate=_RATE, snr=10, seed=[n]) for n, own in enumerate(inside)]),
-        "sample.wav": (fruit, [read_audio(kit / "sample.wav", rate=_RATE)]),
+        "synthetic near misses": (fruit, synthesize_clips(_NEAR_MISSES, work / "near-misses")),
+        "noises": (fruit, make_noises(100)),
+        "every sentence of fruit, synthetic": (fruit, in_grammar),
+        "the same at 10 dB": (fruit, noisy),
+        "sample.wav": (fruit, [read_audio(kit / "sample.wav", rate=_SAMPLE_RATE)]),
         "human dev clips, with a list of their sentences": (work / "dev-sentences.txt", human),
     }
-    print(f"| rejected | clips | {' | '.join(systems())} |")
-    for name, (grammar, sounds) in sets.items():
-        shares = []
-        for options in systems().values():
-            with Recognizer(lm=grammar, **options) as recognizer:  # type: ignore[arg-type]
-                shares.append(np.mean([not recognizer.transcribe(own, rate=_RATE).matched for own in sounds]))
-        print(f"| {name} | {len(sounds)} | {' | '.join(f'{own:.1%}' for own in shares)} |", flush=True)
+    print(f"| rejected | clips | {' | '.join(system_options())} |")
+    for name, (grammar, clips) in cases.items():
+        cells = []
+        for options in system_options().values():
+            with Recognizer(lm=grammar, **options) as recognizer:
+                is_rejected = [not recognizer.transcribe(clip, rate=_SAMPLE_RATE).matched for clip in clips]
+            cells.append(f"{np.mean(is_rejected):.1%}")
+        print(f"| {name} | {len(clips)} | {' | '.join(cells)} |", flush=True)
 
 
-def learning(work: Path) -> None:
+def report_learning(work: Path) -> None:
+    """Time `grammar learn`, and compare the perplexity of the learned grammar with that of its ARPA export."""
     texts = [work / "seen.txt", work / "train.txt"]
     for method in ("rules", "class-pairs"):
         command = [sys.executable, "-m", "kikitori", "grammar", "learn", _GUIDE, *texts, "--method", method]
-        print(f"learning 1,000 sentences by {method}: {measure([*command, '-o', work / 'learned']).seconds:.1f} s")
+        run = measure([*command, "-o", work / "learned"])
+        print(f"learning 1,000 sentences by {method}: {run.seconds:.1f} s")
     export_grammar(work / "learned", work / "exported")
-    model, lines = load_grammar(work / "learned").model, (work / "test.txt").read_text().split()
-    write_text(
-        work / "known.txt", "".join(f"{own}\n" for own in lines if model.parser.knows(model.parser.words_of(own)))
-    )
-    mix, export = (perplexity(work / name, work / "known.txt") for name in ("learned", "exported"))
+    parser = load_grammar(work / "learned").model.parser
+    sentences = (work / "test.txt").read_text().split()
+    _write_lines(work / "known.txt", [sentence for sentence in sentences if parser.knows(parser.words_of(sentence))])
+    mix = perplexity(work / "learned", work / "known.txt")
+    export = perplexity(work / "exported", work / "known.txt")
     print(f"perplexity of the mix {mix.perplexity:.1f}, and of its ARPA export {export.perplexity:.1f}")
 
 
-def speed(data: Path, work: Path) -> None:
-    sets = {"the task": work / "speech/manifest.tsv", "dev-commonvoice": data / "speech/dev-commonvoice/manifest.tsv"}
-    for speech, sounds in ((name, clips(path)[:100]) for name, path in sets.items()):
-        for name, options in systems().items():
-            recognizers = [Recognizer(lm=lm, **options) for lm in (work / "learned", None)]  # type: ignore[arg-type]
-            seconds = [0.0, 0.0]
-            for own in sounds:
-                for number, recognizer in enumerate(recognizers):
-                    start = time.perf_counter()
-                    recognizer.transcribe(own, rate=_RATE)
-                    seconds[number] += time.perf_counter() - start
-            print(f"{speech}, {name}: the learned grammar takes {seconds[0] / seconds[1]:.2f} of dictation's time")
+def report_speed(data: Path, work: Path) -> None:
+    """Print the decoding time with the grammar that `report_learning` made, relative to that of dictation."""
+    manifests = {
+        "the task": work / "speech/manifest.tsv",
+        "dev-commonvoice": data / "speech/dev-commonvoice/manifest.tsv",
+    }
+    for speech, manifest in manifests.items():
+        clips = read_clips(manifest)[:_MAX_TIMED_CLIPS]
+        for name, options in system_options().items():
+            with_grammar = Recognizer(lm=work / "learned", **options)
+            dictation = Recognizer(**options)
+            grammar_seconds = dictation_seconds = 0.0
+            for clip in clips:
+                grammar_seconds += _time_transcription(with_grammar, clip)
+                dictation_seconds += _time_transcription(dictation, clip)
+            ratio = grammar_seconds / dictation_seconds
+            print(f"{speech}, {name}: the learned grammar takes {ratio:.2f} of dictation's time")
+
+
+def _time_transcription(recognizer: Recognizer, clip: Floats) -> float:
+    start = time.perf_counter()
+    recognizer.transcribe(clip, rate=_SAMPLE_RATE)
+    return time.perf_counter() - start
 
 
 def main(data: Path, work: Path) -> None:
-    learning(work)
-    speed(data, work)
-    rejection(data, work)
+    report_learning(work)
+    report_speed(data, work)
+    report_rejection(data, work)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Live recognition: its accuracy beside files, its delay beside Julius, its memory, and what it makes of noise."""
+"""Measure live recognition: its accuracy beside files, its latency beside Julius, its memory, and false alarms."""
 
 import json
 import os
@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,136 +24,202 @@ from kikitori.text.manifest import read_manifest
 from kikitori.types import Floats
 from kikitori.vad.endpoints import DEFAULT_PAUSE, STEP, Endpointer
 from peers import julius_command
-from systems import KIKITORI, RATE
+from systems import KIKITORI, SAMPLE_RATE
 
-_SETS, _BLOCK = ("dev-jsut", "dev-commonvoice"), round(STEP * RATE)
-_PACED_SECONDS, _WARMING_SECONDS = 180, 15
+_DEV_SETS = ("dev-jsut", "dev-commonvoice")
+_BLOCK_SAMPLES = round(STEP * SAMPLE_RATE)
+_BYTES_PER_SAMPLE = 2
+_PACED_SECONDS = 180
+_WARM_UP_SECONDS = 15
+_CHECKPOINT_MINUTES = (10, 30, 60, 120)
 _LISTEN = [*KIKITORI, "listen", "-"]
 
-
-def clips_of(data: Path, name: str) -> tuple[str, list[Floats]]:
-    rows = read_manifest(data / "speech" / name / "manifest.tsv")
-    return "".join(own.text for own in rows), [read_audio(own.audio, rate=RATE) for own in rows]
+TimedOutput: TypeAlias = list[tuple[float, str]]
+"""The pieces of a process's output, each with the time at which it came, in seconds from the start of the audio."""
 
 
-def as_pcm(samples: Floats, order: str = "<") -> bytes:
-    return np.rint(samples * 32768).clip(-32768, 32767).astype(f"{order}i2").tobytes()
+def read_dev_set(data: Path, name: str) -> tuple[str, list[Floats]]:
+    """Return a set's transcripts as one text, and the samples of each clip."""
+    utterances = read_manifest(data / "speech" / name / "manifest.tsv")
+    reference = "".join(utterance.text for utterance in utterances)
+    return reference, [read_audio(utterance.audio, rate=SAMPLE_RATE) for utterance in utterances]
 
 
-def finals(options: Sequence[str], samples: Floats) -> list[str]:
-    output = subprocess.run([*_LISTEN, "--no-partials", *options], input=as_pcm(samples), stdout=-1, check=True).stdout
-    return [json.loads(line)["text"] for line in output.splitlines()]
+def to_pcm(samples: Floats, byte_order: str = "<") -> bytes:
+    """Convert samples between -1 and 1 to 16-bit PCM."""
+    return np.rint(samples * 32768).clip(-32768, 32767).astype(f"{byte_order}i2").tobytes()
 
 
-def accuracy(data: Path) -> None:
-    """Both are scored as one text, so that a word may move from the end of one clip to the next."""
+def final_results(options: Sequence[str], samples: Floats) -> list[str]:
+    """Pipe the samples through `kikitori listen`, and return the text of each utterance."""
+    command = [*_LISTEN, "--no-partials", *options]
+    process = subprocess.run(command, input=to_pcm(samples), stdout=subprocess.PIPE, check=True)
+    return [json.loads(line)["text"] for line in process.stdout.splitlines()]
+
+
+def report_accuracy(data: Path) -> None:
+    """Print the CER of clips as files, and of the same clips as one stream.
+
+    Both are scored as one text, so that a word may move from the end of one clip to the next.
+    """
     for am in ("default", "gmm"):
         recognizer = Recognizer(am=am)
-        for name in _SETS:
-            said, clips = clips_of(data, name)
-            apart = "".join(recognizer.transcribe(own, rate=RATE).text for own in clips)
-            streamed = finals(["--am", am], np.concatenate(clips))
-            rates = (score(said, own).cer for own in (apart, "".join(streamed)))
-            print("{}, {}: files {:.1%}, streamed {:.1%}".format(am, name, *rates), f"in {len(streamed)} utterances")
+        for name in _DEV_SETS:
+            reference, clips = read_dev_set(data, name)
+            from_files = "".join(recognizer.transcribe(clip, rate=SAMPLE_RATE).text for clip in clips)
+            streamed = final_results(["--am", am], np.concatenate(clips))
+            file_cer = score(reference, from_files).cer
+            stream_cer = score(reference, "".join(streamed)).cer
+            print(f"{am}, {name}: files {file_cer:.1%}, streamed {stream_cer:.1%} in {len(streamed)} utterances")
 
 
-def paced(command: Sequence[str], pcm: bytes, core: int) -> list[tuple[float, str]]:
-    """All that it prints, timed on the clock of the audio, which is written at the pace of speech."""
+def run_in_real_time(command: Sequence[str], pcm: bytes, core: int) -> TimedOutput:
+    """Run a command on one core, feed it audio at the pace of speech, and return all that it prints."""
     screen, terminal = pty.openpty()  # to a pipe Julius holds its output back
-    heard: list[tuple[float, str]] = []
+    output: TimedOutput = []
+    start = time.monotonic() + _WARM_UP_SECONDS
 
     def read() -> None:
         with suppress(OSError):
             while data := os.read(screen, 1 << 16):
-                heard.append((time.monotonic() - start, data.decode(errors="ignore")))
+                output.append((time.monotonic() - start, data.decode(errors="ignore")))
 
-    pinned, start = ["taskset", "-c", str(core), *command], time.monotonic() + _WARMING_SECONDS
-    with subprocess.Popen(pinned, stdin=-1, stdout=terminal, stderr=subprocess.DEVNULL, bufsize=0) as process:
+    pinned = ["taskset", "-c", str(core), *command]
+    reader = threading.Thread(target=read)
+    block_bytes = _BYTES_PER_SAMPLE * _BLOCK_SAMPLES
+    with subprocess.Popen(
+        pinned, stdin=subprocess.PIPE, stdout=terminal, stderr=subprocess.DEVNULL, bufsize=0
+    ) as process:
+        assert process.stdin
         os.close(terminal)
-        (reader := threading.Thread(target=read)).start()
-        for number, first in enumerate(range(0, len(pcm), 2 * _BLOCK), 1):
+        reader.start()
+        for number, offset in enumerate(range(0, len(pcm), block_bytes), 1):
             time.sleep(max(start + number * STEP - time.monotonic(), 0))
-            assert process.stdin
-            process.stdin.write(pcm[first : first + 2 * _BLOCK])
+            process.stdin.write(pcm[offset : offset + block_bytes])
     reader.join()
-    return heard
+    return output
 
 
-def delay(data: Path) -> None:
-    """Each has a core to itself. Each delay counts from that system's own detection of the end."""
+def report_delay(data: Path) -> None:
+    """Print the latency of final results and the gaps between partial ones, for kikitori and for Julius.
+
+    Each has a core to itself. Each latency counts from that system's own detection of the endpoint.
+    """
     julius = [*julius_command(find_julius(), julius_lm(data)), *"-input stdin -cutsilence -realtime -progout".split()]
-    for name in _SETS:
-        samples = np.concatenate(clips_of(data, name)[1])[: _PACED_SECONDS * RATE]
-        endpointer = Endpointer(RATE, DEFAULT_PAUSE)
-        blocks = enumerate(np.split(samples, len(samples) // _BLOCK), 1)
-        ends = np.array([number * STEP for number, own in blocks if list(endpointer.feed(own))])
+    for name in _DEV_SETS:
+        _, clips = read_dev_set(data, name)
+        samples = np.concatenate(clips)[: _PACED_SECONDS * SAMPLE_RATE]
+        our_endpoints = _endpoint_times(samples)
         with ThreadPoolExecutor() as pool:
-            jobs = ([*_LISTEN, "--json"], as_pcm(samples), 0), (julius, as_pcm(samples, ">"), 1)
-            ours, theirs = pool.map(lambda own: paced(*own), jobs)
-
-        def times(output: list[tuple[float, str]], pattern: str) -> Floats:
-            return np.array([at for at, text in output for _ in re.findall(pattern, text)])
-
-        # Julius says that it has detected an end by closing its first pass.
-        systems = {
-            "kikitori": [ends, times(ours, '"final": true'), times(ours, '"final": false')],
-            "Julius": [times(theirs, own) for own in ("pass1_best_wordseq", "sentence1:", "\rpass1_best:")],
-        }
-        for system, (detected, final, partial) in systems.items():
-            lags = _since(detected, final[final < _PACED_SECONDS])
-            gaps = np.diff(partial)[np.diff(np.searchsorted(final, partial)) == 0]
-            figures = (f"{np.median(own):.2f} s (90%: {np.quantile(own, 0.9):.2f})" for own in (lags, gaps))
-            report = "after the detected end {}, between partials {}".format(*figures)
-            print(f"{name}, {system}: {len(final)} results, {report}, of which {np.mean(gaps > 1):.1%} over 1 s")
-
-
-def _since(marks: Floats, moments: Floats) -> Floats:
-    """For each mark, the time to the next moment, if that comes before the next mark."""
-    following = np.append(moments, np.inf)[np.searchsorted(moments, marks)]
-    return (following - marks)[following < np.append(marks[1:], 1e9)]
+            our_job = pool.submit(run_in_real_time, [*_LISTEN, "--json"], to_pcm(samples), core=0)
+            julius_job = pool.submit(run_in_real_time, julius, to_pcm(samples, ">"), core=1)
+        our_output = our_job.result()
+        julius_output = julius_job.result()
+        _print_delays(
+            f"{name}, kikitori",
+            endpoints=our_endpoints,
+            finals=_times_of('"final": true', our_output),
+            partials=_times_of('"final": false', our_output),
+        )
+        _print_delays(
+            f"{name}, Julius",
+            endpoints=_times_of("pass1_best_wordseq", julius_output),  # an endpoint closes its first pass
+            finals=_times_of("sentence1:", julius_output),
+            partials=_times_of("\rpass1_best:", julius_output),
+        )
 
 
-def memory(data: Path) -> None:
-    pcm, minute = as_pcm(np.concatenate([own for name in _SETS for own in clips_of(data, name)[1]])), 120 * RATE
+def _endpoint_times(samples: Floats) -> Floats:
+    endpointer = Endpointer(SAMPLE_RATE, DEFAULT_PAUSE)
+    blocks = np.split(samples, len(samples) // _BLOCK_SAMPLES)
+    return np.array([number * STEP for number, block in enumerate(blocks, 1) if list(endpointer.feed(block))])
+
+
+def _times_of(pattern: str, output: TimedOutput) -> Floats:
+    return np.array([seconds for seconds, text in output for _ in re.findall(pattern, text)])
+
+
+def _print_delays(title: str, *, endpoints: Floats, finals: Floats, partials: Floats) -> None:
+    latencies = _latencies(endpoints, finals[finals < _PACED_SECONDS])
+    in_same_utterance = np.diff(np.searchsorted(finals, partials)) == 0
+    gaps = np.diff(partials)[in_same_utterance]
+    print(
+        f"{title}: {len(finals)} results, after the detected end {_format_quantiles(latencies)}, "
+        f"between partials {_format_quantiles(gaps)}, of which {np.mean(gaps > 1):.1%} over 1 s"
+    )
+
+
+def _format_quantiles(seconds: Floats) -> str:
+    return f"{np.median(seconds):.2f} s (90%: {np.quantile(seconds, 0.9):.2f})"
+
+
+def _latencies(endpoints: Floats, finals: Floats) -> Floats:
+    """Return the time from each endpoint to the next final result, if that comes before the next endpoint."""
+    next_finals = np.append(finals, np.inf)[np.searchsorted(finals, endpoints)]
+    next_endpoints = np.append(endpoints[1:], np.inf)
+    return (next_finals - endpoints)[next_finals < next_endpoints]
+
+
+def report_memory(data: Path) -> None:
+    """Print the peak memory of `kikitori listen` as it is fed two hours of the dev sets, over and over."""
+    pcm = to_pcm(np.concatenate([clip for name in _DEV_SETS for clip in read_dev_set(data, name)[1]]))
+    minute_bytes = 60 * SAMPLE_RATE * _BYTES_PER_SAMPLE
+    whole_minutes = len(pcm) // minute_bytes
     for options in (["--no-partials"], ["--preset", "fast"]):
+        peaks = []
         with subprocess.Popen([*_LISTEN, *options], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
-            sizes = []
-            for number in range(120):
-                assert process.stdin
-                process.stdin.write(pcm[number * minute % (len(pcm) // minute * minute) :][:minute])
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                sizes.append(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) >> 10)
-        print(*options, "peak MB after 10, 30, 60 and 120 minutes:", *(sizes[n - 1] for n in (10, 30, 60, 120)))
+            assert process.stdin
+            for minute in range(max(_CHECKPOINT_MINUTES)):
+                offset = (minute % whole_minutes) * minute_bytes
+                process.stdin.write(pcm[offset : offset + minute_bytes])
+                peaks.append(_peak_megabytes(process.pid))
+        checkpoints = [peaks[minutes - 1] for minutes in _CHECKPOINT_MINUTES]
+        print(*options, "peak MB after 10, 30, 60 and 120 minutes:", *checkpoints)
 
 
-def _noises() -> Iterator[Floats]:
-    """A minute of each kind. They are synthetic."""
-    rng, clock = np.random.default_rng(0), np.arange(60 * RATE) / RATE
+def _peak_megabytes(pid: int) -> int:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) // 1024
+
+
+def _make_noises() -> Iterator[Floats]:
+    """Yield a minute each of ten kinds of synthetic noise."""
+    rng = np.random.default_rng(0)
+    times = np.arange(60 * SAMPLE_RATE) / SAMPLE_RATE
 
     def coloured(slope: float) -> Floats:
-        spectrum = np.fft.rfft(rng.normal(size=len(clock)))
-        own = np.fft.irfft(spectrum / (np.fft.rfftfreq(len(clock), 1 / RATE) + 20) ** slope)
-        return own / own.std()
+        """Return noise of unit variance. A slope of 0 is white, 0.5 pink and 1 brown."""
+        spectrum = np.fft.rfft(rng.normal(size=len(times)))
+        frequencies = np.fft.rfftfreq(len(times), 1 / SAMPLE_RATE)
+        noise = np.fft.irfft(spectrum / (frequencies + 20) ** slope)
+        return noise / noise.std()
 
     def steps(seconds: float, levels: Iterable[float]) -> Floats:
-        return rng.choice(list(levels), round(60 / seconds)).repeat(round(seconds * RATE))
+        """Return a signal that takes one of the levels at random, every so many seconds."""
+        return rng.choice(list(levels), round(60 / seconds)).repeat(round(seconds * SAMPLE_RATE))
 
-    yield from (0.003 * coloured(0), 0.1 * coloured(0), 0.03 * coloured(0.5), 0.05 * coloured(1))
-    yield 0.003 * coloured(0.5) + sum(0.05 / n * np.sin(2 * np.pi * 50 * n * clock) for n in range(1, 12))
-    yield 0.03 * coloured(0.5) * (1.1 + np.sin(clock))
-    yield 0.003 * coloured(0.5) * steps(0.5, (1, 1, 1, 20))
-    yield 0.002 * coloured(0.5) + 0.2 * coloured(0.3) * steps(0.25, (0, 0, 1)) * np.exp(-60 * (clock % 0.25))
-    yield 0.002 * coloured(0) + 0.1 * np.sin(2 * np.pi * clock * steps(0.4, (0, 0, 440, 880, 2000)))
-    yield 0.02 * coloured(0.5) * steps(3, (0, 1))
+    mains_hum = sum(0.05 / harmonic * np.sin(2 * np.pi * 50 * harmonic * times) for harmonic in range(1, 12))
+    decay = np.exp(-60 * (times % 0.25))
+    yield 0.003 * coloured(0)
+    yield 0.1 * coloured(0)
+    yield 0.03 * coloured(0.5)
+    yield 0.05 * coloured(1)
+    yield 0.003 * coloured(0.5) + mains_hum
+    yield 0.03 * coloured(0.5) * (1.1 + np.sin(times))  # swells
+    yield 0.003 * coloured(0.5) * steps(0.5, (1, 1, 1, 20))  # bursts
+    yield 0.002 * coloured(0.5) + 0.2 * coloured(0.3) * steps(0.25, (0, 0, 1)) * decay  # knocks
+    yield 0.002 * coloured(0) + 0.1 * np.sin(2 * np.pi * times * steps(0.4, (0, 0, 440, 880, 2000)))  # beeps
+    yield 0.02 * coloured(0.5) * steps(3, (0, 1))  # noise between digital silences
 
 
-def noise(data: Path) -> None:
-    samples = np.concatenate(list(_noises()))
+def report_noise(data: Path) -> None:
+    """Print whatever is recognised in ten minutes of noise."""
+    samples = np.concatenate(list(_make_noises()))
     for am in ("default", "gmm"):
-        print(f"{am}: ten minutes of noise gave", finals(["--am", am], samples))
+        print(f"{am}: ten minutes of noise gave", final_results(["--am", am], samples))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, noise, delay, memory)}
-    for chosen in sys.argv[2:] or parts:
-        parts[chosen](Path(sys.argv[1]))
+    reports = {"accuracy": report_accuracy, "noise": report_noise, "delay": report_delay, "memory": report_memory}
+    for chosen in sys.argv[2:] or reports:
+        reports[chosen](Path(sys.argv[1]))

@@ -1,4 +1,4 @@
-"""The time and memory that `lm train` takes on all the general text under KIKITORI_DATA."""
+"""Measure the time and memory that `lm train` takes on all the general text under KIKITORI_DATA."""
 
 import os
 import sys
@@ -18,10 +18,10 @@ def main() -> None:
         texts = sorted(Path(data, "text/general").glob("*.txt.xz"))
         run = measure([*KIKITORI, "lm", "train", *texts, "-o", folder], cores=_CORES)
         metadata = tomllib.loads(Path(folder, "model.toml").read_text())
-    words, ngrams = sum(text["words"] for text in metadata["texts"]), sum(metadata["ngrams"])
-    print(
-        f"{words:,} words, {ngrams:,} n-grams: {run.seconds:.0f} s on {_CORES} cores, peak {run.peak_megabytes:.0f} MB"
-    )
+    words = sum(text["words"] for text in metadata["texts"])
+    ngrams = sum(metadata["ngrams"])
+    cost = f"{run.seconds:.0f} s on {_CORES} cores, peak {run.peak_megabytes:.0f} MB"
+    print(f"{words:,} words, {ngrams:,} n-grams: {cost}")
 
 
 if __name__ == "__main__":

@@ -17,13 +17,18 @@ from kikitori.text.tables import format_row
 _CARRIERS = Path(__file__).parents[1] / "corpora/names/carriers.txt"
 
 
-def spoken(carrier: str, text: str, sound: str) -> str:
-    """The spelling gives the better accent, but only where Open JTalk reads it rightly."""
+def synthesis_text(carrier: str, spelling: str, kana: str) -> str:
+    """Put a name into a carrier sentence for the synthesiser.
+
+    The spelling gives the better accent, so the kana are used only where Open JTalk would misread it.
+    """
     with contextlib.redirect_stdout(sys.stderr):
         import pyopenjtalk
 
-    spelt, in_kana = (carrier.format(stop=own) for own in (text, sound))
-    return spelt if str(pyopenjtalk.g2p(spelt)).lower() == str(pyopenjtalk.g2p(in_kana)).lower() else in_kana
+    with_spelling = carrier.format(stop=spelling)
+    with_kana = carrier.format(stop=kana)
+    is_read_rightly = str(pyopenjtalk.g2p(with_spelling)).lower() == str(pyopenjtalk.g2p(with_kana)).lower()
+    return with_spelling if is_read_rightly else with_kana
 
 
 def main() -> None:
@@ -32,16 +37,17 @@ def main() -> None:
     parser.add_argument("abbreviations", type=Path)
     parser.add_argument("output", type=Path)
     arguments = parser.parse_args()
-    shorts = read_names(arguments.abbreviations)
+    abbreviations = read_names(arguments.abbreviations)
     listed = read_names(arguments.names, on_error=lambda error: None)
     # A name with a note in brackets has no one full form.
     plain = [name for name in listed if name.kana and name.text == normalize(name.full)]
-    chosen = [*shorts, *random.Random(0).sample(plain, len(shorts))]
+    chosen = [*abbreviations, *random.Random(0).sample(plain, len(abbreviations))]
+    carriers = cycle(filter(None, read_lines(_CARRIERS)))
     rows = [["id", "text", "reading", "names"]]
-    for number, (name, carrier) in enumerate(zip(chosen, cycle(filter(None, read_lines(_CARRIERS)))), 1):
-        sound = expand([name], None)[name.full].full[0].sound
+    for number, (name, carrier) in enumerate(zip(chosen, carriers, strict=False), 1):
+        kana = expand([name], None)[name.full].full[0].sound
         mention = f"{name.text}={name.full}" if name.is_short else name.full
-        rows.append([f"{number:03}", carrier.format(stop=name.text), spoken(carrier, name.text, sound), mention])
+        rows.append([f"{number:03}", carrier.format(stop=name.text), synthesis_text(carrier, name.text, kana), mention])
     write_text(arguments.output, "".join(map(format_row, rows)))
 
 

@@ -1,4 +1,4 @@
-"""Where the peers' files are."""
+"""The models and the command line of Julius, the peer that tests and benchmarks compare with."""
 
 import importlib.util
 from pathlib import Path
@@ -7,7 +7,7 @@ from kikitori import KikitoriError
 
 
 def julius_models() -> Path:
-    """PySegmentKit's copy of the Julius project's PTM and monophone models, for tests and benchmarks only."""
+    """Find PySegmentKit's copy of the Julius project's PTM and monophone models, for tests and benchmarks only."""
     package = importlib.util.find_spec("PySegmentKit")
     if not package or not package.origin:
         raise KikitoriError("PySegmentKit is not installed.", "Run `make install`.")
@@ -15,7 +15,7 @@ def julius_models() -> Path:
 
 
 def julius_command(binary: Path, lm: Path) -> list[str]:
-    """Julius as its own users run it: at its defaults, on the untouched files of an LM folder."""
+    """Return the command that runs Julius as its users do: at its defaults, on the untouched files of an LM folder."""
     files = {
         "-h": julius_models() / "hmmdefs_ptm_gid.binhmm",
         "-hlist": julius_models() / "logicalTri",

@@ -1,4 +1,4 @@
-"""What F0 and detection cost beside a plain decode with the default models, on one core."""
+"""Measure what F0 tracking and boundary detection cost beside a plain decode with the default models, on one core."""
 
 import os
 import sys
@@ -24,6 +24,7 @@ _DETECTORS = ("combined", "network", "hmm")
 
 @contextmanager
 def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    """Add the processor time of the block to `seconds[name]`."""
     start = time.process_time()
     yield
     seconds[name] = seconds.get(name, 0) + time.process_time() - start
@@ -35,7 +36,8 @@ def main(data: Path) -> None:
     decoder = NativeDecoder(am, BiasedLm(LanguageModel()), settings)
     print(f"| speech | decode, real-time factor | F0 | {' | '.join(f'F0 and {name}' for name in _DETECTORS)} |")
     for name in ("dev-jsut", "dev-commonvoice"):
-        seconds, duration = dict[str, float](), 0.0
+        seconds: dict[str, float] = {}
+        duration = 0.0
         for utterance in read_manifest(data / "speech" / name / "manifest.tsv"):
             samples = read_audio(utterance.audio, rate=am.sample_rate)
             duration += len(samples) / am.sample_rate
@@ -47,7 +49,8 @@ def main(data: Path) -> None:
             for detector in _DETECTORS:
                 with timed(seconds, detector):
                     find_candidates(detector, words, pitch, am, scores)
-        shares = (f"{(seconds['F0'] + seconds.get(own, 0)) / seconds['decode']:.1%}" for own in ("", *_DETECTORS))
+        costs = [seconds["F0"], *(seconds["F0"] + seconds[detector] for detector in _DETECTORS)]
+        shares = (f"{cost / seconds['decode']:.1%}" for cost in costs)
         print(f"| {name} | {seconds['decode'] / duration:.3f} | {' | '.join(shares)} |")
 
 

@@ -15,10 +15,10 @@ def main(data: Path, folder: Path) -> None:
         for name in ("train-commonvoice", "dev-jsut", "dev-commonvoice")
     )
     named = [clip for clip in train if clip.speaker]  # a clip with no speaker's id may be anyone's
-    [(most_heard, _)] = Counter(clip.speaker for clip in named).most_common(1)
+    [(top_speaker, _)] = Counter(clip.speaker for clip in named).most_common(1)
     shutil.copytree(julius_models(), folder / "ptm", dirs_exist_ok=True)
-    write_manifest(folder / "one-speaker/manifest.tsv", (clip for clip in named if clip.speaker == most_heard))
-    write_manifest(folder / "other-speakers/manifest.tsv", (clip for clip in named if clip.speaker != most_heard))
+    write_manifest(folder / "one-speaker/manifest.tsv", (clip for clip in named if clip.speaker == top_speaker))
+    write_manifest(folder / "other-speakers/manifest.tsv", (clip for clip in named if clip.speaker != top_speaker))
     write_manifest(folder / "both-dev/manifest.tsv", jsut + commonvoice)
 
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import soundfile
@@ -16,13 +16,16 @@ from kikitori.storage.files import write_text
 from kikitori.text.tables import format_row
 from peers import julius_command
 
-RATE = 16000
+SAMPLE_RATE = 16000
 KIKITORI = [sys.executable, "-m", "kikitori"]
+
+Clip: TypeAlias = tuple[str, np.ndarray]
+"""A reference transcript and its samples, at `SAMPLE_RATE`."""
 
 
 @dataclass(frozen=True, slots=True)
 class SpeechSet:
-    """Recordings as 16 kHz WAV, which is all that Julius reads. Converting them is not timed."""
+    """A set of recordings as 16 kHz WAV, which is all that Julius reads. Converting them is not timed."""
 
     name: str
     folder: Path
@@ -30,36 +33,47 @@ class SpeechSet:
     seconds: float
 
     @classmethod
-    def from_samples(cls, name: str, clips: Sequence[tuple[str, np.ndarray]], work: Path) -> "SpeechSet":
+    def from_samples(cls, name: str, clips: Sequence[Clip], work: Path) -> "SpeechSet":
+        """Write the clips into a folder under `work`, with a manifest for kikitori and a file list for the peers."""
         folder = (work / name).resolve()
         paths = [folder / f"{number}.wav" for number in range(len(clips))]
         write_text(folder / "manifest.tsv", "".join(map(format_row, [("id", "audio"), *enumerate(paths)])))
         write_text(folder / "files.txt", "".join(f"{path}\n" for path in paths))
         for path, (_, samples) in zip(paths, clips, strict=True):
-            soundfile.write(path, samples.clip(-1, 1), RATE, "PCM_16")
-        return cls(name, folder, [text for text, _ in clips], sum(len(samples) for _, samples in clips) / RATE)
+            soundfile.write(path, samples.clip(-1, 1), SAMPLE_RATE, "PCM_16")
+        references = [text for text, _ in clips]
+        seconds = sum(len(samples) for _, samples in clips) / SAMPLE_RATE
+        return cls(name, folder, references, seconds)
 
 
 class System(Protocol):
-    @property
-    def family(self) -> str: ...
+    """A recogniser at one setting, run as a command."""
 
     @property
-    def setting(self) -> str: ...
+    def family(self) -> str:
+        """The name of the recogniser."""
 
-    def command(self, speech: SpeechSet) -> list[str]: ...
+    @property
+    def setting(self) -> str:
+        """The name of its preset, model size or options."""
 
-    def transcripts(self, output: str) -> list[str]: ...
+    def command(self, speech: SpeechSet) -> list[str]:
+        """Return the command that transcribes a set."""
+
+    def transcripts(self, output: str) -> list[str]:
+        """Parse the command's output into a transcript for each recording."""
 
 
 @dataclass(frozen=True, slots=True)
 class Kikitori:
+    """The `kikitori transcribe` command, with `setting` as its preset."""
+
     setting: str
-    models: Sequence[str] = ()
+    model_options: Sequence[str] = ()
     family: str = "kikitori"
 
     def command(self, speech: SpeechSet) -> list[str]:
-        options = [*self.models, "--preset", self.setting, "--jobs", "1", "--format", "txt"]
+        options = [*self.model_options, "--preset", self.setting, "--jobs", "1", "--format", "txt"]
         return [*KIKITORI, "transcribe", str(speech.folder / "manifest.tsv"), *options]
 
     def transcripts(self, output: str) -> list[str]:
@@ -68,6 +82,8 @@ class Kikitori:
 
 @dataclass(frozen=True, slots=True)
 class FasterWhisper:
+    """The faster-whisper peer, with `setting` as the size of its model."""
+
     work: Path
     setting: str
     family: str = "faster-whisper"
@@ -82,6 +98,8 @@ class FasterWhisper:
 
 @dataclass(frozen=True, slots=True)
 class Julius:
+    """The Julius peer, with its PTM model. `setting` names the extra `options`."""
+
     lm: Path
     setting: str
     options: Sequence[str] = ()
@@ -91,8 +109,9 @@ class Julius:
         return [*julius_command(find_julius(), self.lm), "-filelist", str(speech.folder / "files.txt"), *self.options]
 
     def transcripts(self, output: str) -> list[str]:
-        """Where the second pass fails, Julius is credited with its first."""
-        results = (
-            re.findall(r"^(?:pass1_best|sentence1):(.*)", part, re.M) for part in output.split("input speechfile")[1:]
-        )
-        return [found[-1] if found else "" for found in results]
+        """Parse Julius's output. Where the second pass fails, it is credited with its first."""
+        transcripts = []
+        for section in output.split("input speechfile")[1:]:
+            passes = re.findall(r"^(?:pass1_best|sentence1):(.*)", section, re.M)
+            transcripts.append(passes[-1] if passes else "")
+        return transcripts

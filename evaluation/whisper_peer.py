@@ -1,4 +1,4 @@
-"""faster-whisper as a command: int8, greedy, one thread. It prints a line for each file in a list."""
+"""Run faster-whisper as a command: int8, greedy, one thread. It prints a line for each file in a list."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def convert(size: str, folder: Path) -> Path:
-    """OpenAI's weights in CTranslate2's format, made once."""
+    """Convert OpenAI's weights to CTranslate2's format, unless the folder has them already, and return the folder."""
     if not (folder / "tokenizer.json").exists():
         os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
         from ctranslate2.converters import TransformersConverter
@@ -17,7 +17,7 @@ def convert(size: str, folder: Path) -> Path:
 
 
 def transcribe(model_folder: str, file_list: str) -> None:
-    """A line of the list may have hotwords after a tab."""
+    """Print the transcript of each file in a list. A line of the list may have hotwords after a tab."""
     # CTranslate2 imports these for its converters if it finds them, which costs seconds that its users do not pay.
     sys.modules.update(dict.fromkeys(["torch", "transformers"]))  # type: ignore[arg-type]
     import soundfile

@@ -13,87 +13,110 @@ from kikitori.text.token import Token
 from kikitori.types import Floats, Ints
 
 Labelled = Sequence[tuple[list[Phrase], MarkedText]]
-_BOUNDARY_PENALTY, _ACCENT_PENALTY = 1.0, 1.0
+"""Sentences, each with its accent phrases and with its words marked by their boundaries."""
+_BOUNDARY_L2_PENALTY = 1.0
+_ACCENT_L2_PENALTY = 1.0
 
 
 def train_wording(labelled: Labelled) -> WordingModel:
-    rows = _counts(np.concatenate([joint_features(text.words)[1:] for _, text in labelled]))
-    answers = np.concatenate([text.boundaries[1:] for _, text in labelled])
+    """Fit a logistic regression for whether an accent phrase begins at each word but the first."""
+    matrix = _count_matrix(np.concatenate([joint_features(text.words)[1:] for _, text in labelled]))
+    targets = np.concatenate([text.boundaries[1:] for _, text in labelled])
 
-    def loss(weights: Floats) -> tuple[float, Floats]:
-        scores = rows @ weights
-        value = np.sum(np.logaddexp(0, scores) - answers * scores) + _BOUNDARY_PENALTY * weights @ weights
-        return float(value), rows.T @ (1 / (1 + np.exp(-scores)) - answers) + 2 * _BOUNDARY_PENALTY * weights
+    def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
+        logits = matrix @ weights
+        loss = np.sum(np.logaddexp(0, logits) - targets * logits) + _BOUNDARY_L2_PENALTY * weights @ weights
+        errors = 1 / (1 + np.exp(-logits)) - targets
+        return float(loss), matrix.T @ errors + 2 * _BOUNDARY_L2_PENALTY * weights
 
-    return WordingModel(minimize(loss, np.zeros(TABLE_SIZE), jac=True, method="L-BFGS-B").x)
+    return WordingModel(minimize(loss_and_gradient, np.zeros(TABLE_SIZE), jac=True, method="L-BFGS-B").x)
 
 
 class AccentModel:
-    """A log-linear choice among the morae of a phrase, and no nucleus at all."""
+    """A log-linear model of a phrase's accent nucleus, which chooses among its morae and no nucleus at all."""
 
     def __init__(self, labelled: Labelled) -> None:
-        examples = [(_choices(traits, lengths), nucleus) for traits, lengths, nucleus in phrases_in_words(labelled)]
-        rows, sizes = _counts(np.concatenate([own for own, _ in examples])), [len(own) for own, _ in examples]
-        firsts = np.cumsum([0, *sizes[:-1]])
-        answers = np.bincount(firsts + [nucleus for _, nucleus in examples], None, sum(sizes))
+        phrases = list(phrases_in_words(labelled))
+        features = [_nucleus_features(traits, mora_counts) for traits, mora_counts, _ in phrases]
+        # The matrix has a row for each choice of each phrase, one phrase after another.
+        matrix = _count_matrix(np.concatenate(features))
+        choice_counts = [len(choices) for choices in features]
+        offsets = np.cumsum([0, *choice_counts[:-1]])
+        nuclei = np.array([nucleus for _, _, nucleus in phrases])
+        targets = np.bincount(offsets + nuclei, minlength=sum(choice_counts))
 
-        def loss(weights: Floats) -> tuple[float, Floats]:
-            scores = rows @ weights
-            totals = np.logaddexp.reduceat(scores, firsts)
-            value = totals.sum() - answers @ scores + _ACCENT_PENALTY * weights @ weights
-            errors = np.exp(scores - np.repeat(totals, sizes)) - answers
-            return float(value), rows.T @ errors + 2 * _ACCENT_PENALTY * weights
+        def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
+            logits = matrix @ weights
+            log_normalisers = np.logaddexp.reduceat(logits, offsets)
+            loss = log_normalisers.sum() - targets @ logits + _ACCENT_L2_PENALTY * weights @ weights
+            errors = np.exp(logits - np.repeat(log_normalisers, choice_counts)) - targets
+            return float(loss), matrix.T @ errors + 2 * _ACCENT_L2_PENALTY * weights
 
-        self._weights = minimize(loss, np.zeros(TABLE_SIZE), jac=True, method="L-BFGS-B").x
+        self._weights = minimize(loss_and_gradient, np.zeros(TABLE_SIZE), jac=True, method="L-BFGS-B").x
 
-    def nucleus(self, traits: Sequence[Traits], lengths: Sequence[int]) -> int:
-        """Of a phrase of these words, with so many morae each."""
-        return int(self._weights[_choices(traits, lengths)].sum(axis=1).argmax())
+    def predict_nucleus(self, traits: Sequence[Traits], mora_counts: Sequence[int]) -> int:
+        """Return the mora, counted from 1, after which the pitch of a phrase of these words falls, or 0 for none."""
+        return int(self._weights[_nucleus_features(traits, mora_counts)].sum(axis=1).argmax())
 
 
 def phrases_in_words(labelled: Labelled) -> Iterator[tuple[list[Traits], list[int], int]]:
-    """The phrases that begin and end with a word, each with its nucleus."""
+    """Yield each phrase that begins and ends with a word: its words' traits, their mora counts, and its nucleus."""
     for phrases, text in labelled:
         words: list[Token] = text.words
-        firsts, traits = list(accumulate((len(own.morae) for own in phrases), initial=0)), traits_of(words)
-        starts = [*first_morae(words, phrases), firsts[-1]]
-        for phrase, (first, end) in zip(phrases, pairwise(firsts), strict=True):
-            if first in starts and end in starts:
-                a, b = starts.index(first), starts.index(end)
-                yield traits[a:b], np.diff(starts[a : b + 1]).tolist(), phrase.nucleus
+        traits = traits_of(words)
+        # Both are counted in morae, and end with the length of the sentence.
+        phrase_edges = list(accumulate((len(phrase.morae) for phrase in phrases), initial=0))
+        word_edges = [*first_morae(words, phrases), phrase_edges[-1]]
+        for phrase, (start_mora, stop_mora) in zip(phrases, pairwise(phrase_edges), strict=True):
+            if start_mora in word_edges and stop_mora in word_edges:
+                start_word = word_edges.index(start_mora)
+                stop_word = word_edges.index(stop_mora)
+                mora_counts = np.diff(word_edges[start_word : stop_word + 1]).tolist()
+                yield traits[start_word:stop_word], mora_counts, phrase.nucleus
 
 
-def _choices(traits: Sequence[Traits], lengths: Sequence[int]) -> Ints:
-    """The features of each place of the nucleus, of which 0 is none."""
+def _nucleus_features(traits: Sequence[Traits], mora_counts: Sequence[int]) -> Ints:
+    """Return the hashed features of each place of the nucleus, of shape (1 + morae, 12). Row 0 is for no nucleus."""
     head, last = traits[0], traits[-1]
-    shape, accents = " ".join(own.pos for own in traits), " ".join(own.accent[:1] for own in traits)
-    tail = " ".join(own.text for own in traits[1:])
-    whole = [(head.text,), (head.pos, head.accent), (shape, accents), (head.accent, head.pos, tail), (last.text,)]
-    rows = [[hashed("flat", number, *own) for number, own in enumerate([*whole, *whole, (accents,), ()])]]
+    pos_sequence = " ".join(word.pos for word in traits)
+    accents = " ".join(word.accent[:1] for word in traits)
+    tail = " ".join(word.text for word in traits[1:])
+    phrase_features = [
+        (head.text,),
+        (head.pos, head.accent),
+        (pos_sequence, accents),
+        (head.accent, head.pos, tail),
+        (last.text,),
+    ]
+    flat_features = [*phrase_features, *phrase_features, (accents,), ()]  # as many as the other rows have
+    rows = [[hashed("flat", number, *feature) for number, feature in enumerate(flat_features)]]
     padded = [Traits(), *traits, Traits()]
-    for index, (before, word, after, length) in enumerate(zip(padded, traits, padded[2:], lengths, strict=False)):
-        is_free = all(own.accent[:1] in ("0", "") for own in traits[:index])
-        for at in range(1, length + 1):
-            own = int(word.accent[:1]) - at if word.accent[:1].isdigit() and word.accent[0] != "0" else word.accent
-            left = length - at
+    for index, (before, word, after, length) in enumerate(zip(padded, traits, padded[2:], mora_counts, strict=False)):
+        no_accent_before = all(earlier.accent[:1] in ("0", "") for earlier in traits[:index])
+        has_lexical_nucleus = word.accent[:1].isdigit() and word.accent[0] != "0"
+        for mora in range(1, length + 1):
+            # This is the distance to the nucleus that the dictionary gives the word, if it gives one.
+            shift = int(word.accent[:1]) - mora if has_lexical_nucleus else word.accent
+            morae_left = length - mora
             features = [
-                (word.text, at),
-                (word.text, at, is_free, after.text),
-                (word.text, at, before.pos, before.accent[:1] == "0"),
-                (word.pos, own, is_free, index == 0),
-                (word.pos, own, after.pos, after.joining),
-                (word.pos, word.form, own, left, after.text),
-                (word.pos, word.accent[:1] == "0", left, after.text),
-                (word.joining, at, before.pos, after.pos),
-                (word.joining, own, before.pos, is_free),
-                (word.tag, left, after.joining, after.tag),
-                (shape, accents, index, own),
-                (word.tag, word.origin, length, at, word.accent),
+                (word.text, mora),
+                (word.text, mora, no_accent_before, after.text),
+                (word.text, mora, before.pos, before.accent[:1] == "0"),
+                (word.pos, shift, no_accent_before, index == 0),
+                (word.pos, shift, after.pos, after.joining),
+                (word.pos, word.form, shift, morae_left, after.text),
+                (word.pos, word.accent[:1] == "0", morae_left, after.text),
+                (word.joining, mora, before.pos, after.pos),
+                (word.joining, shift, before.pos, no_accent_before),
+                (word.tag, morae_left, after.joining, after.tag),
+                (pos_sequence, accents, index, shift),
+                (word.tag, word.origin, length, mora, word.accent),
             ]
             rows.append([hashed(number, *feature) for number, feature in enumerate(features)])
     return np.array(rows)
 
 
-def _counts(features: Ints) -> sparse.csr_matrix:
+def _count_matrix(features: Ints) -> sparse.csr_matrix:
+    """Turn hashed features of shape (examples, features) into sparse counts of shape (examples, TABLE_SIZE)."""
     rows = np.repeat(np.arange(len(features)), features.shape[1])
     return sparse.csr_matrix((np.ones(features.size), (rows, features.ravel())), (len(features), TABLE_SIZE))

@@ -13,16 +13,17 @@ _SETS = ("train-commonvoice", "train-words")
 
 
 def main(data: Path, work: Path, output: Path) -> None:
-    manifests, plain = [data / "speech" / name / "manifest.tsv" for name in _SETS], work / "gmm"
-    options = ["--kind", "gmm", "--copies", "10", "-o", str(plain)]
+    manifests = [data / "speech" / name / "manifest.tsv" for name in _SETS]
+    uncompressed = work / "gmm"
+    options = ["--kind", "gmm", "--copies", "10", "-o", str(uncompressed)]
     subprocess.run([sys.executable, "-m", "kikitori", "am", "train", *manifests, *options], check=True)
     with atomic_folder(output) as draft:
-        jconf = (plain / JCONF).read_text()
+        jconf = (uncompressed / JCONF).read_text()
         for name in (DEFINITIONS, HMM_LIST):
-            (draft / f"{name}.gz").write_bytes(gzip.compress((plain / name).read_bytes(), mtime=0))
+            (draft / f"{name}.gz").write_bytes(gzip.compress((uncompressed / name).read_bytes(), mtime=0))
             jconf = jconf.replace(name, f"{name}.gz")
         (draft / JCONF).write_text(jconf)
-        (draft / METADATA_FILE).write_bytes((plain / METADATA_FILE).read_bytes())
+        (draft / METADATA_FILE).write_bytes((uncompressed / METADATA_FILE).read_bytes())
 
 
 if __name__ == "__main__":

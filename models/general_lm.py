@@ -20,29 +20,41 @@ from kikitori.text.manifest import read_manifest
 
 # Read sentences alone would give these texts no weight, though people talk of the news too.
 _LINES_HELD_OUT = {"wikinews": 60, "wikipedia": 40, "chat": 250, "hotel-dialogue": 40}
-_SHORTEST_TELLING_CLAUSE = 8
-_MARKS = re.compile(r"[\W_]+")
+# Shorter clauses, in characters, recur by chance.
+_MIN_CLAUSE_LENGTH = 8
+_PUNCTUATION = re.compile(r"[\W_]+")
+_SENTENCE_END = re.compile("(?<=。)")
 
 
-def clauses(text: str) -> Iterator[str]:
-    return (clause for clause in _MARKS.split(text) if len(clause) >= _SHORTEST_TELLING_CLAUSE)
+def long_clauses(text: str) -> Iterator[str]:
+    """Split a text at its punctuation, and yield the clauses that are long enough to identify it."""
+    return (clause for clause in _PUNCTUATION.split(text) if len(clause) >= _MIN_CLAUSE_LENGTH)
 
 
-def hold_out(texts: list[Path], spoken: list[str], work: Path) -> tuple[list[Path], Path]:
-    """Many Common Voice sentences come from Tatoeba and Aozora. Nothing could be tuned on them if those stayed in."""
-    known, dev = {clause for text in spoken for clause in clauses(text)}, list(spoken)
+def hold_out(texts: list[Path], transcripts: list[str], work: Path) -> tuple[list[Path], Path]:
+    """Write the training texts and a dev text into `work`, and return their paths.
+
+    The dev text is the transcripts and a few lines of some texts. Training loses those lines, and every sentence that
+    shares a clause with a transcript: many Common Voice sentences come from Tatoeba and Aozora, and nothing could be
+    tuned on them if those stayed in.
+    """
+    spoken_clauses = {clause for transcript in transcripts for clause in long_clauses(transcript)}
+    dev_lines = list(transcripts)
     for path in texts:
-        lines = sorted(dict.fromkeys(read_lines(path)), key=lambda line: zlib.crc32(line.encode()))
-        held = lines[: _LINES_HELD_OUT.get(path.name.partition(".")[0], 0)]
-        dev += held
-        is_held = set(held).__contains__
-        sentences = (own for line in read_lines(path) if not is_held(line) for own in re.split("(?<=。)", line))
-        write_text(work / path.stem, "".join(f"{own}\n" for own in sentences if own and known.isdisjoint(clauses(own))))
-    write_text(work / "dev.txt", "\n".join(dev))
+        shuffled = sorted(dict.fromkeys(read_lines(path)), key=lambda line: zlib.crc32(line.encode()))
+        held_out = shuffled[: _LINES_HELD_OUT.get(path.name.partition(".")[0], 0)]
+        dev_lines += held_out
+        excluded = set(held_out)
+        lines = (line for line in read_lines(path) if line not in excluded)
+        sentences = (sentence for line in lines for sentence in _SENTENCE_END.split(line) if sentence)
+        kept = (sentence for sentence in sentences if spoken_clauses.isdisjoint(long_clauses(sentence)))
+        write_text(work / path.stem, "".join(f"{sentence}\n" for sentence in kept))
+    write_text(work / "dev.txt", "\n".join(dev_lines))
     return [work / path.stem for path in texts], work / "dev.txt"
 
 
 def pack(model: LanguageModel, folder: Path) -> None:
+    """Write a model in the compact form that the package ships."""
     write_packed(model.read_ngram(), folder / PACKED)
     (folder / "words.dic.xz").write_bytes(lzma.compress(model.dictionary_path.read_bytes(), preset=9))
     metadata = {name: value for name, value in model.metadata.items() if name != "arpa_xxh3"}

@@ -6,7 +6,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise, product
+from itertools import accumulate, compress, pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -24,13 +24,17 @@ from kikitori.text.normalize import letters_and_digits
 from kikitori.text.tables import read_table
 from kikitori.types import Floats
 
-_BOUNDARY_PENALTY, _DROPPING_PENALTY = 1.0, 0.5
-_MAX_WORDS, _ONE_PAIR_IN = 9, 5
+_BOUNDARY_L2_PENALTY = 1.0
+_DROPPING_L2_PENALTY = 0.5
+_MIN_DROPPING_WEIGHT = 0.05
+# Every subset of a name's words is tried, so longer names are left out.
+_MAX_WORDS = 9
+_HOLD_OUT_ONE_IN = 5
 _NOMINAL = re.compile("名詞|接頭辞|接尾辞-名詞的")
 
 
 def treebank_sentences(path: Path) -> Iterator[list[tuple[str, str]]]:
-    """Each word with its part of speech."""
+    """Yield each sentence of a CoNLL-U file, as its words with their parts of speech (XPOS)."""
     for block in "\n".join(read_lines(path)).split("\n\n"):
         rows = (line.split("\t") for line in block.split("\n") if line[:1].isdigit())
         if words := [(row[1], row[4]) for row in rows]:
@@ -38,7 +42,7 @@ def treebank_sentences(path: Path) -> Iterator[list[tuple[str, str]]]:
 
 
 def compounds(sentence: Sequence[tuple[str, str]]) -> Iterator[list[str]]:
-    """Runs of nouns. Taken out of their sentences, they are the nearest thing to a list of names."""
+    """Yield each run of nouns. Taken out of their sentences, they are the nearest thing to a list of names."""
     run: list[str] = []
     for word, pos in [*sentence, ("", "")]:
         if _NOMINAL.match(pos):
@@ -49,97 +53,150 @@ def compounds(sentence: Sequence[tuple[str, str]]) -> Iterator[list[str]]:
 
 
 def boundary_examples(phrases: Sequence[Sequence[str]]) -> tuple[Gaps, np.ndarray]:
-    pairs = [(analyse("".join(words)), [letters_and_digits(word) for word in words]) for words in phrases]
-    pairs = [(pieces, words) for pieces, words in pairs if pieces and text_of(pieces) == "".join(words)]
-    gaps = Gaps.of([pieces for pieces, _ in pairs])
-    return gaps, gaps.flags([list(accumulate(map(len, filter(None, words))))[:-1] for _, words in pairs])
+    """Return the gaps between the letters of segmented phrases, and a flag for each gap where a word ends."""
+    analyses = []
+    cuts = []
+    for phrase in phrases:
+        morphemes = analyse("".join(phrase))
+        words = [letters for letters in map(letters_and_digits, phrase) if letters]
+        if morphemes and text_of(morphemes) == "".join(words):
+            analyses.append(morphemes)
+            cuts.append(list(accumulate(map(len, words)))[:-1])
+    gaps = Gaps.of(analyses)
+    return gaps, gaps.flags(cuts)
 
 
 def train_boundaries(treebank: Path) -> BoundaryModel:
-    """MeCab is nearly always right on the treebank, and often wrong on names. So each place is learned a second time
-    without MeCab's features, which leaves the letters something to say.
+    """Fit a logistic regression for whether a word ends at each gap, on sentences and on their noun compounds.
+
+    MeCab is nearly always right on the treebank, and often wrong on names. So each gap is learned a second time
+    without MeCab's features, which keeps the features of the letters useful.
     """
     sentences = list(treebank_sentences(treebank))
-    phrases = [[word for word, _ in own] for own in sentences]
-    phrases += map(list, dict.fromkeys(tuple(run) for own in sentences for run in compounds(own)))
-    gaps, answers = boundary_examples(phrases)
-    features, answers = gaps.features[:, ~gaps.is_settled], answers[~gaps.is_settled]
-    letters, analysis = (_counts(own) for own in np.split(features, [-boundaries.DICTIONARY_FEATURES]))
+    distinct_compounds = dict.fromkeys(tuple(compound) for sentence in sentences for compound in compounds(sentence))
+    phrases = [[word for word, _ in sentence] for sentence in sentences]
+    phrases += map(list, distinct_compounds)
+    gaps, is_boundary = boundary_examples(phrases)
+    is_open = ~gaps.is_settled
+    targets = is_boundary[is_open]
+    letter_features, mecab_features = np.split(gaps.features[:, is_open], [-boundaries.DICTIONARY_FEATURES])
+    letter_matrix = _count_matrix(letter_features)
+    mecab_matrix = _count_matrix(mecab_features)
 
-    def loss(weights: Floats) -> tuple[float, Floats]:
-        alone = letters @ weights
-        both = alone + analysis @ weights
-        errors = [1 / (1 + np.exp(-scores)) - answers for scores in (alone, both)]
-        value = sum(float(np.sum(np.logaddexp(0, scores) - answers * scores)) for scores in (alone, both))
-        gradient = letters.T @ sum(errors) + analysis.T @ errors[1]
-        return value + _BOUNDARY_PENALTY * float(weights @ weights), gradient + 2 * _BOUNDARY_PENALTY * weights
+    def log_loss_and_errors(logits: Floats) -> tuple[float, Floats]:
+        return float(np.sum(np.logaddexp(0, logits) - targets * logits)), 1 / (1 + np.exp(-logits)) - targets
 
-    found = minimize(loss, np.zeros(letters.shape[1]), jac=True, method="L-BFGS-B", options={"maxiter": 150})
-    return BoundaryModel(found.x)
+    def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
+        letter_logits = letter_matrix @ weights
+        letter_loss, letter_errors = log_loss_and_errors(letter_logits)
+        full_loss, full_errors = log_loss_and_errors(letter_logits + mecab_matrix @ weights)
+        loss = letter_loss + full_loss + _BOUNDARY_L2_PENALTY * float(weights @ weights)
+        gradient = letter_matrix.T @ (letter_errors + full_errors) + mecab_matrix.T @ full_errors
+        return loss, gradient + 2 * _BOUNDARY_L2_PENALTY * weights
+
+    initial = np.zeros(letter_matrix.shape[1])
+    return BoundaryModel(minimize(loss_and_gradient, initial, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x)
 
 
-def _counts(features: np.ndarray) -> sparse.csr_array:
-    starts = np.arange(features.shape[1] + 1) * len(features)
-    shape = features.shape[1], 1 << boundaries.TABLE_BITS
-    return sparse.csr_array((np.ones(features.size), features.T.ravel(), starts), shape=shape)
+def _count_matrix(features: np.ndarray) -> sparse.csr_array:
+    """Turn hashed features of shape (features, gaps) into sparse counts of shape (gaps, size of the hash table)."""
+    feature_count, gap_count = features.shape
+    row_starts = np.arange(gap_count + 1) * feature_count
+    shape = (gap_count, 1 << boundaries.TABLE_BITS)
+    return sparse.csr_array((np.ones(features.size), features.T.ravel(), row_starts), shape=shape)
 
 
 def abbreviation_pairs(path: Path) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    """For training, and held out. Names that begin alike, as the firms of one group do, stay on one side."""
-    pairs = [(row["full"], row["abbreviation"]) for row in read_table(path, required=["full", "abbreviation"])]
-    is_held = [zlib.crc32(full[:2].encode()) % _ONE_PAIR_IN == 0 for full, _ in pairs]
-    training, held_out = ([p for p, held in zip(pairs, is_held, strict=True) if held == side] for side in (False, True))
+    """Read pairs of a full name and its abbreviation, and split them into a training set and a held-out set.
+
+    Names that begin alike, as the firms of one group do, stay on one side.
+    """
+    training: list[tuple[str, str]] = []
+    held_out: list[tuple[str, str]] = []
+    for row in read_table(path, required=["full", "abbreviation"]):
+        is_held_out = zlib.crc32(row["full"][:2].encode()) % _HOLD_OUT_ONE_IN == 0
+        side = held_out if is_held_out else training
+        side.append((row["full"], row["abbreviation"]))
     return training, held_out
 
 
 def train_dropping(pairs: Sequence[tuple[str, str]]) -> dict[str, float]:
-    """By the likelihood of all the choices that spell each abbreviation."""
+    """Fit a log-linear model of which words an abbreviation keeps, and return its weights by feature.
+
+    It maximises the likelihood of all the choices of words that spell each abbreviation.
+    """
+    rows, is_right, offsets = _dropping_examples(pairs)
+    feature_names = sorted({name for row in rows for name in row})
+    columns = {name: column for column, name in enumerate(feature_names)}
+    cells = [(index, columns[name], count) for index, row in enumerate(rows) for name, count in row.items()]
+    row_indices, column_indices, counts = np.array(cells).T
+    matrix = sparse.csr_array((counts.astype(float), (row_indices, column_indices)))
+    choice_counts = np.diff([*offsets, len(rows)])
+
+    def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
+        scores = np.exp(matrix @ weights)
+        right_scores = scores * is_right
+        totals = np.add.reduceat(scores, offsets)
+        right_totals = np.add.reduceat(right_scores, offsets)
+        priors = scores / np.repeat(totals, choice_counts)
+        posteriors = right_scores / np.repeat(right_totals, choice_counts)
+        loss = float(np.log(totals / right_totals).sum()) + _DROPPING_L2_PENALTY * float(weights @ weights)
+        return loss, matrix.T @ (priors - posteriors) + 2 * _DROPPING_L2_PENALTY * weights
+
+    fitted = minimize(loss_and_gradient, np.zeros(len(feature_names)), jac=True, method="L-BFGS-B").x.tolist()
+    return {
+        name: round(weight, 2)
+        for name, weight in zip(feature_names, fitted, strict=True)
+        if abs(weight) >= _MIN_DROPPING_WEIGHT
+    }
+
+
+def _dropping_examples(pairs: Sequence[tuple[str, str]]) -> tuple[list[Counter[str]], list[bool], list[int]]:
+    """Return the features of every choice of words, whether each spells the abbreviation, and each pair's first row.
+
+    A pair is left out if no choice spells its abbreviation.
+    """
     names = list(dict.fromkeys(full for full, _ in pairs))
-    words_of = dict(zip(names, Estimators.general().analyse(names).words, strict=True))
-    commonness, rows, is_right, firsts = dropping.Commonness(list(words_of.values())), list[Counter[str]](), [], []
-    for full, short in pairs:
-        words = _cut_to_fit(words_of[full], short := letters_and_digits(short))
-        choices = list(product([False, True], repeat=len(words)))[1:-1] if len(words) <= _MAX_WORDS else []
-        spelt = [text_of(w for w, keeps in zip(words, own, strict=True) if keeps) == short for own in choices]
-        if any(spelt):
-            firsts.append(len(rows))
-            rows += [_features(words, own, commonness) for own in choices]
-            is_right += spelt
-    numbers = {name: number for number, name in enumerate(sorted({name for row in rows for name in row}))}
-    cells = [(row, numbers[name], count) for row, own in enumerate(rows) for name, count in own.items()]
-    row, column, count = np.array(cells).T
-    matrix, sizes = sparse.csr_array((count.astype(float), (row, column))), np.diff([*firsts, len(rows)])
-
-    def loss(weights: Floats) -> tuple[float, Floats]:
-        every = np.exp(matrix @ weights)
-        right = every * is_right
-        totals = [np.add.reduceat(own, firsts) for own in (every, right)]
-        gradient = matrix.T @ (every / np.repeat(totals[0], sizes) - right / np.repeat(totals[1], sizes))
-        value = float(np.log(totals[0] / totals[1]).sum())
-        return value + _DROPPING_PENALTY * float(weights @ weights), gradient + 2 * _DROPPING_PENALTY * weights
-
-    found = minimize(loss, np.zeros(len(numbers)), jac=True, method="L-BFGS-B")
-    return {name: round(own, 2) for name, own in zip(numbers, found.x.tolist(), strict=True) if abs(own) >= 0.05}
+    words_by_name = dict(zip(names, Estimators.general().analyse(names).words, strict=True))
+    commonness = dropping.Commonness(list(words_by_name.values()))
+    rows: list[Counter[str]] = []
+    is_right: list[bool] = []
+    offsets: list[int] = []
+    for full, abbreviation in pairs:
+        spelling = letters_and_digits(abbreviation)
+        words = _cut_to_fit(words_by_name[full], spelling)
+        if len(words) > _MAX_WORDS:
+            continue
+        choices = list(product([False, True], repeat=len(words)))[1:-1]  # to keep no word or all is no abbreviation
+        matches = [text_of(compress(words, keeps)) == spelling for keeps in choices]
+        if any(matches):
+            offsets.append(len(rows))
+            rows += [_dropping_features(words, keeps, commonness) for keeps in choices]
+            is_right += matches
+    return rows, is_right, offsets
 
 
-def _cut_to_fit(words: list[Morpheme], short: str) -> list[Morpheme]:
-    """An abbreviation that is one stretch of its name shows where two words end."""
-    start = text_of(words).find(short)
-    return words if start < 0 else recut(words, {*cuts_of(words), start, start + len(short)})
+def _cut_to_fit(words: list[Morpheme], abbreviation: str) -> list[Morpheme]:
+    """Add word boundaries at both ends of an abbreviation, if it is one stretch of its name."""
+    start = text_of(words).find(abbreviation)
+    return words if start < 0 else recut(words, {*cuts_of(words), start, start + len(abbreviation)})
 
 
-def _features(words: Sequence[Morpheme], keeps: Sequence[bool], commonness: dropping.Commonness) -> Counter[str]:
-    kept = [index for index, own in enumerate(keeps) if own]
-    found = Counter([dropping.LENGTH_FEATURES[min(sum(len(words[i].text) for i in kept), dropping.LONGEST_COUNTED)]])
+def _dropping_features(
+    words: Sequence[Morpheme], keeps: Sequence[bool], commonness: dropping.Commonness
+) -> Counter[str]:
+    """Count the features of one choice of words: its length, each kept word, and each place where keeping changes."""
+    kept = [index for index, is_kept in enumerate(keeps) if is_kept]
+    length = sum(len(words[index].text) for index in kept)
+    features = Counter([dropping.LENGTH_FEATURES[min(length, dropping.LONGEST_COUNTED)]])
     for index in kept:
-        where = dropping.place(index, len(words))
-        found.update(dropping.word_features(words[index], where, commonness.grade(words[index])))
-    for (before, after), turn in zip(pairwise(words), pairwise(keeps), strict=True):
-        if turn[0] != turn[1]:
-            found.update(
-                dropping.joint_features("stop" if turn[0] else "resume", before.kind, after.kind, bool(after.gap))
-            )
-    return found
+        position = dropping.place(index, len(words))
+        features.update(dropping.word_features(words[index], position, commonness.grade(words[index])))
+    for (before, after), (keeps_before, keeps_after) in zip(pairwise(words), pairwise(keeps), strict=True):
+        if keeps_before != keeps_after:
+            turn = "stop" if keeps_before else "resume"
+            features.update(dropping.joint_features(turn, before.kind, after.kind, bool(after.gap)))
+    return features
 
 
 def main() -> None:
@@ -147,8 +204,9 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
     weights = train_boundaries(data / "treebank/train.conllu.xz").weights
+    quantised = np.rint(weights / boundaries.STEP).clip(-127, 127).astype(np.int8)
     boundaries.BUNDLED.parent.mkdir(exist_ok=True)
-    np.savez_compressed(boundaries.BUNDLED, weights=np.rint(weights / boundaries.STEP).clip(-127, 127).astype(np.int8))
+    np.savez_compressed(boundaries.BUNDLED, weights=quantised)
     training, _ = abbreviation_pairs(data / "names/abbreviations.tsv")
     write_text(dropping.BUNDLED, json.dumps(train_dropping(training), ensure_ascii=False, indent=0) + "\n")
 

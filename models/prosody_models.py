@@ -27,20 +27,23 @@ from kikitori.prosody.marking import TOLERANCE, align_morae, mark_transcript
 from kikitori.prosody.morae import Mora
 from kikitori.prosody.wording import WordingModel, traits_of
 from kikitori.storage.files import atomic_file
-from kikitori.text.accent import read_labelled
+from kikitori.text.accent import MarkedText, read_labelled
 from kikitori.text.manifest import Utterance, read_manifest
 from kikitori.text.token import Token
 from kikitori.text.tokenizer import spoken_sentences
 from kikitori.threads import submit_in_order
 from kikitori.types import Floats
 
-_ONE_HELD_OUT_IN = 10
+_HOLD_OUT_EVERY = 10
+_JOBS = 2
 # Clips with no speaker's id weigh as if they came from this many voices.
 _UNKNOWN_SPEAKERS = 5
 
 
 @dataclass(frozen=True, slots=True)
-class Clip:
+class AlignedClip:
+    """A training recording with its acoustic scores, its F0, and the times of its transcript's morae."""
+
     utterance: Utterance
     samples: Floats
     scores: FrameScores
@@ -48,67 +51,104 @@ class Clip:
     pitch: Pitch
 
     @classmethod
-    def aligned(cls, utterance: Utterance, am: AcousticModel) -> "Clip":
+    def from_utterance(cls, utterance: Utterance, am: AcousticModel) -> "AlignedClip":
+        """Read and force-align an utterance. `morae` is empty if the alignment fails."""
         samples = read_audio(utterance.audio, rate=am.sample_rate)
-        scores, pitch = am.score(samples).materialized(), track_pitch(samples, rate=am.sample_rate)
+        scores = am.score(samples).materialized()
+        pitch = track_pitch(samples, rate=am.sample_rate)
         return cls(utterance, samples, scores, align_morae(utterance.text, am, scores), pitch)
 
-    def timed_by(self, am: AcousticModel) -> "Clip":
-        """CTC and HMMs put the edges of a mora in different places, and a detector must serve both."""
-        return replace(self, morae=align_morae(self.utterance.text, am, am.score(self.samples).materialized()))
+    def realign(self, am: AcousticModel) -> "AlignedClip":
+        """Return a copy whose morae are timed by another model.
+
+        CTC and HMMs put the edges of a mora in different places, and a detector must serve both.
+        """
+        scores = am.score(self.samples).materialized()
+        return replace(self, morae=align_morae(self.utterance.text, am, scores))
 
     @property
     def words(self) -> list[Token]:
+        """The words of the transcript."""
         return [word for sentence in spoken_sentences(self.utterance.text) for word in sentence]
 
-    def boundaries(self, wording: WordingModel) -> Floats:
-        """Model-labelled: how likely the text makes a boundary before each mora. A pause makes one certain."""
+    def boundary_labels(self, wording: WordingModel) -> Floats:
+        """Return the model-labelled probability of a boundary before each mora, from the text. A pause makes it 1."""
         by_text = expit(detection.log_odds_by_wording(wording, self.words, self.morae))
         return np.where(detection.follows_pause(self.morae), 1, by_text)
 
-    def states(self, boundaries: Floats, accents: AccentModel) -> list[int]:
-        traits, states = traits_of(self.words), list[int]()
-        for first, end in pairwise([0, *np.flatnonzero(boundaries[1:] >= detection.LIKELY) + 1, len(self.morae)]):
-            lengths = Counter(mora.word for mora in self.morae[first:end])
-            nucleus = accents.nucleus([traits[word] for word in lengths], list(lengths.values()))
-            states += states_of_phrase(end - first, nucleus)
+    def hmm_states(self, boundaries: Floats, accents: AccentModel) -> list[int]:
+        """Return the accent HMM's state at each mora, from the likely boundaries and each phrase's best nucleus."""
+        traits = traits_of(self.words)
+        inner_edges = np.flatnonzero(boundaries[1:] >= detection.LIKELY) + 1
+        states: list[int] = []
+        for start, stop in pairwise([0, *inner_edges, len(self.morae)]):
+            mora_counts = Counter(mora.word for mora in self.morae[start:stop])
+            nucleus = accents.predict_nucleus([traits[word] for word in mora_counts], list(mora_counts.values()))
+            states += states_of_phrase(stop - start, nucleus)
         return states
 
 
 def report_on_held_out_text(labelled: Labelled) -> None:
-    held, rest = labelled[::_ONE_HELD_OUT_IN], [own for at, own in enumerate(labelled) if at % _ONE_HELD_OUT_IN]
-    wording, accents = train_wording(rest), AccentModel(rest)
-    found = np.concatenate([wording.log_odds(text.words)[1:] > 0 for _, text in held])
-    true = np.concatenate([text.boundaries[1:] for _, text in held]) > 0
-    right = np.mean([accents.nucleus(*phrase) == nucleus for *phrase, nucleus in phrases_in_words(held)])  # type: ignore[arg-type]
-    shares = (100 * own.sum() / true.sum() for own in (found & true, found & ~true))
-    logging.info("Held-out text: %.1f%% of boundaries, %.1f%% insertions, %.1f%% of nuclei.", *shares, 100 * right)
+    """Log how well the text models, which label the speech, do on sentences that they were not trained on."""
+    held_out = labelled[::_HOLD_OUT_EVERY]
+    training = [sentence for index, sentence in enumerate(labelled) if index % _HOLD_OUT_EVERY]
+    wording = train_wording(training)
+    accents = AccentModel(training)
+    predicted = np.concatenate([wording.log_odds(text.words)[1:] > 0 for _, text in held_out])
+    is_boundary = np.concatenate([text.boundaries[1:] for _, text in held_out]) > 0
+    is_right_nucleus = [
+        accents.predict_nucleus(traits, mora_counts) == nucleus
+        for traits, mora_counts, nucleus in phrases_in_words(held_out)
+    ]
+    logging.info(
+        "Held-out text: %.1f%% of boundaries, %.1f%% insertions, %.1f%% of nuclei.",
+        100 * (predicted & is_boundary).sum() / is_boundary.sum(),
+        100 * (predicted & ~is_boundary).sum() / is_boundary.sum(),
+        100 * np.mean(is_right_nucleus),
+    )
 
 
-def train_detectors(labelled: Labelled, clips: Sequence[Clip]) -> detection.Detectors:
+def train_detectors(labelled: Labelled, clips: Sequence[AlignedClip]) -> detection.Detectors:
+    """Train the text models, label the clips with them, and fit the accent HMM and the network to those labels."""
     from phrase_network import fit_network
 
-    wording, accents = train_wording(labelled), AccentModel(labelled)
-    labels = [clip.boundaries(wording) for clip in clips]
+    wording = train_wording(labelled)
+    accents = AccentModel(labelled)
+    labels = [clip.boundary_labels(wording) for clip in clips]
     hmm = AccentHmm.fit(
-        (mora_codes(c.morae, c.pitch), c.states(own, accents)) for c, own in zip(clips, labels, strict=True)
+        (mora_codes(clip.morae, clip.pitch), clip.hmm_states(boundaries, accents))
+        for clip, boundaries in zip(clips, labels, strict=True)
     )
-    sizes = Counter(clip.utterance.speaker for clip in clips)
-    sizes[""] //= _UNKNOWN_SPEAKERS
-    weights = np.array([sizes[clip.utterance.speaker] ** -0.5 for clip in clips])
+    # A speaker's share of the samples grows only with the square root of their clips.
+    clip_counts = Counter(clip.utterance.speaker for clip in clips)
+    clip_counts[""] //= _UNKNOWN_SPEAKERS
+    weights = np.array([clip_counts[clip.utterance.speaker] ** -0.5 for clip in clips])
     network = fit_network([mora_features(clip.morae, clip.pitch) for clip in clips], labels, weights)
     return detection.Detectors(hmm, network, wording)
 
 
-def save(detectors: detection.Detectors) -> None:
+def save_detectors(detectors: detection.Detectors) -> None:
+    """Replace the bundled detectors. All but the HMM are stored in half precision."""
     arrays = {
         f"{model} {name}": array.astype(np.float32 if model == "hmm" else np.float16)
-        for model, own in asdict(detectors).items()
-        for name, array in own.items()
+        for model, parameters in asdict(detectors).items()
+        for name, array in parameters.items()
     }
-    np.savez_compressed(packed := io.BytesIO(), **arrays)
+    packed = io.BytesIO()
+    np.savez_compressed(packed, **arrays)
     with atomic_file(detection.BUNDLED) as file:
         file.write(packed.getvalue())
+
+
+def count_default_transitions(clips: Sequence[AlignedClip], am: AcousticModel) -> transitions.Transitions:
+    """Count the transitions at the boundaries that the default bundled detector finds in the clips."""
+    finder = BoundaryFinder(am, LanguageModel(), transitions.DETECTORS[0])
+
+    def mark(clip: AlignedClip) -> MarkedText:
+        _, _, candidates = finder.hear(clip.samples, clip.scores)
+        return mark_transcript(clip.utterance.text, clip.morae, candidates, TOLERANCE)
+
+    return transitions.Transitions.count(map(mark, clips), finder.detector)
 
 
 def main() -> None:
@@ -121,19 +161,16 @@ def main() -> None:
 
     labelled = [(phrases, marked) for _, phrases, marked in read_labelled(data / "text/accent-phrases.tsv")]
     report_on_held_out_text(labelled)
-    am, utterances = load_acoustic_model(None), read_manifest(data / "speech/train-commonvoice/manifest.tsv")
-    aligned = (job.result() for _, job in submit_in_order(lambda own: Clip.aligned(own, am), utterances, 2))
+    am = load_acoustic_model(None)
+    utterances = read_manifest(data / "speech/train-commonvoice/manifest.tsv")
+    alignments = submit_in_order(lambda utterance: AlignedClip.from_utterance(utterance, am), utterances, _JOBS)
+    aligned = (job.result() for _, job in alignments)
     clips = [clip for clip in aligned if clip.morae]
     logging.info("%d clips were aligned.", len(clips))
     gaussian = load_acoustic_model(options.gaussian)
-    retimed = (job.result() for _, job in submit_in_order(lambda clip: clip.timed_by(gaussian), clips, 2))
-    save(train_detectors(labelled, [*clips, *(clip for clip in retimed if clip.morae)]))
-
-    listener = BoundaryFinder(am, LanguageModel(), transitions.DETECTORS[0])
-    marked = (
-        mark_transcript(c.utterance.text, c.morae, listener.hear(c.samples, c.scores)[2], TOLERANCE) for c in clips
-    )
-    transitions.Transitions.count(marked, listener.detector).save(transitions.BUNDLED)
+    realigned = (job.result() for _, job in submit_in_order(lambda clip: clip.realign(gaussian), clips, _JOBS))
+    save_detectors(train_detectors(labelled, [*clips, *(clip for clip in realigned if clip.morae)]))
+    count_default_transitions(clips, am).save(transitions.BUNDLED)
 
 
 if __name__ == "__main__":

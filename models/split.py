@@ -11,9 +11,10 @@ _MAX_CLIPS_OF_A_TUNING_SPEAKER = 18
 
 
 def main(manifest: Path, folder: Path) -> None:
+    """Write tuning.tsv and train.tsv into the folder. Clips with no speaker's id go to training."""
     clips = read_manifest(manifest)
-    sizes = Counter(clip.speaker for clip in clips)
-    tuning = {speaker for speaker, size in sizes.items() if speaker and size <= _MAX_CLIPS_OF_A_TUNING_SPEAKER}
+    clip_counts = Counter(clip.speaker for clip in clips)
+    tuning = {speaker for speaker, count in clip_counts.items() if speaker and count <= _MAX_CLIPS_OF_A_TUNING_SPEAKER}
     write_manifest(folder / "tuning.tsv", (clip for clip in clips if clip.speaker in tuning))
     write_manifest(folder / "train.tsv", (clip for clip in clips if clip.speaker not in tuning))
 
