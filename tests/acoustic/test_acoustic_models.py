@@ -56,9 +56,10 @@ def test_text_and_binary_models_recognise_alike(tmp_path, models, demo_lm, clip,
 def test_settings_come_from_the_header(tmp_path, models):
     content = with_analysis_header((models / MONOPHONE).read_bytes(), rate=8000, window=200, shift=80, channels=20)
     (tmp_path / "a.binhmm.gz").write_bytes(gzip.compress(content))
-    own = load_acoustic_model(tmp_path).features
-    assert (own.kind, own.sample_rate, own.window, own.shift, own.channels) == ("MFCC_E_N_D_Z", 8000, 200, 80, 20)
-    assert (own.remove_dc, own.use_power, own.preemphasis) == (True, False, pytest.approx(0.95))
+    settings = load_acoustic_model(tmp_path).features
+    assert (settings.kind, settings.channels) == ("MFCC_E_N_D_Z", 20)
+    assert (settings.sample_rate, settings.window, settings.shift) == (8000, 200, 80)
+    assert (settings.remove_dc, settings.use_power, settings.preemphasis) == (True, False, pytest.approx(0.95))
 
 
 def test_a_folder_gives_its_triphone_model(ptm):

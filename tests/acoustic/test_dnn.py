@@ -18,7 +18,9 @@ from kikitori.frontend.settings import FeatureSettings
 from kikitori.text.manifest import read_manifest
 from kikitori.text.phones import SPEECH_PHONES
 
-PHONES, CONTEXT, HIDDEN = ["sp", *SPEECH_PHONES], 5, 256
+PHONES = ["sp", *SPEECH_PHONES]
+CONTEXT = 5
+HIDDEN = 256
 TAGGED = [f"{phone}_{place}" for phone, place in product(PHONES, "BIES")]
 CONF = f"""feature_type FBANK_D_A_Z
 feature_options -htkconf model/dnn/config.lmfb -cvn -cmnload model/dnn/norm -cmnstatic
@@ -43,19 +45,22 @@ HTK = "SOURCERATE = 625\nTARGETRATE = 100000.0\nWINDOWSIZE = 250000.0\nPREEMCOEF
 
 
 def labelled_frames(speech, models):
-    aligner, frames, labels = Aligner(am=models), [], []
-    for own in read_manifest(speech):
-        samples = read_audio(own.audio, rate=16000)
+    """Return the features of all the speech, and each frame's phone by forced alignment."""
+    aligner = Aligner(am=models)
+    frames = []
+    labels = []
+    for utterance in read_manifest(speech):
+        samples = read_audio(utterance.audio, rate=16000)
         frames.append(compute_features(samples, FeatureSettings("FBANK_D_A", 48)))
         labels.append(np.zeros(len(frames[-1]), int))
-        for phone in aligner.align(samples, own.text, rate=16000).phones:
-            number = PHONES.index(phone.name) if phone.name in PHONES else 0
-            labels[-1][round(100 * phone.start) - 1 : round(100 * phone.end) - 1] = number
+        for phone in aligner.align(samples, utterance.text, rate=16000).phones:
+            phone_id = PHONES.index(phone.name) if phone.name in PHONES else 0
+            labels[-1][round(100 * phone.start) - 1 : round(100 * phone.end) - 1] = phone_id
     return np.concatenate(frames), np.concatenate(labels)
 
 
 def hmm_definitions():
-    """The states appear in another order than their numbers. Each phone is its one state three times."""
+    """Yield an hmmdefs whose states are not in the order of their ids. Each phone is its one state three times."""
     gaussian = f"<MEAN> 48\n{'0 ' * 48}\n<VARIANCE> 48\n{'1 ' * 48}\n"
     yield "~o <STREAMINFO> 1 48 <VECSIZE> 48<NULLD><USER><DIAGC>\n"
     yield '~t "t"\n<TRANSP> 5\n0 1 0 0 0\n0 .5 .5 0 0\n0 0 .5 .5 0\n0 0 0 .5 .5\n0 0 0 0 0\n'
@@ -67,12 +72,16 @@ def hmm_definitions():
 
 @pytest.fixture(scope="module")
 def kit(tmp_path_factory, speech, models):
-    """Laid out as the dictation kit is. The hidden layers are random, and the last is fitted by least squares."""
-    folder, rng = tmp_path_factory.mktemp("kit"), np.random.default_rng(0)
-    (dnn := folder / "model/dnn").mkdir(parents=True)
+    """A folder laid out as the dictation kit is, with random hidden layers and a last one fitted by least squares."""
+    rng = np.random.default_rng(0)
+    folder = tmp_path_factory.mktemp("kit")
+    dnn = folder / "model/dnn"
+    dnn.mkdir(parents=True)
     frames, labels = labelled_frames(speech, models)
     vectors = {"MEAN": frames.mean(axis=0), "VARIANCE": frames.var(axis=0)}
-    norm = "".join(f"<{name}> 48\n" + "".join(f" {x:.8e}\n" for x in own) for name, own in vectors.items())
+    norm = "".join(
+        f"<{name}> 48\n" + "".join(f" {value:.8e}\n" for value in vector) for name, vector in vectors.items()
+    )
     (dnn / "norm").write_text(f"<CEPSNORM> <>\n{norm}")
     frames = (frames - vectors["MEAN"]) / np.sqrt(vectors["VARIANCE"])
     rows = np.hstack([np.roll(frames, CONTEXT // 2 - lag, axis=0) for lag in range(CONTEXT)])
@@ -114,24 +123,24 @@ def test_scores_equal_those_of_julius(tmp_path, kit, julius, clip, normalising):
 @pytest.mark.usefixtures("julius")
 @pytest.mark.parametrize("decoder", ["native", "julius"])
 def test_plain_dictionaries_get_position_tags(tmp_path, kit, speech, demo_lm, clip, decoder):
-    said = read_manifest(speech)[:4]
+    utterances = read_manifest(speech)[:4]
     with Recognizer(am=kit, lm=demo_lm, decoder=decoder, lm_weight=5) as recognizer:
-        heard = [recognizer.transcribe(own.audio) for own in said]
-    assert score("".join(own.text for own in said), "".join(own.text for own in heard)).cer < 0.15
+        hypothesis = "".join(recognizer.transcribe(utterance.audio).text for utterance in utterances)
+    assert score("".join(utterance.text for utterance in utterances), hypothesis).cer < 0.15
     (tmp_path / "a.jsgf").write_text("grammar a;\npublic <s> = (四条 | 京都駅) へ行くバスはどこから出ますか;\n")
     with Recognizer(am=kit, lm=tmp_path / "a.jsgf", decoder=decoder, strictness=0) as recognizer:
         assert "京都駅" in recognizer.transcribe(clip).text
 
 
 def test_alignment_names_plain_phones_at_their_true_times(kit, models, clip):
-    ours, theirs = (Aligner(am=own).align(clip, "京都駅へ行くバスはどこから出ますか").phones for own in (kit, models))
-    assert [own.name for own in ours[:3]] == [own.name for own in theirs[:3]]
-    starts = np.array([own.start for own in theirs])
-    assert np.median([np.abs(starts - own.start).min() for own in ours]) < 0.011
+    ours, theirs = (Aligner(am=am).align(clip, "京都駅へ行くバスはどこから出ますか").phones for am in (kit, models))
+    assert [phone.name for phone in ours[:3]] == [phone.name for phone in theirs[:3]]
+    starts = np.array([phone.start for phone in theirs])
+    assert np.median([np.abs(starts - phone.start).min() for phone in ours]) < 0.011
 
 
 @pytest.mark.parametrize(
-    ("name", "old", "new", "said"),
+    ("name", "old", "new", "message"),
     [
         ("julius.dnnconf", b"context_len 5", b"context_len 7", "line 5: input_nodes"),
         ("julius.dnnconf", b"hidden_layers 2", b"hidden_layers 3", "W3 is missing"),
@@ -143,19 +152,20 @@ def test_alignment_names_plain_phones_at_their_true_times(kit, models, clip):
         ("model/dnn/W2.npy", b"'<f4'", b"'|O' ", "W2.npy"),
     ],
 )
-def test_a_damaged_network_is_explained(tmp_path, kit, name, old, new, said):
+def test_a_damaged_network_is_explained(tmp_path, kit, name, old, new, message):
     shutil.copytree(kit, tmp_path, dirs_exist_ok=True)
     (tmp_path / name).write_bytes((kit / name).read_bytes().replace(old, new))
-    with pytest.raises(KikitoriError, match=said):
+    with pytest.raises(KikitoriError, match=message):
         load_acoustic_model(tmp_path)
 
 
 def test_a_binary_hmm_list_gives_its_names(tmp_path):
     def leaf(is_pseudo, *names):
-        return bytes([is_pseudo]) + b"".join(struct.pack("<I", len(own) + 1) + own + b"\0" for own in names)
+        return bytes([is_pseudo]) + b"".join(struct.pack("<I", len(name) + 1) + name + b"\0" for name in names)
 
     leaves = leaf(0, b"a-k+i", b"k") + leaf(1, b"k+i", b"k+i")
-    (tmp_path / "list.bin").write_bytes(content := struct.pack("<6i", 0, 3, 2, 0, 0, 0) + bytes(24) + leaves)
+    content = struct.pack("<6i", 0, 3, 2, 0, 0, 0) + bytes(24) + leaves
+    (tmp_path / "list.bin").write_bytes(content)
     assert read_hmm_list(tmp_path / "list.bin", {"k"}) == {"a-k+i": "k"}
     (tmp_path / "list.bin").write_bytes(content[:-12])
     with pytest.raises(KikitoriError, match="damaged"):

@@ -16,21 +16,24 @@ from kikitori.frontend.settings import FeatureSettings
 from kikitori.text.manifest import read_manifest, write_manifest
 from kikitori.training.adaptation import adapt_model
 from kikitori.training.clips import read_rows
-from kikitori.training.gaussian.transforms import Evidence, adapted
+from kikitori.training.gaussian.transforms import AdaptationStats, adapt_gaussians
 from support.hearing import error_rate
 
 
 @pytest.mark.parametrize("method", ["mllr", "map", "both"])
-def test_mllr_finds_a_linear_transform_and_map_moves_only_what_was_heard(method):
-    rng, model = np.random.default_rng(0), HmmSet(FeatureSettings("MFCC", 4))
+def test_mllr_finds_a_linear_transform_and_map_moves_only_what_has_frames(method):
+    rng = np.random.default_rng(0)
+    model = HmmSet(FeatureSettings("MFCC", 4))
     means = rng.normal(0, 3, (60, 4))
     model.gaussians = [Gaussian(mean, np.ones(4)) for mean in means]
     model.states = [Mixture((number,), np.ones(1)) for number in range(60)]
-    moved, states = means @ (np.eye(4) + rng.normal(0, 0.2, (4, 4))) + 1, rng.integers(50, size=100_000)
-    evidence = Evidence.from_alignment(model, rng.normal(moved[states]), states)
-    found = [own.mean for own in adapted(model, evidence, np.zeros(60, bool), method=method, trust=1).gaussians]
-    assert found[:50] == pytest.approx(moved[:50], abs=0.12)
-    assert found[50:] == pytest.approx((means if method == "map" else moved)[50:], abs=0.2)
+    speaker_means = means @ (np.eye(4) + rng.normal(0, 0.2, (4, 4))) + 1
+    states = rng.integers(50, size=100_000)
+    stats = AdaptationStats.from_alignment(model, rng.normal(speaker_means[states]), states)
+    adapted = adapt_gaussians(model, stats, np.zeros(60, bool), method=method, trust=1)
+    adapted_means = [gaussian.mean for gaussian in adapted.gaussians]
+    assert adapted_means[:50] == pytest.approx(speaker_means[:50], abs=0.12)
+    assert adapted_means[50:] == pytest.approx((means if method == "map" else speaker_means)[50:], abs=0.2)
 
 
 def test_fifty_sentences_teach_julius_model_a_voice(run, one_voice, models, julius, tmp_path):
@@ -42,38 +45,41 @@ def test_fifty_sentences_teach_julius_model_a_voice(run, one_voice, models, juli
     assert source == {path: path.read_bytes() for path in models.iterdir()}
     for decoder in ("native", "julius"):
         options = {"lm": lm, "decoder": decoder}
-        before, after = (error_rate(clips[60:66], am=own, **options) for own in (models, tmp_path / "am"))
+        before, after = (error_rate(clips[60:66], am=am, **options) for am in (models, tmp_path / "am"))
         assert after < 0.85 * before
 
 
 def test_adapting_without_transcripts_raises_the_score_of_other_sentences(run, speech, models, demo_lm, tmp_path):
-    clips, source = read_manifest(speech), models / "hmmdefs_monof_mix16_gid.binhmm"
-    run("am", "adapt", *(own.audio for own in clips[3:]), "--am", source, "--lm", demo_lm, "-o", tmp_path)
+    clips = read_manifest(speech)
+    source = models / "hmmdefs_monof_mix16_gid.binhmm"
+    run("am", "adapt", *(clip.audio for clip in clips[3:]), "--am", source, "--lm", demo_lm, "-o", tmp_path)
     assert tomllib.loads((tmp_path / "model.toml").read_text())["adaptation"]["recognised"] == len(clips) - 3
-    before, after = (Recognizer(am=own, lm=demo_lm) for own in (source, tmp_path))
-    for own in clips[:3]:
-        assert after.transcribe(own.audio).acoustic_score > before.transcribe(own.audio).acoustic_score + 100
+    before, after = (Recognizer(am=am, lm=demo_lm) for am in (source, tmp_path))
+    for clip in clips[:3]:
+        assert after.transcribe(clip.audio).acoustic_score > before.transcribe(clip.audio).acoustic_score + 100
 
 
-def test_a_head_adapts_a_little_and_still_hears(module, speech, demo_lm, tmp_path):
+def test_a_head_adapts_a_little_and_still_recognises(module, speech, demo_lm, tmp_path):
     module("torch")
     adapt_model("whisper-base", read_rows([speech], pytest.fail)[2:8], tmp_path, on_error=pytest.fail)
-    old, new = (Head.load(own).weights for own in (find_acoustic_model("whisper-base", preset="fast"), tmp_path))
+    old = Head.load(find_acoustic_model("whisper-base", preset="fast")).weights
+    new = Head.load(tmp_path).weights
     assert 0 < max(np.linalg.norm(new[name] - old[name]) / np.linalg.norm(old[name]) for name in old) < 0.1
     assert error_rate(read_manifest(speech)[:2], am=tmp_path, lm=demo_lm) < 0.1
 
 
 def test_what_cannot_be_adapted_is_explained(speech, tmp_path):
-    rows, bundled = read_rows([speech], pytest.fail), find_acoustic_model("gmm", preset="default").metadata.parent
-    shifted = [(path, replace(own, text=other.text)) for (path, own), (_, other) in pairwise(rows)]
-    for source, own, folder, options, said in [
+    rows = read_rows([speech], pytest.fail)
+    bundled = find_acoustic_model("gmm", preset="default").metadata.parent
+    shifted = [(path, replace(row, text=next_row.text)) for (path, row), (_, next_row) in pairwise(rows)]
+    for source, given_rows, folder, options, message in [
         ("gmm", rows, bundled, {}, "never changed"),
         ("gmm", rows[:1], tmp_path, {}, "too little"),
         ("gmm", shifted, tmp_path, {}, "most clips do not say their text"),
         (None, rows, tmp_path, {"method": "map"}, "for Gaussian models"),
     ]:
-        with pytest.raises(KikitoriError, match=said):
-            adapt_model(source, own, folder, on_error=pytest.fail, **options)
+        with pytest.raises(KikitoriError, match=message):
+            adapt_model(source, given_rows, folder, on_error=pytest.fail, **options)
     assert not list(tmp_path.iterdir())
 
 

@@ -24,12 +24,12 @@ OPTIONS = ("--encoder", "whisper-tiny", "--copies", 2, "--jobs", 1)
 def test_augmentation_is_seeded_varied_and_keeps_the_length_in_bounds(clip):
     samples = read_audio(clip, rate=16000)
 
-    def altered(seed):
+    def augment(seed):
         return augmentation.augment(samples, np.random.default_rng(seed), lambda: samples[::-1])
 
-    sounds = list(map(altered, range(40)))
+    sounds = list(map(augment, range(40)))
     assert all(0.8 < len(sound) / len(samples) < 1.25 and np.abs(sound).max() == pytest.approx(1) for sound in sounds)
-    assert (altered(7) == sounds[7]).all()
+    assert (augment(7) == sounds[7]).all()
     spectra = [np.square(np.abs(np.fft.rfft(sound))) for sound in sounds]
     is_narrow = [spectrum[len(spectrum) * 5 // 9 :].sum() < 1e-8 * spectrum.sum() for spectrum in spectra]
     assert 2 < sum(is_narrow) < 20
@@ -39,7 +39,7 @@ def test_more_copies_keep_the_earlier_ones(speech):
     clips = read_clips([speech], pytest.fail)
     few, more = (plan_examples(clips, copies=copies, seed=0) for copies in (1, 3))
     assert more[: len(few)] == few
-    assert sorted(index for example in more for index in example.clips) == sorted([*range(len(clips))] * 4)
+    assert sorted(index for example in more for index in example.clip_indices) == sorted([*range(len(clips))] * 4)
 
 
 def test_alignment_chooses_readings_and_leaves_out_wrong_texts(speech, clip, tmp_path):
@@ -58,15 +58,16 @@ def test_alignment_chooses_readings_and_leaves_out_wrong_texts(speech, clip, tmp
 
 
 def test_numpy_runs_the_network_that_torch_trains(module):
-    torch, rng = module("torch"), np.random.default_rng(0)
-    from kikitori.training.head.network import Network
+    torch = module("torch")
+    from kikitori.training.head.network import HeadNetwork
 
+    rng = np.random.default_rng(0)
     mean, deviation, features = (
         rng.uniform(0.5, 2, shape).astype("f4") for shape in ((3, 384), (3, 384), (50, 3, 384))
     )
-    network = Network(mean, deviation, len(LABELS) + 1).eval()
+    network = HeadNetwork(mean, deviation, len(LABELS) + 1).eval()
     theirs = network(torch.tensor((features - mean) / deviation).transpose(0, 1), torch.ones(50, 1))
-    ours = Head(WHISPERS["whisper-tiny"], (2, 3, 4), LABELS, network.exported()).log_probabilities(features)
+    ours = Head(WHISPERS["whisper-tiny"], (2, 3, 4), LABELS, network.export_weights()).log_probabilities(features)
     assert ours == pytest.approx(theirs.detach().numpy() / np.log(10), abs=1e-4)
 
 
@@ -79,22 +80,25 @@ def test_a_trained_head_knows_its_speech_and_bad_rows_do_not_stop_it(module, run
     for expected in ("lost.wav: there is no", "line 13: the text is empty", "Epoch 8 of 8", "of dev phones wrong"):
         assert expected in log
     shutil.rmtree(tmp_path / "am/work")
-    heard = run("transcribe", speech, "--am", tmp_path / "am", "--lm", demo_lm, "--format", "txt").stdout
-    assert kikitori.score([row.text for row in read_manifest(speech)], heard.splitlines()).cer < 0.1
+    transcripts = run("transcribe", speech, "--am", tmp_path / "am", "--lm", demo_lm, "--format", "txt").stdout
+    assert kikitori.score([row.text for row in read_manifest(speech)], transcripts.splitlines()).cer < 0.1
 
 
 def test_a_stopped_run_goes_on_to_the_same_model(module, speech, tmp_path, monkeypatch, caplog):
     module("torch")
-    from kikitori.training.head.fitting import Fitter
+    from kikitori.training.head.fitting import HeadTrainer
 
     def train(name):
         recipe = HeadRecipe("whisper-tiny", copies=1, epochs=3)
         train_head([speech], tmp_path / name, recipe, work=tmp_path / f"{name}-work", on_error=pytest.fail)
         return Head.load(tmp_path / name).weights
 
-    whole, run_epoch = train("whole"), Fitter.run_epoch
+    def fail_in_the_third_epoch(self, epoch, examples, run_epoch=HeadTrainer.run_epoch):
+        return run_epoch(self, epoch, examples) / (2 - epoch)
+
+    whole = train("whole")
     with monkeypatch.context() as patch:
-        patch.setattr(Fitter, "run_epoch", lambda self, epoch, lessons: run_epoch(self, epoch, lessons) / (2 - epoch))
+        patch.setattr(HeadTrainer, "run_epoch", fail_in_the_third_epoch)
         with pytest.raises(ZeroDivisionError):
             train("stopped")
     damaged = next(tmp_path.glob("stopped-work/*/*.npy"))

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tomllib
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -29,38 +30,40 @@ OPTIONS = ("--kind", "gmm", "--states", 200, "--gaussians", 2, "--copies", 1)
 FIXTURE = FIXTURES / "am-format-1-gaussian"
 
 
-def trained(manifest, folder, recipe=SMALL, **options):
+def train_model(manifest, folder, recipe=SMALL, **options):
     train.train_gaussians([manifest], folder, recipe, work=folder / "work", on_error=pytest.fail, **options)
     return folder
 
 
 @pytest.fixture(scope="module")
 def speech(speech, tmp_path_factory):
-    """Twice, since once is too little to train on."""
-    clips, path = read_manifest(speech), tmp_path_factory.mktemp("twice") / "manifest.tsv"
-    write_manifest(path, [*clips, *(replace(own, id=f"{own.id}b") for own in clips)])
+    """The demo's speech twice over, since once is too little to train on."""
+    clips = read_manifest(speech)
+    path = tmp_path_factory.mktemp("twice") / "manifest.tsv"
+    write_manifest(path, [*clips, *(replace(clip, id=f"{clip.id}b") for clip in clips)])
     return path
 
 
 @pytest.fixture(scope="module")
 def small(tmp_path_factory, speech):
-    return trained(speech, tmp_path_factory.mktemp("small"), jobs=2)
+    return train_model(speech, tmp_path_factory.mktemp("small"), jobs=2)
 
 
 @pytest.mark.usefixtures("julius")
 @pytest.mark.parametrize("name", ["mfcc", "lpc"])
 def test_both_decoders_recognise_human_speech_with_a_new_model(tmp_path, one_voice, name):
-    others, lm = one_voice[0][:8], one_voice[1]
-    write_manifest(tmp_path / "train.tsv", one_voice[0][8:108])
-    trained(tmp_path / "train.tsv", tmp_path, GaussianRecipe(FRONT_ENDS[name], states=300, gaussians=3, copies=0))
-    for decoder, most in (("native", 0.35), ("julius", 0.6)):  # from only 8 minutes of speech
-        assert error_rate(others, am=tmp_path, lm=lm, decoder=decoder) < most
+    clips, lm = one_voice
+    write_manifest(tmp_path / "train.tsv", clips[8:108])
+    train_model(tmp_path / "train.tsv", tmp_path, GaussianRecipe(FRONT_ENDS[name], states=300, gaussians=3, copies=0))
+    for decoder, max_error_rate in (("native", 0.35), ("julius", 0.6)):  # from only 8 minutes of speech
+        assert error_rate(clips[:8], am=tmp_path, lm=lm, decoder=decoder) < max_error_rate
 
 
-def test_the_list_is_complete_and_unheard_phones_have_sound_gaussians(small):
+def test_the_list_is_complete_and_unseen_phones_have_valid_gaussians(small):
     model = read_hmm_set(small / "hmmdefs")
-    names, sides = read_hmm_list(small / "tiedlist", model.hmms), [*SILENCES, *SPEECH_PHONES]
-    assert set(names) == {*SILENCES, *(f"{a}-{b}+{c}" for a in sides for b in SPEECH_PHONES for c in sides)}
+    neighbours = [*SILENCES, *SPEECH_PHONES]
+    triphones = {f"{left}-{phone}+{right}" for left, phone, right in product(neighbours, SPEECH_PHONES, neighbours)}
+    assert set(read_hmm_list(small / "tiedlist", model.hmms)) == {*SILENCES, *triphones}
     assert not model.problem()
     assert 123 < len(model.states) <= 200
 
@@ -80,10 +83,10 @@ def test_stopped_training_goes_on_to_the_same_model(small, speech, tmp_path, mon
 
     monkeypatch.setattr(train, "save_arrays", stop_in_time)
     with pytest.raises(KeyboardInterrupt):
-        trained(speech, tmp_path)
+        train_model(speech, tmp_path)
     assert not (tmp_path / "hmmdefs").exists()
     with caplog.at_level(logging.INFO, "kikitori"):
-        trained(speech, tmp_path)
+        train_model(speech, tmp_path)
     assert "after pass 11" in caplog.text
     assert (tmp_path / "hmmdefs").read_bytes() == (small / "hmmdefs").read_bytes()
 
@@ -92,13 +95,13 @@ def test_bad_rows_are_named_and_the_rest_are_learned(run, speech, tmp_path, demo
     clips = read_manifest(speech)
     soundfile.write(tmp_path / "zeros.wav", np.zeros(32000), 16000)
     wrong = replace(clips[0], id="wrong", text="新しいパソコンを買ったので写真を整理したい", reading="")
-    others = [replace(clips[1], id=name, audio=tmp_path / f"{name}.wav") for name in ("zeros", "missing")]
-    write_manifest(tmp_path / "list.tsv", [*clips, wrong, *others])
+    unusable = [replace(clips[1], id=name, audio=tmp_path / f"{name}.wav") for name in ("zeros", "missing")]
+    write_manifest(tmp_path / "list.tsv", [*clips, wrong, *unusable])
     options = *OPTIONS, "--features", "nakagawa", "--units", "syllables", "-o", tmp_path / "am"
-    said = run("am", "train", tmp_path / "list.tsv", *options, status=1).stderr
-    assert "missing.wav" in said
-    assert "2 do not say their text, and are left out: wrong zeros" in said
-    assert "No clip has the phones" in said
+    log = run("am", "train", tmp_path / "list.tsv", *options, status=1).stderr
+    assert "missing.wav" in log
+    assert "2 do not say their text, and are left out: wrong zeros" in log
+    assert "No clip has the phones" in log
     assert tomllib.loads((tmp_path / "am/model.toml").read_text())["training"]["clips"] == len(clips)
     assert error_rate(clips[:4], am=tmp_path / "am", lm=demo_lm) < 0.1
 
@@ -106,7 +109,7 @@ def test_bad_rows_are_named_and_the_rest_are_learned(run, speech, tmp_path, demo
 def test_training_starts_from_labels(run, speech, small, tmp_path, demo_lm):
     run("align", speech, "--am", small, "--format", "lab", "-o", tmp_path / "labels")
     recipe = replace(SMALL, units="monophones", copies=0)
-    trained(speech, tmp_path / "am", recipe, labels=tmp_path / "labels")
+    train_model(speech, tmp_path / "am", recipe, labels=tmp_path / "labels")
     assert error_rate(read_manifest(speech)[:4], am=tmp_path / "am", lm=demo_lm) < 0.1
     (tmp_path / "labels/demo-02.lab").write_text("0 0.5 silB\n0.5 0.6 th\n")
     with pytest.raises(pytest.fail.Exception, match=r"demo-02\.lab, line 2"):
@@ -119,13 +122,13 @@ def test_training_starts_from_labels(run, speech, small, tmp_path, demo_lm):
 def test_too_little_speech_and_another_models_folder_are_refused(speech, tmp_path, demo_lm):
     write_manifest(tmp_path / "few.tsv", read_manifest(speech)[:2])
     with pytest.raises(KikitoriError, match="needs at least 30"):
-        trained(tmp_path / "few.tsv", tmp_path / "am")
+        train_model(tmp_path / "few.tsv", tmp_path / "am")
     with pytest.raises(KikitoriError, match="another kind of model"):
-        trained(speech, demo_lm)
+        train_model(speech, demo_lm)
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "said"),
+    ("old", "new", "message"),
     [
         ("MFCC_0", "LPCEPSTRA_0", "wrong front end"),
         ("format = 1", "format = 2", "Upgrade"),
@@ -133,10 +136,10 @@ def test_too_little_speech_and_another_models_folder_are_refused(speech, tmp_pat
         ("lm_weight = ", "lm_weight = 0 # ", "weights"),
     ],
 )
-def test_a_wrong_description_is_explained(small, tmp_path, old, new, said):
+def test_a_wrong_description_is_explained(small, tmp_path, old, new, message):
     shutil.copytree(small, tmp_path / "am", ignore=lambda *_: ["work"])
     (tmp_path / "am/model.toml").write_text((small / "model.toml").read_text().replace(old, new))
-    with pytest.raises(KikitoriError, match=rf"(?s)model\.toml.*{said}"):
+    with pytest.raises(KikitoriError, match=rf"(?s)model\.toml.*{message}"):
         load_acoustic_model(tmp_path / "am")
 
 
@@ -150,9 +153,9 @@ def test_an_experiment_trains_and_adapts(speech, demo_lm, tmp_path):
     tables = f'[corpora]\ntest = "test.tsv"\n[lm]\nfolder = "{demo_lm}"\n[acoustic]\nspeech = "{speech}"\n'
     keys = f'gaussians = 1\ncopies = 0\nunits = "monophones"\nadapt = "{speech}"\n'
     results = run_here(tmp_path, tables + keys + "adapt_sentences = [0, 5]\n")
-    assert [own["swept"] for own in results["systems"]] == [{"adapt_sentences": 0}, {"adapt_sentences": 5}]
-    assert all(own["cer"] < 0.2 for own in results["systems"])
-    assert any("also made the acoustic model" in own for own in results["warnings"])
+    assert [system["swept"] for system in results["systems"]] == [{"adapt_sentences": 0}, {"adapt_sentences": 5}]
+    assert all(system["cer"] < 0.2 for system in results["systems"])
+    assert any("also made the acoustic model" in warning for warning in results["warnings"])
     assert [len(list((tmp_path / "cache" / kind).iterdir())) for kind in ("am", "adapt")] == [1, 1]
     with pytest.raises(KikitoriError, match="adapt_sentences is 999"):
         run_here(tmp_path, tables + keys + "adapt_sentences = 999\n")

@@ -1,1 +1,1 @@
-"""Acoustic models: audio in, a matrix of frame scores out."""
+"""Acoustic models, which turn audio into a matrix of frame scores."""

@@ -11,9 +11,11 @@ from kikitori.text.phones import END_SILENCE, PAUSE, PLACES, SILENCES, START_SIL
 from kikitori.types import Floats, Ints
 
 LONG = ":"
-_NEVER = -np.inf
+"""The mark of a long vowel, which is also a CTC label."""
+_BLANK = 0
+_NEG_INF = -np.inf
 # What models from outside the Julius project call their silences.
-_OTHER_SILENCES = ("sil", "pau", PAUSE, START_SILENCE)
+_SILENCE_ALIASES = ("sil", "pau", PAUSE, START_SILENCE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,30 +23,32 @@ class Unit:
     """The model of one phone in one context."""
 
     columns: Sequence[int]
-    """One for each state."""
+    """The column of the score matrix (the pdf id) of each state."""
     transitions: Floats
-    """In log10, as HTK lays them out: the first row is the entry, and the last column the exit."""
+    """The log10 probabilities, as HTK lays them out: the first row is the entry, and the last column the exit."""
 
 
 @dataclass(frozen=True)
 class Topology:
+    """An acoustic model's phones, and the unit that models each of them between any two neighbours."""
+
     phones: tuple[str, ...]
     column_count: int
     arrays: Arrays
-    """As `native/search/phone_models.h` reads them."""
+    """The tables that `native/search/phone_models.h` reads."""
 
     @classmethod
     def from_units(
         cls, phones: Sequence[str], units: Sequence[Unit], in_context: Ints, column_count: int
     ) -> "Topology":
-        """`in_context[left, phone, right]` is the index of a unit."""
-        sizes = np.array([len(unit.columns) for unit in units])
-        areas = (sizes + 2) ** 2
+        """Build a topology in which `in_context[left, phone, right]` is an index into `units`."""
+        state_counts = np.array([len(unit.columns) for unit in units])
+        matrix_sizes = (state_counts + 2) ** 2
+        column_offsets = state_counts.cumsum() - state_counts
+        transition_offsets = matrix_sizes.cumsum() - matrix_sizes
         arrays = {
             "unit_in_context": np.ascontiguousarray(in_context, np.uint32).ravel(),
-            "units": np.column_stack([sizes, sizes.cumsum() - sizes, areas.cumsum() - areas])
-            .astype(np.uint32)
-            .view("u1"),
+            "units": np.column_stack([state_counts, column_offsets, transition_offsets]).astype(np.uint32).view("u1"),
             "columns": np.concatenate([unit.columns for unit in units]).astype(np.uint32),
             "transitions": np.concatenate([unit.transitions.ravel() for unit in units]).astype(np.float32),
         }
@@ -52,44 +56,53 @@ class Topology:
 
     @classmethod
     def for_ctc(cls, labels: Sequence[str]) -> "Topology":
-        """Column 0 is the blank, and the others are `labels`. A phone is its label and the blanks after it.
+        """Build the topology of a CTC model whose columns are the blank and then `labels`.
 
-        If `LONG` is among the labels, each vowel has a long form too, which is two labels.
+        A phone is its label and the blanks after it. If `LONG` is among the labels, each vowel has a long form too,
+        which is two labels.
         """
         phones = [label for label in labels if label != LONG]
-        phones += [phone + LONG for phone in phones if phone in VOWELS and LONG in labels]
+        if LONG in labels:
+            phones += [phone + LONG for phone in phones if phone in VOWELS]
         spellings = [[1 + labels.index(label) for label in ctc_labels([phone])] for phone in phones]
-        units = [_ctc_unit(columns, must_part=must_part) for columns in spellings for must_part in (False, True)]
-        units.append(Unit([0], np.array([[_NEVER, 0, _NEVER], [_NEVER, 0, 0], [_NEVER] * 3])))
+        # Phone i has the units 2i and 2i + 1. The last unit, all blanks, is silence.
+        units = [_ctc_unit(columns, needs_blank=needs_blank) for columns in spellings for needs_blank in (False, True)]
+        units.append(Unit([_BLANK], np.array([[_NEG_INF, 0, _NEG_INF], [_NEG_INF, 0, 0], [_NEG_INF] * 3])))
 
-        by_right = np.full((len(phones) + len(SILENCES),) * 2, len(units) - 1)
+        size = len(phones) + len(SILENCES)
+        unit_by_phone_and_right = np.full((size, size), len(units) - 1)
         for index, columns in enumerate(spellings):
-            by_right[index] = 2 * index
-            by_right[index, : len(phones)] += [right[0] == columns[-1] for right in spellings]
-        in_context = np.broadcast_to(by_right, (len(by_right),) * 3)
+            repeats_label = [right[0] == columns[-1] for right in spellings]
+            unit_by_phone_and_right[index] = 2 * index
+            unit_by_phone_and_right[index, : len(phones)] += repeats_label
+        in_context = np.broadcast_to(unit_by_phone_and_right, (size, size, size))
         return cls.from_units([*phones, *SILENCES], units, in_context, len(labels) + 1)
 
     @property
     def is_tagged(self) -> bool:
-        """Whether a phone has a name for each place in a word, as in Julius's DNN models."""
+        """Whether the phones are position-dependent, with a name for each place in a word, as in Julius's DNNs."""
         return any(phone.endswith(PLACES[1]) for phone in self.phones)
 
     def find(self, phone: str, place: str = PLACES[0]) -> int | None:
-        """`place` is one of `PLACES`. Another stands in where the model does not have the phone there."""
-        names = (phone, *_OTHER_SILENCES) if phone in SILENCES else (phone,)
-        tagged = (name + own for name in names for own in (place, "", *PLACES))
-        return next((self._numbers[name] for name in tagged if name in self._numbers), None)
+        """Return the index of a phone at `place`, which is one of `PLACES`, or None if the model lacks the phone.
+
+        Where the model does not have the phone at that place, it backs off to another place.
+        """
+        names = (phone, *_SILENCE_ALIASES) if phone in SILENCES else (phone,)
+        candidates = (name + tag for name in names for tag in (place, "", *PLACES))
+        return next((self._phone_ids[name] for name in candidates if name in self._phone_ids), None)
 
     @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {phone: number for number, phone in enumerate(self.phones)}
+    def _phone_ids(self) -> dict[str, int]:
+        return {phone: index for index, phone in enumerate(self.phones)}
 
     def name_of(self, phone: str, place: str = PLACES[0]) -> str:
-        """A phone that the model lacks is left as it is."""
-        return phone if (number := self.find(phone, place)) is None else self.phones[number]
+        """Return the model's name for a phone at `place`. A phone that the model lacks is left as it is."""
+        index = self.find(phone, place)
+        return phone if index is None else self.phones[index]
 
     def spell(self, phones: Sequence[str]) -> tuple[str, ...]:
-        """A word in the model's own names for its phones and silences."""
+        """Return a word's phones and silences under the model's names for them."""
         return tuple(self.name_of(phone, place_in(phones, index)) for index, phone in enumerate(phones))
 
     def has_phones(self, phones: Iterable[str]) -> bool:
@@ -105,15 +118,21 @@ class Topology:
 
 
 def ctc_labels(phones: Iterable[str]) -> list[str]:
-    """A long vowel is the short one and then `LONG`, so that the two share what is learned of them."""
+    """Convert phones to CTC labels. A long vowel is the short one and then `LONG`, so the two share their training."""
     return [label for phone in phones for label in phone.partition(LONG) if label]
 
 
-def _ctc_unit(columns: Sequence[int], *, must_part: bool) -> Unit:
-    """Each label may be followed by blanks. Only a blank parts the last from an equal one that comes next."""
+def _ctc_unit(columns: Sequence[int], *, needs_blank: bool) -> Unit:
+    """Return a unit with a state for each label, and after each an optional blank state.
+
+    With `needs_blank` the last blank cannot be skipped, since only a blank separates two equal labels.
+    """
     states = np.arange(1, 2 * len(columns) + 1)
-    transitions = np.full((len(states) + 2,) * 2, _NEVER)
-    labels = states[: -2 if must_part else None : 2]
-    transitions[0, 1] = transitions[states, states] = transitions[states, states + 1] = 0
-    transitions[labels, labels + 2] = 0
-    return Unit([state for column in columns for state in (column, 0)], transitions)
+    label_states = states[::2]
+    may_skip_blank = label_states[:-1] if needs_blank else label_states
+    transitions = np.full((len(states) + 2, len(states) + 2), _NEG_INF)
+    transitions[0, 1] = 0
+    transitions[states, states] = 0
+    transitions[states, states + 1] = 0
+    transitions[may_skip_blank, may_skip_blank + 2] = 0
+    return Unit([column for label in columns for column in (label, _BLANK)], transitions)

@@ -1,1 +1,1 @@
-"""Training acoustic models. Only `network` and `fitting` need torch."""
+"""Training and adapting models. Only the CTC head and the dependency network need torch."""

@@ -1,4 +1,4 @@
-"""Speech as other voices, rooms, microphones and lines would have given it."""
+"""Data augmentation: speed perturbation, reverberation, noise, equalisation, clipping and codecs."""
 
 import io
 from collections.abc import Callable
@@ -9,74 +9,95 @@ import soxr
 from numpy.random import Generator
 
 from kikitori.frontend.log_mel import RATE
-from kikitori.training.noises import any_noise, convolved, filtered
+from kikitori.training.noises import any_noise, convolve, equalise
 from kikitori.types import Floats
 
-SLOWEST, FASTEST = 0.85, 1.2
-_WIDE_CODECS = (("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("OGG", "VORBIS"))
+MIN_SPEED, MAX_SPEED = 0.85, 1.2
+_BABBLE_VOICES = 5
+_TELEPHONE_RATE = 8000
+_CODEC_PEAK = 0.8
+_WIDEBAND_CODECS = (("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("OGG", "VORBIS"))
 _TELEPHONE_CODECS = ("ULAW", "ALAW", "GSM610", "IMA_ADPCM")
 
 
-def augment(samples: Floats, rng: Generator, other_speech: Callable[[], Floats]) -> Floats:
-    return distort(change_speed(samples, rng.uniform(SLOWEST, FASTEST)), rng, other_speech)
+def augment(samples: Floats, rng: Generator, draw_speech: Callable[[], Floats]) -> Floats:
+    """Perturb the speed of samples at `RATE`, and then `distort` them."""
+    return distort(change_speed(samples, rng.uniform(MIN_SPEED, MAX_SPEED)), rng, draw_speech)
 
 
-def distort(sound: Floats, rng: Generator, other_speech: Callable[[], Floats], *, often: float = 1) -> Floats:
-    """Each change has its own chance, times `often`, in the order in which a sound would meet them. Times are kept."""
-    if rng.random() < 0.3 * often:
+def distort(sound: Floats, rng: Generator, draw_speech: Callable[[], Floats], *, chance_scale: float = 1) -> Floats:
+    """Apply random distortions, in the order in which a sound would meet them. Timing is kept, and the peak becomes 1.
+
+    `draw_speech` returns a random recording, for babble. `chance_scale` multiplies the probability of every distortion
+    but equalisation.
+    """
+    if rng.random() < 0.3 * chance_scale:
         sound = reverberate(sound, rng)
-    if rng.random() < 0.12 * often:
-        babble = sum(_unit(np.resize(other_speech(), len(sound))) for _ in range(5))
-        sound = add_noise(sound, np.roll(babble, rng.integers(len(sound))), rng.uniform(8, 22))
-    if rng.random() < 0.55 * often:
-        sound = add_noise(sound, any_noise(len(sound), rng), rng.uniform(3, 25))
+    if rng.random() < 0.12 * chance_scale:
+        babble = sum(_normalise_rms(np.resize(draw_speech(), len(sound))) for _ in range(_BABBLE_VOICES))
+        sound = add_noise(sound, np.roll(babble, rng.integers(len(sound))), snr_db=rng.uniform(8, 22))
+    if rng.random() < 0.55 * chance_scale:
+        sound = add_noise(sound, any_noise(len(sound), rng), snr_db=rng.uniform(3, 25))
     if rng.random() < 0.6:
-        sound = filtered(sound, np.geomspace(80, RATE / 2, 8), rng.normal(0, 5, 8))
-    if rng.random() < 0.06 * often:
-        sound = _full_scale(sound).clip(-(limit := rng.uniform(0.1, 0.5)), limit)
-    if (line := rng.random() / often) < 0.2:
-        sound = telephone(sound, rng)
-    elif line < 0.4:
-        sound = _through_codec(sound, RATE, *_WIDE_CODECS[rng.integers(3)], compression_level=rng.uniform(0.85, 0.99))
-    return _full_scale(sound)
+        sound = equalise(sound, np.geomspace(80, RATE / 2, 8), rng.normal(0, 5, 8))
+    if rng.random() < 0.06 * chance_scale:
+        limit = rng.uniform(0.1, 0.5)
+        sound = _normalise_peak(sound).clip(-limit, limit)
+    channel_draw = rng.random() / chance_scale
+    if channel_draw < 0.2:
+        sound = simulate_telephone(sound, rng)
+    elif channel_draw < 0.4:
+        container, codec = _WIDEBAND_CODECS[rng.integers(len(_WIDEBAND_CODECS))]
+        sound = _apply_codec(sound, RATE, container, codec, compression_level=rng.uniform(0.85, 0.99))
+    return _normalise_peak(sound)
 
 
 def change_speed(samples: Floats, factor: float) -> Floats:
-    """Pitch and formants move too, which makes another speaker."""
+    """Speed the samples up by resampling. Pitch and formants move too, which simulates another speaker."""
     return soxr.resample(samples, RATE * factor, RATE, "MQ")
 
 
 def reverberate(samples: Floats, rng: Generator) -> Floats:
-    """A room is the direct sound, and then noise that dies away by 60 dB in its reverberation time."""
-    times = np.linspace(0, 1, int(rng.uniform(0.15, 0.8) * RATE))
-    tail = filtered(rng.normal(size=len(times)) * 1e-3**times, [0, RATE / 2], [0, -rng.uniform(0, 15)])
-    tail[: rng.integers(30, 300)] = 0
-    response = tail / np.linalg.norm(tail) * 10 ** (-rng.uniform(-3, 12) / 20)
+    """Convolve with a random room's response: the direct sound, and then noise that decays by 60 dB in the RT60."""
+    rt60 = rng.uniform(0.15, 0.8)
+    envelope = 1e-3 ** np.linspace(0, 1, int(rt60 * RATE))
+    decaying_noise = rng.normal(size=len(envelope)) * envelope
+    treble_loss_db = rng.uniform(0, 15)
+    tail = equalise(decaying_noise, [0, RATE / 2], [0, -treble_loss_db])
+    predelay = rng.integers(30, 300)
+    tail[:predelay] = 0
+    direct_to_reverberant_db = rng.uniform(-3, 12)
+    response = tail / np.linalg.norm(tail) * 10 ** (-direct_to_reverberant_db / 20)
     response[0] = 1
-    return convolved(samples, response)
+    return convolve(samples, response)
 
 
-def add_noise(samples: Floats, noise: Floats, signal_to_noise: float) -> Floats:
-    return _unit(samples) + _unit(noise) * 10 ** (-signal_to_noise / 20)
+def add_noise(samples: Floats, noise: Floats, snr_db: float) -> Floats:
+    """Mix in noise of the same length. The speech comes out at an RMS of 1."""
+    return _normalise_rms(samples) + _normalise_rms(noise) * 10 ** (-snr_db / 20)
 
 
-def telephone(samples: Floats, rng: Generator) -> Floats:
-    low, high = rng.uniform(100, 400), rng.uniform(3000, 3900)
-    narrow = soxr.resample(filtered(samples, [low / 2, low, high, high + 300], [-50, 0, 0, -50]), RATE, 8000)
-    return soxr.resample(_through_codec(narrow, 8000, "WAV", str(rng.choice(_TELEPHONE_CODECS))), 8000, RATE)
+def simulate_telephone(samples: Floats, rng: Generator) -> Floats:
+    """Pass the samples through a random telephone band and codec, and return them at `RATE`."""
+    low_hz = rng.uniform(100, 400)
+    high_hz = rng.uniform(3000, 3900)
+    band = equalise(samples, [low_hz / 2, low_hz, high_hz, high_hz + 300], [-50, 0, 0, -50])
+    narrowband = soxr.resample(band, RATE, _TELEPHONE_RATE)
+    decoded = _apply_codec(narrowband, _TELEPHONE_RATE, "WAV", str(rng.choice(_TELEPHONE_CODECS)))
+    return soxr.resample(decoded, _TELEPHONE_RATE, RATE)
 
 
-def _through_codec(samples: Floats, rate: int, container: str, codec: str, **options: float) -> Floats:
+def _apply_codec(samples: Floats, rate: int, container: str, codec: str, **options: float) -> Floats:
     file = io.BytesIO()
-    soundfile.write(file, 0.8 * _full_scale(samples), rate, codec, format=container, **options)
+    soundfile.write(file, _CODEC_PEAK * _normalise_peak(samples), rate, codec, format=container, **options)
     file.seek(0)
     with soundfile.SoundFile(file) as coded:
         return coded.read(coded.frames, "float32")
 
 
-def _unit(samples: Floats) -> Floats:
+def _normalise_rms(samples: Floats) -> Floats:
     return samples / (np.sqrt(np.mean(np.square(samples))) + 1e-10)
 
 
-def _full_scale(samples: Floats) -> Floats:
+def _normalise_peak(samples: Floats) -> Floats:
     return (samples / (np.abs(samples).max() + 1e-10)).astype(np.float32)

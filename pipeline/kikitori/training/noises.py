@@ -1,4 +1,4 @@
-"""Sounds that are not speech, made from random numbers."""
+"""Synthetic noises for augmentation, and the filters that shape them. All audio is at `RATE`."""
 
 import numpy as np
 from numpy.random import Generator
@@ -6,58 +6,86 @@ from numpy.random import Generator
 from kikitori.frontend.log_mel import RATE
 from kikitori.types import Floats
 
+_FILTER_PADDING = RATE // 20  # samples of room for the filter's response, which would otherwise wrap round
+_CONTROL_POINTS = 12
+_LOWEST_NOISE_HZ = 40
+_LOWEST_NOTE_HZ = 55
+_SEMITONE_COUNT = 66
+_MAX_HARMONIC_HZ = 7000
 
-def filtered(samples: Floats, frequencies: list[float] | Floats, decibels: list[float] | Floats) -> Floats:
-    """Through a filter that has these gains at these frequencies, and straight lines between."""
-    size = _fast_size(len(samples) + RATE // 20)
+
+def equalise(samples: Floats, frequencies: list[float] | Floats, decibels: list[float] | Floats) -> Floats:
+    """Apply a zero-phase filter that has these gains at these frequencies in Hz, and straight lines between."""
+    size = _fft_size(len(samples) + _FILTER_PADDING)
     gains = 10 ** (np.interp(np.fft.rfftfreq(size, 1 / RATE), frequencies, decibels) / 20)
     return np.fft.irfft(np.fft.rfft(samples, size) * gains, size)[: len(samples)]
 
 
-def convolved(samples: Floats, response: Floats) -> Floats:
-    size = _fast_size(len(samples) + len(response))
+def convolve(samples: Floats, response: Floats) -> Floats:
+    """Convolve with an impulse response, and keep the length of `samples`."""
+    size = _fft_size(len(samples) + len(response))
     return np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(response, size), size)[: len(samples)]
 
 
-def _fast_size(least: int) -> int:
-    step = 1 << max(least.bit_length() - 3, 0)
-    return -(-least // step) * step
+def _fft_size(minimum: int) -> int:
+    """Round up to three significant bits, which leaves only small prime factors."""
+    step = 1 << max(minimum.bit_length() - 3, 0)
+    return -(-minimum // step) * step
 
 
-def coloured(length: int, rng: Generator) -> Floats:
-    """From hiss to rumble, steady or swelling."""
-    frequencies = np.geomspace(40, RATE / 2, 12)
-    decibels = -rng.uniform(-1, 7) * np.log2(frequencies / 40) + rng.normal(0, rng.uniform(0, 5), 12)
-    swell = np.interp(np.arange(length), np.linspace(0, length, 12), rng.normal(0, rng.choice([0, 0.2, 0.8]), 12))
-    return filtered(rng.normal(size=length), frequencies, decibels) * np.exp(swell)
+def coloured_noise(length: int, rng: Generator) -> Floats:
+    """Return `length` samples of noise with a random spectrum, from hiss to rumble, steady or swelling."""
+    frequencies = np.geomspace(_LOWEST_NOISE_HZ, RATE / 2, _CONTROL_POINTS)
+    db_per_octave = -rng.uniform(-1, 7)
+    ripple_db = rng.normal(0, rng.uniform(0, 5), _CONTROL_POINTS)
+    decibels = db_per_octave * np.log2(frequencies / _LOWEST_NOISE_HZ) + ripple_db
+    log_gains = rng.normal(0, rng.choice([0, 0.2, 0.8]), _CONTROL_POINTS)
+    envelope = np.exp(np.interp(np.arange(length), np.linspace(0, length, _CONTROL_POINTS), log_gains))
+    return equalise(rng.normal(size=length), frequencies, decibels) * envelope
 
 
-def notes(length: int, rng: Generator) -> Floats:
-    """Hum, beeps, sweeps, or something like music."""
+def tonal_noise(length: int, rng: Generator) -> Floats:
+    """Return `length` samples of hum, beeps, sweeps, or something like music."""
     sound = np.zeros(length)
-    longest = int(RATE * rng.choice([0.2, 0.6, 2, 30]))
-    overtones, decay, glide = rng.choice([1, 3, 10]), rng.choice([0, 2, 8]), rng.choice([0, 0, 0, 0.5])
-    for _ in range(rng.integers(1, 4)):
+    max_note_length = int(RATE * rng.choice([0.2, 0.6, 2, 30]))
+    harmonic_count = rng.choice([1, 3, 10])
+    decay = rng.choice([0, 2, 8])
+    glide = rng.choice([0, 0, 0, 0.5])
+    voice_count = rng.integers(1, 4)
+    for _ in range(voice_count):
         start = 0
         while start < length:
-            times = np.arange(min(int(rng.integers(longest // 4, longest)), length - start)) / RATE
-            pitch = 55 * 2 ** (rng.integers(0, 66) / 12)
-            phase = 2 * np.pi * pitch * times * (1 + glide * rng.uniform(-0.5, 1) * times * RATE / longest)
-            note = sum(np.sin(k * phase) * rng.uniform(0.2, 1) / k for k in range(1, overtones + 1) if k * pitch < 7000)
-            sound[start : start + len(times)] += note * np.exp(-decay * times)
-            start += len(times) + int(rng.integers(longest)) * (rng.random() < 0.3)
+            note_length = min(int(rng.integers(max_note_length // 4, max_note_length)), length - start)
+            times = np.arange(note_length) / RATE
+            pitch = _LOWEST_NOTE_HZ * 2 ** (rng.integers(0, _SEMITONE_COUNT) / 12)
+            bend = 1 + glide * rng.uniform(-0.5, 1) * times * RATE / max_note_length
+            phase = 2 * np.pi * pitch * times * bend
+            harmonics = [number for number in range(1, harmonic_count + 1) if number * pitch < _MAX_HARMONIC_HZ]
+            note = sum(np.sin(number * phase) * rng.uniform(0.2, 1) / number for number in harmonics)
+            sound[start : start + note_length] += note * np.exp(-decay * times)
+            start += note_length
+            rest_length = int(rng.integers(max_note_length))
+            if rng.random() < 0.3:
+                start += rest_length
     return sound
 
 
-def knocks(length: int, rng: Generator) -> Floats:
-    """Clicks, keys and thuds."""
+def impulsive_noise(length: int, rng: Generator) -> Floats:
+    """Return `length` samples of clicks, keys and thuds."""
     sound = np.zeros(length)
-    for start in rng.integers(0, length, 1 + rng.poisson(rng.uniform(0.3, 4) * length / RATE)):
+    bursts_per_second = rng.uniform(0.3, 4)
+    burst_count = 1 + rng.poisson(bursts_per_second * length / RATE)
+    for start in rng.integers(0, length, burst_count):
         size = min(RATE // 4, length - start)
-        burst = rng.normal(size=size) * np.exp(-np.arange(size) / RATE / rng.uniform(0.002, 0.06))
-        sound[start : start + size] += rng.uniform(0.2, 1) * filtered(burst, [100, 1000, 8000], rng.normal(0, 10, 3))
+        burst = rng.normal(size=size)
+        decay_seconds = rng.uniform(0.002, 0.06)
+        burst *= np.exp(-np.arange(size) / RATE / decay_seconds)
+        gain = rng.uniform(0.2, 1)
+        sound[start : start + size] += gain * equalise(burst, [100, 1000, 8000], rng.normal(0, 10, 3))
     return sound
 
 
 def any_noise(length: int, rng: Generator) -> Floats:
-    return [coloured, coloured, coloured, notes, knocks][rng.integers(5)](length, rng)
+    """Return `length` samples of a random kind of noise, most often coloured."""
+    kinds = [coloured_noise, coloured_noise, coloured_noise, tonal_noise, impulsive_noise]
+    return kinds[rng.integers(len(kinds))](length, rng)

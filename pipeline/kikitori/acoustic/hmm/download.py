@@ -19,6 +19,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Publication:
+    """The address of a published model's folder, and the checksums of its files."""
+
     url: str
     sha256_by_file: Mapping[str, str]
 
@@ -39,7 +41,7 @@ PUBLISHED = {
 
 
 def fetch_model(name: str) -> Path:
-    """The folder of a published model. Files that are missing or damaged are downloaded first."""
+    """Return the folder of a published model. Files that are missing or damaged are downloaded first."""
     if name not in PUBLISHED:
         raise KikitoriError(f'no published model is called "{name}".', f"Choose from: {', '.join(PUBLISHED)}.")
     folder = cache_folder() / "models" / name

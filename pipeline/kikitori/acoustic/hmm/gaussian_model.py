@@ -8,12 +8,12 @@ import numpy as np
 from kikitori import _native
 from kikitori.acoustic.hmm.gaussian_folder import read_metadata
 from kikitori.acoustic.hmm.hmm_set import HmmSet
-from kikitori.acoustic.hmm.model import HmmModel, ModelFiles, compile_hmms, damaged, read_hmm_set
+from kikitori.acoustic.hmm.model import HmmModel, ModelFiles, compile_hmms, damaged_model_error, read_hmm_set
 from kikitori.errors import KikitoriError
 from kikitori.storage.cache import Arrays, cached_arrays
 from kikitori.types import Floats
 
-_MIN_WEIGHT = 1e-12
+_MIN_MIXTURE_WEIGHT = 1e-12
 _CACHE_VERSION = 2
 
 
@@ -21,14 +21,14 @@ class GaussianModel(HmmModel):
     """A monophone, tied-mixture (PTM) or triphone model."""
 
     def __init__(self, files: ModelFiles) -> None:
-        super().__init__(
-            files, cached_arrays("gaussians", files.paths, lambda: _compile(files), version=_CACHE_VERSION)
-        )
+        arrays = cached_arrays("gaussians", files.paths, lambda: _compile(files), version=_CACHE_VERSION)
+        super().__init__(files, arrays)
         if files.metadata:
             stated, self.weights = read_metadata(files.metadata)
             if (stated.kind, stated.dimensions) != (self.features.kind, self.features.dimensions):
-                kinds = (f"{own.dimensions}-dimensional {own.kind}" for own in (stated, self.features))
-                cause = "this is the wrong front end: it makes {} features, and the model takes {}.".format(*kinds)
+                made = f"{stated.dimensions}-dimensional {stated.kind}"
+                taken = f"{self.features.dimensions}-dimensional {self.features.kind}"
+                cause = f"this is the wrong front end: it makes {made} features, and the model takes {taken}."
                 raise KikitoriError(cause, "Put back the file that came with the model.", files.metadata)
             self.features = stated
         elif self.features.is_lpc:
@@ -37,42 +37,50 @@ class GaussianModel(HmmModel):
         self._scorer = _native.GaussianScorer(self._arrays, self.features.dimensions)
 
     def with_gaussians(self, model: HmmSet) -> "GaussianModel":
-        """`model` is this one with other means, variances and weights."""
-        other = copy.copy(self)
-        other._scorer = _native.GaussianScorer(compile_mixtures(model)[0], self.features.dimensions)
-        return other
+        """Return a copy that scores with `model`, which may differ from this only in means, variances and weights."""
+        arrays, _ = compile_mixtures(model)
+        updated = copy.copy(self)
+        updated._scorer = _native.GaussianScorer(arrays, self.features.dimensions)
+        return updated
 
     def score_features(self, features: Floats, *, lanes: int = 16) -> Floats:
-        """With vectors of at most `lanes` floats."""
+        """Return log10 likelihoods of shape (frames, columns), using SIMD vectors of at most `lanes` floats."""
         scores = np.empty((len(features), self.topology.column_count), np.float32)
         self._scorer.score(features, scores, lanes)
         return scores
 
 
-def density_rows(means: Floats, variances: Floats) -> Floats:
-    """For each Gaussian, the factors of 1, x and x squared in the log2 of its density."""
+def log_density_coefficients(means: Floats, variances: Floats) -> Floats:
+    """Return the coefficients of 1, x and x squared in each Gaussian's log2 density.
+
+    The result has the shape (Gaussians, 1 + 2 * dimensions).
+    """
     constants = -0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(axis=1)
     return (np.column_stack([constants, means / variances, -0.5 / variances]) / np.log(2)).astype(np.float32)
 
 
 def compile_mixtures(model: HmmSet) -> tuple[Arrays, dict[int, int]]:
-    """The scorer's arrays, and the column of each state. States that share their Gaussians become neighbours."""
-    codebooks = defaultdict(list)
+    """Return the native scorer's arrays, and the column of each state. States that share a codebook are adjacent."""
+    states_by_codebook = defaultdict(list)
     for index, state in enumerate(model.states):
-        codebooks[state.gaussians].append(index)
-    states = [state for members in codebooks.values() for state in members]
-    gaussians = [model.gaussians[index] for codebook in codebooks for index in codebook]
+        states_by_codebook[state.gaussians].append(index)
+    states = [state for members in states_by_codebook.values() for state in members]
+    gaussians = [model.gaussians[index] for codebook in states_by_codebook for index in codebook]
+    means = np.array([gaussian.mean for gaussian in gaussians])
+    variances = np.array([gaussian.variance for gaussian in gaussians])
+    weights = np.concatenate([model.states[state].weights for state in states])
     arrays = {
-        "gaussians": density_rows(np.array([g.mean for g in gaussians]), np.array([g.variance for g in gaussians])),
-        "first_gaussian": np.cumsum([0, *map(len, codebooks)], dtype=np.uint32),
-        "first_state": np.cumsum([0, *map(len, codebooks.values())], dtype=np.uint32),
-        "weights": np.maximum(np.concatenate([model.states[s].weights for s in states]), _MIN_WEIGHT).astype("f4"),
+        "gaussians": log_density_coefficients(means, variances),
+        "first_gaussian": np.cumsum([0, *map(len, states_by_codebook)], dtype=np.uint32),
+        "first_state": np.cumsum([0, *map(len, states_by_codebook.values())], dtype=np.uint32),
+        "weights": np.maximum(weights, _MIN_MIXTURE_WEIGHT).astype(np.float32),
     }
     return arrays, {state: column for column, state in enumerate(states)}
 
 
 def _compile(files: ModelFiles) -> Arrays:
-    if problem := (model := read_hmm_set(files.definitions)).problem():
-        raise damaged(problem, files.definitions)
+    model = read_hmm_set(files.definitions)
+    if problem := model.problem():
+        raise damaged_model_error(problem, files.definitions)
     mixtures, columns = compile_mixtures(model)
     return {**mixtures, **compile_hmms(model, files, columns)}

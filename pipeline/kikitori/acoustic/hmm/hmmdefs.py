@@ -19,7 +19,8 @@ _CURE = "Copy the model again, or check it with HTK."
 
 
 def parse_hmmdefs(text: str, features: FeatureSettings | None = None) -> HmmSet:
-    parser = _Parser(_TOKEN.findall(text))
+    """Parse the text of an `hmmdefs` file. `features` override whatever its header says."""
+    parser = _HmmdefsParser(_TOKEN.findall(text))
     try:
         return parser.parse(features)
     except KikitoriError as error:
@@ -28,7 +29,9 @@ def parse_hmmdefs(text: str, features: FeatureSettings | None = None) -> HmmSet:
         raise KikitoriError(error.cause, error.cure, line=line) from None
 
 
-class _Parser:
+class _HmmdefsParser:
+    """A recursive-descent parser. Methods that are named after a part of the format read that part."""
+
     def __init__(self, tokens: list[str]) -> None:
         self._tokens = tokens
         self.position = 0
@@ -74,18 +77,20 @@ class _Parser:
         return self._tokens[self.position - 1]
 
     def _accept(self, keyword: str) -> bool:
-        found = self._peek() == keyword.upper()
-        self.position += found
-        return found
+        """Take the next token if it is `keyword`, and return whether it was."""
+        if self._peek() != keyword.upper():
+            return False
+        self.position += 1
+        return True
 
     def _expect(self, keyword: str) -> None:
         if not self._accept(keyword):
             raise self._unexpected(self._take(), keyword)
 
-    def _unexpected(self, found: str, wanted: str) -> KikitoriError:
-        if found.upper() in _UNSUPPORTED:
-            return KikitoriError(f"{found} is not supported.", "Use a model with one stream and diagonal covariances.")
-        return KikitoriError(f'"{found[:40]}" stands where {wanted} should.', _CURE)
+    def _unexpected(self, token: str, expected: str) -> KikitoriError:
+        if token.upper() in _UNSUPPORTED:
+            return KikitoriError(f"{token} is not supported.", "Use a model with one stream and diagonal covariances.")
+        return KikitoriError(f'"{token[:40]}" stands where {expected} should.', _CURE)
 
     def _name(self) -> str:
         return self._take().strip('"')
@@ -106,6 +111,7 @@ class _Parser:
         return np.array([self._float(self._take()) for _ in range(count)])
 
     def _macro(self, kind: str, name: str | None = None) -> Any:
+        """Return what a macro was defined as. Without `name`, the next token names it."""
         name = self._name() if name is None else name
         if (kind, name) not in self._macros:
             raise KikitoriError(
@@ -145,6 +151,7 @@ class _Parser:
         return Hmm(tuple(states), transitions)
 
     def _state(self) -> int:
+        """Read a state, or a reference to one, and return its index."""
         if self._accept("~s"):
             return self._macro("~s")
         self._state_id()
@@ -160,7 +167,8 @@ class _Parser:
     def _mixture(self) -> Mixture:
         if self._peek() != "<MIXTURE>":
             return Mixture((self._gaussian(),), np.ones(1))
-        weights, gaussians = [], []
+        weights = []
+        gaussians = []
         while self._accept("<MIXTURE>"):
             self._count()
             weights.append(self._float(self._take()))
@@ -168,15 +176,19 @@ class _Parser:
         return Mixture(tuple(gaussians), np.array(weights))
 
     def _tied_mixture(self, size: int) -> Mixture:
-        codebook, weights = self._name(), list[float]()
+        """Read a codebook's name and its weights, among which `w*n` stands for n weights of w."""
+        codebook = self._name()
+        weights: list[float] = []
         while len(weights) < size:
             weight, star, repeats = self._take().partition("*")
             weights += [self._float(weight)] * (self._count(repeats) if star else 1)
+        # If the codebook has no Gaussian at all, asking for the first raises the error.
         present = [index for index in range(size) if ("~m", f"{codebook}{index + 1}") in self._macros] or [0]
         gaussians = tuple(self._macro("~m", f"{codebook}{index + 1}") for index in present)
         return Mixture(gaussians, np.array(weights or [1.0])[present])
 
     def _gaussian(self) -> int:
+        """Read a Gaussian, or a reference to one, and return its index."""
         if self._accept("~m"):
             return self._macro("~m")
         if self._accept("<RCLASS>"):

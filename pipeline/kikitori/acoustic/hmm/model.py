@@ -25,8 +25,13 @@ from kikitori.text.encoding import read_blocks
 from kikitori.types import Floats, Seconds
 
 _MAX_PHONES = 256
-# These suit Julius's PTM model. For another, they follow its LM weight, which shows the scale of its scores.
-_DEFAULT_WEIGHT, _MAX_LOSS_FOR_A_PHONE = 9.0, 5.5
+_MAX_PROBABILITY = 1.01  # files round their numbers
+_TRIPHONE_LM_WEIGHT = 9.0
+_MONOPHONE_LM_WEIGHT = 7.5
+_DEFAULT_WORD_PENALTY = 2.0
+# The threshold and the beams suit Julius's PTM model, whose LM weight is `_TRIPHONE_LM_WEIGHT`. For another model they
+# are in proportion to its LM weight, which shows the scale of its scores.
+_REJECTION_THRESHOLD = 5.5
 _BEAMS = {
     "fast": {"beam": 50, "word_beam": 25, "lattice_beam": 15},
     "default": {"beam": 70, "word_beam": 35, "lattice_beam": 25},
@@ -41,7 +46,10 @@ _LIMITS = {
 
 @dataclass(frozen=True, slots=True)
 class ModelFiles:
+    """The files of an acoustic model in Julius's formats."""
+
     definitions: Path
+    """The `hmmdefs` or `binhmm` file."""
     hmm_list: Path | None = None
     metadata: Path | None = None
     """The `model.toml` of a model that kikitori made, or the `.dnnconf` of a DNN."""
@@ -52,23 +60,25 @@ class ModelFiles:
 
 
 class HmmModel:
-    """Safe to share between threads."""
+    """An `AcousticModel` of HMMs, whose states a subclass scores. Safe to share between threads."""
 
     frames_at_once = 64  # the scores of a chunk are still in the processor's cache when the search reads them
     context = 1
-    """How many frames of features make one of scores."""
+    """The number of feature frames that are spliced to give one frame of scores."""
 
     def __init__(self, files: ModelFiles, arrays: Arrays) -> None:
-        """The arrays hold those of `compile_hmms`."""
+        """`arrays` must include those that `compile_hmms` returns."""
         metadata = unpack_json(arrays["about"])
-        self.files, self._arrays = files, arrays
+        self.files = files
+        self._arrays = arrays
         self.has_context: bool = metadata["has_context"]
+        """Whether the phones are context-dependent."""
         self.features = FeatureSettings(**metadata["features"])
         self.topology = Topology(tuple(metadata["phones"]), metadata["column_count"], arrays)
         self.states_features = bool(files.metadata)
-        """Whether Julius must be told how to analyse."""
+        """Whether Julius must be given the front end's settings as options."""
         self.weights: tuple[float, float] | None = None
-        """The LM weight and word penalty, if the model has its own."""
+        """The LM weight and word penalty, if the model comes with them."""
 
     @property
     def sample_rate(self) -> int:
@@ -80,93 +90,106 @@ class HmmModel:
 
     @property
     def rejection_threshold(self) -> float:
-        return _MAX_LOSS_FOR_A_PHONE * self._scale
+        """The most, in log10 for each phone, by which an accepted sentence may score below free syllables."""
+        return _REJECTION_THRESHOLD * self._score_scale
 
     @property
-    def _scale(self) -> float:
-        return self.weights[0] / _DEFAULT_WEIGHT if self.weights else 1
+    def _score_scale(self) -> float:
+        return self.weights[0] / _TRIPHONE_LM_WEIGHT if self.weights else 1
 
     def search_settings(self, preset: str) -> Mapping[str, float]:
-        weight, penalty = self.weights or (_DEFAULT_WEIGHT if self.has_context else 7.5, 2.0)
-        beams = {name: self._scale * own for name, own in _BEAMS[preset].items()}
-        return {**beams, **_LIMITS[preset], "lm_weight": weight, "word_penalty": penalty}
+        """Return the weights, beams and limits of a preset, scaled to this model's scores."""
+        default_lm_weight = _TRIPHONE_LM_WEIGHT if self.has_context else _MONOPHONE_LM_WEIGHT
+        lm_weight, word_penalty = self.weights or (default_lm_weight, _DEFAULT_WORD_PENALTY)
+        beams = {name: self._score_scale * width for name, width in _BEAMS[preset].items()}
+        return {**beams, **_LIMITS[preset], "lm_weight": lm_weight, "word_penalty": word_penalty}
 
     def with_features(self, changes: Mapping[str, Any]) -> Self:
-        other = copy.copy(self)
-        other.features = replace(self.features, **changes)
-        other.states_features = self.states_features or other.features != self.features
-        return other
+        """Return a copy in which these fields of the front end's settings are changed."""
+        model = copy.copy(self)
+        model.features = replace(self.features, **changes)
+        model.states_features = self.states_features or model.features != self.features
+        return model
 
     def logical_names(self) -> dict[str, str]:
+        """Return the name of the physical HMM for each logical name, such as `a-k+i`."""
         return unpack_json(self._arrays["logical_names"])
 
     def features_of(self, samples: Floats) -> Floats:
+        """Compute features of shape (frames, dimensions) from samples at `sample_rate`."""
         return compute_features(samples, self.features)
 
     def score_features(self, features: Floats) -> Floats:
-        """The log10 likelihood of each frame in each column."""
+        """Return log10 likelihoods of shape (frames, columns)."""
         raise NotImplementedError
 
     def analyse(self, samples: Floats) -> Arrays:
-        """Only the features: the scores are a hundred times their size."""
+        """Return the features, and where digital silence was cut out. The scores would be a hundred times as large."""
         sound = without_digital_silence(samples, rate=self.sample_rate)
         return {"features": self.features_of(sound.samples), "joints": sound.joints, "origins": sound.origins}
 
     def score(self, samples: Floats) -> FrameScores:
+        """Return the frame scores of samples at `sample_rate`."""
         return self.scores_of(self.analyse(samples))
 
     def scores_of(self, analysis: Arrays) -> FrameScores:
-        features, beyond = analysis["features"], self.context - 1
+        """Return the frame scores for a result of `analyse`. Each chunk is computed when the search reads it."""
+        features = analysis["features"]
+        overlap = self.context - 1
         sound = Excerpt(np.zeros(0, np.float32), self.sample_rate, analysis["joints"], analysis["origins"])
 
         def chunks() -> Iterator[Floats]:
-            for start in range(0, len(features) - beyond, self.frames_at_once):
-                yield self.score_features(features[start : start + self.frames_at_once + beyond])
+            for start in range(0, len(features) - overlap, self.frames_at_once):
+                yield self.score_features(features[start : start + self.frames_at_once + overlap])
 
         return FrameScores(chunks(), partial(self.span_of_frames, sound))
 
-    def span_of_frames(self, sound: Excerpt, first: int, end: int) -> tuple[Seconds, Seconds]:
-        """When these frames of `sound` start and end in its recording."""
-        return sound.span_in_recording(*(self.features.frame_start(own + self.context // 2) for own in (first, end)))
+    def span_of_frames(self, sound: Excerpt, start_frame: int, end_frame: int) -> tuple[Seconds, Seconds]:
+        """Return when a half-open range of the frames of `sound` starts and ends in the whole recording."""
+        left_context = self.context // 2
+        start = self.features.frame_start(start_frame + left_context)
+        end = self.features.frame_start(end_frame + left_context)
+        return sound.span_in_recording(start, end)
 
 
 def read_hmm_set(path: Path, features: FeatureSettings | None = None) -> HmmSet:
-    """Read `binhmm` or text `hmmdefs`, whichever the file holds. `features` stand for whatever its header says."""
+    """Read `binhmm` or text `hmmdefs`, whichever the file holds. `features` override whatever its header says."""
     with open_input(path) as file:
         data = file.read()
     try:
         is_binary = data.startswith(SIGNATURE)
         model = parse_binhmm(data, features) if is_binary else parse_hmmdefs("".join(read_blocks(path)), features)
-        if not model.hmms or not all(_is_sound(hmm, len(model.states)) for hmm in model.hmms.values()):
-            raise damaged("an HMM's states and transitions do not match")
+        if not model.hmms or not all(_is_valid(hmm, len(model.states)) for hmm in model.hmms.values()):
+            raise damaged_model_error("an HMM's states and transitions do not match")
     except KikitoriError as error:
         raise error.at(path, error.line) from None
     return model
 
 
-def damaged(problem: str, path: Path | None = None) -> KikitoriError:
+def damaged_model_error(problem: str, path: Path | None = None) -> KikitoriError:
     return KikitoriError(f"the acoustic model is damaged: {problem}.", "Copy, download or train it again.", path)
 
 
-def _is_sound(hmm: Hmm, state_count: int) -> bool:
-    fits = bool(hmm.states) and max(hmm.states) < state_count and len(hmm.transitions) == len(hmm.states) + 2
-    return fits and bool(((hmm.transitions >= 0) & (hmm.transitions < 1.01)).all())
+def _is_valid(hmm: Hmm, state_count: int) -> bool:
+    if not hmm.states or max(hmm.states) >= state_count or len(hmm.transitions) != len(hmm.states) + 2:
+        return False
+    return bool(((hmm.transitions >= 0) & (hmm.transitions < _MAX_PROBABILITY)).all())
 
 
 def compile_hmms(model: HmmSet, files: ModelFiles, columns: Mapping[int, int]) -> Arrays:
-    """`columns` has the column of scores for each state."""
+    """Return the arrays that `HmmModel` is built from. `columns` maps each state to its column of scores."""
     has_context = any(split_context(name)[1] != name for name in model.hmms)
-    names = {name: name for name in model.hmms}
+    logical_names = {name: name for name in model.hmms}
     if has_context and files.hmm_list:
-        names |= read_hmm_list(files.hmm_list, model.hmms)
-    topology = _compile_topology(model, Triphones(names), columns, files.definitions)
+        logical_names |= read_hmm_list(files.hmm_list, model.hmms)
+    topology = _compile_topology(model, Triphones(logical_names), columns, files.definitions)
     metadata = {
         "features": asdict(model.features),
         "phones": topology.phones,
         "column_count": topology.column_count,
         "has_context": has_context,
     }
-    return {"about": pack_json(metadata), "logical_names": pack_json(names), **topology.arrays}
+    return {"about": pack_json(metadata), "logical_names": pack_json(logical_names), **topology.arrays}
 
 
 def _compile_topology(model: HmmSet, triphones: Triphones, columns: Mapping[int, int], path: Path) -> Topology:
@@ -175,17 +198,30 @@ def _compile_topology(model: HmmSet, triphones: Triphones, columns: Mapping[int,
         cause = f"the model has {len(phones)} phones, and the limit is {_MAX_PHONES}."
         raise KikitoriError(cause, "Name triphones as left-phone+right.", path)
     if "" in phones:
-        raise damaged("an HMM is named after no phone", path)
-    units, unit_of_hmm, known = list[Unit](), {}, dict[tuple[tuple[int, ...], bytes], int]()
-    for name, hmm in model.hmms.items():
-        unit_of_hmm[name] = known.setdefault((hmm.states, hmm.transitions.tobytes()), len(known))
-        if len(known) > len(units):
-            with np.errstate(divide="ignore"):
-                units.append(Unit([columns[state] for state in hmm.states], np.log10(hmm.transitions)))
-    sides = phones if triphones.has_context else phones[:1]
-    found = [[[unit_of_hmm[triphones.find(a, b, c)] for c in sides] for b in phones] for a in sides]
-    in_context = np.broadcast_to(found, (len(phones),) * 3)
+        raise damaged_model_error("an HMM is named after no phone", path)
+    units, unit_of_hmm = _distinct_units(model, columns)
+    neighbours = phones if triphones.has_context else phones[:1]  # one context stands for all, by broadcasting
+    unit_ids = [
+        [[unit_of_hmm[triphones.find(left, phone, right)] for right in neighbours] for phone in phones]
+        for left in neighbours
+    ]
+    in_context = np.broadcast_to(unit_ids, (len(phones),) * 3)
     topology = Topology.from_units(phones, units, in_context, max(columns.values()) + 1)
     if topology.start_silence is None:
         raise KikitoriError("the model has no HMM for silence.", "Call it silB and silE, or sil.", path)
     return topology
+
+
+def _distinct_units(model: HmmSet, columns: Mapping[int, int]) -> tuple[list[Unit], dict[str, int]]:
+    """Return the units, and the index of each HMM's. HMMs with the same states and transitions share a unit."""
+    units: list[Unit] = []
+    unit_ids: dict[tuple[tuple[int, ...], bytes], int] = {}
+    unit_of_hmm = {}
+    for name, hmm in model.hmms.items():
+        key = (hmm.states, hmm.transitions.tobytes())
+        if key not in unit_ids:
+            unit_ids[key] = len(units)
+            with np.errstate(divide="ignore"):
+                units.append(Unit([columns[state] for state in hmm.states], np.log10(hmm.transitions)))
+        unit_of_hmm[name] = unit_ids[key]
+    return units, unit_of_hmm

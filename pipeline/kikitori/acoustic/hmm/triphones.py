@@ -1,4 +1,4 @@
-"""Which HMM plays a phone in a context: the HMM list, and the back-off where that has no answer."""
+"""The map from a phone in context to its HMM: the HMM list, and the back-off for contexts that it lacks."""
 
 import struct
 from collections.abc import Collection, Iterable
@@ -12,7 +12,7 @@ _CURE = "Use the HMM list that came with this model, and all of it."
 
 
 def split_context(name: str) -> tuple[str, str, str]:
-    """The left neighbour, the phone and the right neighbour. A missing neighbour is empty.
+    """Split a name into the left neighbour, the phone and the right neighbour. A missing neighbour is empty.
 
     >>> split_context("a-k+i"), split_context("k+i")
     (('a', 'k', 'i'), ('', 'k', 'i'))
@@ -23,7 +23,10 @@ def split_context(name: str) -> tuple[str, str, str]:
 
 
 def read_hmm_list(path: PathLike, defined: Collection[str]) -> dict[str, str]:
-    """Logical names to the names of HMMs. Each line is a logical name, and the HMM's if that differs."""
+    """Return the physical HMM of each logical name. Each must be among `defined`.
+
+    The list is binary, or text in which a line has a logical name, and then the HMM's name if that differs.
+    """
     with open_input(path) as file:
         if file.read(4) == b"\0\0\0\0":
             return _read_binary_list(file.read(), defined, path)
@@ -38,35 +41,45 @@ def read_hmm_list(path: PathLike, defined: Collection[str]) -> dict[str, str]:
 
 
 def _read_binary_list(data: bytes, defined: Collection[str], path: PathLike) -> dict[str, str]:
-    """From `mkbinhmmlist`: an index tree, which we skip, and its leaves. Julius makes up the pseudo-phones itself."""
+    """Read the output of `mkbinhmmlist`: an index tree, which we skip, and its leaves.
+
+    Pseudo-phones are left out, since Julius makes them up itself.
+    """
     names = {}
     try:
-        nodes, leaves = struct.unpack_from("<2I", data)
-        position = 8 + 12 * nodes
-        for _ in range(leaves):
-            is_pseudo, pair, position = data[position], [], position + 1
-            for _ in range(2):
-                (size,) = struct.unpack_from("<I", data, position)
-                position += 4 + size
-                pair.append(data[position - size : position - 1].decode("latin-1"))
+        node_count, leaf_count = struct.unpack_from("<2I", data)
+        position = 8 + 12 * node_count
+        for _ in range(leaf_count):
+            is_pseudo = data[position]
+            logical, position = _read_string(data, position + 1)
+            physical, position = _read_string(data, position)
             if not is_pseudo:
-                names[pair[0]] = pair[1]
+                names[logical] = physical
     except (struct.error, IndexError):
         names = {}
-    if not names or not all(own in defined for own in names.values()):
+    if not names or not all(hmm in defined for hmm in names.values()):
         raise KikitoriError("this binary HMM list is damaged, or is that of another model.", _CURE, path)
     return names
 
 
+def _read_string(data: bytes, position: int) -> tuple[str, int]:
+    """Return the string at `position`, which has its size before it and a zero after, and the next position."""
+    (size,) = struct.unpack_from("<I", data, position)
+    start = position + 4
+    return data[start : start + size - 1].decode("latin-1"), start + size
+
+
 class Triphones:
+    """A model's HMMs by (left, phone, right), with back-off to biphones and monophones."""
+
     def __init__(self, logical_names: dict[str, str]) -> None:
         self._hmms = {split_context(logical): hmm for logical, hmm in logical_names.items()}
         self.phones = sorted({phone for _, phone, _ in self._hmms})
-        # A model without biphones or monophones lends some triphone that agrees on one side, or on neither.
-        self._stand_ins: dict[tuple[str, str, str], str] = {}
+        # A model without biphones or monophones falls back on a triphone that agrees on one side, or on neither.
+        self._fallbacks: dict[tuple[str, str, str], str] = {}
         for (left, phone, right), hmm in self._hmms.items():
             for context in ((left, phone, ""), ("", phone, right), ("", phone, "")):
-                self._stand_ins.setdefault(context, hmm)
+                self._fallbacks.setdefault(context, hmm)
         self._neighbours = {side for left, _, right in self._hmms for side in (left, right)}
         self.has_context = any(self._neighbours)
 
@@ -74,21 +87,22 @@ class Triphones:
         return context in self._hmms
 
     def knows_edge(self, context: tuple[str, str, str]) -> bool:
-        """Whether any HMM has this phone with this one neighbour."""
-        return context in self._stand_ins
+        """Return whether any HMM covers a biphone: a context with one neighbour empty."""
+        return context in self._fallbacks
 
     def find(self, left: str, phone: str, right: str) -> str:
-        """The HMM for a phone of the model, between any neighbours."""
+        """Return the name of the HMM for a phone of the model, between any neighbours."""
         for context in self._back_off(left, phone, right):
-            if hmm := self._hmms.get(context) or self._stand_ins.get(context):
+            if hmm := self._hmms.get(context) or self._fallbacks.get(context):
                 return hmm
         raise KeyError(phone)
 
     def _back_off(self, left: str, phone: str, right: str) -> Iterable[tuple[str, str, str]]:
+        """Yield the contexts to try, the most specific first."""
         left, right = (PAUSE if side in SILENCES and side not in self._neighbours else side for side in (left, right))
         yield left, phone, right
         yield left.rstrip(":"), phone, right.rstrip(":")
-        # Each half of a syllable is coloured most by the other.
+        # Coarticulation is strongest within a syllable: a vowel keeps its left context, and a consonant its right.
         biphones = [(left, phone, ""), ("", phone, right)]
         if phone not in SILENCES or ("", phone, "") not in self._hmms:
             yield from biphones if phone[0] in "aiueo" else reversed(biphones)

@@ -1,4 +1,4 @@
-"""A head on Whisper's encoder, adapted to one speaker by a few small steps."""
+"""Speaker adaptation of a CTC head, by brief fine-tuning."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,18 +10,24 @@ from kikitori.acoustic.whisper.head import LABELS, Head
 from kikitori.errors import KikitoriError
 from kikitori.extras import require
 from kikitori.training.clips import Clip
-from kikitori.training.examples import plan_examples
+from kikitori.training.examples import label_examples, plan_examples
 from kikitori.training.head.features import FeatureStore
 from kikitori.training.head.train import choose_readings
 
-_COPIES, _EPOCHS, _RATE = 1, 2, 3e-4
-# Going only part of the way keeps much of what the head knew of other voices, and of phones that the clips lack.
-_SHARE, _SHARE_OF_A_GUESS = 0.7, 0.5
+_COPIES = 1
+_EPOCHS = 2
+_LEARNING_RATE = 3e-4
+# The result is interpolated with the source, which keeps much of what that knew of other voices, and of phones that
+# the clips lack. These are the weights of the fine-tuned head.
+_SUPERVISED_WEIGHT = 0.7
+_UNSUPERVISED_WEIGHT = 0.5
 # A new voice fits worse than those of training, and its hardest clips teach the most.
-_TOLERANCE = 2.5
+_MISFIT_TOLERANCE = 2.5
 
 
 class HeadAdapter:
+    """A fine-tuner of the head in the folder `source`. It keeps the encoder's features in the folder `work`."""
+
     def __init__(self, source: Path, work: Path, jobs: int) -> None:
         require("torch", "adapting a head")
         self._source = self._head = Head.load(source)
@@ -29,29 +35,37 @@ class HeadAdapter:
             raise KikitoriError(
                 "this head was not made by `am train`, and cannot be adapted.", "Use one that was.", source
             )
-        self.model, self._work, self._jobs = CtcModel(source), work, jobs
+        self.model = CtcModel(source)
+        """The source model, for recognising clips that have no transcript."""
+        self._work = work
+        self._jobs = jobs
 
     def adapt(self, clips: Sequence[Clip], method: str, *, is_guessed: bool) -> list[Clip]:
-        """Returns the clips that it used."""
-        from kikitori.training.head.fitting import Fitter
+        """Fine-tune the source on `clips`, and return the clips that were used.
+
+        `is_guessed` says that most transcripts are the recogniser's. `method` is only for Gaussian models.
+        """
+        from kikitori.training.head.fitting import HeadTrainer
 
         examples = plan_examples(clips, copies=_COPIES, seed=0)
         store = FeatureStore(self._work, self._source.release, clips)
         store.fill(examples, jobs=self._jobs)
-        phones = choose_readings(self._source, clips, store, most_left_out=1, tolerance=_TOLERANCE)
-        usable = [own for own in examples if all(phones[index] for index in own.clips)]
-        if not any(phones):
+        clip_phones = choose_readings(self._source, clips, store, max_rejected_share=1, tolerance=_MISFIT_TOLERANCE)
+        if not any(clip_phones):
             raise KikitoriError("no clip says its text.", "Check that each text is in the row of its own audio.")
-        fitter = Fitter(store, examples, epochs=_EPOCHS, seed=0, jobs=self._jobs, rate=_RATE)
-        fitter.network.start_from(self._source.weights)
+        trainer = HeadTrainer(store, examples, epochs=_EPOCHS, seed=0, jobs=self._jobs, learning_rate=_LEARNING_RATE)
+        trainer.network.import_weights(self._source.weights)
+        labelled = label_examples(examples, clip_phones)
         for epoch in range(_EPOCHS):
-            fitter.run_epoch(
-                epoch, [(own, [phone for index in own.clips for phone in phones[index]]) for own in usable]
-            )
-        old, share = self._source.weights, _SHARE_OF_A_GUESS if is_guessed else _SHARE
-        weights = {name: old[name] + share * (new - old[name]) for name, new in fitter.network.exported().items()}
-        self._head = replace(self._source, weights=weights)
-        return [clip for clip, own in zip(clips, phones, strict=True) if own]
+            trainer.run_epoch(epoch, labelled)
+
+        old = self._source.weights
+        new = trainer.network.export_weights()
+        weight = _UNSUPERVISED_WEIGHT if is_guessed else _SUPERVISED_WEIGHT
+        interpolated = {name: old[name] + weight * (new[name] - old[name]) for name in new}
+        self._head = replace(self._source, weights=interpolated)
+        return [clip for clip, phones in zip(clips, clip_phones, strict=True) if phones]
 
     def save(self, folder: Path, metadata: Mapping[str, Any]) -> None:
+        """Write the adapted model's folder. `metadata` records how it was made."""
         self._head.save(folder, metadata)

@@ -15,25 +15,30 @@ from kikitori.training.clips import Clip
 from kikitori.training.examples import Example
 from kikitori.types import Floats, Ints
 
-# A file is one array of bytes, frames by layers by channels. Its last frames hold two floats for each channel.
-_RANGE_FRAMES = 8
+# A file is one array of bytes, of shape (frames, layers, width). Its last frames are a trailer that holds two float32
+# for each channel: its offset and its scale.
+_TRAILER_FRAMES = 8
 _log = logging.getLogger(__name__)
 
 
 class FeatureStore:
-    def __init__(self, folder: Path, release: WhisperSpec, clips: Sequence[Clip]) -> None:
-        self._folder = folder / "-".join([release.name, *map(str, release.layers)])
-        self._release = release
+    """A cache of the quantised features of examples made from `clips`, with a file for each example."""
+
+    def __init__(self, folder: Path, spec: WhisperSpec, clips: Sequence[Clip]) -> None:
+        self._folder = folder / "-".join([spec.name, *map(str, spec.layers)])
+        self._spec = spec
         self._clips = clips
 
     def fill(self, examples: Sequence[Example], *, jobs: int) -> None:
-        if not (missing := [example for example in examples if not self._is_stored(example)]):
+        """Compute and store the features of each example whose file is missing or damaged."""
+        missing = [example for example in examples if not self._is_stored(example)]
+        if not missing:
             return
         _log.info("Computing features for %d of %d examples, in %s", len(missing), len(examples), self._folder)
-        encoder = WhisperEncoder(encoder_arrays(self._release), self._release.depth)
+        encoder = WhisperEncoder(encoder_arrays(self._spec), self._spec.depth)
 
         def compute(example: Example) -> None:
-            features = encoder.features(example.samples(self._clips), self._release.layers)
+            features = encoder.features(example.samples(self._clips), self._spec.layers)
             with atomic_file(self._path(example)) as file:
                 np.save(file, _pack(features))
 
@@ -43,17 +48,21 @@ class FeatureStore:
                 advance(1)
 
     def frame_count(self, example: Example) -> int:
-        return len(self._open(example)) - _RANGE_FRAMES
+        return len(self._open(example)) - _TRAILER_FRAMES
 
-    def codes(self, example: Example) -> tuple[Ints, Floats, Floats]:
-        """The features are the second plus the first times the third."""
+    def quantised_features(self, example: Example) -> tuple[Ints, Floats, Floats]:
+        """Return 8-bit codes of shape (frames, layers, width), and offsets and scales of shape (layers, width).
+
+        The features are `offsets + codes * scales`.
+        """
         packed = self._open(example)
-        lowest, step = packed[-_RANGE_FRAMES:].ravel().view(np.float32).reshape(2, *packed.shape[1:])
-        return packed[:-_RANGE_FRAMES], lowest, step
+        offsets, scales = packed[-_TRAILER_FRAMES:].ravel().view(np.float32).reshape(2, *packed.shape[1:])
+        return packed[:-_TRAILER_FRAMES], offsets, scales
 
     def features(self, example: Example) -> Floats:
-        codes, lowest, step = self.codes(example)
-        return lowest + codes * step
+        """Return an example's features, of shape (frames, layers, width)."""
+        codes, offsets, scales = self.quantised_features(example)
+        return offsets + codes * scales
 
     def _path(self, example: Example) -> Path:
         return self._folder / f"{example.key(self._clips)}.npy"
@@ -69,7 +78,7 @@ class FeatureStore:
 
 
 def _pack(features: Floats) -> Ints:
-    lowest = features.min(axis=0)
-    step = (features.max(axis=0) - lowest) / 255 + 1e-12
-    ranges = np.stack([lowest, step]).view(np.uint8).reshape(_RANGE_FRAMES, *lowest.shape)
-    return np.concatenate([np.rint((features - lowest) / step).astype(np.uint8), ranges])
+    offsets = features.min(axis=0)
+    scales = (features.max(axis=0) - offsets) / 255 + 1e-12
+    trailer = np.stack([offsets, scales]).view(np.uint8).reshape(_TRAILER_FRAMES, *offsets.shape)
+    return np.concatenate([np.rint((features - offsets) / scales).astype(np.uint8), trailer])

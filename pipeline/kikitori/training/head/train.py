@@ -1,4 +1,4 @@
-"""From manifests to the folder of a neural acoustic model."""
+"""Training a CTC head on manifests, and saving it as an acoustic model."""
 
 import logging
 from collections.abc import Sequence
@@ -18,27 +18,30 @@ from kikitori.errors import KikitoriError, OnError
 from kikitori.extras import require
 from kikitori.storage.cache import load_arrays, pack_json, save_arrays, unpack_json
 from kikitori.storage.files import PathLike, check_can_write_folder
-from kikitori.training.clips import Clip, name_misfits, read_clips
-from kikitori.training.examples import Example, plan_examples
+from kikitori.training.clips import Clip, read_clips, warn_of_misfits
+from kikitori.training.examples import Example, label_examples, plan_examples
 from kikitori.training.head.features import FeatureStore
 
-# A clip is taken to be misread when its text scores this far, in log10, below what the head hears: in all, and a phone.
-_WORST_MISFIT, _WORST_MISFIT_OF_A_PHONE = 5.0, 0.25
-# Past this share it is more likely the head that is wrong.
-_MAX_LEFT_OUT = 0.1
+# A clip is a misfit if its transcript scores further below the best unconstrained path than both of these, in log10.
+_MAX_SCORE_GAP = 5.0
+_MAX_SCORE_GAP_PER_PHONE = 0.25
+# Past this share of the clips, it is more likely the head that is wrong.
+_MAX_REJECTED_SHARE = 0.1
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
 class HeadRecipe:
+    """The choices in training a CTC head."""
+
     encoder: str = "whisper-small"
     copies: int = 5
-    """How many altered copies of a clip are learned from, beside the clip itself."""
+    """The number of augmented copies of a clip that are trained on, beside the clip itself."""
     epochs: int = 8
     seed: int = 0
 
     @property
-    def release(self) -> WhisperSpec:
+    def spec(self) -> WhisperSpec:
         return WHISPERS[self.encoder]
 
 
@@ -52,44 +55,58 @@ def train_head(
     jobs: int = 1,
     on_error: OnError,
 ) -> None:
-    """`work` keeps the features and a checkpoint, so that the same call goes on from where it was stopped."""
+    """Train a head on the clips of `manifests`, and write its model to `folder`.
+
+    `work` keeps the features and a checkpoint, so that the same call resumes where it was stopped. The phone error rate
+    on the manifest `dev` is logged after each epoch.
+    """
     require("torch", "training")
-    from kikitori.training.head.fitting import Fitter
+    from kikitori.training.head.fitting import HeadTrainer
 
     check_can_save_model(folder, is_gaussian=False)
     check_can_write_folder(work)
-    if not (clips := read_clips(manifests, on_error, jobs=jobs)):
+    clips = read_clips(manifests, on_error, jobs=jobs)
+    if not clips:
         raise KikitoriError("there is no clip to learn from.", "List some, with id, audio and text.", manifests[0])
     dev_clips = read_clips([dev], on_error) if dev else []
     examples = plan_examples(clips, copies=recipe.copies, seed=recipe.seed)
-    store, dev_store = (FeatureStore(work, recipe.release, own) for own in (clips, dev_clips))
+    store = FeatureStore(work, recipe.spec, clips)
     store.fill(examples, jobs=jobs)
+    dev_store = FeatureStore(work, recipe.spec, dev_clips)
     dev_store.fill([Example((index,)) for index in range(len(dev_clips))], jobs=jobs)
 
-    fitter = Fitter(store, examples, epochs=recipe.epochs, seed=recipe.seed, jobs=jobs)
+    trainer = HeadTrainer(store, examples, epochs=recipe.epochs, seed=recipe.seed, jobs=jobs)
     checkpoint = work / f"checkpoint-{recipe.encoder}"
-    stamp = repr([recipe, [e.key(clips) for e in examples], [clip.pronunciations for clip in clips]])
-    done, phones = 0, [clip.likeliest_phones for clip in clips]
+    stamp = _checkpoint_stamp(recipe, examples, clips)
+    epochs_done = 0
+    clip_phones = [clip.likeliest_phones for clip in clips]
     if saved := load_arrays(checkpoint, stamp):
-        fitter.restore(saved)
-        done, phones = unpack_json(saved["progress"])
-        _log.info("Going on after epoch %d", done)
+        trainer.restore(saved)
+        epochs_done, clip_phones = unpack_json(saved["progress"])
+        _log.info("Going on after epoch %d", epochs_done)
 
-    def head() -> Head:
-        return Head(recipe.release, recipe.release.layers, LABELS, fitter.network.exported())
+    def current_head() -> Head:
+        return Head(recipe.spec, recipe.spec.layers, LABELS, trainer.network.export_weights())
 
-    for epoch in range(done, recipe.epochs):
-        usable = (example for example in examples if all(phones[index] for index in example.clips))
-        loss = fitter.run_epoch(epoch, [(e, [phone for index in e.clips for phone in phones[index]]) for e in usable])
-        errors = f", {_error_rate(head(), dev_clips, dev_store):.2%} of dev phones wrong" if dev_clips else ""
-        _log.info("Epoch %d of %d: loss %.3f%s", epoch + 1, recipe.epochs, loss, errors)
-        if epoch == 0:  # the head can hear by now, and has not yet learned the transcripts' mistakes by heart
-            phones = choose_readings(head(), clips, store)
-        save_arrays(checkpoint, stamp, {**fitter.state(), "progress": pack_json([epoch + 1, phones])})
+    for epoch in range(epochs_done, recipe.epochs):
+        loss = trainer.run_epoch(epoch, label_examples(examples, clip_phones))
+        dev_report = ""
+        if dev_clips:
+            dev_report = f", {_phone_error_rate(current_head(), dev_clips, dev_store):.2%} of dev phones wrong"
+        _log.info("Epoch %d of %d: loss %.3f%s", epoch + 1, recipe.epochs, loss, dev_report)
+        if epoch == 0:  # the head can align by now, and has not yet memorised the transcripts' mistakes
+            clip_phones = choose_readings(current_head(), clips, store)
+        save_arrays(checkpoint, stamp, {**trainer.state(), "progress": pack_json([epoch + 1, clip_phones])})
 
-    used = [clip for clip, own in zip(clips, phones, strict=True) if own]
+    used = [clip for clip, phones in zip(clips, clip_phones, strict=True) if phones]
     minutes = round(sum(clip.duration for clip in used) / 60, 1)
-    head().save(folder, {**asdict(recipe), "clips": len(used), "minutes": minutes})
+    current_head().save(folder, {**asdict(recipe), "clips": len(used), "minutes": minutes})
+
+
+def _checkpoint_stamp(recipe: HeadRecipe, examples: Sequence[Example], clips: Sequence[Clip]) -> str:
+    """Return the text that identifies a run. Stored checkpoints call the recipe's class `Recipe`."""
+    inputs = [recipe, [example.key(clips) for example in examples], [clip.pronunciations for clip in clips]]
+    return repr(inputs).replace(type(recipe).__name__, "Recipe", 1)
 
 
 def choose_readings(
@@ -97,39 +114,45 @@ def choose_readings(
     clips: Sequence[Clip],
     store: FeatureStore,
     *,
-    most_left_out: float = _MAX_LEFT_OUT,
+    max_rejected_share: float = _MAX_REJECTED_SHARE,
     tolerance: float = 1,
 ) -> list[list[str]]:
-    """For each clip, the phones of the readings that were spoken, or none if no reading of its text was."""
+    """Return for each clip the phones of the readings that were spoken, as forced alignment finds them.
+
+    A misfit, whose audio matches no reading of its transcript, gets no phones. `tolerance` multiplies the gap in score
+    that makes a misfit, and at most `max_rejected_share` of the clips are rejected for their gap.
+    """
     topology = Topology.for_ctc(head.labels)
-    chosen, misfits = list[list[str]](), np.full(len(clips), np.inf)
+    chosen: list[list[str]] = []
+    relative_gaps = np.full(len(clips), np.inf)
     for index, clip in enumerate(clips):
-        heard = head.log_probabilities(store.features(Example((index,))))
+        log_posteriors = head.log_probabilities(store.features(Example((index,))))
+        scores = frame_scores(log_posteriors, clip.duration)
         try:
-            phones, score = choose_phones(
-                clip.pronunciations, topology, frame_scores(heard, clip.duration), lm_weight=1
-            )
-            misfits[index] = (heard.max(axis=1).sum() - score) / max(
-                _WORST_MISFIT, _WORST_MISFIT_OF_A_PHONE * len(phones)
-            )
+            phones, forced_score = choose_phones(clip.pronunciations, topology, scores, lm_weight=1)
         except KikitoriError:
             phones = []
+        else:
+            gap = log_posteriors.max(axis=1).sum() - forced_score
+            relative_gaps[index] = gap / max(_MAX_SCORE_GAP, _MAX_SCORE_GAP_PER_PHONE * len(phones))
         chosen.append(phones)
     changed = sum(phones != clip.likeliest_phones for clip, phones in zip(clips, chosen, strict=True) if phones)
-    for index in np.argsort(-misfits)[: int(most_left_out * len(clips))]:
-        if misfits[index] > tolerance:
+    for index in np.argsort(-relative_gaps)[: int(max_rejected_share * len(clips))]:
+        if relative_gaps[index] > tolerance:
             chosen[index] = []
     _log.info("Alignment chose other readings in %d clips.", changed)
-    name_misfits([clip for clip, phones in zip(clips, chosen, strict=True) if not phones])
+    warn_of_misfits([clip for clip, phones in zip(clips, chosen, strict=True) if not phones])
     return chosen
 
 
-def _error_rate(head: Head, clips: Sequence[Clip], store: FeatureStore) -> float:
-    """Of the likeliest label on each frame, against the likeliest reading of the text."""
+def _phone_error_rate(head: Head, clips: Sequence[Clip], store: FeatureStore) -> float:
+    """Return the label error rate of greedy CTC decoding, against the likeliest reading of each transcript."""
     errors = total = 0
     for index, clip in enumerate(clips):
-        best = head.log_probabilities(store.features(Example((index,)))).argmax(axis=1)
-        heard = [head.labels[column - 1] for column in best[np.diff(best, prepend=0) != 0] if column]
-        expected = ctc_labels(clip.likeliest_phones)
-        errors, total = errors + Levenshtein.distance(expected, heard), total + len(expected)
+        best_columns = head.log_probabilities(store.features(Example((index,)))).argmax(axis=1)
+        without_repeats = best_columns[np.diff(best_columns, prepend=0) != 0]
+        hypothesis = [head.labels[column - 1] for column in without_repeats if column]
+        reference = ctc_labels(clip.likeliest_phones)
+        errors += Levenshtein.distance(reference, hypothesis)
+        total += len(reference)
     return errors / total
