@@ -75,12 +75,12 @@ $(DEMO)/lm/model.toml: corpora/demo/train.txt $(INSTALLED)
 
 demo: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml  ## Transcribe synthetic speech, and score it
 	@echo "With the bundled models:"
-	$(BIN)/kikitori transcribe $< -o $(DEMO)/heard.tsv
-	$(BIN)/kikitori score $< $(DEMO)/heard.tsv --side-by-side
+	$(BIN)/kikitori transcribe $< -o $(DEMO)/hyp.tsv
+	$(BIN)/kikitori score $< $(DEMO)/hyp.tsv --side-by-side
 	@echo "With a language model trained on the task's own sentences:"
-	$(BIN)/kikitori transcribe $< --lm $(DEMO)/lm -o $(DEMO)/heard-with-own-lm.tsv
-	$(BIN)/kikitori score $< $(DEMO)/heard-with-own-lm.tsv
-	@echo "This is a smoke test on synthetic speech. For human speech, see docs/benchmarks.md."
+	$(BIN)/kikitori transcribe $< --lm $(DEMO)/lm -o $(DEMO)/hyp-task-lm.tsv
+	$(BIN)/kikitori score $< $(DEMO)/hyp-task-lm.tsv
+	@echo "This is a smoke test on synthetic speech. For human speech, see docs/results/benchmarks.md."
 
 experiment: $(INSTALLED) $(CALLS)  ## Compare language models on the demo task, and write a report
 	$(BIN)/kikitori run configs/demo.toml $(ARGS)
@@ -123,7 +123,7 @@ build/sanitized/bin/kikitori: pyproject.toml $(NATIVE)
 fuzz: build/sanitized/bin/kikitori  ## Fuzz each parser for FUZZ_SECONDS under ASan and UBSan; ARGS may name some
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0:hard_rss_limit_mb=4000 OPENBLAS_NUM_THREADS=1 KIKITORI_CACHE=build/sanitized/cache \
-	  $(<D)/python tests/fuzzing.py $(FUZZ_SECONDS) $(ARGS)
+	  PYTHONPATH=tests $(<D)/python -m support.fuzzing $(FUZZ_SECONDS) $(ARGS)
 
 dist: $(INSTALLED)  ## Build the sdist, and the wheel from it
 	rm -rf dist

@@ -25,7 +25,7 @@ _NOTICE = "<!-- `make reference` writes this page from the code. -->"
 _MIN_SHARING_COMMANDS = 3
 _PLACEHOLDERS = {bool: "", int: "N", float: "X", str: "TEXT"}
 _SECTIONS = {
-    "Recognition": "Recognizer Stream Names Aligner Hypothesis Word Phone Tree Lattice Link",
+    "Recognition": "Recognizer Stream Names Aligner Segment Hypothesis Word Phone Tree Lattice Link",
     "Language models": "train_lm perplexity Perplexity",
     "Scoring": "score Score ErrorCounts",
     "Prosody": "PhraseDetector Boundary count_transitions",
@@ -34,7 +34,7 @@ _SECTIONS = {
     "Errors": "KikitoriError",
 }
 _RETURNED = {kind.__name__: kind for kind in (Lattice, Link, Perplexity, Score, ErrorCounts)}
-_INTERNAL = {"Lattice.routes", "Score.utterances", "Score.table", "KikitoriError.at"}
+_INTERNAL = {"Lattice.paths", "Score.utterances", "Score.table", "KikitoriError.at"}
 _COMMANDS_INTRODUCTION = """\
 Results go to standard output or `-o`, and all else to standard error. The exit status is 1 if any input failed, after
 the other results are written, and 2 for a mistake in the command line. `--help` follows any command.

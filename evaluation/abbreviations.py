@@ -11,7 +11,7 @@ import numpy as np
 from comparison import markdown
 from kikitori.names.abbreviation.adaptation import Estimators, adapt
 from kikitori.names.abbreviation.boundaries import general_boundaries
-from kikitori.names.abbreviation.generation import METHODS, Steps, expand
+from kikitori.names.abbreviation.generation import METHODS, AbbreviationOptions, expand
 from kikitori.names.morphemes import kana_of
 from kikitori.names.table import Name, read_names
 from kikitori.text.normalize import letters_and_digits
@@ -35,7 +35,7 @@ def report_boundaries(data: Path) -> str:
     return f"F-measure of the boundaries inside the noun compounds of the dev treebank: {', '.join(scores)}"
 
 
-def share_read_rightly(estimators: Estimators, names: Sequence[Name]) -> float:
+def reading_accuracy(estimators: Estimators, names: Sequence[Name]) -> float:
     """Return the share of listed readings that are estimated. A spelling listed with two can have only one right."""
     estimates = map(kana_of, estimators.analyse([name.text for name in names]).words)
     is_right = [_pronounce(kana) == _pronounce(name.kana) for kana, name in zip(estimates, names, strict=True)]
@@ -46,7 +46,7 @@ def _pronounce(kana: str) -> str:
     return lengthen_vowels(kana).replace("ヅ", "ズ").replace("ヂ", "ジ")
 
 
-def adapted_to(names: Sequence[Name]) -> Estimators:
+def adapt_estimators(names: Sequence[Name]) -> Estimators:
     """Return the estimators after adaptation to a list of names with their readings."""
     return adapt([name.text for name in names], [name.kana for name in names])[0]
 
@@ -61,16 +61,18 @@ def report_readings(data: Path) -> str:
         training = [name for name in names if name.full not in held_out_forms]
         held_out = [name for name in names if name.full in held_out_forms]
         shares = [
-            share_read_rightly(Estimators.general(), names),
-            share_read_rightly(adapted_to(names), names),
-            share_read_rightly(adapted_to(training), held_out),
+            reading_accuracy(Estimators.general(), names),
+            reading_accuracy(adapt_estimators(names), names),
+            reading_accuracy(adapt_estimators(training), held_out),
             len({name.text for name in names}) / len(names),
         ]
         rows.append([file.partition(".")[0], f"{len(names):,}", *(f"{100 * share:.1f}" for share in shares)])
     return markdown(rows)
 
 
-def ranks(pairs: Sequence[tuple[str, str]], listed: Sequence[str], steps: Steps) -> np.ndarray:
+def rank_abbreviations(
+    pairs: Sequence[tuple[str, str]], listed: Sequence[str], steps: AbbreviationOptions
+) -> np.ndarray:
     """Rank each real abbreviation among the candidates of its name, and return an array of shape (pairs, 2).
 
     A row counts the candidates that are likelier than the real one, and those that tie with it, itself included. Both
@@ -110,7 +112,7 @@ def report_abbreviations(data: Path) -> str:
     methods = {**METHODS, "m4 with the learned model": replace(METHODS["m4"], learned=True)}
     rows = [["method", "recall at 1 %", "at 5 %", "of all %"]]
     for name, steps in methods.items():
-        rank_counts = ranks(held_out, listed, steps)
+        rank_counts = rank_abbreviations(held_out, listed, steps)
         rows.append([name, *(f"{100 * recall(rank_counts, top):.1f}" for top in (1, 5, np.inf))])
     return f"{len(held_out)} abbreviations that were held out\n\n{markdown(rows)}"
 

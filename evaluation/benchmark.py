@@ -14,7 +14,7 @@ import numpy as np
 import kikitori
 from comparison import Result, compare, markdown, plot_results, results_table
 from kikitori.acoustic.model import PRESETS
-from kikitori.audio.degrade import add_noise, telephone
+from kikitori.audio.degrade import add_noise, simulate_telephone
 from kikitori.audio.io import read_audio
 from kikitori.experiment.config.reader import read_config
 from kikitori.experiment.versions import hardware
@@ -33,7 +33,7 @@ _WORK = Path("build/benchmark")
 _TWO_HOURS_OF_SAMPLES = 2 * 3600 * SAMPLE_RATE
 CONDITIONS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "clean": lambda samples, seed: samples,
-    "telephone": lambda samples, seed: telephone(samples, rate=SAMPLE_RATE),
+    "telephone": lambda samples, seed: simulate_telephone(samples, rate=SAMPLE_RATE),
     "noise": lambda samples, seed: add_noise(samples, rate=SAMPLE_RATE, snr=10, seed=seed),
 }
 

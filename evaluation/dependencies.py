@@ -17,12 +17,12 @@ import split
 from kikitori import DependencyParser, Recognizer
 from kikitori.dependency.conllu import read_conllu
 from kikitori.dependency.disfluency import CONDITIONS, FILLER, Words
-from kikitori.dependency.evaluation import figures, tally
+from kikitori.dependency.evaluation import attachment_scores, tally
 from kikitori.dependency.parser import forest_of_words, merge_forests, merge_scores
 from kikitori.dependency.tree import Node
 from kikitori.errors import raise_error
 from kikitori.scoring import significance
-from kikitori.scoring.accuracy import Score, ScoredUtterance, Transcript
+from kikitori.scoring.accuracy import Score, ScoredText, ScoredUtterance
 from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
 from kikitori.types import Floats
@@ -50,7 +50,7 @@ def report_untagged(sentences: Sequence[Words]) -> None:
     for name, mask in maskings.items():
         trees = merge_forests(parser, [forest_of_words(list(map(mask, sentence))) for sentence in sentences])
         pairs = [(sentence, tree.words) for sentence, tree in zip(sentences, trees, strict=True)]
-        scores = figures([tally(reference, parsed) for reference, parsed in pairs])
+        scores = attachment_scores([tally(reference, parsed) for reference, parsed in pairs])
         upos_accuracy = np.mean(
             [
                 gold.upos == word.upos
@@ -107,10 +107,10 @@ def report_rescoring(data: Path, work: Path) -> None:
             hypotheses = recognizer.nbest(clip.audio, _NBEST)
             decoder_scores = np.array([hypothesis.score for hypothesis in hypotheses])
             parse_scores = np.array(list(merge_scores(parser, hypotheses)))
-            reference = Transcript.from_text(clip.text)
+            reference = ScoredText.from_text(clip.text)
             for scored, weight in zip(scored_by_weight, _PARSE_WEIGHTS, strict=True):
                 best = hypotheses[int(np.argmax(decoder_scores + weight * parse_scores))]
-                scored.append(ScoredUtterance(clip.id, "", reference, Transcript.from_text(best.text), False))
+                scored.append(ScoredUtterance(clip.id, "", reference, ScoredText.from_text(best.text), False))
         return [Score(tuple(scored)).table("characters") for scored in scored_by_weight]
 
     tuning_cers = [significance.rate(table) for table in error_tables(work / "tuning.tsv")]

@@ -20,7 +20,7 @@ from kikitori.errors import raise_error
 from kikitori.grammar.folder import export_grammar, load_grammar
 from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
-from kikitori.training.noises import any_noise
+from kikitori.training.noises import random_noise
 from kikitori.types import Floats
 from measure import measure
 from peers import julius_models
@@ -60,7 +60,7 @@ def make_noises(count: int) -> list[Floats]:
     rng = np.random.default_rng(1)
     clips = []
     for _ in range(count):
-        noise = any_noise(3 * _SAMPLE_RATE, rng)
+        noise = random_noise(3 * _SAMPLE_RATE, rng)
         hiss = rng.normal(0, 1e-4, len(noise))
         clips.append((0.3 * noise / np.abs(noise).max() + hiss).astype(np.float32))
     return clips

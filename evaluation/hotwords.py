@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from comparison import markdown
-from kikitori.audio.degrade import telephone
+from kikitori.audio.degrade import simulate_telephone
 from kikitori.audio.io import read_audio
 from kikitori.names.table import read_names
 from kikitori.scoring.names import ScoredName, find_mentions, score_names
@@ -81,7 +81,7 @@ def main() -> None:
         listed = read_names(data / f"names/{task}.tsv", on_error=lambda _: None)
         names = list(dict.fromkeys(name.full for name in listed))
         clean = [(call.text, read_audio(call.audio, rate=SAMPLE_RATE)) for call in calls]
-        by_telephone = [(text, telephone(samples, rate=SAMPLE_RATE)) for text, samples in clean]
+        by_telephone = [(text, simulate_telephone(samples, rate=SAMPLE_RATE)) for text, samples in clean]
         for condition, clips in (("clean", clean), ("telephone", by_telephone)):
             speech = SpeechSet.from_samples(f"{task}-{condition}", clips, options.work)
             for label, lists in hotword_lists(calls, names).items():

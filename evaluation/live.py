@@ -19,15 +19,17 @@ import numpy as np
 from benchmark import julius_lm
 from kikitori import Recognizer, score
 from kikitori.audio.io import read_audio
+from kikitori.audio.resample import LIVE_BLOCK
+from kikitori.engine.config import RecognizerConfig
 from kikitori.julius.backend.process import find_julius
 from kikitori.text.manifest import read_manifest
 from kikitori.types import Floats
-from kikitori.vad.endpoints import DEFAULT_PAUSE, STEP, Endpointer
+from kikitori.vad.segmenter import Segmenter, SegmenterOptions
 from peers import julius_command
 from systems import KIKITORI, SAMPLE_RATE
 
 _DEV_SETS = ("dev-jsut", "dev-commonvoice")
-_BLOCK_SAMPLES = round(STEP * SAMPLE_RATE)
+_BLOCK_SAMPLES = round(LIVE_BLOCK * SAMPLE_RATE)
 _BYTES_PER_SAMPLE = 2
 _PACED_SECONDS = 180
 _WARM_UP_SECONDS = 15
@@ -94,7 +96,7 @@ def run_in_real_time(command: Sequence[str], pcm: bytes, core: int) -> TimedOutp
         os.close(terminal)
         reader.start()
         for number, offset in enumerate(range(0, len(pcm), block_bytes), 1):
-            time.sleep(max(start + number * STEP - time.monotonic(), 0))
+            time.sleep(max(start + number * LIVE_BLOCK - time.monotonic(), 0))
             process.stdin.write(pcm[offset : offset + block_bytes])
     reader.join()
     return output
@@ -130,9 +132,9 @@ def report_delay(data: Path) -> None:
 
 
 def _endpoint_times(samples: Floats) -> Floats:
-    endpointer = Endpointer(SAMPLE_RATE, DEFAULT_PAUSE)
+    segmenter = Segmenter(RecognizerConfig().vad(SAMPLE_RATE), SAMPLE_RATE, SegmenterOptions())
     blocks = np.split(samples, len(samples) // _BLOCK_SAMPLES)
-    return np.array([number * STEP for number, block in enumerate(blocks, 1) if list(endpointer.feed(block))])
+    return np.array([number * LIVE_BLOCK for number, block in enumerate(blocks, 1) if segmenter.feed(block)])
 
 
 def _times_of(pattern: str, output: TimedOutput) -> Floats:

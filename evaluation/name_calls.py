@@ -45,8 +45,8 @@ def main() -> None:
     carriers = cycle(filter(None, read_lines(_CARRIERS)))
     rows = [["id", "text", "reading", "names"]]
     for number, (name, carrier) in enumerate(zip(chosen, carriers, strict=False), 1):
-        kana = expand([name], None)[name.full].full[0].sound
-        mention = f"{name.text}={name.full}" if name.is_short else name.full
+        kana = expand([name], None)[name.full].full[0].pronunciation
+        mention = f"{name.text}={name.full}" if name.is_abbreviation else name.full
         rows.append([f"{number:03}", carrier.format(stop=name.text), synthesis_text(carrier, name.text, kana), mention])
     write_text(arguments.output, "".join(map(format_row, rows)))
 

@@ -9,13 +9,11 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.audio.io import read_audio
-from kikitori.decoder.native import NativeDecoder
-from kikitori.decoder.settings import SearchSettings
+from kikitori.decoder.speech import Speech
+from kikitori.engine.build import PipelineBuilder
+from kikitori.engine.config import RecognizerConfig
 from kikitori.frontend.pitch import track_pitch
-from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import BiasedLm
 from kikitori.prosody.detection import find_candidates
 from kikitori.text.manifest import read_manifest
 
@@ -31,9 +29,8 @@ def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
 
 
 def main(data: Path) -> None:
-    am = load_acoustic_model(None)
-    settings = SearchSettings.from_preset(am.search_settings("default"), {})
-    decoder = NativeDecoder(am, BiasedLm(LanguageModel()), settings)
+    pipeline = PipelineBuilder(RecognizerConfig()).pipeline
+    am = pipeline.am
     print(f"| speech | decode, real-time factor | F0 | {' | '.join(f'F0 and {name}' for name in _DETECTORS)} |")
     for name in ("dev-jsut", "dev-commonvoice"):
         seconds: dict[str, float] = {}
@@ -42,13 +39,13 @@ def main(data: Path) -> None:
             samples = read_audio(utterance.audio, rate=am.sample_rate)
             duration += len(samples) / am.sample_rate
             with timed(seconds, "decode"):
-                scores = am.score(samples)
-                words = decoder.decode_scores(scores)[0].words
+                speech = Speech(am, samples)
+                words = pipeline.recognize(speech)[0].words
             with timed(seconds, "F0"):
                 pitch = track_pitch(samples, rate=am.sample_rate)
             for detector in _DETECTORS:
                 with timed(seconds, detector):
-                    find_candidates(detector, words, pitch, am, scores)
+                    find_candidates(detector, words, pitch, am, speech.scores)
         costs = [seconds["F0"], *(seconds["F0"] + seconds[detector] for detector in _DETECTORS)]
         shares = (f"{cost / seconds['decode']:.1%}" for cost in costs)
         print(f"| {name} | {seconds['decode'] / duration:.3f} | {' | '.join(shares)} |")

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from kikitori.prosody.wording import TABLE_SIZE, Traits, WordingModel, hashed, joint_features, traits_of
-from kikitori.text.accent import MarkedText, Phrase, first_morae
+from kikitori.prosody.wording import TABLE_SIZE, Traits, WordingModel, hash_feature, junction_features, traits_of
+from kikitori.text.accent import AccentPhrase, MarkedText, word_start_morae
 from kikitori.text.token import Token
 from kikitori.types import Floats, Ints
 
-Labelled = Sequence[tuple[list[Phrase], MarkedText]]
+Labelled = Sequence[tuple[list[AccentPhrase], MarkedText]]
 """Sentences, each with its accent phrases and with its words marked by their boundaries."""
 _BOUNDARY_L2_PENALTY = 1.0
 _ACCENT_L2_PENALTY = 1.0
@@ -20,7 +20,7 @@ _ACCENT_L2_PENALTY = 1.0
 
 def train_wording(labelled: Labelled) -> WordingModel:
     """Fit a logistic regression for whether an accent phrase begins at each word but the first."""
-    matrix = _count_matrix(np.concatenate([joint_features(text.words)[1:] for _, text in labelled]))
+    matrix = _count_matrix(np.concatenate([junction_features(text.words)[1:] for _, text in labelled]))
     targets = np.concatenate([text.boundaries[1:] for _, text in labelled])
 
     def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
@@ -66,7 +66,7 @@ def phrases_in_words(labelled: Labelled) -> Iterator[tuple[list[Traits], list[in
         traits = traits_of(words)
         # Both are counted in morae, and end with the length of the sentence.
         phrase_edges = list(accumulate((len(phrase.morae) for phrase in phrases), initial=0))
-        word_edges = [*first_morae(words, phrases), phrase_edges[-1]]
+        word_edges = [*word_start_morae(words, phrases), phrase_edges[-1]]
         for phrase, (start_mora, stop_mora) in zip(phrases, pairwise(phrase_edges), strict=True):
             if start_mora in word_edges and stop_mora in word_edges:
                 start_word = word_edges.index(start_mora)
@@ -89,7 +89,7 @@ def _nucleus_features(traits: Sequence[Traits], mora_counts: Sequence[int]) -> I
         (last.text,),
     ]
     flat_features = [*phrase_features, *phrase_features, (accents,), ()]  # as many as the other rows have
-    rows = [[hashed("flat", number, *feature) for number, feature in enumerate(flat_features)]]
+    rows = [[hash_feature("flat", number, *feature) for number, feature in enumerate(flat_features)]]
     padded = [Traits(), *traits, Traits()]
     for index, (before, word, after, length) in enumerate(zip(padded, traits, padded[2:], mora_counts, strict=False)):
         no_accent_before = all(earlier.accent[:1] in ("0", "") for earlier in traits[:index])
@@ -112,7 +112,7 @@ def _nucleus_features(traits: Sequence[Traits], mora_counts: Sequence[int]) -> I
                 (pos_sequence, accents, index, shift),
                 (word.tag, word.origin, length, mora, word.accent),
             ]
-            rows.append([hashed(number, *feature) for number, feature in enumerate(features)])
+            rows.append([hash_feature(number, *feature) for number, feature in enumerate(features)])
     return np.array(rows)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import tomli_w
 
 import kikitori
-from kikitori.lm.folder import PACKED
+from kikitori.lm.folder import PACKED_FILE
 from kikitori.lm.formats.packed import write_packed
 from kikitori.lm.model import LanguageModel
 from kikitori.storage.files import write_text
@@ -55,7 +55,7 @@ def hold_out(texts: list[Path], transcripts: list[str], work: Path) -> tuple[lis
 
 def pack(model: LanguageModel, folder: Path) -> None:
     """Write a model in the compact form that the package ships."""
-    write_packed(model.read_ngram(), folder / PACKED)
+    write_packed(model.read_ngram(), folder / PACKED_FILE)
     (folder / "words.dic.xz").write_bytes(lzma.compress(model.dictionary_path.read_bytes(), preset=9))
     metadata = {name: value for name, value in model.metadata.items() if name != "arpa_xxh3"}
     write_text(folder / "model.toml", tomli_w.dumps(metadata))

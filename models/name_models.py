@@ -77,7 +77,7 @@ def train_boundaries(treebank: Path) -> BoundaryModel:
     phrases = [[word for word, _ in sentence] for sentence in sentences]
     phrases += map(list, distinct_compounds)
     gaps, is_boundary = boundary_examples(phrases)
-    is_open = ~gaps.is_settled
+    is_open = ~gaps.is_forced
     targets = is_boundary[is_open]
     letter_features, mecab_features = np.split(gaps.features[:, is_open], [-boundaries.DICTIONARY_FEATURES])
     letter_matrix = _count_matrix(letter_features)
@@ -188,14 +188,14 @@ def _dropping_features(
     """Count the features of one choice of words: its length, each kept word, and each place where keeping changes."""
     kept = [index for index, is_kept in enumerate(keeps) if is_kept]
     length = sum(len(words[index].text) for index in kept)
-    features = Counter([dropping.LENGTH_FEATURES[min(length, dropping.LONGEST_COUNTED)]])
+    features = Counter([dropping.LENGTH_FEATURES[min(length, dropping.MAX_COUNTED_LETTERS)]])
     for index in kept:
-        position = dropping.place(index, len(words))
+        position = dropping.position_feature(index, len(words))
         features.update(dropping.word_features(words[index], position, commonness.grade(words[index])))
     for (before, after), (keeps_before, keeps_after) in zip(pairwise(words), pairwise(keeps), strict=True):
         if keeps_before != keeps_after:
             turn = "stop" if keeps_before else "resume"
-            features.update(dropping.joint_features(turn, before.kind, after.kind, bool(after.gap)))
+            features.update(dropping.transition_features(turn, before.kind, after.kind, bool(after.gap)))
     return features
 
 
@@ -204,7 +204,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
     weights = train_boundaries(data / "treebank/train.conllu.xz").weights
-    quantised = np.rint(weights / boundaries.STEP).clip(-127, 127).astype(np.int8)
+    quantised = np.rint(weights / boundaries.QUANTISATION_STEP).clip(-127, 127).astype(np.int8)
     boundaries.BUNDLED.parent.mkdir(exist_ok=True)
     np.savez_compressed(boundaries.BUNDLED, weights=quantised)
     training, _ = abbreviation_pairs(data / "names/abbreviations.tsv")

@@ -16,13 +16,13 @@ from accent_text import AccentModel, Labelled, phrases_in_words, train_wording
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.audio.io import read_audio
+from kikitori.decoder.speech import Speech
 from kikitori.frontend.pitch import Pitch, track_pitch
-from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch import transitions
+from kikitori.phrase_detector import build_boundary_finder
 from kikitori.prosody import detection
 from kikitori.prosody.accent_hmm import AccentHmm, mora_codes, states_of_phrase
 from kikitori.prosody.features import mora_features
-from kikitori.prosody.listener import BoundaryFinder
 from kikitori.prosody.marking import TOLERANCE, align_morae, mark_transcript
 from kikitori.prosody.morae import Mora
 from kikitori.prosody.wording import WordingModel, traits_of
@@ -79,7 +79,7 @@ class AlignedClip:
     def hmm_states(self, boundaries: Floats, accents: AccentModel) -> list[int]:
         """Return the accent HMM's state at each mora, from the likely boundaries and each phrase's best nucleus."""
         traits = traits_of(self.words)
-        inner_edges = np.flatnonzero(boundaries[1:] >= detection.LIKELY) + 1
+        inner_edges = np.flatnonzero(boundaries[1:] >= detection.BOUNDARY_THRESHOLD) + 1
         states: list[int] = []
         for start, stop in pairwise([0, *inner_edges, len(self.morae)]):
             mora_counts = Counter(mora.word for mora in self.morae[start:stop])
@@ -142,10 +142,10 @@ def save_detectors(detectors: detection.Detectors) -> None:
 
 def count_default_transitions(clips: Sequence[AlignedClip], am: AcousticModel) -> transitions.Transitions:
     """Count the transitions at the boundaries that the default bundled detector finds in the clips."""
-    finder = BoundaryFinder(am, LanguageModel(), transitions.DETECTORS[0])
+    finder = build_boundary_finder(am, None, transitions.DETECTORS[0])
 
     def mark(clip: AlignedClip) -> MarkedText:
-        _, _, candidates = finder.hear(clip.samples, clip.scores)
+        candidates = finder.analyse(Speech(am, clip.samples, clip.scores)).candidates
         return mark_transcript(clip.utterance.text, clip.morae, candidates, TOLERANCE)
 
     return transitions.Transitions.count(map(mark, clips), finder.detector)

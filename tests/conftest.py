@@ -31,13 +31,13 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Each file goes to one worker. If the slowest came last, the others would stand idle."""
     slowest = [
-        f"test_{own}.py" for own in "human_speech docs am_training gaussian_training lm_training phrases".split()
+        f"test_{name}.py" for name in "human_speech docs am_training gaussian_training lm_training phrases".split()
     ]
     items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_cache(tmp_path_factory):
+def _private_cache(tmp_path_factory):
     """The workers share it, so that each model is compiled once."""
     base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
@@ -138,9 +138,9 @@ def call():
 def one_voice(data, tmp_path_factory):
     """Different sentences of the speaker who has the most, and a bigram of them all."""
     folder, clips = tmp_path_factory.mktemp("voice"), read_manifest(data / "speech/train-commonvoice/manifest.tsv")
-    [(speaker, _)] = Counter(own.speaker for own in clips if own.speaker).most_common(1)
-    clips = list({own.text: own for own in clips if own.speaker == speaker}.values())
-    (folder / "text.txt").write_text("\n".join(own.text for own in clips))
+    [(speaker, _)] = Counter(clip.speaker for clip in clips if clip.speaker).most_common(1)
+    clips = list({clip.text: clip for clip in clips if clip.speaker == speaker}.values())
+    (folder / "text.txt").write_text("\n".join(clip.text for clip in clips))
     return clips, kikitori.train_lm(folder / "text.txt", folder / "lm", order=2).folder
 
 

@@ -7,6 +7,7 @@ from kikitori import Aligner, Names, Recognizer, score, train_lm
 from kikitori.audio.io import read_audio
 from kikitori.text.manifest import read_manifest, write_manifest
 from name_lists import missed_nouns
+from support.paths import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -41,26 +42,28 @@ def test_clips_of_many_speakers_score_alike_when_joined(data, models, general_lm
 
 
 @pytest.mark.parametrize(
-    ("preset", "name", "peer_cer"),
+    ("preset", "name", "documented_cer"),
     [
-        ("fast", "dev-jsut", 0.217),
-        ("fast", "dev-commonvoice", 0.285),
-        ("default", "dev-jsut", 0.127),
-        ("default", "dev-commonvoice", 0.168),
-        ("accurate", "dev-jsut", 0.127 - 0.02),
+        ("fast", "dev-jsut", 0.082),
+        ("fast", "dev-commonvoice", 0.161),
+        ("default", "dev-jsut", 0.077),
+        ("default", "dev-commonvoice", 0.157),
+        ("accurate", "dev-jsut", 0.071),
+        ("accurate", "dev-commonvoice", 0.137),
     ],
 )
-def test_the_presets_are_as_accurate_as_faster_whisper(run, data, tmp_path, preset, name, peer_cer):
-    """The peer is base for the fast preset, and otherwise small."""
+def test_the_presets_stay_within_a_point_of_the_manual(run, data, tmp_path, preset, name, documented_cer):
+    """The point allows for another processor's kernels, which move a figure by up to half of one."""
+    assert f"{documented_cer:.1%}" in (ROOT / "README.md").read_text()
     manifest = data / "speech" / name / "manifest.tsv"
-    run("transcribe", manifest, "--preset", preset, "-o", tmp_path / "heard.tsv")
-    assert json.loads(run("score", manifest, tmp_path / "heard.tsv", "--json").stdout)["cer"] < peer_cer
+    run("transcribe", manifest, "--preset", preset, "-o", tmp_path / "hyp.tsv")
+    assert json.loads(run("score", manifest, tmp_path / "hyp.tsv", "--json").stdout)["cer"] < documented_cer + 0.01
 
 
 def test_nouns_that_were_missed_are_recognised_once_they_join_the_bus_stops(data, default):
     utterances = read_manifest(data / "speech/dev-jsut/manifest.tsv")
     missed = {
-        own.audio: nouns for own in utterances if (nouns := missed_nouns(own, default.transcribe(own.audio).text))
+        row.audio: nouns for row in utterances if (nouns := missed_nouns(row, default.transcribe(row.audio).text))
     }
     names = Names(data / "names/bus-stops.tsv", sorted(set().union(*missed.values())))
     found = [noun in default.transcribe(audio, words=names).text for audio, nouns in missed.items() for noun in nouns]

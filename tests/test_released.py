@@ -12,39 +12,52 @@ from reference import commands, members, public_objects
 from support.paths import DEMO, FIXTURES
 
 STORED = FIXTURES / "results-format-1"
+RELEASED_OUTPUTS = json.loads((FIXTURES / "released-outputs.json").read_text())
 
 
 def parameters_of(function):
-    """A place counts where it may be relied on. ! marks what must be given."""
-    for place, own in enumerate(inspect.signature(function).parameters.values()):
-        if own.name != "self":
-            default = "!" if own.default is own.empty else f"={own.default!r}"
-            yield f"{'' if own.kind is own.KEYWORD_ONLY else f'{place}:'}{own.name}{default}"
+    """Describe each parameter. Its position counts where a caller may rely on it, and ! marks what must be given."""
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name != "self":
+            prefix = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{position}:"
+            default = "!" if parameter.default is parameter.empty else f"={parameter.default!r}"
+            yield prefix + parameter.name + default
 
 
 def surface():
-    for name, _, parameters in commands():
-        flags = [flag + "!" * own.is_required for own in parameters for flag in own.flags]
-        choices = [(own.flags[0], value) for own in parameters if own.flags for value in own.value.split("|")]
+    for name, _, options in commands():
+        flags = [flag + ("!" if option.is_required else "") for option in options for flag in option.flags]
+        choices = [(option.flags[0], value) for option in options if option.flags for value in option.value.split("|")]
         yield f"kikitori {name}", flags + [f"{flag}={value}" for flag, value in choices if value.islower()]
     for _, name, thing in public_objects():
         if name in kikitori.__all__ and name != "Stream":
             yield f"{name}()", list(parameters_of(thing))
         if inspect.isclass(thing):
             yield name, [member for member, _, _ in members(thing)]
-            yield from ((f"{name}.{member}()", list(parameters_of(own))) for member, own, _ in members(thing) if own)
+            for member, method, _ in members(thing):
+                if method:
+                    yield f"{name}.{member}()", list(parameters_of(method))
 
 
 def test_no_command_or_function_has_lost_anything_or_needs_more():
-    now = {name: set(own) for name, own in surface()}
-    for name, written in json.loads((FIXTURES / "released-surface.json").read_text()).items():
-        assert set(written.split()) <= now[name], name
-        assert {own for own in now[name] if own.endswith("!")} <= set(written.split()), name
+    now = {name: set(parts) for name, parts in surface()}
+    for name, released in json.loads((FIXTURES / "released-surface.json").read_text()).items():
+        assert set(released.split()) <= now[name], name
+        assert {part for part in now[name] if part.endswith("!")} <= set(released.split()), name
+
+
+@pytest.mark.parametrize("folder", RELEASED_OUTPUTS)
+def test_a_stored_lm_gives_what_it_gave_in_the_release_that_wrote_it(folder, models, clip):
+    released = RELEASED_OUTPUTS[folder]
+    options = {"strictness": 0} if "grammar" in folder else {"switch": "soft"} if "prosody" in folder else {}
+    hypothesis = kikitori.Recognizer(am=models, lm=FIXTURES / folder, **options).transcribe(clip)
+    assert hypothesis.text == released["text"]
+    assert hypothesis.lm_score == pytest.approx(released["lm_score"], abs=0.01)
 
 
 def shape(value):
     if isinstance(value, dict):
-        return {(key, inner) for key, own in value.items() for inner in shape(own)}
+        return {(key, inner) for key, field in value.items() for inner in shape(field)}
     return shape(value[0]) if isinstance(value, list) and value else {type(value).__name__}
 
 
@@ -69,7 +82,7 @@ def result_of(call, models, demo_lm, speech, clip, tmp_path, monkeypatch):
     places = {"CLIP": clip, "AM": models, "LM": demo_lm, "SPEECH": speech, "TEXT": DEMO / "train.txt", "OUT": tmp_path}
 
     def result(name):
-        arguments = [places.get(own, own) for own in RESULTS[name].split()]
+        arguments = [places.get(word, word) for word in RESULTS[name].split()]
         if name == "listen":
             command = [sys.executable, "-m", "kikitori", *arguments]
             return subprocess.run(command, input=clip.read_bytes(), capture_output=True, check=True).stdout.decode()

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from kikitori.dependency.tree import DependencyTree, Node
     from kikitori.engine.stream import Stream
     from kikitori.errors import KikitoriError
-    from kikitori.grammar.perplexity import perplexity
     from kikitori.grammar.tree import Tree
     from kikitori.julius.server.client import ModuleClient
     from kikitori.names.name_list import Names
@@ -20,8 +19,10 @@ if TYPE_CHECKING:
     from kikitori.prosody.listener import Boundary
     from kikitori.recognizer import Aligner, Recognizer
     from kikitori.scoring.accuracy import score
+    from kikitori.scoring.perplexity import perplexity
     from kikitori.training.lm import train_lm
     from kikitori.transcript.hypothesis import Hypothesis, Phone, Word
+    from kikitori.transcript.segment import Segment
 
 __all__ = [
     "Aligner",
@@ -36,6 +37,7 @@ __all__ = [
     "Phone",
     "PhraseDetector",
     "Recognizer",
+    "Segment",
     "Stream",
     "Tree",
     "Word",
@@ -59,11 +61,12 @@ _HOMES = {
     "Phone": "transcript.hypothesis",
     "PhraseDetector": "phrase_detector",
     "Recognizer": "recognizer",
+    "Segment": "transcript.segment",
     "Stream": "engine.stream",
     "Tree": "grammar.tree",
     "Word": "transcript.hypothesis",
     "count_transitions": "phrase_detector",
-    "perplexity": "grammar.perplexity",
+    "perplexity": "scoring.perplexity",
     "score": "scoring.accuracy",
     "train_lm": "training.lm",
 }

@@ -1,24 +1,24 @@
-"""The whole flow, from a recording to its words, behind one class."""
+"""The library's face of recognition and of forced alignment."""
 
-from collections.abc import Callable, Sequence
-from os import PathLike as OsPathLike
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Self, TypeAlias
 
 from kikitori.acoustic.loading import load_acoustic_model
 from kikitori.audio.io import Audio, audio_blocks, load_samples
-from kikitori.decoder.interface import LatticeMaker
 from kikitori.decoder.lattice import Lattice
-from kikitori.engine.build import check_choices, check_use, load_language, warn_of_empty_slots
-from kikitori.engine.pipeline import Transcriber
+from kikitori.engine.build import PipelineBuilder
+from kikitori.engine.config import DECODERS, RecognizerConfig, check_choice
+from kikitori.engine.pipeline import Pipeline
 from kikitori.engine.stream import Stream
 from kikitori.errors import KikitoriError
-from kikitori.julius.jconf.config import set_up
-from kikitori.julius.jconf.options import SERVING, Jconf
-from kikitori.names.name_list import Names, NameSources, as_lists
+from kikitori.names.name_list import NameSources, as_lists
 from kikitori.storage.files import PathLike
 from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.transcript.segment import Segment, join_segments
 from kikitori.types import Seconds
-from kikitori.vad.endpoints import DEFAULT_PAUSE
+from kikitori.vad.segmenter import DEFAULT_PAUSE
 
 Progress: TypeAlias = Callable[[float], object]
 
@@ -26,13 +26,16 @@ Progress: TypeAlias = Callable[[float], object]
 class Recognizer:
     """Loads the models once, and transcribes any number of recordings. Safe to share between threads.
 
-    `am` is a folder, a model file or a name, and `lm` an LM folder or a grammar; without them, the bundled models are
-    used. `julius` names the binary for `decoder="julius"`. Unless `punctuation` is given, it is on only for a neural
-    model without a grammar. `words` are names to listen for: `Names`, several of those, or a source as `Names` takes
-    it. With a grammar, a `strictness` above 1 rejects more speech, and 0 always gives the nearest sentence.
-    `switch` is "off", "hard", "soft" or "joint", for a language model of the kind "prosody".
-    `jconf` is one or more of Julius's configuration files, which choose what the other options leave open.
-    The last four options override single values of the `preset`; scores and beams are in log10.
+    - `am`: an acoustic model's folder, file or name. Without it, the preset chooses a bundled one.
+    - `lm`: an LM folder or a grammar. Without it, the bundled general model is used.
+    - `words`: names to listen for (hotwords): `Names`, several of those, or a source as `Names` takes it.
+    - `decoder`: "native", or "julius" for the Julius binary, which `julius` may name.
+    - `preset`: "fast", "default" or "accurate".
+    - `punctuation`: whether to add 。、？. Unless it is given, it is on only for a neural model without a grammar.
+    - `switch`: "off", "hard", "soft" or "joint", for a language model of the kind "prosody".
+    - `strictness`: with a grammar, above 1 rejects more speech, and 0 always gives the nearest sentence.
+    - `jconf`: one or more of Julius's configuration files, which choose what the other options leave open.
+    - `lm_weight`, `word_penalty`, `beam`, `max_states`: each overrides one value of the preset. Scores are log10.
 
     >>> Recognizer().transcribe("talk.mp3").text  # doctest: +SKIP
     '京都駅まで行きたいです。'
@@ -56,25 +59,22 @@ class Recognizer:
         beam: float | None = None,
         max_states: int | None = None,
     ) -> None:
-        check_choices(decoder, preset)
-        given = {"lm_weight": lm_weight, "word_penalty": word_penalty, "beam": beam, "max_states": max_states}
-        self._assembly, language, _ = set_up(
-            Jconf([jconf] if isinstance(jconf, str | OsPathLike) else jconf),
+        config = RecognizerConfig(
             am=am,
             lm=lm,
-            overrides={name: value for name, value in given.items() if value is not None},
-            unused=SERVING.keys() - {"-input", "-filelist"},
+            names=as_lists(words),
             preset=preset,
-            decoder=decoder,
-            julius=julius,
             punctuation=punctuation,
+            switch=switch,
+            strictness=strictness,
+            lm_weight=lm_weight,
+            word_penalty=word_penalty,
+            beam=beam,
+            max_states=max_states,
         )
-        check_use(language, lists := as_lists(words), switch, strictness)
-        self._am, self._strictness = self._assembly.am, strictness
-        self._transcribers = self._assembly.transcribers(language, switch=switch, strictness=strictness)
-        self._own = self._transcribers(lists)
-        self._other: tuple[tuple[Names, ...], Transcriber] | None = None
-        warn_of_empty_slots(self._own)
+        jconf_files = [jconf] if isinstance(jconf, str | os.PathLike) else jconf
+        self._builder = PipelineBuilder(with_julius_options(config, decoder, julius, jconf_files))
+        self._pipeline = self._builder.pipeline
 
     def transcribe(
         self,
@@ -86,13 +86,31 @@ class Recognizer:
         jobs: int = 1,
         progress: Progress | None = None,
     ) -> Hypothesis:
-        """The best transcript of a file, or of an array of samples at `rate` Hz.
+        """Return the best transcript of a recording, which is the join of its `segments`.
 
-        `words` take the place of the recogniser's own, for this once. Channels are mixed, unless one is chosen, from 1.
-        The pieces of a long recording are shared among `jobs` threads. `progress` is told, now and then, how much of a
-        file has been read, from 0 to 1.
+        `audio` is a file, or an array of samples at `rate` Hz. `words` replace the recogniser's names for this call.
+        Channels are mixed, unless a `channel` is chosen, from 1. A long recording is shared among `jobs` threads.
+        `progress` is told, now and then, how much of a file has been read, from 0 to 1.
         """
         return self.nbest(audio, 1, rate=rate, words=words, channel=channel, jobs=jobs, progress=progress)[0]
+
+    def segments(
+        self,
+        audio: Audio,
+        *,
+        rate: int | None = None,
+        words: NameSources | None = None,
+        channel: int | None = None,
+        jobs: int = 1,
+        progress: Progress | None = None,
+    ) -> Iterator[Segment]:
+        """Yield the utterances of a recording in time order, each as soon as it is known.
+
+        The arguments are those of `transcribe`. A recording of up to 15 seconds is one segment, and a longer one is
+        cut at its pauses. Only segments with words are given.
+        """
+        segments = self._segments(audio, 1, rate, words, channel, jobs, progress)
+        return (segment for segment in segments if segment.words)
 
     def nbest(
         self,
@@ -105,42 +123,25 @@ class Recognizer:
         jobs: int = 1,
         progress: Progress | None = None,
     ) -> list[Hypothesis]:
-        """From one to `n` different transcripts, the best first."""
-        if n < 1 or jobs < 1:
-            raise KikitoriError(f"{n} transcripts were asked for, from {jobs} jobs.", "Ask for at least 1 of each.")
-        blocks = audio_blocks(audio, rate, self._am.sample_rate, progress, channel)
-        return self._listening_for(words).nbest(blocks, n, jobs)
+        """Return from one to `n` different transcripts, the best first. The rest is as in `transcribe`."""
+        return join_segments(self._segments(audio, n, rate, words, channel, jobs, progress), n)
 
     def stream(self, *, rate: int = 16000, words: NameSources | None = None, pause: Seconds = DEFAULT_PAUSE) -> Stream:
-        """For live audio at `rate` Hz, in which a `pause` ends an utterance. Any number share this one's models."""
-        stream = Stream(self._transcriber_for, rate, pause)
+        """Open a stream for live audio at `rate` Hz, in which `pause` seconds of silence end an utterance.
+
+        Any number of streams share this recogniser's models.
+        """
+        stream = Stream(self._builder, rate, pause)
         stream.use(words=words)
         return stream
 
     def lattice(self, audio: Audio, *, rate: int | None = None, words: NameSources | None = None) -> Lattice:
-        """All the word sequences that came close to the best, with the whole recording as one utterance."""
-        if not isinstance(decoder := self._listening_for(words).decoder, LatticeMaker):
-            raise KikitoriError("only the native decoder gives lattices.", "Use that one.")
-        return decoder.lattice(load_samples(audio, rate, self._am.sample_rate))
-
-    def _listening_for(self, words: NameSources | None) -> Transcriber:
-        if words is None:
-            return self._own
-        lists, other = as_lists(words), self._other
-        if other is None or other[0] != lists:
-            self._other = other = lists, self._transcribers(lists)
-        return other[1]
-
-    def _transcriber_for(self, lm: PathLike | None, words: NameSources | None) -> Transcriber:
-        if lm is None:
-            return self._listening_for(words)
-        return self._assembly.transcribers(load_language(lm), strictness=self._strictness)(as_lists(words))
+        """Return all the word sequences that came close to the best, with the whole recording as one utterance."""
+        return self._pipeline_for(words).lattice(load_samples(audio, rate, self._builder.am.sample_rate))
 
     def close(self) -> None:
         """End Julius's processes now. Otherwise they end with this object, or with the program."""
-        self._own.decoder.close()
-        if self._other:
-            self._other[1].decoder.close()
+        self._builder.close()
 
     def __enter__(self) -> Self:
         return self
@@ -148,15 +149,53 @@ class Recognizer:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _segments(
+        self,
+        audio: Audio,
+        nbest: int,
+        rate: int | None,
+        words: NameSources | None,
+        channel: int | None,
+        jobs: int,
+        progress: Progress | None,
+    ) -> Iterator[Segment]:
+        if nbest < 1 or jobs < 1:
+            raise KikitoriError(f"{nbest} transcripts were asked for, from {jobs} jobs.", "Ask for at least 1 of each.")
+        blocks = audio_blocks(audio, rate, self._builder.am.sample_rate, progress, channel)
+        return self._pipeline_for(words).segments(blocks, nbest=nbest, jobs=jobs, channel=channel)
+
+    def _pipeline_for(self, words: NameSources | None) -> Pipeline:
+        return self._pipeline if words is None else self._builder.with_names(as_lists(words))
+
+
+def with_julius_options(
+    config: RecognizerConfig, decoder: str, binary: PathLike | None, jconf_files: Sequence[PathLike] = ()
+) -> RecognizerConfig:
+    """Add the Julius binary as the decoder, and what jconf files choose. Julius's code is imported only for those."""
+    check_choice("decoder", decoder, DECODERS)
+    if decoder == "julius":
+        from kikitori.julius.backend.backend import JuliusBackend
+
+        config = replace(config, backend=JuliusBackend(binary))
+    if jconf_files:
+        from kikitori.julius.jconf.config import apply_jconf
+        from kikitori.julius.jconf.options import SERVING, Jconf
+
+        config, _ = apply_jconf(config, Jconf(jconf_files), unused=SERVING.keys() - {"-input", "-filelist"})
+    return config
+
 
 class Aligner:
-    """Times the words and phones of a known text. Safe to share between threads."""
+    """Forced alignment: times the words and phones of a known text. Safe to share between threads."""
 
     def __init__(self, *, am: PathLike | None = None) -> None:
         self._am = load_acoustic_model(am)
 
     def align(self, audio: Audio, text: str, *, reading: str = "", rate: int | None = None) -> Hypothesis:
-        """Without a `reading` of the whole text in kana, the audio chooses among the readings of each word."""
+        """Align `text` with a file, or with an array of samples at `rate` Hz.
+
+        Without a `reading` of the whole text in kana, the audio chooses among the readings of each word.
+        """
         from kikitori.decoder.alignment import align
 
         return align(self._am, load_samples(audio, rate, self._am.sample_rate), text, reading=reading)

@@ -5,7 +5,7 @@ import pytest
 
 from kikitori.acoustic.whisper.decoder import WhisperDecoder
 from kikitori.acoustic.whisper.download import WHISPERS, decoder_arrays, encoder_arrays
-from kikitori.acoustic.whisper.encoder import LONGEST, WhisperEncoder
+from kikitori.acoustic.whisper.encoder import MAX_DURATION, WhisperEncoder
 from kikitori.audio.io import read_audio
 from kikitori.frontend.log_mel import log_mel
 from kikitori.nn.layers import standardise
@@ -28,7 +28,7 @@ def reference(module):
 def samples(clip):
     """The clip, padded to Whisper's 30 seconds less the silence that our encoder adds."""
     speech = read_audio(clip, rate=16000)
-    return np.pad(speech, (0, round(LONGEST * 16000) - len(speech)))
+    return np.pad(speech, (0, round(MAX_DURATION * 16000) - len(speech)))
 
 
 def test_the_spectrogram_is_whispers_at_a_fixed_level(reference, samples):

@@ -1,14 +1,12 @@
 import subprocess
-import tracemalloc
 
 import numpy as np
 import pytest
 import soundfile
 
 from kikitori import KikitoriError
-from kikitori.audio.io import read_audio, stream_audio, to_model_rate
+from kikitori.audio.io import read_audio, to_model_rate
 from kikitori.audio.silence import without_digital_silence
-from kikitori.vad.pauses import split_at_pauses
 
 
 def tone(rate, seconds=1.0):
@@ -86,60 +84,3 @@ def test_times_survive_the_removal_of_digital_silence():
     assert len(excerpt.samples) == 2000
     assert excerpt.span_in_recording(0, 1) == (2, 3)
     assert excerpt.span_in_recording(1, 1.5) == (5, 5.5)
-
-
-def babble(seconds, level=1.0):
-    """Return a tone that swells and fades five times a second, as speech does."""
-    envelope = 0.51 + 0.49 * np.sin(2 * np.pi * 5 * np.arange(int(16000 * seconds)) / 16000)
-    return level * tone(16000, seconds) * envelope
-
-
-def spans(samples, block=10**9):
-    blocks = (samples[start : start + block] for start in range(0, len(samples), block))
-    return [(piece.start, piece.start + len(piece.samples) / 16000) for piece in split_at_pauses(blocks, rate=16000)]
-
-
-def with_hiss(*parts):
-    samples = np.concatenate(parts)
-    return samples + np.random.default_rng(0).normal(0, 2e-5, len(samples))
-
-
-@pytest.mark.parametrize("pause", [0.8, 3, 40])
-def test_long_audio_is_cut_in_its_pauses_whatever_the_blocks(pause):
-    samples = with_hiss(*[babble(3), np.zeros(int(16000 * pause))] * 6)
-    pieces = spans(samples)
-    assert pieces == spans(samples, block=7001)
-    assert len(pieces) == 6
-    for number, (start, end) in enumerate(pieces):
-        assert -2.1 < start - number * (3 + pause) <= 0
-        assert 3 <= end - number * (3 + pause) < 4.1
-
-
-def test_speech_without_pauses_is_cut_and_none_is_lost():
-    starts, ends = zip(*spans(with_hiss(babble(50))), strict=True)
-    assert [*starts, 50] == pytest.approx([0, *ends])
-    assert max(np.subtract(ends, starts)) <= 15
-
-
-def test_a_soft_voice_beside_a_loud_one_is_kept():
-    pieces = spans(with_hiss(babble(4), np.zeros(32000), babble(3, level=0.01), np.zeros(32000), babble(8)))
-    assert any(start <= 6 and end >= 9 for start, end in pieces)
-
-
-def test_a_short_recording_stays_whole_and_steady_sound_is_left_out():
-    assert spans(with_hiss(babble(2), np.zeros(48000), babble(2))) == [(0, 7)]
-    for steady in (tone(16000, 20), np.zeros(400_000), np.random.default_rng(0).normal(0, 0.1, 400_000), np.zeros(5)):
-        assert spans(steady) == []
-
-
-def test_a_long_file_is_never_in_memory_whole(tmp_path):
-    with soundfile.SoundFile(tmp_path / "a.wav", "w", 16000, 1) as file:
-        sentence = with_hiss(babble(5), np.zeros(16000))
-        for _ in range(200):
-            file.write(sentence)
-    tracemalloc.start()
-    count = sum(1 for _ in split_at_pauses(stream_audio(tmp_path / "a.wav", rate=16000), rate=16000))
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert count == 200
-    assert peak < (tmp_path / "a.wav").stat().st_size / 3

@@ -1,4 +1,4 @@
-"""The search against an exhaustive one: every sentence, scored by a plain Viterbi pass over its own HMM."""
+"""The search against an exhaustive one: every sentence, scored by a plain Viterbi pass over an HMM of that sentence."""
 
 import itertools
 import math
@@ -158,7 +158,7 @@ def test_ctc_equals_the_best_of_all_frame_labellings(seed):
 def test_a_long_vowel_is_two_ctc_labels(labels, phones):
     columns = ["_", "a", ":"]
     scores = np.where(np.array(["_", *labels.split(), "_"])[:, None] == columns, 0, -9).astype(np.float32)
-    choices = [tuple(own) for count in (1, 2) for own in itertools.product(["a", "a:"], repeat=count)]
+    choices = [tuple(phones) for count in (1, 2) for phones in itertools.product(["a", "a:"], repeat=count)]
     found = choose_phones([choices], Topology.for_ctc(columns[1:]), FrameScores([scores], in_frames), lm_weight=1)
     assert found == (phones.split(), pytest.approx(0, abs=1e-4))
 

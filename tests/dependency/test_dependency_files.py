@@ -11,7 +11,7 @@ import pytest
 from kikitori import DependencyParser, KikitoriError
 from kikitori.dependency.conllu import read_conllu
 from kikitori.dependency.drawing import to_outline, to_svg
-from kikitori.dependency.evaluation import figures, tally
+from kikitori.dependency.evaluation import attachment_scores, tally
 from kikitori.dependency.folder import BUNDLED, load_links
 from kikitori.dependency.phrases import general_forest
 from kikitori.dependency.tree import DependencyTree, Node
@@ -120,7 +120,7 @@ def test_heads_and_labels_are_scored(tmp_path, run):
 def test_links_inside_and_between_partial_trees_are_told_apart(tmp_path):
     [reference] = sentences(write(tmp_path, CAT, "cat.conllu"))
     parsed = [Node("", head=head, phrase=phrase) for head, phrase in zip([3, 1, 5, 3, 0], [1, 1, 2, 2, 3], strict=True)]
-    result = figures([tally(reference, parsed)])
+    result = attachment_scores([tally(reference, parsed)])
     assert (result["uas_inside"], result["uas_between"], result["mean_phrase_length"]) == (1, 2 / 3, 5 / 3)
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from kikitori import DependencyParser, Hypothesis, Node, Recognizer, Word
 from kikitori.dependency import phrases
 from kikitori.dependency.conllu import read_conllu, to_conllu
-from kikitori.dependency.disfluency import CONDITIONS, for_training
-from kikitori.dependency.evaluation import figures, tally
+from kikitori.dependency.disfluency import CONDITIONS, augment
+from kikitori.dependency.evaluation import attachment_scores, tally
 from kikitori.dependency.merging import SEARCHES, exact, greedy, merge
 from kikitori.dependency.parser import forest_of_words, merge_forests
 from kikitori.dependency.tagging import words_of
@@ -125,7 +125,7 @@ def test_nine_heads_in_ten_are_right_and_inversion_costs_little(parser, dev):
     def evaluate(sentences):
         unlinked = [[Node(word.text, word.lemma, word.upos, word.xpos) for word in words] for words in sentences]
         trees = merge_forests(parser, list(map(forest_of_words, unlinked)))
-        return figures([tally(words, tree.words) for words, tree in zip(sentences, trees, strict=True)])
+        return attachment_scores([tally(words, tree.words) for words, tree in zip(sentences, trees, strict=True)])
 
     rng = Random(0)
     inverted = [CONDITIONS["inverted"](words, rng) for words in dev]
@@ -145,7 +145,7 @@ def test_disfluent_copies_keep_their_links(dev):
         assert links(CONDITIONS["inverted"](words, rng)) == before
         assert set(links(CONDITIONS["fillers"](words, rng))) > set(before)
         assert set(links(CONDITIONS["no-particles"](words, rng))) <= set(before)
-        assert is_one_tree([word.head for word in for_training(words, rng)])
+        assert is_one_tree([word.head for word in augment(words, rng)])
 
 
 def test_a_sentence_is_parsed_alike_alone_and_among_others(parser):

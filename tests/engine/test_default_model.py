@@ -38,7 +38,7 @@ def synthetic(text):
 
 
 @pytest.mark.parametrize("preset", ["fast", "default", "accurate"])
-def test_each_preset_works_with_the_bundled_and_with_an_own_lm(preset, clip, demo_lm):
+def test_each_preset_works_with_the_bundled_and_with_a_trained_lm(preset, clip, demo_lm):
     for lm in (None, demo_lm):
         found = Recognizer(preset=preset, lm=lm).nbest(clip, 3)
         assert (found[0].text, found[0].complete) == (SAID, True)
@@ -156,5 +156,5 @@ def test_the_models_fit_their_budget():
 def test_a_model_stored_in_format_1_gives_the_scores_that_it_gave():
     head = Head.load(FIXTURES / "am-format-1")
     scores = head.log_probabilities(np.sin(np.arange(3 * 2 * 384, dtype="f4")).reshape(3, 2, 384))
-    assert (head.release.name, head.layers, len(head.labels)) == ("whisper-tiny", (3, 4), 36)
+    assert (head.spec.name, head.layers, len(head.labels)) == ("whisper-tiny", (3, 4), 36)
     assert scores[:, :2].ravel() == pytest.approx([-2.507, -1.572, -2.601, -1.702, -1.606, -1.656], abs=1e-3)

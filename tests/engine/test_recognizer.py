@@ -18,8 +18,8 @@ SAID = "京都駅へ行くバスはどこから出ますか"
 def recognizer(request, models, demo_lm):
     if request.param == "julius":
         request.getfixturevalue("julius")
-    with Recognizer(am=models, lm=demo_lm, decoder=request.param) as own:
-        yield own
+    with Recognizer(am=models, lm=demo_lm, decoder=request.param) as recognizer:
+        yield recognizer
 
 
 @pytest.fixture(scope="module")

@@ -17,13 +17,14 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kikitori import KikitoriError, Recognizer, score
+from kikitori import KikitoriError, Recognizer, score, train_lm
 from kikitori.audio.degrade import add_noise
 from kikitori.audio.io import read_audio
 from kikitori.audio.resample import ChunkResampler
 from kikitori.text.manifest import read_manifest
-from kikitori.vad.endpoints import Endpointer
-from support.paths import SUPPORT
+from kikitori.vad.energy import EnergyVad
+from kikitori.vad.segmenter import Segmenter, SegmenterOptions
+from support.paths import DEMO, SUPPORT
 
 RATE = 16000
 SAID = "京都駅へ行くバスはどこから出ますか"
@@ -34,7 +35,7 @@ def pcm(samples):
 
 
 def spaced(clips, gap=1.0):
-    samples = np.concatenate([part for own in clips for part in (np.zeros(int(gap * RATE)), own)])
+    samples = np.concatenate([part for clip in clips for part in (np.zeros(int(gap * RATE)), clip)])
     return (samples + np.random.default_rng(0).normal(0, 3e-4, len(samples))).astype(np.float32)
 
 
@@ -42,15 +43,16 @@ def streamed(stream, samples, size=800):
     partials, finals = [], []
     for first in range(0, len(samples), size):
         finals += stream.feed(samples[first : first + size])
-        if (own := stream.partial()).words and (not partials or own is not partials[-1][1]):
-            partials.append((first / RATE, own))
-    return partials, [own for own in (*finals, stream.final()) if own.words]
+        partial = stream.partial()
+        if partial.words and (not partials or partial is not partials[-1][1]):
+            partials.append((first / RATE, partial))
+    return partials, [final for final in (*finals, stream.final()) if final.words]
 
 
 @pytest.fixture(scope="module")
 def three(speech):
     rows = read_manifest(speech)[:3]
-    return [own.text for own in rows], spaced([read_audio(own.audio, rate=RATE) for own in rows])
+    return [row.text for row in rows], spaced([read_audio(row.audio, rate=RATE) for row in rows])
 
 
 @pytest.fixture(scope="module")
@@ -62,10 +64,11 @@ def gaussian(models, demo_lm):
 @given(st.lists(st.integers(0, 400_000), max_size=12), st.sampled_from([16000, 44100]))
 def test_chunks_of_any_size_give_the_same_utterances(three, cuts, rate):
     def utterances(edges):
-        audio, endpointer = ChunkResampler(rate, RATE), Endpointer(RATE, 0.2)
+        audio = ChunkResampler(rate, RATE)
+        segmenter = Segmenter(EnergyVad(RATE), RATE, SegmenterOptions(pause=0.2))
         chunks = [*(audio.convert(data[a:b]) for a, b in pairwise(edges)), audio.flush()]
-        found = [*(own for chunk in chunks for own in endpointer.feed(chunk)), endpointer.finish()]
-        return [(own.start, own.samples.tobytes()) for own in found if own]
+        regions = [*(region for chunk in chunks for region in segmenter.feed(chunk)), *segmenter.flush()]
+        return [(region.start, region.samples.tobytes()) for region in regions]
 
     data = pcm(three[1])
     assert utterances([0, *sorted(cuts), len(data)]) == utterances([0, len(data)]) != []
@@ -76,35 +79,52 @@ def test_a_stream_finds_utterances_and_times_them_from_its_start(three, demo_lm,
     with Recognizer(am=models if is_gaussian else None, lm=demo_lm, decoder=decoder) as recognizer:
         partials, finals = streamed(recognizer.stream(), three[1])
         assert streamed(recognizer.stream(), three[1], 10**7)[1] == finals
-    assert score(three[0], [own.text for own in finals]).cer < 0.05
+    assert score(three[0], [final.text for final in finals]).cer < 0.05
     assert 1 < finals[0].words[0].start < 1.4
     for final in finals:
         times = [at for at, _ in partials if final.words[0].start < at < final.words[-1].end + 0.6]
         assert np.diff([final.words[0].start, *times, final.words[-1].end]).max() < 1.3
-    assert any(own.text and finals[1].text.startswith(own.text) and len(own.text) < 12 for _, own in partials)
+    assert any(finals[1].text.startswith(partial.text) and len(partial.text) < 12 for _, partial in partials)
 
 
 def test_speech_that_never_pauses_is_cut_and_keeps_its_words(gaussian, clip):
     samples = read_audio(clip, rate=RATE)
     partials, finals = streamed(gaussian.stream(pause=2), spaced([samples] * 7, gap=0))
     assert len(finals) == 2
-    assert score(SAID * 7, "".join(own.text for own in finals)).cer < 0.1
-    assert max(len(own.text) for _, own in partials) > 3 * len(SAID)
+    assert score(SAID * 7, "".join(final.text for final in finals)).cer < 0.1
+    assert max(len(partial.text) for _, partial in partials) > 3 * len(SAID)
 
 
-def test_names_and_grammars_change_between_utterances(gaussian, clip, tmp_path):
+def test_grammars_change_between_utterances(gaussian, clip, tmp_path):
     (tmp_path / "commands.txt").write_text(f"はい\n{SAID}\n")
     samples, stream = spaced([read_audio(clip, rate=RATE), np.zeros(0)]), gaussian.stream()
     assert not stream.feed(samples[: 2 * RATE])
     stream.use(lm=tmp_path / "commands.txt")
-    assert [own.matched for own in stream.feed(samples[2 * RATE :]) + stream.feed(samples)] == [None, True]
-    stream.use(words=[("キョート驛", "きょうとえき")])
-    with_names = stream.feed(samples)[0]
+    assert [final.matched for final in stream.feed(samples[2 * RATE :]) + stream.feed(samples)] == [None, True]
     stream.use()
-    assert with_names.matched is None
     assert stream.feed(samples)[0].text == SAID
     with pytest.raises(KikitoriError, match="cannot join a grammar"):
         stream.use(lm=tmp_path / "commands.txt", words=["京都"])
+
+
+def test_another_lm_keeps_the_recognizers_names_and_switch(demo_lm, clip, tmp_path):
+    samples = spaced([read_audio(clip, rate=RATE), np.zeros(0)])
+    switched_lm = train_lm(DEMO / "train.txt", tmp_path / "switched", kind="prosody").folder
+    (tmp_path / "commands.txt").write_text(f"はい\n{SAID}\n")
+    recognizer = Recognizer(lm=switched_lm, words=["京都駅"], switch="soft", preset="fast")
+
+    def after_use(**choices):
+        stream = recognizer.stream()
+        stream.use(**choices)
+        [final] = stream.feed(samples)
+        return [word.text for word in final.words if word.slot], "prosody" in final.named_scores
+
+    assert after_use() == (["京都駅"], True)
+    assert after_use(lm=switched_lm) == (["京都駅"], True)
+    assert after_use(lm=demo_lm) == (["京都駅"], False)
+    assert after_use(lm=demo_lm, words=[]) == ([], False)
+    assert after_use(words=["金閣寺"]) == ([], True)
+    assert after_use(lm=tmp_path / "commands.txt") == ([], False)
 
 
 @pytest.mark.parametrize("am", [None, "gmm"])
@@ -114,7 +134,7 @@ def test_noise_gives_no_words_and_leaves_nothing_behind(demo_lm, am):
     bursts = rng.normal(0, 0.002, 10 * RATE) * np.repeat(rng.choice([1, 1, 30], 25), 6400)
     assert streamed(stream, np.concatenate([pink, np.zeros(RATE), bursts]).astype(np.float32))[1] == []
     tracemalloc.start()
-    assert not any(own.words for _ in range(30) for own in stream.feed(pink))
+    assert not any(final.words for _ in range(30) for final in stream.feed(pink))
     assert tracemalloc.get_traced_memory()[0] < 2 * pink.nbytes
     tracemalloc.stop()
 
@@ -134,8 +154,8 @@ def test_standard_input_gives_the_same_lines_however_it_arrives(command, three):
     at_once = subprocess.run([*command, "-"], input=pcm(three[1]) + b"\0", capture_output=True, check=True)
     assert b"inside a sample" in at_once.stderr
     lines = list(map(json.loads, at_once.stdout.splitlines()))
-    assert score(three[0], [own["text"] for own in lines if own["final"]]).cer < 0.05
-    assert sum(not own["final"] for own in lines) > 8
+    assert score(three[0], [line["text"] for line in lines if line["final"]]).cer < 0.05
+    assert sum(not line["final"] for line in lines) > 8
 
     soundfile.write(
         wav := io.BytesIO(), np.frombuffer(pcm(three[1]), "<i2").repeat(2).reshape(-1, 2), RATE, format="WAV"
@@ -170,8 +190,8 @@ def test_a_microphone_that_runs_ahead_loses_no_audio_and_one_that_goes_is_named(
     env = {"PYTHONPATH": str(SUPPORT / "stand_ins"), "SOUND": str(tmp_path / "sound.raw")}
     result = run(*command[3:], env=env, status=1)
     lines = list(map(json.loads, result.stdout.splitlines()))
-    assert score(three[0], [own["text"] for own in lines if own["final"]]).cer < 0.05
-    assert sum(not own["final"] for own in lines) <= 1
+    assert score(three[0], [line["text"] for line in lines if line["final"]]).cer < 0.05
+    assert sum(not line["final"] for line in lines) <= 1
     assert "microphone has stopped" in result.stderr
     assert run("listen", "--list-devices", env=env).stdout == "1\tUSB\t16000 Hz\tdefault\n"
     assert "--list-devices" in run("listen", "--device", "other", env=env, status=1).stderr

@@ -226,7 +226,7 @@ def test_cross_validation_is_training_on_the_other_folds(tmp_path):
     results = run_here(tmp_path, '[corpora]\ntest = "corpus.txt"\nfolds = 3\n[lm]\ntexts = "corpus.txt"', jobs=2)
     log10_probability = token_count = 0
     for number in range(3):
-        held = {line for line, is_held in zip(lines, Fold(number, 3, 0).holds(lines), strict=True) if is_held}
+        held = {line for line, is_held in zip(lines, Fold(number, 3, 0).membership(lines), strict=True) if is_held}
         assert len(held) == 21
         write(tmp_path, "\n".join(line for line in lines if line not in held), "rest.txt")
         corpus.write_text("\n".join(line for line in lines if line in held))

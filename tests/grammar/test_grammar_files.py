@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from kikitori import KikitoriError
 from kikitori.grammar.folder import load_grammar
-from kikitori.grammar.formats.compiling import Compiled
+from kikitori.grammar.formats.compiling import CompiledGrammar
 from kikitori.grammar.formats.finding import is_grammar
 from kikitori.grammar.formats.jsgf import read_jsgf
 from kikitori.grammar.formats.jsgf_writing import to_jsgf
@@ -29,20 +29,22 @@ def julius_grammar(folder, rules=RULES, words=WORDS, encoding="utf-8"):
 
 
 def pronunciations(model, text):
-    return {" ".join(phones) for _, word in model.grammar.members_by_text[text] for phones in word.sounds}
+    return {" ".join(phones) for _, word in model.grammar.members_by_text[text] for phones in word.pronunciations}
 
 
 @pytest.mark.parametrize("name", KIT)
 @pytest.mark.parametrize("suffix", ["grammar", "dfa"])
 def test_our_automata_accept_the_languages_of_the_kits(data, name, suffix, tmp_path):
     theirs = data / "julius/grammar-kit/SampleGrammars" / name / name
-    Compiled.from_grammar(read_grammar(theirs.with_suffix(f".{suffix}"))).save(tmp_path / name)
+    CompiledGrammar.from_grammar(read_grammar(theirs.with_suffix(f".{suffix}"))).save(tmp_path / name)
     assert JuliusAutomaton(tmp_path / name).has_the_language_of(JuliusAutomaton(theirs, "cp932"))
 
 
 def test_that_comparison_sees_one_missing_rule(tmp_path):
     for name, rules in (("all", RULES), ("less", RULES.partition("\n")[0])):
-        Compiled.from_grammar(read_grammar(julius_grammar(tmp_path, rules) / "drink.grammar")).save(tmp_path / name)
+        CompiledGrammar.from_grammar(read_grammar(julius_grammar(tmp_path, rules) / "drink.grammar")).save(
+            tmp_path / name
+        )
     assert not JuliusAutomaton(tmp_path / "all").has_the_language_of(JuliusAutomaton(tmp_path / "less"))
 
 
@@ -219,7 +221,7 @@ def test_a_grammar_that_nests_is_compiled_with_a_warning(tmp_path, run):
 def test_an_automaton_that_would_be_huge_is_refused(tmp_path):
     model = model_of(tmp_path, "public <s> = " + "<any> " * 20 + "<a> <any>*; <any> = <a> | <b>; <a> = 赤; <b> = 青;")
     with pytest.raises(KikitoriError, match=r"grammar\.jsgf: the automaton is past the limit of 20,000 states"):
-        Compiled.from_grammar(model.grammar)
+        CompiledGrammar.from_grammar(model.grammar)
 
 
 def test_the_commands_generate_and_parse(tmp_path, run):

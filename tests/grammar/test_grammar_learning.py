@@ -10,8 +10,8 @@ import guide_sets
 import kikitori
 from kikitori import KikitoriError
 from kikitori.grammar.folder import load_grammar, save_grammar
-from kikitori.grammar.formats.compiling import Compiled
-from kikitori.grammar.perplexity import measure
+from kikitori.grammar.formats.compiling import CompiledGrammar
+from kikitori.grammar.perplexity import measure_sentence
 from support.experiments import run_here
 from support.grammars import SHOP, JuliusAutomaton, accepts, model_of, taught, trees, written
 from support.paths import FIXTURES, ROOT
@@ -141,7 +141,7 @@ def test_every_model_sums_to_one_and_is_the_same_when_read_back(shop, recipe, tm
     rng = random.Random(0)
     assert (model.pairs, model.recipe) == (learned.model.pairs, learned.model.recipe)
     assert learned.accepted_after == (3 if recipe.get("method") == "none" else len(TRAINING))
-    Compiled.from_model(model).save(tmp_path / "compiled")
+    CompiledGrammar.from_model(model).save(tmp_path / "compiled")
     automaton = JuliusAutomaton(tmp_path / "compiled")
     for words in (model.sample(rng) for _ in range(15)):
         assert model.log_probability(words) == pytest.approx(learned.model.log_probability(words), abs=1e-4)
@@ -178,7 +178,7 @@ def test_a_learned_grammar_learns_on_and_can_be_edited(shop, tmp_path):
 def test_a_grammar_stored_in_format_1_means_what_it_meant():
     model = load_grammar(FIXTURES / "lm-format-1-grammar").model
     assert trees(model, "バナナください") == "(goods (fruit バナナ)) (give ください)"
-    assert measure(model, "バナナください")[:2] == (True, pytest.approx(-2.359, abs=1e-3))
+    assert measure_sentence(model, "バナナください")[:2] == (True, pytest.approx(-2.359, abs=1e-3))
     assert not accepts(model, "くださいバナナ")
 
 

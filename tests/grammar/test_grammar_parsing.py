@@ -77,7 +77,7 @@ def test_all_accept_what_the_rules_make(grammar):
         expected = sentence in language
         assert model.accepts(sentence) == expected
         assert unweighted.accepts(sentence) == expected
-        assert bool(model.parser.chart(sentence).whole) == expected
+        assert bool(model.parser.chart(sentence).full_parse) == expected
         states = {0}
         for word in reversed(sentence):
             arcs = (arc for state in states for arc in automaton.arcs[state].items())

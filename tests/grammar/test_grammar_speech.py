@@ -8,9 +8,9 @@ import soundfile
 from kikitori import KikitoriError, Recognizer
 from kikitori.audio.io import read_audio
 from kikitori.grammar.folder import save_grammar
-from kikitori.grammar.formats.compiling import Compiled
+from kikitori.grammar.formats.compiling import CompiledGrammar
 from kikitori.text.manifest import read_manifest
-from kikitori.training.noises import any_noise
+from kikitori.training.noises import random_noise
 from support.experiments import results_in, run_here
 from support.grammars import model_of, taught, written
 
@@ -43,7 +43,7 @@ def test_the_kits_sample_is_recognised_and_other_speech_is_not(data, system):
 
 
 def test_a_grammar_takes_its_own_sentences_and_no_noise(tmp_path, clip, system):
-    noises = [any_noise(32000, np.random.default_rng(seed)) for seed in range(5)]
+    noises = [random_noise(32000, np.random.default_rng(seed)) for seed in range(5)]
     with Recognizer(lm=written(tmp_path, BUS), **system) as recognizer:
         hypothesis = recognizer.transcribe(clip)
         rejected = [recognizer.transcribe(0.3 * noise / abs(noise).max(), rate=16000) for noise in noises]
@@ -88,7 +88,7 @@ def test_each_sentence_of_a_long_recording_has_its_tree(tmp_path, clip, models):
 
 
 def test_the_julius_binary_loads_what_we_compile(tmp_path, clip, julius, ptm):
-    Compiled.from_grammar(model_of(tmp_path, BUS).grammar).save(tmp_path / "bus")
+    CompiledGrammar.from_grammar(model_of(tmp_path, BUS).grammar).save(tmp_path / "bus")
     soundfile.write(tmp_path / "a.wav", read_audio(clip, rate=16000), 16000, "PCM_16")
     definitions, names = ptm.files.paths
     command = [julius, "-h", definitions, "-hlist", names, "-gram", "bus", "-input", "file", "-nostrip"]

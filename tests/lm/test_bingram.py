@@ -14,7 +14,7 @@ from kikitori.audio.io import read_audio
 from kikitori.lm.formats.arpa import read_arpa, write_arpa
 from kikitori.lm.formats.bingram import read_bingram, write_bingram
 from kikitori.lm.lexicon.dictionary import read_dictionary
-from kikitori.lm.ngram.backward import to_forward, with_true_ends
+from kikitori.lm.ngram.backward import restore_sentence_markers, to_forward
 from kikitori.lm.ngram.model import START_ID, NgramIndex, NgramModel
 from peers import julius_command
 from support.paths import DEMO
@@ -105,7 +105,7 @@ def old_bingram(model, version):
 
 @pytest.mark.parametrize("version", [3, 4])
 def test_old_bingrams_are_read_as_julius_reads_them(julius, demo_lm, files, version):
-    model = with_true_ends(read_arpa(files / "backward.arpa"))
+    model = restore_sentence_markers(read_arpa(files / "backward.arpa"))
     (files / "old.bingram").write_bytes(old_bingram(model, version))
     (files / "euc.dic").write_bytes((demo_lm / "words.dic").read_text().encode("euc_jp"))
     theirs = decode_with_julius(
@@ -135,7 +135,7 @@ def test_a_bingram_holds_the_whole_model(tmp_path, order):
 @pytest.mark.parametrize("order", [2, 3, 4])
 def test_a_model_turned_round_gives_kenlms_probability_of_the_reversed_sentence(tmp_path, order, kenlm):
     lm = train_lm(DEMO / "train.txt", tmp_path, order=order, prune=1e-4)
-    converted = to_forward(with_true_ends(lm.read_ngram()))
+    converted = to_forward(restore_sentence_markers(lm.read_ngram()))
     ours = converted.to_native()
     theirs = kenlm.Model(str(lm.arpa_path))
     ids = {token: number for number, token in enumerate(converted.vocabulary)}

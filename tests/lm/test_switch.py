@@ -12,7 +12,7 @@ from kikitori.experiment.sets import Fold
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.joint import BOUNDARY_WEIGHT
 from kikitori.lm.switch.transitions import Transitions
-from kikitori.lm.switch_perplexity import summarise_places, switched_scores
+from kikitori.lm.switch_perplexity import score_with_boundaries, summarise_positions
 from kikitori.names.biased_model import BiasedLm
 from kikitori.text.accent import read_labelled
 from kikitori.text.word_groups import GROUPS, group_of
@@ -58,19 +58,19 @@ def histories(model):
 def test_both_sides_sum_to_one_and_load_in_kenlm(model, kenlm):
     sentence = ["京都+名詞", "駅+名詞", "まで+助詞", "バス+名詞", "</s>"]
     tokens = np.array([model.token_ids[key] for key in ["<s>", *sentence]], np.uint32)
-    for name, side in (("inside", model.sides().inside), ("boundary", model.sides().boundary)):
+    for name, side in (("inside", model.switch_scorers().inside), ("boundary", model.switch_scorers().boundary)):
         for state, _ in histories(model):
             assert distribution(side, state, len(model.token_ids)).sum() == pytest.approx(1, abs=1e-4)
         peer = kenlm.Model(str(model.folder / f"{name}.arpa")).score(" ".join(sentence[:-1]))
         assert side.score_sequence(tokens, tokens[0]).sum() == pytest.approx(peer, abs=1e-4)
-    assert model.sides().false_alarm_penalty < -0.1
+    assert model.switch_scorers().false_alarm_penalty < -0.1
 
 
 def test_each_listed_count_is_split_as_its_groups_are(model):
     size = len(model.token_ids)
     groups = token_groups(model)
     shares = model.transitions.boundary_shares()
-    scorers = (model.scorer, model.sides().inside, model.sides().boundary)
+    scorers = (model.scorer, model.switch_scorers().inside, model.switch_scorers().boundary)
     for state, last in histories(model):
         base, inside, boundary = (distribution(scorer, state, size) for scorer in scorers)
         is_listed = listed_after(model, last)
@@ -86,7 +86,7 @@ def test_the_joint_sides_are_the_base_model_times_the_odds_of_the_step(model):
     groups = token_groups(model)
     shares = model.transitions.boundary_shares()
     rate = model.transitions.boundary_rate
-    sides = model.sides(is_joint=True)
+    sides = model.switch_scorers(is_joint=True)
     gaps = []
     for state, last in histories(model):
         is_listed = listed_after(model, last)
@@ -111,9 +111,9 @@ def test_the_papers_example_splits_nine_to_one():
 def test_counts_that_say_nothing_give_the_base_model(tmp_path):
     counts = np.ones((2, len(GROUPS), len(GROUPS))) * [[[7]], [[3]]]
     model = kikitori.train_lm(TEXTS, tmp_path, kind="prosody", order=3, boundaries=Transitions(counts, "hmm"))
-    scores = switched_scores(model, [text for _, _, text in read_labelled(LABELLED)])
+    scores = score_with_boundaries(model, [text for _, _, text in read_labelled(LABELLED)])
     assert scores.switched == pytest.approx(scores.base, abs=1e-4)
-    assert model.sides().false_alarm_penalty == pytest.approx(0, abs=1e-5)
+    assert model.switch_scorers().false_alarm_penalty == pytest.approx(0, abs=1e-5)
 
 
 def test_a_comma_gives_nothing_away(tmp_path):
@@ -153,7 +153,7 @@ def test_a_side_with_other_ngrams_is_refused(model, demo_lm, tmp_path):
     folder = shutil.copytree(model.folder, tmp_path / "lm")
     shutil.copy(demo_lm / "lm.arpa", folder / "inside.arpa")
     with pytest.raises(KikitoriError, match=r"inside\.arpa: this does not list the same"):
-        LanguageModel(folder).sides()
+        LanguageModel(folder).switch_scorers()
 
 
 def test_an_export_is_the_base_model(model, tmp_path):
@@ -165,20 +165,20 @@ def test_an_export_is_the_base_model(model, tmp_path):
 def test_a_folder_stored_in_format_1_scores_as_it_did():
     model = LanguageModel(FIXTURES / "lm-format-1-prosody")
     texts = [text for _, _, text in read_labelled(LABELLED)]
-    overall = summarise_places(switched_scores(model, texts).sums())["all"]
+    overall = summarise_positions(score_with_boundaries(model, texts).sums())["all"]
     assert (overall["base_perplexity"], overall["perplexity"]) == pytest.approx((6.9453, 5.7858), rel=1e-4)
     assert model.transitions.detector == "labels"
 
 
 def test_true_boundaries_lower_the_perplexity_of_a_held_out_fold(data, tmp_path):
     rows = list(read_labelled(data / "text/accent-phrases.tsv"))
-    is_held = Fold(0, 10, 0).holds([text for text, _, _ in rows])
+    is_held = Fold(0, 10, 0).membership([text for text, _, _ in rows])
     held_out = [marked for (_, _, marked), is_test in zip(rows, is_held, strict=True) if is_test]
     training = [marked for (_, _, marked), is_test in zip(rows, is_held, strict=True) if not is_test]
     transitions = Transitions.count(training, "labels")
     model = kikitori.train_lm(
         data / "text/general/wikipedia.txt.xz", tmp_path, kind="prosody", vocab=8000, boundaries=transitions
     )
-    summary = summarise_places(switched_scores(model, held_out).sums())
+    summary = summarise_positions(score_with_boundaries(model, held_out).sums())
     assert summary["all"]["perplexity"] < 0.91 * summary["all"]["base_perplexity"]
     assert all(figures["perplexity"] < figures["base_perplexity"] for figures in summary.values())

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rapidfuzz.distance import Levenshtein
 
-from abbreviations import adapted_to, ranks, recall, share_read_rightly
+from abbreviations import adapt_estimators, rank_abbreviations, reading_accuracy, recall
 from kikitori import _native
 from kikitori.names.abbreviation.adaptation import Estimators
 from kikitori.names.abbreviation.dropping import Scores
-from kikitori.names.abbreviation.generation import METHODS, Steps, expand
+from kikitori.names.abbreviation.generation import METHODS, AbbreviationOptions, expand
 from kikitori.names.alignment import align
 from kikitori.names.morphemes import analyse, kana_of, text_of
 from kikitori.names.table import read_names
@@ -120,9 +120,11 @@ def test_the_quick_way_to_phones_agrees_with_the_full_one(reading):
 
 
 def test_the_default_swaps_streets_and_offers_nothing_very_short():
-    assert abbreviations_of({"四条烏丸": "しじょうからすま"}, Steps())["烏丸四条"].kana == "カラスマシジョウ"
+    assert (
+        abbreviations_of({"四条烏丸": "しじょうからすま"}, AbbreviationOptions())["烏丸四条"].kana == "カラスマシジョウ"
+    )
     assert "町" in abbreviations_of(MAKIE, METHODS["m4"])
-    assert min(map(len, abbreviations_of(MAKIE, Steps()))) > 1
+    assert min(map(len, abbreviations_of(MAKIE, AbbreviationOptions()))) > 1
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -152,12 +154,14 @@ def test_the_commands_write_their_tables_and_go_on_after_a_bad_row(run, tmp_path
 @pytest.mark.parametrize("file", ["bus-stops.tsv", "kyoto-places.tsv"])
 def test_the_adapted_estimator_reproduces_real_readings(data, file):
     names = [name for name in read_names(data / "names" / file, on_error=lambda error: None) if name.kana]
-    assert share_read_rightly(Estimators.general(), names) < 0.9 < 0.99 <= share_read_rightly(adapted_to(names), names)
+    assert (
+        reading_accuracy(Estimators.general(), names) < 0.9 < 0.99 <= reading_accuracy(adapt_estimators(names), names)
+    )
 
 
 def test_the_learned_model_ranks_held_out_abbreviations_higher_than_the_flat_one(data):
     training, held_out = abbreviation_pairs(data / "names/abbreviations.tsv")
     listed = [full for full, _ in training + held_out]
-    flat, learned = (ranks(held_out, listed, METHODS[method]) for method in ("m4", "learned"))
+    flat, learned = (rank_abbreviations(held_out, listed, METHODS[method]) for method in ("m4", "learned"))
     assert recall(learned, 1) > recall(flat, 1) + 0.2
     assert recall(learned, 5) > recall(flat, 5) + 0.05

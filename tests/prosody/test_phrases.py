@@ -11,11 +11,11 @@ import soundfile
 import kikitori
 from kikitori import PhraseDetector, Recognizer
 from kikitori.audio.io import read_audio
-from kikitori.frontend.pitch import _world
+from kikitori.frontend.pitch import load_pyworld
 from kikitori.lm.switch.transitions import Transitions
 from kikitori.prosody.accent_hmm import STATES, states_of_phrase
 from kikitori.prosody.detection import Candidate
-from kikitori.prosody.labels import match_boundaries, read_joints
+from kikitori.prosody.labels import match_boundaries, read_junctions
 from kikitori.prosody.marking import mark_transcript
 from kikitori.prosody.morae import Mora
 from kikitori.text.manifest import read_manifest
@@ -32,7 +32,7 @@ def detector():
 
 def whispered(samples):
     """Resynthesise speech with WORLD's vocoder, with noise in the place of the voice."""
-    world = _world()
+    world = load_pyworld()
     sound = samples.astype(float)
     hertz, times = world.dio(sound, RATE)
     spectra = world.cheaptrick(sound, hertz, times, RATE)
@@ -155,7 +155,7 @@ def test_a_config_compares_the_switch_on_labels_and_on_speech(speech, tmp_path):
 def test_most_boundaries_of_jsut_are_found(detector, data):
     counts = []
     for utterance in read_manifest(data / "speech/dev-jsut/manifest.tsv"):
-        joints = read_joints(data / f"speech/dev-jsut/labels/{utterance.id}.lab")
+        joints = read_junctions(data / f"speech/dev-jsut/labels/{utterance.id}.lab")
         times = [boundary.time for boundary in detector.detect(utterance.audio)]
         counts.append(astuple(match_boundaries(joints, times, within=0.1)))
     boundaries, found, inserted, *_ = np.sum(counts, axis=0)

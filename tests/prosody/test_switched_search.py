@@ -13,11 +13,10 @@ from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology
 from kikitori.decoder.search import Search
 from kikitori.decoder.settings import SearchSettings
-from kikitori.engine.build import DECODERS
+from kikitori.engine.config import DECODERS, SWITCHES
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.lm.ngram.model import MARKERS, NgramIndex, NgramModel
-from kikitori.prosody.switching import SWITCHES
 from kikitori.text.manifest import read_manifest
 from support.paths import DEMO
 
@@ -152,8 +151,8 @@ def test_julius_is_rescored_by_the_rule_of_our_search(switched, clip, models):
 def test_the_second_pass_computes_no_acoustic_score(switched, clip, monkeypatch):
     recognizer = Recognizer(lm=switched, switch="soft")
     calls = []
-    analyse = recognizer._am.analyse
-    monkeypatch.setattr(recognizer._am, "analyse", lambda samples: calls.append(1) or analyse(samples))
+    analyse = recognizer._builder.am.analyse
+    monkeypatch.setattr(recognizer._builder.am, "analyse", lambda samples: calls.append(1) or analyse(samples))
     assert recognizer.transcribe(clip).lm_score != Recognizer(lm=switched).transcribe(clip).lm_score
     assert len(calls) == 1
 

@@ -22,35 +22,32 @@ from kikitori import DependencyParser, KikitoriError, events, perplexity, train_
 from kikitori.acoustic.hmm.dnnconf import DnnConf
 from kikitori.acoustic.hmm.triphones import read_hmm_list
 from kikitori.acoustic.loading import load_acoustic_model
-from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.whisper.head import Head
 from kikitori.audio.io import read_audio
 from kikitori.audio.pipe import Pipe
 from kikitori.audio.silence import without_digital_silence
 from kikitori.corpora.layouts import read_corpus
-from kikitori.decoder.native import NativeDecoder
-from kikitori.decoder.settings import SearchSettings
+from kikitori.decoder.speech import Speech
 from kikitori.dependency.conllu import read_conllu, to_conllu
-from kikitori.engine.build import Assembly, load_language
+from kikitori.engine.build import PipelineBuilder, load_language
+from kikitori.engine.config import RecognizerConfig
 from kikitori.experiment.config.reader import read_config
 from kikitori.frontend.presets import find_front_end
 from kikitori.julius.jconf import models
 from kikitori.julius.jconf.options import Jconf
 from kikitori.julius.server.commands import CommandReader, ProtocolError
-from kikitori.julius.server.engine import Engine, ServerOptions
+from kikitori.julius.server.engine import Engine
 from kikitori.julius.server.grammars import GrammarSet, sent_grammar
-from kikitori.julius.server.options import encoding_for, server_options, source_of
+from kikitori.julius.server.options import ServerOptions, encoding_for, server_options, source_of
 from kikitori.julius.server.replies import handle_command, prepare_grammar
 from kikitori.lm.formats.arpa import read_arpa
 from kikitori.lm.formats.bingram import write_bingram
 from kikitori.lm.formats.packed import write_packed
-from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import BiasedLm
 from kikitori.names.name_list import Names
-from kikitori.prosody.labels import read_joints
+from kikitori.prosody.labels import read_junctions
 from kikitori.text.accent import read_labelled
 from kikitori.text.manifest import read_manifest
-from kikitori.training.gaussian.starts import labelled_start
+from kikitori.training.gaussian.starts import start_from_labels
 from support.paths import FIXTURES
 
 _NOISE = np.random.default_rng(0).normal(0, 0.1, 3000).astype(np.float32)
@@ -65,14 +62,21 @@ class Target(NamedTuple):
 
 
 @cache
-def _assembly():
-    return Assembly(FIXTURES / "am-format-1-gaussian", preset="fast", overrides={})
+def _small_am():
+    return load_acoustic_model(FIXTURES / "am-format-1-gaussian")
+
+
+def _builder(am=None, **options):
+    return PipelineBuilder(RecognizerConfig(am=am or _small_am(), preset="fast", **options))
+
+
+def _decode_noise(builder):
+    builder.build().recognize(Speech(builder.am, _NOISE), nbest=2)
 
 
 def _decode_with(folder, lists=()):
-    language = load_language(folder)
-    switch = "soft" if getattr(language, "has_switch", False) else None
-    _assembly().transcribers(language, switch=switch)(lists).decoder.decode(_NOISE, nbest=2)
+    lm = load_language(folder)
+    _decode_noise(_builder(lm=lm, names=lists, switch="soft" if getattr(lm, "has_switch", False) else None))
 
 
 def _use_lm(folder):
@@ -84,18 +88,15 @@ def _use_lm(folder):
 
 
 def _use_am(folder):
-    model = load_acoustic_model(folder)
-    lm = BiasedLm(LanguageModel(FIXTURES / "lm-format-1"))
-    scores: FrameScores = model.score(_NOISE)
-    NativeDecoder(model, lm, SearchSettings.from_preset(model.search_settings("fast"), {})).decode_scores(scores)
+    _decode_noise(_builder(folder, lm=FIXTURES / "lm-format-1"))
 
 
 def _use_jconf(folder):
     jconf = Jconf([folder / "a.jconf"])
     server_options(jconf, source_of(jconf), None)
-    encoding_for(jconf, None, has_own_words=True)
+    encoding_for(jconf, None, uses_jconf_dictionary=True)
     models.weights(jconf)
-    _assembly().am.with_features(jconf.features())
+    _small_am().with_features(jconf.features())
     jconf.path("-h")
 
 
@@ -114,8 +115,9 @@ def _use_audio(folder):
 def _use_module(folder):
     events.parse((folder / "message").read_bytes().decode(errors="replace"))
     initial = sent_grammar("a", f"{_DFA}DFAEND\n{_DICT}", is_word_list=False)
-    grammars = GrammarSet([initial], lambda loaded: _assembly().transcribers(loaded, strictness=0)(()))
-    engine = Engine(grammars, 12000, ServerOptions())
+    builder = _builder(lm=initial.loaded, strictness=0)
+    grammars = GrammarSet([initial], lambda loaded: builder.build(lm=loaded))
+    engine = Engine(builder, grammars, ServerOptions())
     engine.on_connect(len)
     engine.open_source(12000)
     ours, theirs = socket.socketpair()
@@ -130,7 +132,9 @@ def _use_module(folder):
 
 def _use_lists(folder):
     read_hmm_list(folder / "list.bin", {"k"})
-    labelled_start(folder / "a.lab", without_digital_silence(_NOISE, rate=16000), find_front_end(folder / "a.toml"), 9)
+    start_from_labels(
+        folder / "a.lab", without_digital_silence(_NOISE, rate=16000), find_front_end(folder / "a.toml"), 9
+    )
 
 
 def _use_corpora(folder):
@@ -291,7 +295,7 @@ TARGETS = {
     ),
     "labels": Target(
         lambda: {"a.lab": _LABELS, "a.tsv": "text\taccent\n駅へ行く\t^エ]キエ#イ[ク$\n"},
-        lambda folder: (list(read_labelled(folder / "a.tsv")), read_joints(folder / "a.lab")),
+        lambda folder: (list(read_labelled(folder / "a.tsv")), read_junctions(folder / "a.lab")),
     ),
     "config": Target(
         lambda: {"a.toml": _CONFIG, "a.txt": "駅"},

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from kikitori import KikitoriError
 from kikitori.lm.switch.transitions import Transitions
-from kikitori.prosody.labels import Detections, Joint, match_boundaries, read_joints
-from kikitori.text.accent import Phrase, mark_text, parse_accent
+from kikitori.prosody.labels import Detections, Junction, match_boundaries, read_junctions
+from kikitori.text.accent import AccentPhrase, mark_text, parse_accent
 from kikitori.text.tables import read_table
 from kikitori.text.tokenizer import tokenize
 from kikitori.text.word_groups import GROUPS, group_of
@@ -28,7 +28,11 @@ def hts_labels(*rows):
 
 
 def test_the_notation_gives_morae_and_nuclei():
-    expected = [Phrase(("キョ", "ー", "ト", "エ"), 1), Phrase(("イ", "ク"), 0), Phrase(("バ", "ス"), 1)]
+    expected = [
+        AccentPhrase(("キョ", "ー", "ト", "エ"), 1),
+        AccentPhrase(("イ", "ク"), 0),
+        AccentPhrase(("バ", "ス"), 1),
+    ]
     assert parse_accent("^キョ]ートエ_イ[ク#バ]ス?$") == parse_accent("きょ］ーとえ＿いく ＃ ﾊﾞ]ｽ") == expected
 
 
@@ -111,21 +115,21 @@ def test_words_fall_into_the_papers_groups():
 def test_timed_labels_give_inner_joints(tmp_path):
     rows = [(0, 30, "sil", "xx"), (30, 40, "a", 1), (40, 50, "i", 1), (50, 60, "u", 2), (60, 90, "pau", "xx")]
     (tmp_path / "a.lab").write_text(hts_labels(*rows, (90, 99, "e", 1), (99, 120, "sil", "xx")))
-    assert read_joints(tmp_path / "a.lab") == [Joint(0.5, 0.5), Joint(0.6, 0.9)]
+    assert read_junctions(tmp_path / "a.lab") == [Junction(0.5, 0.5), Junction(0.6, 0.9)]
     for bad in ("0.5 0.6 a\n", hts_labels((10, 20, "a", 1))):
         (tmp_path / "a.lab").write_text(hts_labels(*rows[:2]) + bad)
         with pytest.raises(KikitoriError, match=r"a\.lab, line 3"):
-            read_joints(tmp_path / "a.lab")
+            read_junctions(tmp_path / "a.lab")
 
 
 def test_a_pause_is_one_boundary_anywhere_inside_it():
-    joints = [Joint(1, 1), Joint(2, 3), Joint(4, 4)]
+    joints = [Junction(1, 1), Junction(2, 3), Junction(4, 4)]
     assert match_boundaries(joints, [1.09, 2.2, 2.8, 4.2], within=0.1) == Detections(3, 2, 2, 2, 1)
     assert match_boundaries(joints, [1.09, 2.5], within=0.04) == Detections(3, 1, 1, 2, 0)
 
 
 def test_the_jsut_labels_have_as_many_joints_as_its_notation(data):
     for row in read_table(data / "speech/dev-jsut/manifest.tsv", required=["accent"]):
-        joints = read_joints(data / f"speech/dev-jsut/labels/{row['id']}.lab")
+        joints = read_junctions(data / f"speech/dev-jsut/labels/{row['id']}.lab")
         assert len(joints) == len(parse_accent(row["accent"])) - 1
         assert sum(joint.is_pause for joint in joints) == row["accent"].count("_")

@@ -8,7 +8,7 @@ from kikitori import KikitoriError
 from kikitori.acoustic.hmm.triphones import Triphones
 from kikitori.scoring.edits import ErrorCounts
 from kikitori.text.numbers import read_number
-from kikitori.text.phones import SPEECH_PHONES, kana_to_phones, phones_to_kana, said_as_one
+from kikitori.text.phones import SPEECH_PHONES, join_pronunciations, kana_to_phones, phones_to_kana
 from kikitori.text.readings import with_reading
 from kikitori.text.tables import read_table
 from kikitori.text.tokenizer import tokenize, tokenize_sentences
@@ -100,7 +100,7 @@ def test_any_reading_uses_only_triphones_that_julius_has(triphones, kana):
 @given(st.lists(st.text(st.sampled_from(ALL_KANA) | st.sampled_from("ッッンーグジャ"), max_size=3), max_size=5))
 def test_words_that_are_said_as_one_use_only_triphones_that_julius_has(triphones, words):
     apart = list(map(kana_to_phones, words))
-    phones = sum(said_as_one(apart), ())
+    phones = sum(join_pronunciations(apart), ())
     assert all(phones[i : i + 3] in triphones for i in range(len(phones) - 2))
     assert [phone for phone in phones if phone not in "Nq"] == [phone for phone in sum(apart, ()) if phone not in "Nq"]
 

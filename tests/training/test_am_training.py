@@ -50,7 +50,7 @@ def test_alignment_chooses_readings_and_leaves_out_wrong_texts(speech, clip, tmp
     clips = read_clips([tmp_path / "list.tsv"], pytest.fail)
     clips[-1].pronunciations[0].insert(0, ("m", "i", "y", "a", "k", "o"))
     head = Head.load(BUNDLED / "whisper-base")
-    store = FeatureStore(tmp_path, head.release, clips)
+    store = FeatureStore(tmp_path, head.spec, clips)
     store.fill([Example((index,)) for index in range(len(clips))], jobs=2)
     chosen = choose_readings(head, clips, store)
     assert [clip.utterance.id for clip, phones in zip(clips, chosen, strict=True) if not phones] == ["wrong"]

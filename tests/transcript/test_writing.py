@@ -1,18 +1,22 @@
 """From spoken words to text as people write it: marks, numbers, unknown words and subtitles."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kikitori import Word
+from kikitori import Hypothesis, Segment, Word
 from kikitori.text.encoding import read_lines
 from kikitori.text.token import NUMERAL, OOV_POS
 from kikitori.text.tokenizer import tokenize
-from kikitori.transcript.hypothesis import inverse_normalize, join_words
-from kikitori.transcript.postprocess.punctuation import is_question, punctuate
+from kikitori.transcript.hypothesis import join_words
+from kikitori.transcript.postprocess.numbers import inverse_normalize
+from kikitori.transcript.postprocess.punctuation import is_question, punctuate, punctuate_segments
+from kikitori.transcript.segment import join_segments
+from kikitori.transcript.writers.interface import Transcript
 from kikitori.transcript.writers.subtitles import cues
+from kikitori.transcript.writers.text import to_ctm, to_txt
 
 
 def spoken(*script):
@@ -46,6 +50,37 @@ def text(words):
 )
 def test_marks(script, written):
     assert text(punctuate(spoken(*script))) == written
+
+
+def segment_of(words):
+    return Segment(0, 0, (Hypothesis(tuple(words)),))
+
+
+@given(
+    st.lists(st.sampled_from(["何を", "買った", "の", "行きます", "本", "ですが", 0.3, 0.7, 4.0]), max_size=12),
+    st.lists(st.integers(0, 12), max_size=4),
+)
+def test_marks_do_not_depend_on_where_segments_end(script, cuts):
+    words = spoken(*script)
+    segments = [segment_of(words[start:end]) for start, end in pairwise([0, *sorted(cuts), None])]
+    assert join_segments(punctuate_segments(segments))[0].words == punctuate(words)
+
+
+@given(st.lists(st.lists(st.integers(-50, 0), min_size=1, max_size=4), max_size=4), st.integers(1, 6))
+def test_joining_segments_finds_the_best_combinations(scores_by_segment, nbest):
+    ranked = [sorted(scores, reverse=True) for scores in scores_by_segment]
+    segments = [
+        Segment(0, 0, tuple(Hypothesis((Word("あいうえ"[rank], "ア", 0, 0, 1),), score) for rank, score in choices))
+        for choices in map(enumerate, ranked)
+    ]
+    best = sorted(map(sum, product(*ranked)), reverse=True)[:nbest]
+    assert [hypothesis.score for hypothesis in join_segments(segments, nbest)] == best
+
+
+def test_latin_words_without_readings_are_written_and_kept_apart():
+    segments = [segment_of([Word("Wi-Fi", "", 0, 1, 1)]), segment_of([]), segment_of([Word("OK", "", 2, 1, 1)])]
+    assert "".join(to_txt([Transcript("a", segments)])) == "Wi-Fi OK\n"
+    assert [line.split()[4] for line in to_ctm([Transcript("a", segments)])] == ["Wi-Fi", "OK"]
 
 
 def test_many_questions_of_tatoeba_are_told_by_their_words(data):

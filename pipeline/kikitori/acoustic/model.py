@@ -1,32 +1,36 @@
-"""What a decoder needs of an acoustic model."""
+"""The interface of an acoustic model: samples in, frame scores out."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from kikitori.acoustic.topology import Topology
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats, Seconds
 
 PRESETS = ("fast", "default", "accurate")
+FrameSpan: TypeAlias = Callable[[int, int], tuple[Seconds, Seconds]]
+"""Takes a first frame and the frame after the last, and gives when they start and end in the audio."""
 
 
 @dataclass(frozen=True, slots=True)
 class FrameScores:
-    """The log10 scores of a recording, in chunks of frames by columns, which may be computed as they are read."""
+    """The log10 acoustic scores of an utterance."""
 
     chunks: Iterable[Floats]
-    span: Callable[[int, int], tuple[Seconds, Seconds]]
-    """When, in the recording, the frames from the first up to the second start and end."""
-    judge: Callable[[Sequence[str]], Floats] | None = None
-    """A second opinion: the log10 probability of each of some texts, given the recording."""
+    """Arrays of frames by the topology's columns. They may be computed as they are read, and so be read only once."""
+    span: FrameSpan
+    encoder_output: Floats | None = None
+    """The last layer of a neural encoder, as frames by channels, where a rescorer has asked for it."""
 
     def materialized(self) -> "FrameScores":
-        """The same, computed once, to be searched several times."""
+        """Compute all the chunks now, so that they can be searched several times."""
         return replace(self, chunks=list(self.chunks))
 
 
 class AcousticModel(Protocol):
+    """Scores audio for the search, which does not know whether HMMs or a CTC network made the scores."""
+
     @property
     def sample_rate(self) -> int: ...
 
@@ -38,15 +42,16 @@ class AcousticModel(Protocol):
 
     @property
     def rejection_threshold(self) -> float:
-        """How much worse than free syllables, in log10, a sentence of a grammar may fit and still be believed."""
+        """How much worse than a free loop of syllables, in log10 per phone, a grammar's sentence may fit."""
 
     def search_settings(self, preset: str) -> Mapping[str, float]:
-        """The weights and beams that suit the scale of this model's scores, for one of `PRESETS`."""
+        """Return the weights and beams that suit the scale of this model's scores, for one of `PRESETS`."""
 
     def analyse(self, samples: Floats) -> Arrays:
-        """As much of the work on an utterance as is worth storing."""
+        """Do as much of the work on an utterance as is worth storing. Experiments cache the result."""
 
-    def scores_of(self, analysis: Arrays) -> FrameScores: ...
+    def scores_of(self, analysis: Arrays) -> FrameScores:
+        """Turn the result of `analyse` into scores."""
 
     def score(self, samples: Floats) -> FrameScores:
-        """Both of those steps."""
+        """Score an utterance, by `analyse` and then `scores_of`."""

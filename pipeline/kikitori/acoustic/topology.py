@@ -7,7 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from kikitori.storage.cache import Arrays
-from kikitori.text.phones import END_SILENCE, PAUSE, PLACES, SILENCES, START_SILENCE, VOWELS, place_in
+from kikitori.text.phones import (
+    END_SILENCE,
+    PAUSE,
+    SILENCES,
+    START_SILENCE,
+    VOWELS,
+    WORD_POSITION_TAGS,
+    word_position_tag,
+)
 from kikitori.types import Floats, Ints
 
 LONG = ":"
@@ -79,31 +87,31 @@ class Topology:
         return cls.from_units([*phones, *SILENCES], units, in_context, len(labels) + 1)
 
     @property
-    def is_tagged(self) -> bool:
+    def is_position_dependent(self) -> bool:
         """Whether the phones are position-dependent, with a name for each place in a word, as in Julius's DNNs."""
-        return any(phone.endswith(PLACES[1]) for phone in self.phones)
+        return any(phone.endswith(WORD_POSITION_TAGS[1]) for phone in self.phones)
 
-    def find(self, phone: str, place: str = PLACES[0]) -> int | None:
-        """Return the index of a phone at `place`, which is one of `PLACES`, or None if the model lacks the phone.
+    def find(self, phone: str, place: str = WORD_POSITION_TAGS[0]) -> int | None:
+        """Return the index of a phone at `place`, one of `WORD_POSITION_TAGS`, or None if the model lacks it.
 
         Where the model does not have the phone at that place, it backs off to another place.
         """
         names = (phone, *_SILENCE_ALIASES) if phone in SILENCES else (phone,)
-        candidates = (name + tag for name in names for tag in (place, "", *PLACES))
+        candidates = (name + tag for name in names for tag in (place, "", *WORD_POSITION_TAGS))
         return next((self._phone_ids[name] for name in candidates if name in self._phone_ids), None)
 
     @cached_property
     def _phone_ids(self) -> dict[str, int]:
         return {phone: index for index, phone in enumerate(self.phones)}
 
-    def name_of(self, phone: str, place: str = PLACES[0]) -> str:
+    def name_of(self, phone: str, place: str = WORD_POSITION_TAGS[0]) -> str:
         """Return the model's name for a phone at `place`. A phone that the model lacks is left as it is."""
         index = self.find(phone, place)
         return phone if index is None else self.phones[index]
 
     def spell(self, phones: Sequence[str]) -> tuple[str, ...]:
         """Return a word's phones and silences under the model's names for them."""
-        return tuple(self.name_of(phone, place_in(phones, index)) for index, phone in enumerate(phones))
+        return tuple(self.name_of(phone, word_position_tag(phones, index)) for index, phone in enumerate(phones))
 
     def has_phones(self, phones: Iterable[str]) -> bool:
         return all(self.find(phone) is not None for phone in phones)

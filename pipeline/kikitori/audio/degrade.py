@@ -15,7 +15,7 @@ _MIN_NOISE_HZ = 50
 _MIN_SAMPLES = 16
 
 
-def telephone(samples: Floats, *, rate: int) -> Floats:
+def simulate_telephone(samples: Floats, *, rate: int) -> Floats:
     """Simulate a telephone line: 300 to 3,400 Hz, at 8 kHz, in 8 bits of mu-law. The result is at `rate` Hz again."""
     if len(samples) < _MIN_SAMPLES:
         return samples

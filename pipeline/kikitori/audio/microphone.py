@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from kikitori.audio.resample import LIVE_BLOCK
 from kikitori.errors import KikitoriError
 from kikitori.extras import require
 from kikitori.types import Floats, Seconds
-from kikitori.vad.endpoints import STEP
 
 _MAX_BACKLOG: Seconds = 600
 _READ_TIMEOUT: Seconds = 3
@@ -40,7 +40,7 @@ class Microphone:
         selector = int(device) if device and device.isdecimal() else device
         with _explain_open_errors():
             self.rate = round(sounddevice.query_devices(selector, "input")["default_samplerate"])
-            options = {"blocksize": round(STEP * self.rate), "latency": "high", "callback": self._on_audio}
+            options = {"blocksize": round(LIVE_BLOCK * self.rate), "latency": "high", "callback": self._on_audio}
             self._stream = sounddevice.InputStream(self.rate, device=selector, channels=1, dtype="float32", **options)
 
     def __enter__(self) -> Self:
@@ -52,7 +52,7 @@ class Microphone:
         self._stream.close()
 
     @property
-    def is_ahead(self) -> bool:
+    def has_backlog(self) -> bool:
         """Whether more audio is waiting to be read."""
         return not self._blocks.empty()
 
@@ -62,11 +62,11 @@ class Microphone:
         return [self._blocks.get() for _ in range(self._blocks.qsize())]
 
     def read(self) -> Floats:
-        """Wait for the next block of mono samples, which is `STEP` seconds long."""
+        """Wait for the next block of mono samples, which is `LIVE_BLOCK` seconds long."""
         if self._has_overflowed:
             self._has_overflowed = False
             _log.warning("The sound system lost some audio, since the machine is too busy.")
-        if self._blocks.qsize() * STEP > _MAX_BACKLOG:
+        if self._blocks.qsize() * LIVE_BLOCK > _MAX_BACKLOG:
             cause = f"recognition is {_MAX_BACKLOG / 60:.0f} minutes behind the microphone."
             raise KikitoriError(cause, "Use --preset fast, or a faster machine.")
         try:

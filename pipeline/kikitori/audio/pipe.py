@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from kikitori.audio.io import to_model_rate
+from kikitori.audio.resample import LIVE_BLOCK
 from kikitori.errors import KikitoriError
 from kikitori.types import Floats
-from kikitori.vad.endpoints import STEP
 
 _SOURCE_NAME = "standard input"
 _WAVE_FORMAT_PCM = 1
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 class Pipe:
-    """An iterable of mono blocks of `STEP` seconds, whose size does not depend on how the bytes arrive."""
+    """An iterable of mono blocks of `LIVE_BLOCK` seconds, whose size does not depend on how the bytes arrive."""
 
     def __init__(self, descriptor: int, rate: int, is_stopped: Callable[[], bool] = lambda: False) -> None:
         """Wait for the first bytes, since the rate in a WAV header overrides `rate`."""
@@ -43,7 +43,7 @@ class Pipe:
 
     def __iter__(self) -> Iterator[Floats]:
         frame_bytes = 2 * self._channels
-        while data := self._read(frame_bytes * max(round(STEP * self.rate), 1)):
+        while data := self._read(frame_bytes * max(round(LIVE_BLOCK * self.rate), 1)):
             if len(data) % frame_bytes:
                 _log.warning("The input ends inside a sample, which is left out. It should be 16-bit PCM.")
             samples = np.frombuffer(data, "<i2", len(data) // frame_bytes * self._channels).reshape(-1, self._channels)
@@ -74,7 +74,7 @@ class Pipe:
     def _read(self, size: int) -> bytes:
         """Return the next `size` bytes, or fewer at the end of the input."""
         while len(self._buffer) < size and not self._is_stopped():
-            if select.select([self._descriptor], [], [], 2 * STEP)[0]:
+            if select.select([self._descriptor], [], [], 2 * LIVE_BLOCK)[0]:
                 received = os.read(self._descriptor, 1 << 14)
                 if not received:
                     break

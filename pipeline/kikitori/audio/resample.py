@@ -6,8 +6,10 @@ import numpy as np
 import soxr
 
 from kikitori.audio.io import to_model_rate
-from kikitori.types import Floats
+from kikitori.types import Floats, Seconds
 
+LIVE_BLOCK: Seconds = 0.05
+"""How much audio a live source delivers at a time."""
 Chunk: TypeAlias = bytes | bytearray | memoryview | Floats
 """Bytes are 16-bit little-endian mono PCM."""
 

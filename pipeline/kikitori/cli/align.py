@@ -30,7 +30,10 @@ def align(
     from kikitori.recognizer import Aligner
     from kikitori.text.manifest import Utterance
     from kikitori.transcript.hypothesis import Hypothesis
-    from kikitori.transcript.writers.formats import to_json, to_lab, to_textgrid
+    from kikitori.transcript.segment import Segment
+    from kikitori.transcript.writers.alignments import to_lab, to_textgrid
+    from kikitori.transcript.writers.interface import Transcript
+    from kikitori.transcript.writers.records import to_json
 
     batch = Batch()
     batch.add_manifest(manifest, required=("id", "audio", "text"))
@@ -54,7 +57,10 @@ def align(
             except KikitoriError as error:
                 batch.fail(error)
     else:
-        records = to_json(((utterance.id, [alignment]) for utterance, alignment in results), ranked=False)
+        records = to_json(
+            Transcript(utterance.id, [Segment(alignment.words[0].start, alignment.words[-1].end, (alignment,))])
+            for utterance, alignment in results
+        )
         with open_output(output, inputs=[manifest], finished=lambda: batch.finished) as write:
             for text in records if format_name == "json" else (render(alignment) for _, alignment in results):
                 write(text)

@@ -64,7 +64,7 @@ def train(
     labels: Annotated[
         Path | None, typer.Option(metavar="DIR", exists=True, file_okay=False, help="For gmm: start from each ID.lab.")
     ] = None,
-    copies: Annotated[int, typer.Option(min=0, max=1000, metavar="N", help="Altered copies of each clip.")] = 5,
+    copies: Annotated[int, typer.Option(min=0, max=1000, metavar="N", help="Augmented copies of each clip.")] = 5,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="For all that is random.")] = 0,
     work: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For features and checkpoints.  [default: DIR/work]")

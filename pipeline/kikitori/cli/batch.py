@@ -1,8 +1,10 @@
 """Running one job over many recordings, where a bad one does not stop the rest."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
@@ -11,82 +13,90 @@ from kikitori.cli.failures import Failures
 from kikitori.errors import KikitoriError
 from kikitori.progress import progress
 from kikitori.storage.files import guess_kind, open_input
-from kikitori.text.manifest import Utterance, composed, read_manifest
+from kikitori.text.manifest import Utterance, read_manifest, to_nfc
 from kikitori.text.tables import is_table_with
 from kikitori.threads import submit_in_order
 
 Result = TypeVar("Result")
 Job: TypeAlias = Callable[[Utterance, Callable[[float], None]], Result]
-"""It may say how far it has come, from 0 to 1."""
+"""The work on one recording. It may call its second argument to say how far it has come, from 0 to 1."""
 _TABLE_SUFFIXES = {".tsv", ".csv", ".txt", ".xlsx", ".xls"}
 _STANDARD_INPUT = Path("/dev/stdin")
 _log = logging.getLogger(__name__)
 
 
 def is_manifest(path: Path) -> bool:
-    """By its content where that tells, and otherwise by its name."""
-    is_named_so = any(suffix.lower() in _TABLE_SUFFIXES for suffix in path.suffixes[-2:])
+    """Tell a manifest from a recording: by its content where that decides, and otherwise by its name."""
+    has_table_suffix = any(suffix.lower() in _TABLE_SUFFIXES for suffix in path.suffixes[-2:])
     try:
         if not path.is_file():
-            return is_named_so
+            return has_table_suffix
         with open_input(path) as file:
             if guess_kind(file.read(16)) == "audio":
                 return False
-        return is_named_so or is_table_with(path, "audio")
+        return has_table_suffix or is_table_with(path, "audio")
     except KikitoriError:
-        return is_named_so
+        return has_table_suffix
 
 
 class Batch(Failures):
+    """The recordings that a command was given, each with an id."""
+
     def __init__(self) -> None:
         super().__init__()
         self.utterances: list[Utterance] = []
         self.finished = 0
-        """How many results `run` has handed over, and seen used."""
+        """How many recordings have had their results handed over and used."""
         self._origins: dict[str, Path] = {}
 
     def exit_if_none_is_left(self) -> None:
         if not self.utterances:
             self.exit_if_any()
 
-    def add_inputs(self, paths: Sequence[Path], *, needs_own_ids: bool = True) -> None:
-        """Recordings, manifests, folders of recordings, and - for one on standard input."""
+    def add_inputs(self, paths: Sequence[Path], *, needs_unique_ids: bool = True) -> None:
+        """Add recordings, manifests, folders of recordings, and - for one on standard input."""
         for path in paths:
             if str(path) == "-":
-                self.add(Utterance("stdin", _STANDARD_INPUT), path, needs_own_id=needs_own_ids)
+                self.add(Utterance("stdin", _STANDARD_INPUT), path, needs_unique_id=needs_unique_ids)
             elif path.is_dir():
-                self._add_folder(path, needs_own_ids=needs_own_ids)
+                self._add_folder(path, needs_unique_ids=needs_unique_ids)
             elif is_manifest(path):
                 self.add_manifest(path)
             else:
-                self.add(Utterance(composed(path.stem), path), path, needs_own_id=needs_own_ids)
+                self.add(Utterance(to_nfc(path.stem), path), path, needs_unique_id=needs_unique_ids)
 
     def split_channels(self) -> dict[str, int]:
-        """Put ID-1, ID-2 and so on in the place of each recording that has several, and give the channel of each."""
-        whole, self.utterances, channels = self.utterances, [], {}
-        for own in whole:
+        """Replace each recording that has several channels by ID-1, ID-2 and so on, and return the channel of each."""
+        recordings = self.utterances
+        self.utterances = []
+        channels = {}
+        for recording in recordings:
             try:
-                if not own.audio.is_file() and own.audio.exists():
-                    raise KikitoriError("a pipe can be heard only once.", "Save it to a file first.", own.audio)
-                count = count_channels(own.audio)
+                if not recording.audio.is_file() and recording.audio.exists():
+                    raise KikitoriError("a pipe can be heard only once.", "Save it to a file first.", recording.audio)
+                count = count_channels(recording.audio)
             except KikitoriError as error:
                 self.fail(error)
                 continue
-            self.utterances += [own] * (count == 1)
-            for channel in range(1, count + 1) if count > 1 else ():
-                if (name := f"{own.id}-{channel}") not in self._origins:
-                    channels[name] = channel
-                self.add(replace(own, id=name), self.origin(own))
+            if count == 1:
+                self.utterances.append(recording)
+                continue
+            for channel in range(1, count + 1):
+                channel_id = f"{recording.id}-{channel}"
+                if channel_id not in self._origins:
+                    channels[channel_id] = channel
+                self.add(replace(recording, id=channel_id), self.origin(recording))
         return channels
 
-    def _add_folder(self, folder: Path, *, needs_own_ids: bool) -> None:
-        """An id is the path inside the folder, without the suffix."""
-        inside = (path.relative_to(folder) for path in folder.rglob("*") if path.suffix.lower() in AUDIO_SUFFIXES)
-        if not (found := sorted(own for own in inside if not any(part.startswith(".") for part in own.parts))):
+    def _add_folder(self, folder: Path, *, needs_unique_ids: bool) -> None:
+        """Add the recordings that are not hidden. An id is the path inside the folder, without the suffix."""
+        audio_files = (path.relative_to(folder) for path in folder.rglob("*") if path.suffix.lower() in AUDIO_SUFFIXES)
+        paths = sorted(path for path in audio_files if not any(part.startswith(".") for part in path.parts))
+        if not paths:
             self.fail(KikitoriError("this folder holds no recordings.", "Name files with other suffixes.", folder))
-        for own in found:
-            utterance = Utterance(composed(own.with_suffix("").as_posix()), folder / own)
-            self.add(utterance, folder / own, needs_own_id=needs_own_ids)
+        for path in paths:
+            utterance = Utterance(to_nfc(path.with_suffix("").as_posix()), folder / path)
+            self.add(utterance, folder / path, needs_unique_id=needs_unique_ids)
 
     def add_manifest(self, path: Path, *, required: Sequence[str] = ("id", "audio")) -> None:
         try:
@@ -98,8 +108,8 @@ class Batch(Failures):
         for utterance in utterances:
             self.add(utterance, path)
 
-    def add(self, utterance: Utterance, origin: Path, *, needs_own_id: bool = True) -> None:
-        if needs_own_id and utterance.id in self._origins:
+    def add(self, utterance: Utterance, origin: Path, *, needs_unique_id: bool = True) -> None:
+        if needs_unique_id and utterance.id in self._origins:
             cause = f'the id "{utterance.id}" is already used by {self._origins[utterance.id]}.'
             cure = "Rename one of the two, or list them in a manifest with different ids."
             return self.fail(KikitoriError(cause, cure, origin, utterance.line))
@@ -107,21 +117,15 @@ class Batch(Failures):
         self.utterances.append(utterance)
 
     def origin(self, utterance: Utterance) -> Path:
-        """Its manifest, or else its own file."""
+        """Return the manifest that lists a recording, or else the recording's file."""
         return self._origins[utterance.id]
 
     def run(self, job: Job[Result], *, jobs: int, title: str) -> Iterator[tuple[Utterance, Result]]:
-        """The results that there are, in the order of the input."""
+        """Run a job on each recording in `jobs` threads, and yield the results in order. Failures are reported."""
         with progress(title, len(self.utterances)) as advance:
 
             def tracked(utterance: Utterance) -> Result:
-                done = 0.0
-
-                def reach(share: float) -> None:
-                    nonlocal done
-                    advance(share - done)
-                    done = share
-
+                reach = _share_reporter(advance)
                 try:
                     return job(utterance, reach)
                 finally:
@@ -132,4 +136,40 @@ class Batch(Failures):
                     yield utterance, future.result()
                     self.finished += 1
                 except KikitoriError as error:
-                    self.fail(error if error.path else error.at(utterance.audio))
+                    self._fail_on(utterance, error)
+
+    def run_lazily(
+        self, job: Job[Iterable[Result]], *, title: str | None
+    ) -> Iterator[tuple[Utterance, Iterable[Result]]]:
+        """Run a job that gives its results bit by bit, on one recording at a time, and pass them on as they come.
+
+        A failure is reported, and ends that recording's results. Without a `title` there is no progress bar.
+        """
+        with progress(title, len(self.utterances)) if title else nullcontext(lambda step: None) as advance:
+
+            def results_of(utterance: Utterance) -> Iterator[Result]:
+                try:
+                    yield from job(utterance, _share_reporter(advance))
+                    self.finished += 1
+                except KikitoriError as error:
+                    self._fail_on(utterance, error)
+
+            for utterance in self.utterances:
+                results = results_of(utterance)
+                if first := list(islice(results, 1)):
+                    yield utterance, chain(first, results)
+
+    def _fail_on(self, utterance: Utterance, error: KikitoriError) -> None:
+        self.fail(error if error.path else error.at(utterance.audio))
+
+
+def _share_reporter(advance: Callable[[float], None]) -> Callable[[float], None]:
+    """Return a function that takes how much of one job is done, and advances a progress bar by the increase."""
+    done = 0.0
+
+    def reach(share: float) -> None:
+        nonlocal done
+        advance(share - done)
+        done = share
+
+    return reach

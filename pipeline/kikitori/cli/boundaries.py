@@ -9,7 +9,7 @@ from kikitori.errors import KikitoriError, OnError
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.model import KIND
 from kikitori.lm.switch.transitions import DETECTORS, Transitions
-from kikitori.lm.switch_perplexity import summarise_places, switched_scores
+from kikitori.lm.switch_perplexity import score_with_boundaries, summarise_positions
 from kikitori.text.accent import read_labelled
 from kikitori.text.tables import is_table_with
 
@@ -50,7 +50,7 @@ def print_switched_perplexity(
 
     model = LanguageModel(folder)
     failures = Failures()
-    model.sides()  # raises if the model has no switch, before any audio is read
+    model.switch_scorers()  # raises if the model has no switch, before any audio is read
     has_audio = is_table_with(text, "audio")
     prefers_labels = has_audio and is_table_with(text, "accent") and model.transitions.detector not in DETECTORS
     if has_audio and not prefers_labels:
@@ -61,8 +61,8 @@ def print_switched_perplexity(
         texts = [marked for _, _, marked in read_labelled(text)]
     if not texts:
         raise KikitoriError("there is no sentence to measure on.", "Add some rows.", text)
-    scores = switched_scores(model, texts, switch=switch)
-    by_position = summarise_places(scores.sums())
+    scores = score_with_boundaries(model, texts, switch=switch)
+    by_position = summarise_positions(scores.sums())
     oov_rate = scores.oov_words.sum() / sum(len(marked.boundaries) for marked in texts)
     with open_output(None) as write:
         if as_json:

@@ -17,8 +17,9 @@ _LOOKS_LIKE_A_PATH = re.compile(r"[!-~]*/[!-~]*|[^。、▼]*\.(txt|tsv|csv|conl
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, since a progress bar takes sys.stderr over.
-        print("warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        # sys.stderr is looked up each time, since a progress bar takes it over.
+        print(prefix + record.getMessage(), file=sys.stderr)
 
 
 def show_log() -> None:
@@ -35,9 +36,9 @@ def report_error(error: KikitoriError) -> None:
 def open_output(
     path: Path | None, *, inputs: Sequence[Path] = (), finished: Callable[[], int] | None = None
 ) -> Iterator[Callable[[str], object]]:
-    """A function that writes results. A file appears only when the block ends well.
+    """Give a function that writes results, to `path` or to standard output. A file appears only if the block ends well.
 
-    If it does not, and some results are `finished`, they are kept under another name.
+    If it does not, and `finished` counts some results, they are kept under another name.
     """
     if path is None or str(path) == "-":
         yield _print
@@ -59,7 +60,7 @@ def check_is_no_input(path: Path, inputs: Sequence[Path]) -> None:
 
 
 def names_a_file(argument: str) -> bool:
-    """Where an argument may be a file or a text itself. A mistyped path should not pass for a sentence."""
+    """Tell whether an argument is a file or a text itself. A mistyped path should not pass for a sentence."""
     return os.path.exists(argument) or bool(_LOOKS_LIKE_A_PATH.fullmatch(argument))  # noqa: PTH110 (it would raise)
 
 

@@ -95,13 +95,13 @@ def evaluate(
 ) -> None:
     """Score heads (UAS) and heads with labels (LAS), punctuation included."""
     from kikitori.cli.trees import pair_with_reference
-    from kikitori.dependency.evaluation import FORMAT_VERSION, figures, tally
+    from kikitori.dependency.evaluation import FORMAT_VERSION, attachment_scores, tally
     from kikitori.dependency.parser import DependencyParser
 
     if found and model:
         raise KikitoriError("two files are compared as they are.", "Leave out HYP or --model.")
     pairs = pair_with_reference(reference, found or DependencyParser(model, search=search))
-    result = figures([tally(*pair) for pair in pairs])
+    result = attachment_scores([tally(*pair) for pair in pairs])
     lines = [f"UAS {result['uas']:.2%}, LAS {result['las']:.2%}, on {result['words']:,} words"]
     if result.get("uas_inside") is not None:
         shares = f"{result['uas_inside']:.2%} inside them, and {result['uas_between']:.2%} between them"

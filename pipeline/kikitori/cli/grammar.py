@@ -30,16 +30,20 @@ def compile_grammar(
     ] = None,
 ) -> None:
     """Write the .dfa, .dict and .term files that Julius loads."""
-    from kikitori.grammar.folder import RULES, load_grammar
-    from kikitori.grammar.formats.compiling import Compiled
+    from kikitori.grammar.folder import RULES_FILE, load_grammar
+    from kikitori.grammar.formats.compiling import CompiledGrammar
     from kikitori.grammar.formats.finding import find_grammar
 
     loaded = load_grammar(grammar)
-    source = loaded.learned_folder / RULES if loaded.learned_folder else find_grammar(grammar) or grammar
+    source = loaded.learned_folder / RULES_FILE if loaded.learned_folder else find_grammar(grammar) or grammar
     prefix = (output or source.parent) / source.stem
     if source.suffix.lower() == ".dfa" and prefix.parent.exists() and prefix.parent.samefile(source.parent):
         raise KikitoriError("this is compiled already, and would be lost.", "Name another folder with -o.", source)
-    compiled = Compiled.from_model(loaded.model) if loaded.learned_folder else Compiled.from_grammar(loaded.written)
+    compiled = (
+        CompiledGrammar.from_model(loaded.model)
+        if loaded.learned_folder
+        else CompiledGrammar.from_grammar(loaded.as_written)
+    )
     compiled.save(prefix)
     states = len(compiled.automaton.arcs)
     categories = len(compiled.categories)
@@ -87,7 +91,7 @@ def parse(
             try:
                 record = make_record(model, sentence.text)
             except KikitoriError as error:
-                report_error(sentence.placed(error))
+                report_error(sentence.locate(error))
                 continue
             records.append(record)
             write(json.dumps(record, ensure_ascii=False) + "\n" if as_json else render(record))

@@ -48,17 +48,18 @@ def listen(
     from kikitori.audio.pipe import Pipe
     from kikitori.cli.live_output import JsonLines, Terminal
     from kikitori.recognizer import Recognizer
-    from kikitori.vad.endpoints import DEFAULT_PAUSE
+    from kikitori.vad.segmenter import DEFAULT_PAUSE
 
     if list_devices:
-        for number, name, own_rate, is_default in microphone.list_devices():
-            print(f"{number}\t{name}\t{own_rate} Hz" + "\tdefault" * is_default)
+        for number, name, device_rate, is_default in microphone.list_devices():
+            print(f"{number}\t{name}\t{device_rate} Hz" + ("\tdefault" if is_default else ""))
         return
     if source not in (None, "-"):
         raise KikitoriError("listen takes no file.", f"Use `kikitori transcribe`, or: kikitori listen - < {source}")
     if source and (not sys.stdin or sys.stdin.isatty()):
         raise KikitoriError("standard input holds no audio.", "Pipe some in, or leave - out for the microphone.")
-    recorder, stopping = None if source else microphone.Microphone(device), threading.Event()
+    recorder = None if source else microphone.Microphone(device)
+    stopping = threading.Event()
     with Failures() as failures, ExitStack() as stack:
         recognizer = Recognizer(
             am=am,
@@ -73,30 +74,30 @@ def listen(
             strictness=strictness,
         )
         stack.enter_context(recognizer)
-        _stop_gently(stopping.set)
+        _stop_on_signal(stopping.set)
         audio = stack.enter_context(recorder) if recorder else Pipe(sys.stdin.fileno(), rate, stopping.is_set)
         stream = recognizer.stream(rate=audio.rate, pause=DEFAULT_PAUSE if pause is None else pause)
         write = stack.enter_context(open_output(None))
         output = Terminal(write) if sys.stdout.isatty() and not as_json else JsonLines(write)
         try:
-            for block in audio if isinstance(audio, Pipe) else _recorded(audio, stopping):
+            for block in audio if isinstance(audio, Pipe) else _microphone_blocks(audio, stopping):
                 for utterance in stream.feed(block):
                     output.final(utterance)
-                if not (stopping.is_set() or (recorder and recorder.is_ahead)):
+                if not (stopping.is_set() or (recorder and recorder.has_backlog)):
                     output.progress(block, stream.partial() if partials else None)
         finally:
             output.final(stream.final())
             output.close()
 
 
-def _recorded(microphone: "Microphone", stopping: threading.Event) -> Iterator["Floats"]:
+def _microphone_blocks(microphone: "Microphone", stopping: threading.Event) -> Iterator["Floats"]:
     while not stopping.is_set():
         yield microphone.read()
     yield from microphone.stop()
 
 
-def _stop_gently(stop: Callable[[], None]) -> None:
-    """An interruption in the middle of a search would lose the last words. A second one is not so patient."""
+def _stop_on_signal(stop: Callable[[], None]) -> None:
+    """Have Ctrl-C call `stop`, since an exception inside a search would lose the last words. A second one raises."""
 
     def handle(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)

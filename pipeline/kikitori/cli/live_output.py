@@ -7,16 +7,20 @@ from collections.abc import Callable
 import numpy as np
 
 from kikitori.transcript.hypothesis import Hypothesis
-from kikitori.transcript.writers.formats import JSON_FORMAT_VERSION, hypothesis_record
+from kikitori.transcript.writers.records import JSON_FORMAT_VERSION, hypothesis_record
 from kikitori.types import Floats
 
-_METER_CELLS, _METER_RANGE_DB = 10, 60
+_METER_CELLS = 10
+_METER_RANGE_DB = 60
 _CLEAR = "\r\x1b[K"
 
 
 class JsonLines:
+    """Prints each partial and final result as a line of JSON."""
+
     def __init__(self, write: Callable[[str], object]) -> None:
-        self._write, self._shown = write, Hypothesis()
+        self._write = write
+        self._shown = Hypothesis()
 
     def progress(self, block: Floats, partial: Hypothesis | None) -> None:
         if partial and partial.words and partial is not self._shown:
@@ -24,21 +28,22 @@ class JsonLines:
             self._line(partial, {"final": False, "text": partial.text})
 
     def final(self, utterance: Hypothesis) -> None:
-        """One without words is printed only to take back partial results."""
+        """Print a final result. One without words is printed only to take back partial results."""
         if utterance.words or self._shown.words:
             self._line(utterance, {"final": True, **hypothesis_record(utterance)})
         self._shown = Hypothesis()
 
     def close(self) -> None:
-        """Every line is whole already."""
+        """Do nothing, since every line is whole already."""
 
-    def _line(self, own: Hypothesis, record: dict[str, object]) -> None:
-        times = {"start": round(own.words[0].start, 3), "end": round(own.words[-1].end, 3)} if own.words else {}
+    def _line(self, hypothesis: Hypothesis, record: dict[str, object]) -> None:
+        words = hypothesis.words
+        times = {"start": round(words[0].start, 3), "end": round(words[-1].end, 3)} if words else {}
         self._write(json.dumps({"format": JSON_FORMAT_VERSION, **times, **record}, ensure_ascii=False) + "\n")
 
 
 class Terminal:
-    """The last line has a level meter, and the end of the partial result."""
+    """Prints final results as lines. The last line is redrawn with a level meter and the end of the partial result."""
 
     def __init__(self, write: Callable[[str], object]) -> None:
         self._write = write
@@ -48,7 +53,9 @@ class Terminal:
 
         peak = float(np.abs(block).max(initial=1e-9))
         cells = round(np.clip(1 + 20 * np.log10(peak) / _METER_RANGE_DB, 0, 1) * _METER_CELLS)
-        meter, text = f"[{'#' * cells:{_METER_CELLS}}]{'!' if peak > 0.99 else ' '}", _printable(partial)
+        clipping_mark = "!" if peak > 0.99 else " "
+        meter = f"[{'#' * cells:{_METER_CELLS}}]{clipping_mark}"
+        text = _printable(partial)
         while text and cell_len(meter + text) >= shutil.get_terminal_size().columns:
             text = text[1:]
         self._write(_CLEAR + meter + text)
@@ -62,4 +69,5 @@ class Terminal:
 
 
 def _printable(hypothesis: Hypothesis | None) -> str:
-    return "".join(own for own in hypothesis.text if own.isprintable() or own == "　") if hypothesis else ""
+    text = hypothesis.text if hypothesis else ""
+    return "".join(character for character in text if character.isprintable() or character == "　")

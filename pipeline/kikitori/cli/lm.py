@@ -131,7 +131,7 @@ def perplexity(
     as_json: options.Json = False,
 ) -> None:
     """Measure how well a language model predicts a text."""
-    from kikitori.grammar.perplexity import perplexity as measure
+    from kikitori.scoring.perplexity import perplexity as measure
 
     if switch != "off":
         from kikitori.cli.boundaries import print_switched_perplexity
@@ -195,12 +195,12 @@ def bingram(
     from kikitori.lm.formats.arpa import read_arpa
     from kikitori.lm.formats.bingram import write_bingram
     from kikitori.lm.model import LanguageModel
-    from kikitori.lm.ngram.backward import with_true_ends
+    from kikitori.lm.ngram.backward import restore_sentence_markers
 
     path = source if source.is_file() else LanguageModel(source).ngram_path
     check_is_no_input(output, [path])
     model = read_arpa(path) if source.is_file() else LanguageModel(source).read_ngram()
-    write_bingram(with_true_ends(model) if backward else model, output, is_backward=backward)
+    write_bingram(restore_sentence_markers(model) if backward else model, output, is_backward=backward)
 
 
 def _load_slots(arguments: list[str], abbreviations: str) -> dict[str, Any]:

@@ -44,14 +44,16 @@ def abbreviate(
     output: options.Output = None,
 ) -> None:
     """List the ways in which people may shorten names."""
-    from kikitori.names.abbreviation.generation import Steps, expand
+    from kikitori.names.abbreviation.generation import AbbreviationOptions, expand
     from kikitori.names.table import read_names
     from kikitori.text.normalize import to_hiragana
     from kikitori.text.tables import format_row
 
     given: dict[str, Any] = {"adapt": adapt, "samples": samples, "drop_similar": drop_similar, "learned": learned}
     given |= {"deletion": deletion, "swaps": swaps, "drop_short": drop_short, "seed": seed}
-    steps = replace(Steps.of(method), **{name: value for name, value in given.items() if value is not None})
+    steps = replace(
+        AbbreviationOptions.of(method), **{name: value for name, value in given.items() if value is not None}
+    )
     if deletion is not None and steps.learned:
         raise KikitoriError("the learned model has no one chance of deletion.", "Add --flat.")
     with Failures() as failures:
@@ -59,7 +61,7 @@ def abbreviate(
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "abbreviation", "reading", "probability"]))
             for full, forms in expand(names, steps, on_error=failures.fail).items():
-                rows = ([full, own.text, to_hiragana(own.kana), f"{own.probability:.6g}"] for own in forms.short)
+                rows = ([full, form.text, to_hiragana(form.kana), f"{form.probability:.6g}"] for form in forms.short)
                 write("".join(map(format_row, rows)))
 
 
@@ -76,13 +78,13 @@ def readings(table: Table, output: options.Output = None) -> None:
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "reading", "pronunciation", "source"]))
             for full, forms in expand(names, None, on_error=failures.fail).items():
-                for own in forms.full:
-                    source = "given" if (full, own.kana) in given else "estimated"
-                    write(format_row([full, to_hiragana(own.kana), own.sound, source]))
+                for form in forms.full:
+                    source = "given" if (full, form.kana) in given else "estimated"
+                    write(format_row([full, to_hiragana(form.kana), form.pronunciation, source]))
 
 
 def by_slot(arguments: Sequence[str]) -> dict[str, list[Path]]:
-    """Each is FILE or SLOT=FILE."""
+    """Group arguments of the form FILE or SLOT=FILE by their slots. The slot of the first form is ""."""
     tables: dict[str, list[Path]] = {}
     for argument in arguments:
         slot, sign, path = argument.partition("=")
@@ -94,6 +96,7 @@ def by_slot(arguments: Sequence[str]) -> dict[str, list[Path]]:
 def load_lists(
     arguments: Sequence[str] | None, abbreviations: str, weight: float, on_error: "OnError | None"
 ) -> "list[Names]":
+    """Load the lists of `--words`, one `Names` for each slot."""
     if not arguments:
         return []
     from kikitori.names.name_list import Names

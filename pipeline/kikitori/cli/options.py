@@ -74,9 +74,10 @@ Jobs: TypeAlias = Annotated[int | None, typer.Option(min=1, metavar="N", help="C
 Output: TypeAlias = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write here.")]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-_MAX_JOBS_UNASKED = 8
+_MAX_DEFAULT_JOBS = 8
 
 
 def job_count(jobs: int | None) -> int:
+    """Return the number of jobs that was asked for, or else the number of cores, up to a limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return jobs or min(cores, _MAX_JOBS_UNASKED)
+    return jobs or min(cores, _MAX_DEFAULT_JOBS)

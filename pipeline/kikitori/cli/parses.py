@@ -5,7 +5,7 @@ from typing import Any
 from kikitori.cli.console import names_a_file
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.parsing.parser import TextSentence, read_sentences
-from kikitori.grammar.sounds import tokens_of
+from kikitori.grammar.sounds import tokenize_words
 from kikitori.text.tables import format_row
 
 FORMAT_VERSION = 1
@@ -33,7 +33,7 @@ def parse_record(model: GrammarModel, text: str) -> dict[str, Any]:
 
 def continuation_record(model: GrammarModel, text: str) -> dict[str, Any]:
     """Return the JSON record of the words that may follow the beginning of a sentence."""
-    following = model.next_words(model.parser.segment(tokens_of(text)))
+    following = model.next_words(model.parser.segment(tokenize_words(text)))
     words = [{"word": word or "</s>", "probability": round(probability, 6)} for word, probability in following.items()]
     return {"format": FORMAT_VERSION, "text": text, "next": words}
 

@@ -38,11 +38,9 @@ def phrases(
     ] = None,
 ) -> None:
     """Find the boundaries between accent phrases."""
-    from kikitori.acoustic.loading import load_acoustic_model
     from kikitori.audio.io import audio_blocks
     from kikitori.cli.batch import Batch
-    from kikitori.lm.model import LanguageModel
-    from kikitori.prosody.listener import BoundaryFinder
+    from kikitori.phrase_detector import build_boundary_finder
     from kikitori.text.tables import format_row
 
     batch = Batch()
@@ -56,7 +54,7 @@ def phrases(
     if len(batch.utterances) > 1 and plot and plot.suffix.lower() in PICTURES:
         raise KikitoriError("a picture shows one recording.", "Give --plot a folder.", plot)
 
-    finder = BoundaryFinder(load_acoustic_model(am), LanguageModel(lm), detector)
+    finder = build_boundary_finder(am, lm, detector)
     rate = finder.am.sample_rate
     cores = options.job_count(jobs)
     jobs_each = max(cores // max(len(batch.utterances), 1), 1)
@@ -107,10 +105,10 @@ def _to_textgrid(phrasing: "Phrasing") -> str:
 
 
 def _save_plot(phrasing: "Phrasing", name: str, target: Path) -> None:
-    from kikitori.prosody.plot import LONGEST, plot_phrasing
+    from kikitori.prosody.plot import MAX_PLOT_DURATION, plot_phrasing
 
     path = target if target.suffix.lower() in PICTURES else file_for(target, name, PICTURES[0])
-    if phrasing.duration > LONGEST:
-        _log.warning("%s shows only the first %d seconds.", path, LONGEST)
+    if phrasing.duration > MAX_PLOT_DURATION:
+        _log.warning("%s shows only the first %d seconds.", path, MAX_PLOT_DURATION)
     with atomic_file(path) as file:
         file.write(plot_phrasing(phrasing, name, path.suffix[1:].lower()))

@@ -43,7 +43,7 @@ class RulePrompt:
 def _show(sentence: TextSentence, rules: Sequence[Rule], parser: Parser) -> None:
     def is_already_accepted(text: str) -> bool:
         try:
-            return bool(parser.chart(parser.words_of(text)).whole)
+            return bool(parser.chart(parser.words_of(text)).full_parse)
         except LimitError:
             return True
 

@@ -28,6 +28,8 @@ def serve(
     am: options.AcousticModel = None,
     lm: options.LanguageModel = None,
     words: options.Words = None,
+    abbreviations: options.Abbreviations = "learned",
+    words_weight: options.WordsWeight = 1.0,
     inputs: Annotated[
         list[str] | None,
         typer.Option("--input", metavar="mic|adinnet|stdin|AUDIO...", help="[default: as the jconf says, or mic]"),
@@ -40,15 +42,16 @@ def serve(
     encoding: Annotated[str | None, typer.Option(help="[default: that of the jconf's dictionary, or utf-8]")] = None,
     pause: options.Pause = None,
     preset: options.Preset = "default",
+    switch: options.Switch = None,
     strictness: options.Strictness = None,
 ) -> None:
     """Speak Julius's module protocol."""
     from kikitori.audio.microphone import Microphone
     from kikitori.audio.resample import ChunkResampler
-    from kikitori.engine.build import check_use, warn_of_empty_slots
-    from kikitori.engine.pipeline import Transcriber
+    from kikitori.engine.build import PipelineBuilder
+    from kikitori.engine.config import RecognizerConfig
     from kikitori.julius.grammar import JuliusGrammar
-    from kikitori.julius.jconf.config import set_up
+    from kikitori.julius.jconf.config import apply_jconf
     from kikitori.julius.jconf.options import Jconf
     from kikitori.julius.jconf.recordings import recordings
     from kikitori.julius.server import sources
@@ -57,41 +60,56 @@ def serve(
     from kikitori.julius.server.options import encoding_for, server_options, source_of
     from kikitori.julius.server.server import MAX_CLIENTS, Server
     from kikitori.julius.server.sockets import TcpListener
-    from kikitori.lm.model import LanguageModel
 
-    config = Jconf(jconf or (), julius_options or ())
-    kind = source_of(config) if not inputs else inputs[0] if inputs[0] in ("mic", "adinnet", "stdin") else "file"
-    habits, rate = server_options(config, kind, pause), rate or config.features().get("sample_rate", 16000)
+    julius_config = Jconf(jconf or (), julius_options or ())
+    source_kind = _source_kind(inputs) if inputs else source_of(julius_config)
+    engine_options = server_options(julius_config, source_kind, pause)
+    rate = rate or julius_config.features().get("sample_rate", 16000)
     ChunkResampler(rate, rate)  # to refuse a rate that cannot be
-    assembly, language, members = set_up(config, am=am, lm=lm, overrides={}, preset=preset, punctuation=False)
-    encoding = encoding_for(config, encoding, has_own_words=lm is None)
-    with Failures() as failures:
-        check_use(language, lists := load_lists(words, "learned", 1.0, failures.fail), None, strictness)
-        heard: Transcriber | GrammarSet
-        if isinstance(language, LanguageModel):
-            warn_of_empty_slots(heard := assembly.transcribers(language)(lists))
-        else:
-            members = members or [JuliusGrammar.read(lm or Path())]
-            heard = GrammarSet(members, lambda own: assembly.transcribers(own, strictness=strictness)(()))
 
+    with Failures() as failures:
+        config = RecognizerConfig(
+            am=am,
+            lm=lm,
+            names=load_lists(words, abbreviations, words_weight, failures.fail),
+            preset=preset,
+            punctuation=False,
+            switch=switch,
+            strictness=strictness,
+        )
+        config, jconf_grammars = apply_jconf(config, julius_config)
+        encoding = encoding_for(julius_config, encoding, uses_jconf_dictionary=lm is None)
+        builder = PipelineBuilder(config)
+        grammars = None
+        if builder.is_grammar:
+            grammars = GrammarSet(jconf_grammars or [JuliusGrammar.read(lm or Path())], lambda lm: builder.build(lm=lm))
+        engine = Engine(builder, grammars, engine_options)
+
+        listener = TcpListener(host, _port(port, julius_config, "-module", 10500), MAX_CLIENTS)
         source: Callable[[Server], object]
-        listener, metadata = TcpListener(host, _port(port, config, "-module", 10500), MAX_CLIENTS), kind
-        if kind == "adinnet":
-            audio = TcpListener(host, _port(adinnet_port, config, "-adport", 5530), sources.MAX_SENDERS)
-            source, metadata = sources.Adinnet(audio, rate), f"adinnet on port {audio.port}"
-        elif kind == "stdin":
+        source_name = source_kind
+        if source_kind == "adinnet":
+            audio_listener = TcpListener(host, _port(adinnet_port, julius_config, "-adport", 5530), sources.MAX_SENDERS)
+            source = sources.Adinnet(audio_listener, rate)
+            source_name = f"adinnet on port {audio_listener.port}"
+        elif source_kind == "stdin":
             source = partial(sources.from_pipe, sys.stdin.fileno(), rate)
-        elif kind == "mic":
+        elif source_kind == "mic":
             source = partial(sources.from_microphone, Microphone(device))
         else:
-            source = partial(
-                sources.from_files, recordings(inputs or (), config), assembly.am.sample_rate, failures.fail
-            )
+            files = recordings(inputs or (), julius_config)
+            source = partial(sources.from_files, files, builder.am.sample_rate, failures.fail)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        _log.info("Serving on %s port %d. Audio comes from %s.", host, listener.port, metadata)
-        Server(Engine(heard, assembly.am.sample_rate, habits), listener, encoding).run(source)
+        _log.info("Serving on %s port %d. Audio comes from %s.", host, listener.port, source_name)
+        Server(engine, listener, encoding).run(source)
 
 
-def _port(given: int | None, jconf: "Jconf", option: str, usual: int) -> int:
-    written = jconf.number(option, least=0, most=65535)
-    return given if given is not None else usual if written is None else int(written)
+def _source_kind(inputs: list[str]) -> str:
+    return inputs[0] if inputs[0] in ("mic", "adinnet", "stdin") else "file"
+
+
+def _port(requested: int | None, jconf: "Jconf", option: str, default: int) -> int:
+    in_jconf = jconf.number(option, minimum=0, maximum=65535)
+    if requested is not None:
+        return requested
+    return default if in_jconf is None else int(in_jconf)

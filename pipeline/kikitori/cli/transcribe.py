@@ -1,10 +1,12 @@
 """`kikitori transcribe`."""
 
 import logging
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -13,7 +15,13 @@ from kikitori.cli.console import open_output
 from kikitori.cli.names import by_slot, load_lists
 from kikitori.errors import KikitoriError
 
-_RERANKED = 10
+if TYPE_CHECKING:
+    from kikitori.dependency.parser import DependencyParser
+    from kikitori.transcript.hypothesis import Hypothesis
+    from kikitori.transcript.segment import Segment
+    from kikitori.transcript.writers.interface import Writer
+    from kikitori.transcript.writers.records import Record
+
 _log = logging.getLogger(__name__)
 
 
@@ -52,44 +60,39 @@ def transcribe(
     output: options.Output = None,
 ) -> None:
     """Recognise speech."""
+    from kikitori.audio.io import audio_blocks
     from kikitori.cli.batch import Batch, is_manifest
-    from kikitori.julius.jconf.options import Jconf
-    from kikitori.julius.jconf.recordings import recordings
-    from kikitori.recognizer import Recognizer
+    from kikitori.engine.build import PipelineBuilder
+    from kikitori.engine.config import RecognizerConfig
+    from kikitori.recognizer import with_julius_options
     from kikitori.text.manifest import Utterance
-    from kikitori.transcript.hypothesis import Hypothesis
-    from kikitori.transcript.writers.formats import TRANSCRIPT_FORMATS, to_json
+    from kikitori.transcript.writers.formats import INCREMENTAL_FORMATS, SUBTITLE_FORMATS
+    from kikitori.transcript.writers.interface import Transcript
 
-    if not inputs and not jconf:
-        raise typer.BadParameter("name some audio, or a manifest.", param_hint="AUDIO")
-    inputs = list(recordings(inputs or (), Jconf(jconf or ())))
+    inputs = inputs or _inputs_of_jconf(jconf)
     has_ids = split_channels or any(path.is_dir() or is_manifest(path) for path in inputs)
-    suffix = output.suffix[1:].lower() if output else ""
-    usual = "json" if parse else "tsv" if has_ids else "txt"
-    chosen = format_name or (suffix if suffix in TRANSCRIPT_FORMATS else usual)
-    if parse and chosen != "json":
-        raise KikitoriError(f"{chosen} has no place for a tree.", "Use --parse with --format json.")
+    output_format = _choose_format(format_name, output, has_ids=has_ids, parse=parse)
     batch = Batch()
-    batch.add_inputs(inputs, needs_own_ids=chosen != "txt")
+    batch.add_inputs(inputs, needs_unique_ids=output_format != "txt")
     channels = batch.split_channels() if split_channels else {}
-    if nbest > 1 and chosen in ("srt", "vtt", "ctm"):
-        raise KikitoriError(f"{chosen} holds one transcript of a recording.", "Use --nbest with txt, tsv or json.")
-    if len(batch.utterances) > 1 and chosen in ("srt", "vtt"):
+    writer = _choose_writer(output_format, nbest)
+    if len(batch.utterances) > 1 and output_format in SUBTITLE_FORMATS:
         raise KikitoriError("subtitles are for one recording.", "Transcribe one at a time, or use json or ctm.")
     batch.exit_if_none_is_left()
 
-    parser = None
+    rescorers = []
     if parse or parse_weight:
-        from kikitori.dependency.parser import DependencyParser
+        from kikitori.dependency.parser import DependencyParser, DependencyRescorer
 
         parser = DependencyParser(parse_model)
-    recognizer = Recognizer(
+        if parse:
+            writer = partial(writer, describe=partial(_record_with_trees, parser))  # type: ignore[call-arg]
+        if parse_weight:
+            rescorers.append(DependencyRescorer(parser, parse_weight))
+    config = RecognizerConfig(
         am=am,
         lm=lm,
-        jconf=jconf or (),
-        words=load_lists(words, abbreviations, words_weight, batch.fail),
-        decoder=decoder,
-        julius=julius,
+        names=load_lists(words, abbreviations, words_weight, batch.fail),
         preset=preset,
         punctuation=punctuation,
         switch=switch,
@@ -98,36 +101,85 @@ def transcribe(
         word_penalty=word_penalty,
         beam=beam,
         max_states=max_states,
+        rescorers=rescorers,
     )
+    builder = PipelineBuilder(with_julius_options(config, decoder, julius, jconf or ()))
+    pipeline = builder.pipeline
+    cores = options.job_count(jobs)
+    jobs_per_recording = max(cores // max(len(batch.utterances), 1), 1)
 
-    def results() -> Iterator[tuple[str, list[Hypothesis]]]:
-        cores = options.job_count(jobs)
-        for_each = max(cores // max(len(batch.utterances), 1), 1)
+    def segments_of(utterance: Utterance, progress: Callable[[float], None]) -> "Iterator[Segment]":
+        channel = channels.get(utterance.id)
+        blocks = audio_blocks(utterance.audio, None, pipeline.am.sample_rate, progress, channel)
+        return pipeline.segments(blocks, nbest=nbest, jobs=jobs_per_recording, channel=channel)
 
-        def listen(utterance: Utterance, progress: Callable[[float], None]) -> list[Hypothesis]:
-            count = max(nbest, _RERANKED) if parse_weight else nbest
-            channel = channels.get(utterance.id)
-            heard = recognizer.nbest(utterance.audio, count, channel=channel, jobs=for_each, progress=progress)
-            return parser.rerank(heard, parse_weight)[:nbest] if parser and parse_weight else heard
-
-        done = batch.run(listen, jobs=cores, title="Listening")
-        succeeded = False
-        for utterance, hypotheses in done:
-            if hypotheses[0].matched is False:
-                _log.warning("%s: no match.", utterance.audio)
-            elif not hypotheses[0].complete:
-                _log.warning(
-                    "%s: the search reached no end of a sentence, so this is its best so far.", utterance.audio
-                )
-            succeeded = True
-            yield utterance.id, hypotheses
-        if output and batch.has_failed and not succeeded:
+    def transcripts() -> Iterator[Transcript]:
+        results: Iterator[tuple[Utterance, Iterable[Segment]]]
+        if len(batch.utterances) == 1 and nbest == 1 and output_format in INCREMENTAL_FORMATS:
+            # A bar would break up the text on a terminal, which shows the progress anyway.
+            is_on_screen = (output is None or str(output) == "-") and sys.stdout.isatty()
+            results = batch.run_lazily(segments_of, title=None if is_on_screen else "Listening")
+        else:
+            results = batch.run(lambda *job: list(segments_of(*job)), jobs=cores, title="Listening")
+        for utterance, segments in results:
+            yield Transcript(utterance.id, _with_warnings(segments, utterance.audio))
+        if output and batch.has_failed and not batch.finished:
             raise typer.Exit(1)  # and leave an earlier output as it is
 
-    lists = [path for paths in by_slot(words or ()).values() for path in paths]
-    sources = [*inputs, *lists, *(jconf or ()), *(own.audio for own in batch.utterances)]
-    with recognizer, open_output(output, inputs=sources, finished=lambda: batch.finished) as write:
-        render = partial(to_json, parser=parser) if parse else TRANSCRIPT_FORMATS[chosen]
-        for text in render(results(), ranked=nbest > 1):
+    name_lists = [path for paths in by_slot(words or ()).values() for path in paths]
+    sources = [*inputs, *name_lists, *(jconf or ()), *(utterance.audio for utterance in batch.utterances)]
+    with closing(builder), open_output(output, inputs=sources, finished=lambda: batch.finished) as write:
+        for text in writer(transcripts()):
             write(text)
     batch.exit_if_any()
+
+
+def _inputs_of_jconf(jconf_files: list[Path] | None) -> list[Path]:
+    if not jconf_files:
+        raise typer.BadParameter("name some audio, or a manifest.", param_hint="AUDIO")
+    from kikitori.julius.jconf.options import Jconf
+    from kikitori.julius.jconf.recordings import recordings
+
+    return list(recordings((), Jconf(jconf_files)))
+
+
+def _choose_format(requested: str | None, output: Path | None, *, has_ids: bool, parse: bool) -> str:
+    from kikitori.transcript.writers.formats import WRITERS
+
+    suffix = output.suffix[1:].lower() if output else ""
+    default = "json" if parse else "tsv" if has_ids else "txt"
+    output_format = requested or (suffix if suffix in WRITERS else default)
+    if parse and output_format != "json":
+        raise KikitoriError(f"{output_format} has no place for a tree.", "Use --parse with --format json.")
+    return output_format
+
+
+def _choose_writer(output_format: str, nbest: int) -> "Writer":
+    from kikitori.transcript.writers.formats import WRITERS, nbest_writers
+
+    writers = nbest_writers(nbest) if nbest > 1 else WRITERS
+    if output_format not in writers:
+        cure = "Use --nbest with txt, tsv or json."
+        raise KikitoriError(f"{output_format} holds one transcript of a recording.", cure)
+    return writers[output_format]
+
+
+def _record_with_trees(parser: "DependencyParser", hypothesis: "Hypothesis") -> "Record":
+    from kikitori.dependency.drawing import to_record
+    from kikitori.transcript.writers.records import hypothesis_record
+
+    return hypothesis_record(hypothesis) | {"dependencies": list(map(to_record, parser.parse(hypothesis)))}
+
+
+def _with_warnings(segments: "Iterable[Segment]", audio: Path) -> "Iterator[Segment]":
+    """Pass the segments on, and then warn if the grammar matched none or if the search of any was cut short."""
+    matches = set()
+    is_complete = True
+    for segment in segments:
+        matches.add(segment.hypothesis.matched)
+        is_complete &= segment.hypothesis.complete
+        yield segment
+    if matches == {False}:
+        _log.warning("%s: no match.", audio)
+    elif not is_complete:
+        _log.warning("%s: the search reached no end of a sentence, so this is its best so far.", audio)

@@ -7,7 +7,7 @@ from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from kikitori.cli.console import names_a_file
-from kikitori.dependency.conllu import Located, looks_like_conllu, read_conllu, sentences_of_conllu, to_conllu
+from kikitori.dependency.conllu import LocatedTree, looks_like_conllu, read_conllu, sentences_of_conllu, to_conllu
 from kikitori.dependency.drawing import to_outline, to_record, to_svg
 from kikitori.dependency.parser import DependencyParser, forest_of_words, merge_forests
 from kikitori.dependency.tagging import sentences_of, words_of
@@ -20,7 +20,7 @@ JSON_FORMAT_VERSION = 1
 _BATCH_SENTENCES = 512
 
 
-def read_inputs(inputs: Sequence[str], on_error: OnError) -> Iterator[Located]:
+def read_inputs(inputs: Sequence[str], on_error: OnError) -> Iterator[LocatedTree]:
     """Yield the unparsed sentences of each argument: a text or CoNLL-U file, - for standard input, or a text itself."""
     for argument in inputs:
         try:
@@ -40,15 +40,15 @@ def read_inputs(inputs: Sequence[str], on_error: OnError) -> Iterator[Located]:
             on_error(error)
 
 
-def _tokenize(lines: Iterable[tuple[int, str]], path: str | None) -> Iterator[Located]:
+def _tokenize(lines: Iterable[tuple[int, str]], path: str | None) -> Iterator[LocatedTree]:
     for line, text in lines:
         for sentence in sentences_of(text):
             if words := words_of(sentence):
-                yield Located(DependencyTree(tuple(words)), path, line)
+                yield LocatedTree(DependencyTree(tuple(words)), path, line)
 
 
 def parse_sentences(
-    parser: DependencyParser, sentences: Iterable[Located], on_error: OnError
+    parser: DependencyParser, sentences: Iterable[LocatedTree], on_error: OnError
 ) -> Iterator[DependencyTree]:
     """Parse sentences in batches, and yield their trees with the comments that they came with."""
     sentences = iter(sentences)
@@ -60,7 +60,7 @@ def parse_sentences(
                 forests.append(forest_of_words(sentence.tree.words))
                 comments.append(sentence.tree.comments)
             except KikitoriError as error:
-                on_error(sentence.placed(error))
+                on_error(sentence.locate(error))
         for tree, tree_comments in zip(merge_forests(parser, forests), comments, strict=True):
             yield replace(tree, comments=tree_comments)
 
@@ -81,11 +81,11 @@ def pair_with_reference(
         if not (gold and predicted) or _word_texts(gold) != _word_texts(predicted):
             cause = f"this sentence is not in its place in {reference if predicted else system}, with the same words."
             cure = "Parse the reference itself, so that its words are kept."
-            raise (predicted or gold).placed(KikitoriError(cause, cure))
+            raise (predicted or gold).locate(KikitoriError(cause, cure))
         yield gold.tree.words, predicted.tree.words
 
 
-def _word_texts(sentence: Located) -> list[str]:
+def _word_texts(sentence: LocatedTree) -> list[str]:
     return [word.text for word in sentence.tree.words]
 
 

@@ -13,7 +13,7 @@ from kikitori.audio.io import read_audio
 from kikitori.errors import KikitoriError, OnError
 from kikitori.storage.files import atomic_file, is_file
 from kikitori.text.encoding import read_lines
-from kikitori.text.manifest import Utterance, composed
+from kikitori.text.manifest import Utterance, to_nfc
 
 _SAMPLE_RATE = 16000
 _MAX_SECONDS = 1e9
@@ -74,7 +74,7 @@ def _read_table(path: Path, on_error: OnError) -> dict[str, _TableLine]:
     for number, text in enumerate(read_lines(path), 1):
         if fields := text.split(maxsplit=1):
             line = _TableLine("".join(fields[1:]).strip(), path, number)
-            kept = table.setdefault(composed(fields[0]), line)
+            kept = table.setdefault(to_nfc(fields[0]), line)
             if kept is not line:
                 on_error(line.error(f'the id "{fields[0]}" is already used on line {kept.number}.'))
     return table
@@ -91,7 +91,7 @@ def _parse_segment(line: _TableLine, recordings: dict[str, _TableLine]) -> tuple
         start, end = map(float, times)
     except ValueError:
         raise line.error("the line is not: utterance recording start end.") from None
-    recording = recordings.get(composed(recording_id))
+    recording = recordings.get(to_nfc(recording_id))
     if recording is None:
         raise line.error(f'"{recording_id}" is not in wav.scp.')
     is_open_ended = end == _END_OF_RECORDING

@@ -10,7 +10,7 @@ from kikitori.corpora.kaldi import read_kaldi
 from kikitori.errors import KikitoriError, OnError
 from kikitori.storage.files import is_file
 from kikitori.text.encoding import read_lines
-from kikitori.text.manifest import Utterance, composed
+from kikitori.text.manifest import Utterance, to_nfc
 from kikitori.text.tables import read_table
 
 _TRANSCRIPT_SUFFIXES = (".txt", ".lab")
@@ -100,19 +100,19 @@ def _read_plain_folder(folder: Path, on_error: OnError) -> Iterator[Utterance]:
     for suffix in _TRANSCRIPT_SUFFIXES:
         for path in files:
             if path.suffix.lower() == suffix:
-                transcripts_by_stem.setdefault(composed(path.stem), []).append(path)
+                transcripts_by_stem.setdefault(to_nfc(path.stem), []).append(path)
     recordings = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
     audio_folders = {audio.parent for audio in recordings}
 
     for audio in recordings:
-        matches = _match_transcripts(audio, transcripts_by_stem.get(composed(audio.stem), []), audio_folders)
+        matches = _match_transcripts(audio, transcripts_by_stem.get(to_nfc(audio.stem), []), audio_folders)
         try:
             if len(matches) != 1:
                 listed = ", ".join(map(str, matches))
                 cause = f"any of {listed} could be its text." if matches else "it has no transcript."
                 raise KikitoriError(cause, f"Put {audio.stem}.txt beside it.", folder / audio)
             speaker = unicodedata.normalize("NFKC", audio.parent.name) if len(audio_folders) > 1 else ""
-            utterance_id = composed(audio.with_suffix("").as_posix())
+            utterance_id = to_nfc(audio.with_suffix("").as_posix())
             yield Utterance(utterance_id, folder / audio, _read_transcript(folder / matches[0]), speaker)
         except KikitoriError as error:
             on_error(error)

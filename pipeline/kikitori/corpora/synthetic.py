@@ -16,7 +16,7 @@ from kikitori.text.manifest import Utterance, check_can_replace, read_manifest, 
 from kikitori.text.normalize import letters_and_digits
 from kikitori.text.tables import has_column, read_table
 
-SPEAKER = "synthetic"
+SYNTHETIC_SPEAKER = "synthetic"
 """The speaker of synthetic speech, by which reports know to call a set synthetic."""
 _MAX_TEXT_LENGTH = 500  # Open JTalk overruns a buffer on long texts
 _PEAK_AMPLITUDE = 0.5
@@ -29,7 +29,7 @@ def synthesize_corpus(text: Path, folder: Path, *, sample: int | None = None, on
     """
     manifest = folder / "manifest.tsv"
     check_can_replace(manifest)
-    if manifest.exists() and any(utterance.speaker != SPEAKER for utterance in read_manifest(manifest)):
+    if manifest.exists() and any(utterance.speaker != SYNTHETIC_SPEAKER for utterance in read_manifest(manifest)):
         raise KikitoriError("this lists real speech, which would be lost.", "Choose another folder.", manifest)
     with contextlib.redirect_stdout(sys.stderr):
         pyopenjtalk = require("pyopenjtalk", "synthetic speech")
@@ -51,7 +51,7 @@ def synthesize_corpus(text: Path, folder: Path, *, sample: int | None = None, on
         audio = folder / f"{sentence.id}.wav"
         with atomic_file(audio) as file:
             soundfile.write(file, _PEAK_AMPLITUDE * samples / np.abs(samples).max(), rate, format="WAV")
-        utterances.append(Utterance(sentence.id, audio, sentence.text, SPEAKER, names=sentence.names))
+        utterances.append(Utterance(sentence.id, audio, sentence.text, SYNTHETIC_SPEAKER, names=sentence.names))
     if not utterances:
         raise KikitoriError("there is no sentence to speak.", "Give Japanese text, a sentence to a line.", text)
     write_manifest(manifest, utterances)

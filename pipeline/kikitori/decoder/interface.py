@@ -1,56 +1,52 @@
-"""What the native decoder and Julius have in common."""
+"""The interfaces of a decoder and of a decode session, which the native search and Julius share."""
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol
 
+from kikitori.acoustic.model import FrameScores
 from kikitori.decoder.lattice import Lattice
-from kikitori.transcript.hypothesis import Hypothesis
-from kikitori.types import Floats, Seconds
-
-Worker = TypeVar("Worker")
-Boundaries: TypeAlias = Sequence[tuple[int, float]]
-"""Where accent phrases may begin: frames of the acoustic scores, in order, each with a probability."""
-SLACK: Seconds = 0.04
-"""A word may start so long before its boundary."""
+from kikitori.decoder.speech import Speech
+from kikitori.errors import KikitoriError
+from kikitori.transcript.hypothesis import Hypothesis, Word
+from kikitori.types import Floats
 
 
-class Decoder(Protocol):
-    """Safe to share between threads."""
+class DecodeSession(Protocol):
+    """Decodes one utterance while its audio arrives. It serves one thread. Times count from the utterance's start."""
 
-    def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        """From one to `nbest` transcripts of one utterance, the best first. Samples are at the model's rate."""
+    def accept_waveform(self, samples: Floats) -> None:
+        """Take the next samples, at the acoustic model's rate."""
 
-    def close(self) -> None: ...
+    def partial(self) -> tuple[Word, ...] | None:
+        """Return the spoken words so far, or None if there is nothing new to say yet."""
+
+    def fix_prefix(self, words: Sequence[Word]) -> None:
+        """Take these as the words of the audio so far, so that later partial results begin with them."""
+
+    def result(self, nbest: int) -> tuple[list[Hypothesis], Speech]:
+        """Return the hypotheses if the utterance ends here, and what rescorers need. More audio may still follow.
+
+        They do not depend on which partial results were asked for.
+        """
 
 
-@runtime_checkable
-class LatticeMaker(Protocol):
-    def lattice(self, samples: Floats) -> Lattice: ...
+class Decoder(ABC):
+    """The first pass: audio in, hypotheses out. Safe to share between threads."""
 
+    lm_weight: float
 
-class Pool(Generic[Worker]):
-    """Lends each thread a worker of its own, and makes no more of them than are in use at once."""
+    @abstractmethod
+    def decode(self, speech: Speech, *, nbest: int = 1) -> list[Hypothesis]:
+        """Return from one to `nbest` hypotheses of a whole utterance, the best first."""
 
-    def __init__(self, make: Callable[[], Worker]) -> None:
-        self._make = make
-        self._lock = threading.Lock()
-        self._all = [make()]  # now, so that a bad model is reported before any audio is read
-        self._idle = self._all.copy()
+    @abstractmethod
+    def start(self) -> DecodeSession:
+        """Begin an utterance whose audio is still to come."""
 
-    @contextmanager
-    def borrow(self) -> Iterator[Worker]:
-        with self._lock:
-            if not self._idle:
-                self._all.append(self._make())
-                self._idle.append(self._all[-1])
-            worker = self._idle.pop()
-        try:
-            yield worker
-        finally:
-            with self._lock:
-                self._idle.append(worker)
+    def lattice(self, scores: FrameScores) -> Lattice:
+        """Return all the word sequences that came close to the best."""
+        raise KikitoriError("only the native decoder gives lattices.", "Use that one.")
 
-    def __iter__(self) -> Iterator[Worker]:
-        return iter(self._all.copy())
+    def close(self) -> None:  # noqa: B027 (most decoders hold only memory)
+        """Release any processes and files."""

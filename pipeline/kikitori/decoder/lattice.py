@@ -1,18 +1,20 @@
 """Word lattices, and the N-best lists and confidences that come from them."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, islice
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from kikitori.acoustic.model import FrameSpan
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.text.token import COMMA
-from kikitori.transcript.hypothesis import Hypothesis, Word, inverse_normalize, words_of_entry
+from kikitori.transcript.hypothesis import Hypothesis, Word, words_of_entry
+from kikitori.transcript.postprocess.numbers import inverse_normalize
 from kikitori.types import Floats, Ints, Seconds
 
 # Mirrors `native/search/lattice.h`.
@@ -22,7 +24,8 @@ ARC = np.dtype(
 )
 NO_WORD = 2**32 - 1
 
-_Path: TypeAlias = "tuple[int, _Path] | None"
+_ArcChain: TypeAlias = "tuple[int, _ArcChain] | None"
+"""A linked list of the arcs of a path, the last outermost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,21 +38,21 @@ class Link:
     start: Seconds
     end: Seconds
     acoustic_score: float
-    """Counted from the last phone of the word before to the last phone of this one. A whole path adds up rightly."""
+    """The score from the last phone of the word before to the last phone of this one. A whole path adds up rightly."""
     lm_log_probability: float
 
 
 @dataclass(frozen=True, slots=True)
 class LatticePath:
-    """A hypothesis, with the path that gave it."""
+    """A hypothesis, with the path through the lattice that gave it."""
 
     hypothesis: Hypothesis
     entries: list[Entry]
-    """Pauses and the last silence too."""
+    """The dictionary entries on the path, with its pauses and its last silence."""
     frames: Ints
-    """0, then where each entry was known, which is as its last phone began, and then the end."""
+    """0, then the frame where each entry's last phone begins, and then the end of the utterance."""
     acoustic_sums: Floats
-    """The acoustic score up to each of those."""
+    """The acoustic score up to each of those frames."""
 
 
 class WordTable:
@@ -57,123 +60,131 @@ class WordTable:
 
     def __init__(self, lexicons: Sequence[Lexicon]) -> None:
         self._lexicons = lexicons
-        self._firsts = np.cumsum([0, *map(len, lexicons)])
+        self._offsets = np.cumsum([0, *map(len, lexicons)])
         self._entries: dict[int, Entry] = {}
 
     def __getitem__(self, word: int) -> Entry:
         if word not in self._entries:
-            lexicon = int(np.searchsorted(self._firsts, word, "right")) - 1
-            self._entries[word] = self._lexicons[lexicon][word - int(self._firsts[lexicon])]
+            lexicon = int(np.searchsorted(self._offsets, word, "right")) - 1
+            self._entries[word] = self._lexicons[lexicon][word - int(self._offsets[lexicon])]
         return self._entries[word]
 
     def text(self, word: int) -> str:
         return "" if word == NO_WORD else self[word].text
 
-    def spellings(self, words: Ints) -> Ints:
-        """Numbers that words of one lexicon share if they are written alike."""
-        spellings = np.full(len(words), -1)
-        for first, lexicon in zip(self._firsts, self._lexicons, strict=False):
-            own = (words >= first) & (words < first + len(lexicon))
-            spellings[own] = first + lexicon.spellings[words[own] - first]
-        return spellings
+    def spelling_ids(self, words: Ints) -> Ints:
+        """Return a number for each word, which the words of one lexicon share if they are written alike."""
+        spelling_ids = np.full(len(words), -1)
+        for offset, lexicon in zip(self._offsets, self._lexicons, strict=False):
+            in_lexicon = (words >= offset) & (words < offset + len(lexicon))
+            spelling_ids[in_lexicon] = offset + lexicon.spellings[words[in_lexicon] - offset]
+        return spelling_ids
 
 
 class Lattice:
     """The word sequences that came close to the best in one recording."""
 
-    def __init__(
-        self, arcs: np.ndarray, words: WordTable, span: Callable[[int, int], tuple[Seconds, Seconds]], *, complete: bool
-    ) -> None:
+    def __init__(self, arcs: np.ndarray, words: WordTable, span: FrameSpan, *, complete: bool) -> None:
         self._arcs = arcs
         self._words = words
         self._span = span
         self.complete = complete
 
     def nbest(self, n: int = 1) -> list[Hypothesis]:
-        """The best path of each different text, up to `n` of them, the best first. Commas make no difference."""
-        return [self._hypothesis(path) for path in islice(self._paths(), n)] or [Hypothesis(complete=self.complete)]
+        """Return the best path of each different text, up to `n`, the best first. Commas make no difference."""
+        hypotheses = [self._hypothesis(arc_ids) for arc_ids in islice(self._best_paths(), n)]
+        return hypotheses or [Hypothesis(complete=self.complete)]
 
-    def routes(self, n: int) -> list[LatticePath]:
-        """As `nbest`, but there may be none."""
-        routes = []
-        for path in islice(self._paths(), n):
-            arcs = self._arcs[path]
+    def paths(self, n: int) -> list[LatticePath]:
+        """Return the paths behind `nbest`. There may be none."""
+        paths = []
+        for arc_ids in islice(self._best_paths(), n):
+            arcs = self._arcs[arc_ids]
             entries = [self._words[word] for word in arcs["word"][:-1].tolist()]
-            sums = np.append(0, arcs["acoustic"].cumsum(dtype=np.float64))
-            routes.append(LatticePath(self._hypothesis(path), entries, np.append(0, arcs["target_frame"]), sums))
-        return routes
+            frames = np.append(0, arcs["target_frame"])
+            acoustic_sums = np.append(0, arcs["acoustic"].cumsum(dtype=np.float64))
+            paths.append(LatticePath(self._hypothesis(arc_ids), entries, frames, acoustic_sums))
+        return paths
 
     def links(self) -> list[Link]:
-        """The whole graph. Node 0 is the start, the highest is the end, and every link leads to a higher node."""
+        """Return the whole graph. Node 0 is the start, the highest is the end, and links lead to higher nodes."""
         arcs = self._arcs.tolist()
         # A word ends where the next begins, so a node of the search becomes one node for each time that happens.
         starts: dict[int, set[int]] = {}
         for source, _, _, start, *_ in arcs:
             starts.setdefault(source, set()).add(start)
-        places = [(node, start) for node in sorted(starts) for start in sorted(starts[node])]
-        nodes = {place: number for number, place in enumerate(places, 1)}
-        links = [Link(0, nodes[0, start], "", *self._span(0, start), 0, 0) for start in sorted(starts.get(0, ()))]
+        timed_nodes = [(node, start) for node in sorted(starts) for start in sorted(starts[node])]
+        node_ids = {timed_node: number for number, timed_node in enumerate(timed_nodes, 1)}
+        final_node = len(node_ids) + 1
+
+        links = [Link(0, node_ids[0, start], "", *self._span(0, start), 0, 0) for start in sorted(starts.get(0, ()))]
         for source, target, word, start, _, _, acoustic, language, *_ in arcs:
             for end in sorted(starts.get(target, [start])):
-                ends = nodes[source, start], nodes.get((target, end), len(nodes) + 1)
-                links.append(Link(*ends, self._words.text(word), *self._span(start, end), acoustic, language))
+                nodes = node_ids[source, start], node_ids.get((target, end), final_node)
+                links.append(Link(*nodes, self._words.text(word), *self._span(start, end), acoustic, language))
         return links
 
-    def _paths(self) -> Iterator[list[int]]:
-        """A*, whose estimates are exact. Of two paths to a node with the same text, only the first goes on."""
+    def _best_paths(self) -> Iterator[list[int]]:
+        """Yield the arcs of each path, the best first, by A* with exact estimates.
+
+        Of two paths that reach a node with the same text, only the better goes on.
+        """
         if not len(self._arcs):
             return
-        last = int(self._arcs["target"].max())
+        final_node = int(self._arcs["target"].max())
         sources = np.ascontiguousarray(self._arcs["source"])
-        order, seen = count(), set[tuple[int, int]]()
-        queue: list[tuple[float, int, int, _Path]] = [(0.0, 0, 0, None)]
+        tie_breaker = count()
+        visited: set[tuple[int, int]] = set()
+        queue: list[tuple[float, int, int, _ArcChain]] = [(0.0, 0, 0, None)]
         while queue:
-            loss, _, text, path = heapq.heappop(queue)
+            loss, _, text_hash, chain = heapq.heappop(queue)
             node = 0
-            if path:
-                node = int(self._arcs["target"][path[0]])
-                for character in self._words.text(int(self._arcs["word"][path[0]])).replace(COMMA.text, ""):
-                    text = hash((text, character))
-            if (node, text) in seen:
+            if chain:
+                node = int(self._arcs["target"][chain[0]])
+                for character in self._words.text(int(self._arcs["word"][chain[0]])).replace(COMMA.text, ""):
+                    text_hash = hash((text_hash, character))
+            if (node, text_hash) in visited:
                 continue
-            seen.add((node, text))
-            if node == last:
-                yield _unwind(path)
+            visited.add((node, text_hash))
+            if node == final_node:
+                yield _to_list(chain)
             first, end = sources.searchsorted(np.array([node, node + 1], sources.dtype))
-            for arc, arc_loss in enumerate(self._arcs["loss"][first:end].tolist(), first):
-                heapq.heappush(queue, (loss + arc_loss, -next(order), text, (arc, path)))
+            for arc_id, arc_loss in enumerate(self._arcs["loss"][first:end].tolist(), first):
+                heapq.heappush(queue, (loss + arc_loss, -next(tie_breaker), text_hash, (arc_id, chain)))
 
-    def _hypothesis(self, path: list[int]) -> Hypothesis:
-        arcs = self._arcs[path]
+    def _hypothesis(self, arc_ids: list[int]) -> Hypothesis:
+        arcs = self._arcs[arc_ids]
         words: list[Word] = []
-        for index, word, start, end in zip(path, arcs["word"], arcs["start"], arcs["start"][1:], strict=False):
-            if (entry := self._words[int(word)]).text:
-                words += words_of_entry(entry, *self._span(int(start), int(end)), self._confidence(index))
-        acoustic = float(arcs["acoustic"].sum(dtype=np.float64))
-        return Hypothesis(
-            inverse_normalize(words), acoustic, float(arcs["score"].sum(dtype=np.float64)) - acoustic, self.complete
-        )
+        for arc_id, word, start, end in zip(arc_ids, arcs["word"], arcs["start"], arcs["start"][1:], strict=False):
+            entry = self._words[int(word)]
+            if entry.text:
+                words += words_of_entry(entry, *self._span(int(start), int(end)), self._confidence(arc_id))
+        acoustic_score = float(arcs["acoustic"].sum(dtype=np.float64))
+        lm_score = float(arcs["score"].sum(dtype=np.float64)) - acoustic_score
+        return Hypothesis(inverse_normalize(words), acoustic_score, lm_score, self.complete)
 
     @cached_property
-    def _by_spelling(self) -> tuple[Ints, Ints, Any]:
-        spellings = self._words.spellings(self._arcs["word"].astype(np.int64))
+    def _by_spelling(self) -> tuple[Ints, Ints, np.ndarray]:
+        """The spelling of each arc; those spellings sorted; and the arcs in that order."""
+        spellings = self._words.spelling_ids(self._arcs["word"].astype(np.int64))
         order = np.argsort(spellings)
         return spellings, spellings[order], self._arcs[order]
 
-    def _confidence(self, index: int) -> float:
-        """The largest share of all paths that hold this word at any one moment of it."""
+    def _confidence(self, arc_id: int) -> float:
+        """Return the largest posterior that the arc's spelling has at any one frame of the arc."""
         spellings, sorted_spellings, sorted_arcs = self._by_spelling
-        first, end = sorted_spellings.searchsorted([spellings[index], spellings[index] + 1])
-        arc, alike = self._arcs[index], sorted_arcs[first:end]
+        first, end = sorted_spellings.searchsorted([spellings[arc_id], spellings[arc_id] + 1])
+        arc = self._arcs[arc_id]
+        alike = sorted_arcs[first:end]
         alike = alike[(alike["source_frame"] < arc["target_frame"]) & (alike["target_frame"] > arc["source_frame"])]
-        moments = np.unique(np.maximum(alike["source_frame"], arc["source_frame"]))[:, None]
-        is_there = (alike["source_frame"] <= moments) & (moments < alike["target_frame"])
-        return min(float((is_there @ alike["posterior"]).max()), 1.0)
+        frames = np.unique(np.maximum(alike["source_frame"], arc["source_frame"]))[:, None]
+        covers_frame = (alike["source_frame"] <= frames) & (frames < alike["target_frame"])
+        return min(float((covers_frame @ alike["posterior"]).max()), 1.0)
 
 
-def _unwind(path: _Path) -> list[int]:
-    arcs = []
-    while path:
-        arc, path = path
-        arcs.append(arc)
-    return arcs[::-1]
+def _to_list(chain: _ArcChain) -> list[int]:
+    arc_ids = []
+    while chain:
+        arc_id, chain = chain
+        arc_ids.append(arc_id)
+    return arc_ids[::-1]

@@ -1,4 +1,4 @@
-"""The knobs of the native search."""
+"""The weights and beams of the native search."""
 
 import math
 from collections.abc import Mapping
@@ -20,18 +20,16 @@ class SearchSettings:
     pause_log_probability: float = -1.5
     beam: float = math.inf
     word_beam: float = math.inf
-    """Below the best word end of a frame."""
+    """How far below the best word end of a frame another may be."""
     lattice_beam: float = 25.0
     max_states: int = 2**31
-    """On each frame, as is `max_words`."""
+    """The most tokens that are kept on a frame."""
     max_words: int = 2**31
+    """The most word ends that are kept on a frame."""
     cache_bytes: int = 64 << 20
     """The look-ahead is rebuilt when it outgrows this."""
     trellis_slack: int = 1 << 18
     """Word ends that lead nowhere are freed each time about this many have been added."""
-    rescored: int = 1
-    """How many of the best transcripts go to the acoustic model's judge, if it has one."""
-    rescoring_weight: float = 0.0
 
     def __post_init__(self) -> None:
         if not (0 < self.lm_weight < 1e4 and abs(self.word_penalty) < 1e4):
@@ -44,6 +42,7 @@ class SearchSettings:
 
     @classmethod
     def from_preset(cls, preset: Mapping[str, float], overrides: Mapping[str, float]) -> "SearchSettings":
+        """Take an acoustic model's values for a preset, with the user's `overrides` on top."""
         values: dict[str, Any] = {**preset, **overrides}
         # The limits on word ends follow those on states, or they would undo a wider search.
         values["word_beam"] *= values["beam"] / preset["beam"]
@@ -51,10 +50,16 @@ class SearchSettings:
         return cls(**values)
 
     def widened(self, factor: float) -> "SearchSettings":
+        """Multiply the beams and the limits by `factor`."""
         beams: dict[str, Any] = {name: getattr(self, name) * factor for name in ("beam", "word_beam")}
         limits = {name: min(round(getattr(self, name) * factor), 2**31) for name in ("max_states", "max_words")}
         return replace(self, **beams, **limits)
 
+    def without_weights(self) -> "SearchSettings":
+        """Return what a running search cannot change, as a key by which searches are shared."""
+        return replace(self, lm_weight=1.0, word_penalty=0.0)
+
     @property
     def posterior_scale(self) -> float:
+        """The factor from path scores to the natural logarithms of posteriors. The native lattice reads it."""
         return _CONFIDENCE_SHARPNESS * math.log(10) / self.lm_weight

@@ -17,14 +17,14 @@ _NOT_A_WORD = re.compile(r"\d+[-.]\d+")
 _CURE = "A word has ten columns between tabs, its number first, and a blank line ends each sentence."
 
 
-class Located(NamedTuple):
+class LocatedTree(NamedTuple):
     """A sentence, with the file and the line that it came from."""
 
     tree: DependencyTree
     path: PathLike | None = None
     line: int | None = None
 
-    def placed(self, error: KikitoriError) -> KikitoriError:
+    def locate(self, error: KikitoriError) -> KikitoriError:
         """Return the error, pointing at this sentence if it came from a file."""
         return error.at(self.path, self.line) if self.path else error
 
@@ -34,7 +34,7 @@ def looks_like_conllu(path: PathLike, start: str) -> bool:
     return bool(re.search(r"\.conll", str(path)[-12:].lower()) or _ROW.search(start[:10_000]))
 
 
-def read_conllu(path: PathLike, *, with_links: bool, on_error: OnError) -> Iterator[Located]:
+def read_conllu(path: PathLike, *, with_links: bool, on_error: OnError) -> Iterator[LocatedTree]:
     """Yield the sentences of a file. A bad one goes to `on_error`.
 
     Without `with_links`, the columns from HEAD on are not looked at.
@@ -44,7 +44,7 @@ def read_conllu(path: PathLike, *, with_links: bool, on_error: OnError) -> Itera
 
 def sentences_of_conllu(
     lines: Iterable[str], path: PathLike, *, with_links: bool, on_error: OnError
-) -> Iterator[Located]:
+) -> Iterator[LocatedTree]:
     """Parse lines that were read from `path`, as `read_conllu` does."""
     block: list[tuple[int, str]] = []
     for number, line in enumerate(chain(lines, [""]), 1):
@@ -52,7 +52,7 @@ def sentences_of_conllu(
             block.append((number, line))
         elif any(not text.startswith("#") for _, text in block):
             try:
-                yield Located(_parse_sentence(block, path, with_links=with_links), path, block[0][0])
+                yield LocatedTree(_parse_sentence(block, path, with_links=with_links), path, block[0][0])
             except KikitoriError as error:
                 on_error(error)
             block = []

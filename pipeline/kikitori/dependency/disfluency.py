@@ -96,7 +96,7 @@ CONDITIONS: dict[str, Callable[[Words, Random], Words]] = {
 }
 
 
-def for_training(words: Words, rng: Random) -> Words:
+def augment(words: Words, rng: Random) -> Words:
     """Augment a sentence with a random mix of disfluencies, which is often none."""
     [inversion_count] = rng.choices([0, 1, 2], _INVERSION_COUNT_WEIGHTS)
     for _ in range(inversion_count):

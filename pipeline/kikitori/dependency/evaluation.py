@@ -35,7 +35,7 @@ def tally(reference: Sequence[Node], parsed: Sequence[Node], *, counts_fillers: 
     return [counts[column] for column in COLUMNS]
 
 
-def figures(rows: Sequence[Sequence[int]] | Ints) -> dict[str, Any]:
+def attachment_scores(rows: Sequence[Sequence[int]] | Ints) -> dict[str, Any]:
     """Return UAS, LAS and the figures of partial trees, from each sentence's `tally`. Punctuation counts as words."""
     words, heads, labels, inside, inside_right, phrases = np.sum(rows, axis=0).tolist()
     scores = {"sentences": len(rows), "words": words, "uas": heads / max(words, 1), "las": labels / max(words, 1)}

@@ -25,7 +25,7 @@ class Links:
 
     scores: Floats
     """Natural log probabilities, up to a constant for each word, of shape (words, words + 1). Head 0 is the root."""
-    name: Callable[[Sequence[int]], Sequence[tuple[str, str]]]
+    label_words: Callable[[Sequence[int]], Sequence[tuple[str, str]]]
     """A function from the chosen heads to the label and the UPOS of each word."""
 
 

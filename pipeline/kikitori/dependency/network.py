@@ -38,7 +38,7 @@ class LinkNetwork:
         with open_archive(folder / _FILE, "the network is damaged.", "Copy it or train it again.") as weights:
             network = cls(FeatureVocabulary(*unpack_json(weights.pop("vocabulary"))), weights)
             [links] = network.links([Forest([Node("あ")], [0], [0])])
-            links.name([0])
+            links.label_words([0])
         return network
 
     def save(self, folder: Path) -> None:

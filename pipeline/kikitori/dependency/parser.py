@@ -1,9 +1,11 @@
 """Text or recognised speech to dependency trees."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 
+from kikitori.decoder.rescoring import add_score, best_first
+from kikitori.decoder.speech import Speech
 from kikitori.dependency.folder import load_links
 from kikitori.dependency.links import Forest
 from kikitori.dependency.merging import SEARCHES, merge
@@ -30,20 +32,34 @@ class DependencyParser:
     def __init__(self, model: PathLike | None = None, *, search: str = "exact") -> None:
         if search not in SEARCHES:
             raise KikitoriError(f'there is no search called "{search}".', f"Choose from: {', '.join(SEARCHES)}.")
-        self._model, self._search = load_links(model), SEARCHES[search]
+        self._model = load_links(model)
+        self._search = SEARCHES[search]
 
     def parse(self, said: str | Hypothesis) -> list[DependencyTree]:
-        """A tree for each sentence of a text, where ▼ or a space is a pause, or for each utterance of a hypothesis."""
+        """Return a tree for each sentence of a text, or for each utterance of a hypothesis.
+
+        In a text, ▼ or a space is a pause.
+        """
         if isinstance(said, Hypothesis):
             return merge_forests(self, forests_of(said))
-        sentences = (words_of(own) for line in said.splitlines() for own in sentences_of(line))
+        sentences = (words_of(sentence) for line in said.splitlines() for sentence in sentences_of(line))
         return merge_forests(self, [forest_of_words(words) for words in sentences if words])
 
     def rerank(self, hypotheses: Sequence[Hypothesis], weight: float) -> list[Hypothesis]:
-        """With `weight` times the score of each one's trees added to its LM score, the best first."""
-        scores = merge_scores(self, hypotheses)
-        weighed = [replace(own, lm_score=own.lm_score + weight * s) for own, s in zip(hypotheses, scores, strict=True)]
-        return sorted(weighed, key=lambda own: -own.score)
+        """Add `weight` times the score of its trees to each hypothesis's LM score, and return them the best first."""
+        return best_first(_add_tree_scores(self, hypotheses, weight))
+
+
+@dataclass(frozen=True, slots=True)
+class DependencyRescorer:
+    """A `Rescorer` that prefers the hypotheses whose dependency trees score best."""
+
+    parser: DependencyParser
+    weight: float
+    candidates: int = 10
+
+    def rescore(self, hypotheses: Sequence[Hypothesis], speech: Speech, nbest: int) -> Sequence[Hypothesis]:
+        return _add_tree_scores(self.parser, hypotheses, self.weight)
 
 
 def check_length(words: Sequence[Node]) -> None:
@@ -53,25 +69,33 @@ def check_length(words: Sequence[Node]) -> None:
 
 
 def forest_of_words(words: Sequence[Node]) -> Forest:
+    """Parse a sentence into partial trees, by the general phrase grammar."""
     check_length(words)
     return general_forest(with_tags(words))
 
 
 def merge_forests(parser: DependencyParser, forests: Sequence[Forest]) -> list[DependencyTree]:
+    """Join the partial trees of each forest into one tree."""
     trees = []
     for forest, links in zip(forests, parser._model.links(forests), strict=True):
         heads, score = merge(forest, links.scores, parser._search)
-        numbers = {top: number for number, top in enumerate(dict.fromkeys(forest.tops), 1)}
-        rows = zip(forest.words, heads, links.name(heads), forest.tops, strict=True)
+        phrase_numbers = {top: number for number, top in enumerate(dict.fromkeys(forest.tops), 1)}
+        rows = zip(forest.words, heads, links.label_words(heads), forest.tops, strict=True)
         words = (
-            replace(w, head=head, label=label, upos=w.upos or tag, phrase=numbers[top])
-            for w, head, (label, tag), top in rows
+            replace(word, head=head, label=label, upos=word.upos or tag, phrase=phrase_numbers[top])
+            for word, head, (label, tag), top in rows
         )
         trees.append(DependencyTree(tuple(words), score))
     return trees
 
 
 def merge_scores(parser: DependencyParser, hypotheses: Sequence[Hypothesis]) -> Iterator[float]:
-    forests = list(map(forests_of, hypotheses))
-    trees = iter(merge_forests(parser, [forest for own in forests for forest in own]))
-    return (sum(tree.score for tree in islice(trees, len(own))) for own in forests)
+    """Yield the total score of each hypothesis's trees. All go through the network in one batch."""
+    forests_by_hypothesis = list(map(forests_of, hypotheses))
+    trees = iter(merge_forests(parser, [forest for forests in forests_by_hypothesis for forest in forests]))
+    return (sum(tree.score for tree in islice(trees, len(forests))) for forests in forests_by_hypothesis)
+
+
+def _add_tree_scores(parser: DependencyParser, hypotheses: Sequence[Hypothesis], weight: float) -> list[Hypothesis]:
+    pairs = zip(hypotheses, merge_scores(parser, hypotheses), strict=True)
+    return [add_score(hypothesis, "dependencies", score, weight=weight) for hypothesis, score in pairs]

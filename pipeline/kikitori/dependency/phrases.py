@@ -100,7 +100,7 @@ def _word_classes(text: str, xpos: str) -> _Classes:
 @lru_cache(maxsize=1 << 14)
 def _can_adjoin(before: _Classes, after: _Classes) -> bool:
     """Return whether any phrase can hold these two words side by side."""
-    return any((left, right) in _parser().binary.neighbours for left, _ in before for right, _ in after)
+    return any((left, right) in _parser().binary.adjacent_classes for left, _ in before for right, _ in after)
 
 
 @lru_cache(maxsize=1 << 12)
@@ -108,4 +108,4 @@ def _parse_run(run: tuple[_Classes, ...]) -> list[tuple[int, Tree]]:
     """Return the start and the tree of each phrase that has more than one word."""
     leaves = (Leaf(index, index + 1, symbol, "", cost) for index, classes in enumerate(run) for symbol, cost in classes)
     chart = Chart(_parser().binary, leaves, len(run))
-    return [(piece.start, chart.tree(piece)) for piece in chart.pieces if piece.end - piece.start > 1]
+    return [(piece.start, chart.tree(piece)) for piece in chart.partial_parses if piece.end - piece.start > 1]

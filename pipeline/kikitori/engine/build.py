@@ -1,131 +1,205 @@
-"""An acoustic model with the settings of a search, from which any language model makes a transcriber."""
+"""The builder: the one place where a config becomes models, decoders and pipelines."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
-from kikitori.acoustic.hmm.model import HmmModel
-from kikitori.acoustic.loading import load_acoustic_model, load_hmms
-from kikitori.acoustic.model import PRESETS, AcousticModel
+from kikitori.acoustic.loading import load_acoustic_model
+from kikitori.acoustic.model import AcousticModel
+from kikitori.acoustic.whisper.ctc_model import CtcModel
 from kikitori.decoder.interface import Decoder
 from kikitori.decoder.native import NativeDecoder
+from kikitori.decoder.pool import Pool
+from kikitori.decoder.rescoring import Rescorer
+from kikitori.decoder.search import SearchPools
 from kikitori.decoder.settings import SearchSettings
-from kikitori.engine.pipeline import Transcriber
+from kikitori.decoder.whisper_rescorer import WhisperRescorer
+from kikitori.engine.config import LmOrGrammar, RecognizerConfig
+from kikitori.engine.pipeline import Pipeline
 from kikitori.errors import KikitoriError
-from kikitori.grammar.formats.finding import is_grammar
-from kikitori.julius.backend.decoder import JuliusDecoder, JuliusModel
 from kikitori.lm.model import LanguageModel
 from kikitori.names.biased_model import BiasedLm
 from kikitori.names.name_list import Names
-from kikitori.prosody.switching import SwitchedJulius, SwitchedSearch, Switching
 from kikitori.storage.files import PathLike
+from kikitori.transcript.postprocess.interface import PostProcessor, for_each_hypothesis
+from kikitori.transcript.postprocess.names import mark_names
+from kikitori.transcript.postprocess.punctuation import punctuate_segments
 
 if TYPE_CHECKING:
+    from kikitori.decoder.grammars import GrammarGraph, GrammarSearch
+    from kikitori.decoder.rejection import Rejection
     from kikitori.grammar.folder import LoadedGrammar
 
-Language: TypeAlias = "LanguageModel | LoadedGrammar"
-Transcribers: TypeAlias = Callable[[Sequence[Names]], Transcriber]
-"""For one language model, with any lists of names."""
-DECODERS = ("native", "julius")
 _log = logging.getLogger(__name__)
 
 
-def load_language(name: PathLike | None) -> Language:
-    if name is not None and is_grammar(name):
-        from kikitori.grammar.folder import load_grammar  # which brings SciPy, and dictation starts sooner without
+class PipelineBuilder:
+    """Loads a config's models once, and builds pipelines that share them. Safe to share between threads."""
 
-        return load_grammar(name)
-    return LanguageModel(name)
+    def __init__(self, config: RecognizerConfig) -> None:
+        self.config = config
+        self.am = acoustic_model_of(config)
+        self._decoders: WeakSet[Decoder] = WeakSet()
+        self._language = _Language(self.am, load_language(config.lm))
+        _check_options(config, self._language.model)
+        self._last_names: tuple[Sequence[Names], Pipeline] | None = None
+        self._acoustic_rescorers: list[Rescorer] = []
+        if isinstance(self.am, CtcModel) and self.am.keeps_encoder_output:
+            self._acoustic_rescorers.append(WhisperRescorer(self.am.whisper))
+
+    @property
+    def is_grammar(self) -> bool:
+        return not isinstance(self._language.model, LanguageModel)
+
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        """The pipeline of the config as it stands."""
+        pipeline = self.build()
+        for slot in pipeline.lm.empty_slots if pipeline.lm else ():
+            _log.warning("The slot {%s} has no names yet. Give it a list, as in --words %s=names.tsv.", slot, slot)
+        return pipeline
+
+    def build(
+        self,
+        *,
+        lm: "PathLike | LmOrGrammar | None" = None,
+        names: Sequence[Names] | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> Pipeline:
+        """Build a pipeline with another language model, other names, or other `search_overrides`.
+
+        Another language model keeps the config's names and switch, where it can take them.
+        """
+        config = replace(self.config, **(overrides or {}))
+        language = self._language if lm is None else _Language(self.am, load_language(lm))
+        model = language.model
+        if not isinstance(model, LanguageModel):
+            _check_no_names(names or ())
+            return self._pipeline(config, self._grammar_decoder(config, language, model), None, [])
+
+        biased_lm = BiasedLm(model, config.names if names is None else names)
+        decoder = self._dictation_decoder(config, language, biased_lm)
+        if config.switch in (None, "off") or (lm is not None and not model.has_switch):
+            return self._pipeline(config, decoder, biased_lm, [])
+        return self._switched_pipeline(config, decoder, language, biased_lm)
+
+    def with_names(self, names: Sequence[Names]) -> Pipeline:
+        """Return a pipeline with other names. The last one is kept, since a caller often repeats a list."""
+        last = self._last_names
+        if last is None or last[0] != names:
+            last = self._last_names = names, self.build(names=names)
+        return last[1]
+
+    def close(self) -> None:
+        """Close every decoder that is still in use."""
+        for decoder in list(self._decoders):
+            decoder.close()
+
+    def _settings(self, config: RecognizerConfig) -> SearchSettings:
+        return SearchSettings.from_preset(self.am.search_settings(config.preset), config.search_overrides)
+
+    def _dictation_decoder(self, config: RecognizerConfig, language: "_Language", lm: BiasedLm) -> Decoder:
+        settings = self._settings(config)
+        if config.backend:
+            return config.backend.decoder(self.am, lm, config)
+        return NativeDecoder(self.am, lm, settings, language.searches.pool(lm.scorer, lm, settings))
+
+    def _grammar_decoder(self, config: RecognizerConfig, language: "_Language", grammar: "LoadedGrammar") -> Decoder:
+        from kikitori.decoder.grammars import GrammarDecoder, GrammarGraph, GrammarSearch
+        from kikitori.decoder.rejection import Rejection
+
+        settings = self._settings(config)
+        if config.backend:
+            return config.backend.decoder(self.am, grammar, config)
+        if language.grammar_parts is None:
+            graph = GrammarGraph(grammar.model, self.am.topology)
+            searches = Pool(partial(GrammarSearch, self.am.topology, graph))
+            language.grammar_parts = graph, searches, Rejection(self.am, config.strictness)
+        return GrammarDecoder(self.am, settings, *language.grammar_parts)
+
+    def _switched_pipeline(
+        self, config: RecognizerConfig, decoder: Decoder, language: "_Language", lm: BiasedLm
+    ) -> Pipeline:
+        from kikitori.prosody.switching import SwitchedGraph, SwitchedNbest, SwitchedSearch
+
+        assert config.switch
+        graph = SwitchedGraph(self.am, lm, config.switch)
+        if config.backend:
+            return self._pipeline(config, decoder, lm, [SwitchedNbest(graph, decoder.lm_weight)])
+        settings = self._settings(config)
+        second_pass = SwitchedSearch(graph, settings, language.searches.pool((lm.scorer, "switch"), graph, settings))
+        pipeline = self._pipeline(config, decoder, lm, [second_pass])
+        return replace(pipeline, rescore_lattice=second_pass.rescore_lattice)
+
+    def _pipeline(
+        self, config: RecognizerConfig, decoder: Decoder, lm: BiasedLm | None, lm_rescorers: Sequence[Rescorer]
+    ) -> Pipeline:
+        self._decoders.add(decoder)
+        is_neural = isinstance(self.am, CtcModel)
+        postprocessors: list[PostProcessor] = []
+        if lm and lm.has_names:
+            postprocessors.append(for_each_hypothesis(partial(mark_names, lm=lm)))
+        if (is_neural and lm is not None) if config.punctuation is None else config.punctuation:
+            postprocessors.append(punctuate_segments)
+        return Pipeline(
+            vad=config.vad,
+            am=self.am,
+            lm=lm,
+            decoder=decoder,
+            rescorers=[*lm_rescorers, *self._acoustic_rescorers, *config.rescorers],
+            postprocessors=[*postprocessors, *config.postprocessors],
+            needs_voicing_check=not is_neural,
+        )
 
 
-def check_choices(decoder: str, preset: str) -> None:
-    for kind, name, choices in (("decoder", decoder, DECODERS), ("preset", preset, PRESETS)):
-        if name not in choices:
-            raise KikitoriError(f'there is no {kind} called "{name}".', f"Choose from: {', '.join(choices)}.")
+class _Language:
+    """A language model or a grammar, with the searches that its pipelines share."""
+
+    def __init__(self, am: AcousticModel, model: LmOrGrammar) -> None:
+        self.model = model
+        self.searches = SearchPools(am.topology)
+        self.grammar_parts: tuple[GrammarGraph, Pool[GrammarSearch], Rejection] | None = None
 
 
-def check_use(language: Language, lists: Sequence[Names], switch: str | None, strictness: float | None) -> None:
-    if isinstance(language, LanguageModel):
-        if strictness is not None:
+def acoustic_model_of(config: RecognizerConfig) -> AcousticModel:
+    """Return the config's acoustic model, and load it if it is only named."""
+    if config.am is not None and not isinstance(config.am, str | os.PathLike):
+        return config.am
+    if config.backend:
+        return config.backend.load_acoustic_model(config.am)
+    return load_acoustic_model(config.am, preset=config.preset)
+
+
+def load_language(lm: "PathLike | LmOrGrammar | None") -> LmOrGrammar:
+    """Load the language model or the grammar at a path. Without one, this is the bundled general model."""
+    if lm is None:
+        return LanguageModel()
+    if not isinstance(lm, str | os.PathLike):
+        return lm
+    from kikitori.grammar.formats.finding import is_grammar
+
+    if not is_grammar(lm):
+        return LanguageModel(lm)
+    from kikitori.grammar.folder import load_grammar  # which brings SciPy, and dictation starts sooner without
+
+    return load_grammar(lm)
+
+
+def _check_options(config: RecognizerConfig, model: LmOrGrammar) -> None:
+    if isinstance(model, LanguageModel):
+        if config.strictness is not None:
             cure = "Leave the strictness out, or give a grammar."
-            raise KikitoriError("only a grammar rejects speech.", cure, language.folder)
-    elif lists:
-        raise KikitoriError("a list of names cannot join a grammar.", "Write the names into the grammar.")
-    elif switch not in (None, "off"):
+            raise KikitoriError("only a grammar rejects speech.", cure, model.folder)
+        return
+    _check_no_names(config.names)
+    if config.switch not in (None, "off"):
         raise KikitoriError("a grammar has no switch.", "Leave the switch out.")
 
 
-class Assembly:
-    def __init__(
-        self,
-        am: PathLike | HmmModel | None,
-        *,
-        preset: str,
-        overrides: Mapping[str, float],
-        decoder: str = "native",
-        julius: PathLike | None = None,
-        punctuation: bool | None = None,
-    ) -> None:
-        self.am: AcousticModel
-        if isinstance(am, HmmModel):
-            self.am = am
-        else:
-            self.am = _model_for_julius(am) if decoder == "julius" else load_acoustic_model(am, preset=preset)
-        self._settings = SearchSettings.from_preset(self.am.search_settings(preset), overrides)
-        self._punctuation, self._is_julius = punctuation, decoder == "julius"
-        self._for_julius: dict[str, Any] = {"binary": julius, "preset": preset, "overrides": overrides}
-
-    def transcribers(
-        self, language: Language, *, switch: str | None = None, strictness: float | None = None
-    ) -> Transcribers:
-        if isinstance(language, LanguageModel):
-            return self._for_ngram(language, switch)
-        decoder = self._grammar_decoder(language, 1.0 if strictness is None else strictness)
-
-        def with_no_names(lists: Sequence[Names]) -> Transcriber:
-            check_use(language, lists, None, None)
-            return Transcriber(
-                decoder, None, self.am.sample_rate, bool(self._punctuation), isinstance(self.am, HmmModel)
-            )
-
-        return with_no_names
-
-    def _for_ngram(self, model: LanguageModel, switch: str | None) -> Transcribers:
-        am, switching = self.am, Switching.of(self.am, model, switch)
-        punctuates = not isinstance(am, HmmModel) if self._punctuation is None else self._punctuation
-        native: NativeDecoder | None = None
-
-        def decoder_for(lm: BiasedLm) -> Decoder:
-            nonlocal native
-            if self._is_julius and isinstance(am, HmmModel):
-                julius = JuliusDecoder(am, partial(JuliusModel.from_ngram, am, lm), **self._for_julius)
-                return SwitchedJulius(julius, lm, switching) if switching else julius
-            native = native or NativeDecoder(am, lm, self._settings, switch=switching.switch if switching else "off")
-            return SwitchedSearch(native.with_model(lm), switching) if switching else native.with_model(lm)
-
-        def with_names(lists: Sequence[Names]) -> Transcriber:
-            lm = BiasedLm(model, lists)
-            return Transcriber(decoder_for(lm), lm, am.sample_rate, punctuates, isinstance(am, HmmModel))
-
-        return with_names
-
-    def _grammar_decoder(self, grammar: "LoadedGrammar", strictness: float) -> Decoder:
-        from kikitori.decoder.grammars import GrammarDecoder
-        from kikitori.julius.backend.grammar_decoder import JuliusGrammarDecoder
-
-        if self._is_julius and isinstance(self.am, HmmModel):
-            return JuliusGrammarDecoder(self.am, grammar, strictness=strictness, **self._for_julius)
-        return GrammarDecoder(self.am, grammar.model, self._settings, strictness=strictness)
-
-
-def warn_of_empty_slots(transcriber: Transcriber) -> None:
-    for slot in transcriber.lm.empty_slots if transcriber.lm else ():
-        _log.warning("The slot {%s} has no names yet. Give it a list, as in --words %s=names.tsv.", slot, slot)
-
-
-def _model_for_julius(name: PathLike | None) -> HmmModel:
-    if model := load_hmms(name):
-        return model
-    cure = "Leave --am out, or give it the folder of a model that is in Julius's formats."
-    raise KikitoriError("Julius needs a Gaussian acoustic model, or a DNN of its own kind.", cure)
+def _check_no_names(names: Sequence[Names]) -> None:
+    if names:
+        raise KikitoriError("a list of names cannot join a grammar.", "Write the names into the grammar.")

@@ -1,66 +1,159 @@
-"""Partial and final results for one utterance, while it grows."""
+"""Live audio through the pipeline: what streams and servers share."""
+
+from collections.abc import Callable, Iterator
 
 from kikitori.audio.repair import remove_dc_offset
-from kikitori.engine.pipeline import Transcriber
-from kikitori.engine.recordings import delayed
-from kikitori.transcript.hypothesis import Hypothesis, Word
+from kikitori.audio.resample import Chunk, ChunkResampler
+from kikitori.decoder.session import PARTIAL_INTERVAL
+from kikitori.engine.build import PipelineBuilder
+from kikitori.engine.pipeline import Pipeline, to_segment
+from kikitori.transcript.hypothesis import Hypothesis, with_offset
+from kikitori.transcript.segment import join_segments
 from kikitori.types import Seconds
-from kikitori.vad.pauses import Piece
+from kikitori.vad.segmenter import Segmenter, SegmenterOptions, SpeechRegion, may_hold_speech
 from kikitori.vad.voicing import has_voice
-
-_INTERVAL: Seconds = 0.6
-# A partial result listens again only to its last seconds, so that its cost does not grow with the utterance.
-_LONGEST_WINDOW: Seconds = 3.5
-_SHORTEST_WINDOW: Seconds = 2
-# A grammar must be heard from its beginning, and so is heard less often as it goes on.
-_INTERVAL_FOR_A_SECOND: Seconds = 0.14
 
 
 class LiveUtterance:
-    """The final result is that of the whole utterance, whichever partial ones were asked for."""
+    """One utterance while it grows. Nothing is decoded until a result is asked for."""
 
-    def __init__(self, transcriber: Transcriber, nbest: int = 1, *, may_be_noise: bool = True) -> None:
-        self._needs_voice = may_be_noise and transcriber.mistakes_noise
-        self._transcriber, self._nbest, self._rate = transcriber, nbest, transcriber.rate
-        self._settled: tuple[Word, ...] = ()
-        self._anchor = self._heard = 0
-        self._final: tuple[int, list[Hypothesis]] = -1, []
-        self.partial = Hypothesis(complete=False)
+    def __init__(self, pipeline: Pipeline, region: SpeechRegion, nbest: int, *, is_endpointed: bool) -> None:
+        """`is_endpointed` says that the VAD chose this audio, and not the sender."""
+        self.region = region
+        self.in_trailing_silence = False
+        self._pipeline = pipeline
+        self._nbest = nbest
+        self._is_endpointed = is_endpointed
+        self._session = pipeline.decoder.start()
+        self._partial = Hypothesis(complete=False)
+        self._result: list[Hypothesis] = []
+        self._is_voiced = not (is_endpointed and pipeline.needs_voicing_check)
+        # How many samples there were when each of these was last done.
+        self._fed_size = 0
+        self._voicing_size = 0
+        self._result_size = -1
+        self._prefix_size = -1
 
-    def update(self, piece: Piece, *, in_trailing_silence: bool) -> bool:
-        """Renew `partial` if it is time to. A rest is spent on the final result, to have it ready if speech ends."""
-        size, window = len(piece.samples), (len(piece.samples) - self._anchor) / self._rate
-        if in_trailing_silence:
-            if self._final[0] == size:
-                return False
-            words = tuple(word for word in self.final(piece)[0].words if word.reading) or self.partial.words
-            if self._transcriber.lm:
-                self._settled, self._anchor = words, size
-        elif size - self._heard >= max(_INTERVAL, _INTERVAL_FOR_A_SECOND * window) * self._rate:
-            if self._is_noise(piece):
-                self._heard = size
-                return False
-            start = piece.start + self._anchor / self._rate
-            guess = delayed(self._transcriber.guess(remove_dc_offset(piece.samples)[self._anchor :]), start)
-            words = self._settled + tuple(word for word in guess.words if word.reading)
-            if self._transcriber.lm and window > _LONGEST_WINDOW:
-                limit = start + window - _SHORTEST_WINDOW
-                self._settled = tuple(word for word in words if word.start < limit)
-                later = words[len(self._settled) :]
-                cut = later[0].start if later else max([limit, *(word.end for word in words[-1:])])
-                self._anchor = round((cut - piece.start) * self._rate)
-        else:
-            return False
-        self.partial, self._heard = Hypothesis(words, complete=False), size
-        return True
+    def partial(self) -> Hypothesis:
+        """Return the words so far. It is the same object until there is news.
 
-    def final(self, piece: Piece) -> list[Hypothesis]:
-        if self._final[0] != len(piece.samples):
-            found = self._transcriber.nbest(
-                [] if self._is_noise(piece) else [remove_dc_offset(piece.samples)], self._nbest
-            )
-            self._final = len(piece.samples), [delayed(own, piece.start) for own in found]
-        return self._final[1]
+        Trailing silence is spent on the final result, so that it is ready if the utterance does end.
+        """
+        size = len(self.region.samples)
+        if self.in_trailing_silence:
+            if self._prefix_size != size:
+                self._prefix_size = size
+                words = tuple(word for word in self.result()[0].words if not word.is_punctuation)
+                self._partial = Hypothesis(words or self._partial.words, complete=False)
+                self._feed_session()
+                self._session.fix_prefix(with_offset(self._partial, -self.region.start).words)
+        elif self._check_voicing(min_new_audio=PARTIAL_INTERVAL):
+            self._feed_session()
+            if (new_words := self._session.partial()) is not None:
+                self._partial = with_offset(Hypothesis(new_words, complete=False), self.region.start)
+        return self._partial
 
-    def _is_noise(self, piece: Piece) -> bool:
-        return self._needs_voice and not has_voice(remove_dc_offset(piece.samples), self._rate)
+    def result(self) -> list[Hypothesis]:
+        """Return the final hypotheses if the utterance ends here, whichever partial ones were asked for."""
+        if self._result_size != len(self.region.samples):
+            hypotheses = [self._pipeline.no_speech]
+            if self._holds_speech():
+                self._feed_session()
+                hypotheses = self._pipeline.finish(self._session, self._nbest)
+            segments = self._pipeline.postprocess([to_segment(hypotheses, self.region.start)])
+            self._result = join_segments(segments, self._nbest)
+            self._result_size = len(self.region.samples)
+        return self._result
+
+    def _feed_session(self) -> None:
+        if self._fed_size > len(self.region.samples):  # an utterance that grew too long was cut before its end
+            self._session = self._pipeline.decoder.start()
+            self._fed_size = 0
+        self._session.accept_waveform(self.region.samples[self._fed_size :])
+        self._fed_size = len(self.region.samples)
+
+    def _holds_speech(self) -> bool:
+        samples = self.region.samples
+        rate = self._pipeline.am.sample_rate
+        if not self._is_endpointed:
+            return may_hold_speech(samples, self._pipeline.vad(rate))
+        return not self._pipeline.needs_voicing_check or has_voice(remove_dc_offset(samples), rate)
+
+    def _check_voicing(self, *, min_new_audio: Seconds) -> bool:
+        """Return whether a voice has been found yet. The check is too slow to run on every chunk."""
+        size = len(self.region.samples)
+        if not self._is_voiced and size - self._voicing_size >= min_new_audio * self._pipeline.am.sample_rate:
+            self._voicing_size = size
+            self._is_voiced = self._holds_speech()
+        return self._is_voiced
+
+
+class LiveSession:
+    """One source of live audio, cut into utterances. It serves one thread."""
+
+    def __init__(
+        self,
+        builder: PipelineBuilder,
+        choose_pipeline: Callable[[], Pipeline | None],
+        *,
+        rate: int,
+        pause: Seconds | None,
+        nbest: int = 1,
+    ) -> None:
+        """`choose_pipeline` is called as each utterance starts. If it gives None, that audio is passed over.
+
+        `rate` is that of the source. Without a `pause`, only `flush` and the limit on length end an utterance.
+        """
+        self._model_rate = builder.am.sample_rate
+        self._resampler = ChunkResampler(rate, self._model_rate)
+        self._segmenter = Segmenter(builder.config.vad(self._model_rate), self._model_rate, SegmenterOptions(pause))
+        self._choose_pipeline = choose_pipeline
+        self._nbest = nbest
+        self._is_endpointed = pause is not None
+        self._has_started = False
+        self.current: LiveUtterance | None = None
+        """The utterance under way."""
+
+    @property
+    def is_speaking(self) -> bool:
+        return self._segmenter.is_speaking
+
+    def set_rate(self, rate: int) -> None:
+        """Take audio at another sample rate from now on."""
+        self._resampler = ChunkResampler(rate, self._model_rate)
+
+    def feed(self, chunk: Chunk) -> Iterator[tuple[SpeechRegion, LiveUtterance | None]]:
+        """Yield the utterances that end in this chunk. The caller must read them all.
+
+        Each starts only once the one before has been dealt with, so that may change the choice of pipeline.
+        """
+        yield from map(self._end, self._segmenter.feed(self._resampler.convert(chunk)))
+        if self._segmenter.is_speaking:
+            in_trailing_silence = self._is_endpointed and self._segmenter.in_trailing_silence
+            self._update(self._segmenter.current(), in_trailing_silence=in_trailing_silence)
+
+    def flush(self) -> Iterator[tuple[SpeechRegion, LiveUtterance | None]]:
+        """End the utterance under way, and yield all that were pending. More may be fed afterwards."""
+        return map(self._end, [*self._segmenter.feed(self._resampler.flush()), *self._segmenter.flush()])
+
+    def discard(self) -> None:
+        """Drop the utterance under way."""
+        self._segmenter.flush()
+        self._has_started = False
+        self.current = None
+
+    def _update(self, region: SpeechRegion, *, in_trailing_silence: bool) -> None:
+        if not self._has_started:
+            self._has_started = True
+            if pipeline := self._choose_pipeline():
+                self.current = LiveUtterance(pipeline, region, self._nbest, is_endpointed=self._is_endpointed)
+        if self.current:
+            self.current.region = region
+            self.current.in_trailing_silence = in_trailing_silence
+
+    def _end(self, region: SpeechRegion) -> tuple[SpeechRegion, LiveUtterance | None]:
+        self._update(region, in_trailing_silence=False)
+        utterance = self.current
+        self._has_started = False
+        self.current = None
+        return region, utterance

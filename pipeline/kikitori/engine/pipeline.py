@@ -1,37 +1,94 @@
-"""A decoder, with all that makes its words a transcript: the pieces of a recording, names, and punctuation."""
+"""The one pipeline: VAD, acoustic model, decoder, rescorers and post-processors, in that order."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
-from kikitori.decoder.interface import Decoder, LatticeMaker
-from kikitori.engine.recordings import decode_recording
+from kikitori.acoustic.model import AcousticModel
+from kikitori.decoder.interface import Decoder, DecodeSession
+from kikitori.decoder.lattice import Lattice
+from kikitori.decoder.rescoring import Rescorer, candidates_needed, rescore
+from kikitori.decoder.speech import Speech
 from kikitori.names.biased_model import BiasedLm
-from kikitori.transcript.hypothesis import Hypothesis
-from kikitori.transcript.postprocess.names import mark_names
-from kikitori.transcript.postprocess.punctuation import punctuate
-from kikitori.types import Floats
+from kikitori.threads import submit_in_order
+from kikitori.transcript.hypothesis import Hypothesis, with_offset
+from kikitori.transcript.postprocess.interface import PostProcessor
+from kikitori.transcript.segment import Segment
+from kikitori.types import Floats, Seconds
+from kikitori.vad.detector import VoiceDetectorFactory
+from kikitori.vad.segmenter import SpeechRegion, segment_recording
 
 
-@dataclass(frozen=True, slots=True)
-class Transcriber:
-    decoder: Decoder
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pipeline:
+    """Turns audio at the acoustic model's rate into segments. Safe to share between threads."""
+
+    vad: VoiceDetectorFactory
+    am: AcousticModel
     lm: BiasedLm | None
-    """None for a grammar."""
-    rate: int
-    punctuates: bool
-    mistakes_noise: bool
-    """Whether its acoustic model takes noise for words."""
+    """The language model with its names, or None for a grammar."""
+    decoder: Decoder
+    rescorers: Sequence[Rescorer]
+    postprocessors: Sequence[PostProcessor]
+    needs_voicing_check: bool
+    """Whether the acoustic model takes noise for words, so that a stream must first check for a voice."""
+    rescore_lattice: Callable[[Lattice, Speech], Lattice] | None = None
+    """A second pass that gives a whole lattice, where there is one."""
 
-    def nbest(self, blocks: Iterable[Floats], n: int, jobs: int = 1) -> list[Hypothesis]:
-        hypotheses = decode_recording(self.decoder, blocks, rate=self.rate, nbest=n, jobs=jobs)
-        if self.lm is None:
-            hypotheses = [replace(own, matched=bool(own.matched)) for own in hypotheses]
-        elif self.lm.has_names:
-            hypotheses = [replace(own, words=mark_names(own.words, self.lm)) for own in hypotheses]
-        return [replace(own, words=punctuate(own.words)) for own in hypotheses] if self.punctuates else hypotheses
+    @property
+    def no_speech(self) -> Hypothesis:
+        """The result for audio that is not worth decoding."""
+        return Hypothesis(matched=None if self.lm else False)
 
-    def guess(self, samples: Floats) -> Hypothesis:
-        """Of speech that goes on. Where the decoder allows, it is neither rescored nor rejected."""
-        if isinstance(self.decoder, LatticeMaker):
-            return self.decoder.lattice(samples).nbest()[0]
-        return self.decoder.decode(samples)[0]
+    def segments(
+        self, blocks: Iterable[Floats], *, nbest: int = 1, jobs: int = 1, channel: int | None = None
+    ) -> Iterator[Segment]:
+        """Yield the segments of a recording, each as soon as it is known. There is at least one, maybe without words.
+
+        `blocks` are its samples in pieces of any size. `jobs` threads decode, and `channel` only labels the segments.
+        """
+
+        def recognize(region: SpeechRegion) -> Segment:
+            return to_segment(self.recognize(Speech(self.am, region.samples), nbest), region.start, channel)
+
+        def decoded_segments() -> Iterator[Segment]:
+            rate = self.am.sample_rate
+            regions = segment_recording(blocks, self.vad(rate), rate=rate)
+            if jobs == 1:
+                segments: Iterator[Segment] = map(recognize, regions)
+            else:
+                segments = (job.result() for _, job in submit_in_order(recognize, regions, jobs))
+            yield next(segments, to_segment([self.no_speech], 0, channel))
+            yield from segments
+
+        return self.postprocess(decoded_segments())
+
+    def recognize(self, speech: Speech, nbest: int = 1) -> list[Hypothesis]:
+        """Decode and rescore one whole utterance."""
+        first_pass = self.decoder.decode(speech, nbest=candidates_needed(self.rescorers, nbest))
+        return rescore(first_pass, speech, self.rescorers, nbest)
+
+    def finish(self, session: DecodeSession, nbest: int = 1) -> list[Hypothesis]:
+        """Rescore the result of a session, as `recognize` does for an utterance that came whole."""
+        first_pass, speech = session.result(candidates_needed(self.rescorers, nbest))
+        return rescore(first_pass, speech, self.rescorers, nbest)
+
+    def postprocess(self, segments: Iterable[Segment]) -> Iterator[Segment]:
+        """Pass the segments of one recording through each post-processor in turn."""
+        for postprocessor in self.postprocessors:
+            segments = postprocessor(segments)
+        return iter(segments)
+
+    def lattice(self, samples: Floats) -> Lattice:
+        """Search all the samples as one utterance."""
+        if self.rescore_lattice is None:
+            return self.decoder.lattice(self.am.score(samples))
+        speech = Speech(self.am, samples)
+        return self.rescore_lattice(self.decoder.lattice(speech.scores), speech)
+
+
+def to_segment(hypotheses: Sequence[Hypothesis], offset: Seconds, channel: int | None = None) -> Segment:
+    """Place the hypotheses of an utterance that starts at `offset` seconds. The segment spans the best words."""
+    shifted = tuple(with_offset(hypothesis, offset) for hypothesis in hypotheses)
+    words = shifted[0].words
+    start, end = (words[0].start, words[-1].end) if words else (offset, offset)
+    return Segment(start, end, shifted, channel)

@@ -1,18 +1,17 @@
-"""Recognition of audio while it arrives."""
+"""The library's face of live recognition."""
 
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Iterable
 
-from kikitori.audio.resample import Chunk, ChunkResampler
-from kikitori.engine.live import LiveUtterance
-from kikitori.engine.pipeline import Transcriber
-from kikitori.engine.recordings import joined
-from kikitori.names.name_list import NameSources
+from kikitori.audio.resample import Chunk
+from kikitori.engine.build import PipelineBuilder
+from kikitori.engine.live import LiveSession, LiveUtterance
+from kikitori.names.name_list import NameSources, as_lists
 from kikitori.storage.files import PathLike
-from kikitori.transcript.hypothesis import Hypothesis
-from kikitori.types import Floats, Seconds
-from kikitori.vad.endpoints import Endpointer
-from kikitori.vad.pauses import Piece
+from kikitori.transcript.hypothesis import Hypothesis, concatenate
+from kikitori.types import Seconds
+from kikitori.vad.segmenter import SpeechRegion
+
+_NO_WORDS_YET = Hypothesis(complete=False)
 
 
 class Stream:
@@ -26,48 +25,43 @@ class Stream:
     >>> print(stream.final().text)  # doctest: +SKIP
     """
 
-    def __init__(
-        self, choose: Callable[[PathLike | None, NameSources | None], Transcriber], rate: int, pause: Seconds
-    ) -> None:
-        self._choose, self._transcriber = choose, choose(None, None)
-        self._audio = ChunkResampler(rate, self._transcriber.rate)
-        self._endpointer = Endpointer(self._transcriber.rate, pause)
-        self._utterance = LiveUtterance(self._transcriber)
+    def __init__(self, builder: PipelineBuilder, rate: int, pause: Seconds) -> None:
+        self._builder = builder
+        self._pipeline = builder.pipeline
+        self._session = LiveSession(builder, lambda: self._pipeline, rate=rate, pause=pause)
 
     @property
     def is_speaking(self) -> bool:
         """Whether an utterance has begun and not yet ended."""
-        return self._endpointer.is_speaking
+        return self._session.is_speaking
 
     def feed(self, chunk: Chunk) -> list[Hypothesis]:
-        """The utterances that end in this chunk, timed from the start of the stream. One of noise has no words.
+        """Take more audio, and return the utterances that end in it, timed from the start of the stream.
 
-        A chunk is any number of samples, or of bytes of 16-bit mono PCM.
+        A chunk is any number of samples, or of bytes of 16-bit mono PCM. An utterance of noise has no words.
         """
-        return self._feed(self._audio.convert(chunk))
+        return _results(self._session.feed(chunk))
 
     def partial(self) -> Hypothesis:
-        """The words so far of the utterance under way. Ask at any time: it is the same object until there is news."""
-        if self.is_speaking:
-            self._utterance.update(self._endpointer.current(), in_trailing_silence=self._endpointer.in_trailing_silence)
-        return self._utterance.partial
+        """Return the words so far of the utterance under way. It is the same object until there is news."""
+        return self._session.current.partial() if self._session.current else _NO_WORDS_YET
 
     def final(self) -> Hypothesis:
-        """End the utterance under way, and give its words. The stream may be fed again."""
-        ended = self._feed(self._audio.flush())
-        if last := self._endpointer.finish():
-            ended.append(self._end(last))
-        return reduce(joined, ended) if ended else Hypothesis()
+        """End the utterance under way, and return its words. The stream may be fed again."""
+        return concatenate(_results(self._session.flush()))
 
     def use(self, *, lm: PathLike | None = None, words: NameSources | None = None) -> None:
-        """From the next utterance on, take this model or grammar, and these names. None is the recogniser's own."""
-        self._transcriber = self._choose(lm, words)
-        if not self.is_speaking:
-            self._utterance = LiveUtterance(self._transcriber)
+        """Change the language model or grammar, and the names, from the next utterance on.
 
-    def _feed(self, samples: Floats) -> list[Hypothesis]:
-        return list(map(self._end, list(self._endpointer.feed(samples))))
+        What is left out is the recogniser's. Another language model keeps the recogniser's names, and its switch if
+        it has one. A grammar takes neither.
+        """
+        names = None if words is None else as_lists(words)
+        if lm is not None:
+            self._pipeline = self._builder.build(lm=lm, names=names)
+        else:
+            self._pipeline = self._builder.pipeline if names is None else self._builder.with_names(names)
 
-    def _end(self, piece: Piece) -> Hypothesis:
-        utterance, self._utterance = self._utterance, LiveUtterance(self._transcriber)
-        return utterance.final(piece)[0]
+
+def _results(ended: Iterable[tuple[SpeechRegion, LiveUtterance | None]]) -> list[Hypothesis]:
+    return [utterance.result()[0] for _, utterance in list(ended) if utterance]

@@ -8,10 +8,10 @@ from kikitori.acoustic.hmm.model import ModelFiles
 from kikitori.acoustic.loading import GMM, find_acoustic_model, model_files
 from kikitori.errors import KikitoriError
 from kikitori.experiment.config.reader import MissingDataError
-from kikitori.experiment.config.settings import Acoustic, Decoder
-from kikitori.experiment.sets import File, shuffled_indices
+from kikitori.experiment.config.settings import Acoustic, DecoderTable
+from kikitori.experiment.sets import InputFile, shuffled_indices
 from kikitori.experiment.stages.acoustic import Adapt, TrainGaussians, TrainingClip
-from kikitori.experiment.stages.speech import AcousticModelSpec
+from kikitori.experiment.stages.scores import AcousticModelSpec
 from kikitori.text.manifest import Utterance, read_manifest
 
 
@@ -26,13 +26,13 @@ def find_recording(utterance: Utterance, manifest: Path) -> Path:
 class AcousticModelPlanner:
     """A source of `AcousticModelSpec`s, which resolves each distinct setting and reads each manifest only once."""
 
-    def __init__(self, cache_folder: Path, register_input: Callable[[Path], File]) -> None:
+    def __init__(self, cache_folder: Path, register_input: Callable[[Path], InputFile]) -> None:
         self._cache = cache_folder
         self._register_input = register_input
         self._spec = cache(self._plan_spec)
         self._clips = cache(self._read_clips)
 
-    def find(self, settings: Acoustic, decoder: Decoder, seed: int) -> AcousticModelSpec:
+    def find(self, settings: Acoustic, decoder: DecoderTable, seed: int) -> AcousticModelSpec:
         """Return the model that a cell decodes with. If the settings name none, Julius gets the Gaussian one."""
         default_model = GMM if decoder.name == "julius" else None
         return self._spec(settings, default_model, decoder.preset, seed)

@@ -9,7 +9,7 @@ from kikitori.transcript.hypothesis import Word
 
 
 @dataclass(frozen=True, slots=True)
-class Listed:
+class BiasListSpec:
     """A biasing list that is not loaded yet: the `[names]` table, and a digest of its files."""
 
     settings: NameList
@@ -37,6 +37,6 @@ class Listed:
         return [names], warnings
 
 
-def resolved(words: Sequence[Word]) -> list[str]:
+def resolved_names(words: Sequence[Word]) -> list[str]:
     """Return the first full form of each word that is a listed name."""
     return [word.full_forms[0] for word in words if word.full_forms]

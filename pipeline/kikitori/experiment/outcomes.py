@@ -10,13 +10,13 @@ import numpy as np
 from kikitori.errors import KikitoriError
 from kikitori.experiment.config.settings import WEIGHTS
 from kikitori.experiment.plan import Trial, Tuning
-from kikitori.scoring.accuracy import Score, ScoredUtterance, Transcript
+from kikitori.scoring.accuracy import Score, ScoredText, ScoredUtterance
 from kikitori.scoring.names import ScoredName, find_mentions, score_names
 from kikitori.scoring.significance import rate
 from kikitori.types import Floats
 
 # The cells of a sweep mostly give the same hypotheses.
-_cached_transcript = lru_cache(maxsize=1 << 16)(Transcript.from_text)
+_cached_transcript = lru_cache(maxsize=1 << 16)(ScoredText.from_text)
 
 
 class Outcome:
@@ -117,7 +117,7 @@ class Choice:
     """The outcome of each pair of weights on the tuning set."""
 
     @classmethod
-    def of(cls, system: Trial | Tuning, failures: Mapping[str, str]) -> "Choice":
+    def from_system(cls, system: Trial | Tuning, failures: Mapping[str, str]) -> "Choice":
         """Choose the trial to report. A tuning gives its best weights, or its first failed trial if any failed."""
         if isinstance(system, Trial):
             return cls(system, [])

@@ -9,21 +9,22 @@ from pathlib import Path
 from kikitori.errors import KikitoriError
 from kikitori.experiment.acoustic_models import AcousticModelPlanner, find_recording
 from kikitori.experiment.config.reader import Config
-from kikitori.experiment.config.settings import Acoustic, Cell, Decoder, Frontend, Lm, NameList
-from kikitori.experiment.lists import Listed
-from kikitori.experiment.sets import File, Fold, has_accents, has_audio, read_set, split_into_shards
+from kikitori.experiment.config.settings import Acoustic, Cell, DecoderTable, Frontend, Lm, NameList
+from kikitori.experiment.lists import BiasListSpec
+from kikitori.experiment.sets import Fold, InputFile, has_accents, has_audio, read_set, split_into_shards
 from kikitori.experiment.stages.grammar import LearnGrammar, MeasureCoverage
-from kikitori.experiment.stages.prosody import Detect, Marks, PredictSwitched, Split
-from kikitori.experiment.stages.speech import AcousticModelSpec, Analyse, Decode, DecodeWithJulius, Shard
+from kikitori.experiment.stages.prosody import Detect, Marks, MeasureSwitchedPerplexity, Split
+from kikitori.experiment.stages.scores import AcousticModelSpec, Analyse, Shard
+from kikitori.experiment.stages.speech import Decode, DecodeWithJulius
 from kikitori.experiment.stages.stage import Stage
-from kikitori.experiment.stages.text import FILE_OPTIONS, FindLeaks, Model, Predict, TrainingText, TrainLm
+from kikitori.experiment.stages.text import FILE_OPTIONS, FindLeaks, MeasurePerplexity, ModelSpec, TrainingText, TrainLm
 from kikitori.grammar.formats.finding import files_of, is_grammar
 from kikitori.julius.backend.process import find_julius
 from kikitori.lm.folder import GENERAL
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.transitions import BUNDLED, DETECTORS, LABELS, Transitions
 from kikitori.names.abbreviation import boundaries, dropping
-from kikitori.prosody.labels import read_joints
+from kikitori.prosody.labels import read_junctions
 from kikitori.storage.cache import digest
 from kikitori.text.accent import read_labelled
 from kikitori.text.manifest import Utterance
@@ -35,7 +36,7 @@ class Part:
     """A set, or one fold of it, under the model that it is measured with."""
 
     utterances: list[Utterance]
-    lm_evaluation: Predict | PredictSwitched | MeasureCoverage
+    lm_evaluation: MeasurePerplexity | MeasureSwitchedPerplexity | MeasureCoverage
     leak_checks: list[FindLeaks]
     decodes: list[Stage]
     """A stage for each shard. Their rows, joined, are those of the utterances."""
@@ -114,7 +115,7 @@ class Plan:
         if self._is_spoken(cell):
             return cell
         corpora = cell.corpora.model_copy(update={"tune": None})
-        text_cell = Cell(cell.seed, corpora, Frontend(), Acoustic(), cell.lm, NameList(), Decoder(), cell.scoring)
+        text_cell = Cell(cell.seed, corpora, Frontend(), Acoustic(), cell.lm, NameList(), DecoderTable(), cell.scoring)
         warning = f"{cell.corpora.test.name} is measured as text, so the settings for speech do not apply to it."
         if text_cell != cell and warning not in self.warnings:
             self.warnings.append(warning)
@@ -151,7 +152,7 @@ class Plan:
             return part
         return replace(part, decodes=self._plan_decodes(cell, part.lm_evaluation.model, path, part.utterances))
 
-    def _plan_decodes(self, cell: Cell, model: Model, path: Path, utterances: list[Utterance]) -> list[Stage]:
+    def _plan_decodes(self, cell: Cell, model: ModelSpec, path: Path, utterances: list[Utterance]) -> list[Stage]:
         am_spec = self._acoustic_models.find(cell.acoustic, cell.decoder, cell.seed)
         if not model.needs and not model.is_grammar:
             self._check_dictionary(model.folder)
@@ -167,7 +168,9 @@ class Plan:
             for analysis in analyses
         ]
 
-    def _plan_switched_perplexity(self, cell: Cell, model: Model, path: Path, fold: Fold | None) -> PredictSwitched:
+    def _plan_switched_perplexity(
+        self, cell: Cell, model: ModelSpec, path: Path, fold: Fold | None
+    ) -> MeasureSwitchedPerplexity:
         """Plan the perplexity of a model that switches at phrase boundaries.
 
         If the cell names `boundaries`, the model first gets transitions that are counted on those.
@@ -176,7 +179,7 @@ class Plan:
         source = lm.boundaries
         if source and self._has_audio(source) and (lm.detector or not has_accents(source)):
             detector = lm.detector or DETECTORS[0]
-            default_am = self._acoustic_models.find(Acoustic(), Decoder(), 0)
+            default_am = self._acoustic_models.find(Acoustic(), DecoderTable(), 0)
             detections = self._detections(default_am, source, Frontend(), 0, detector, lm.tolerance)
         elif lm.detector:
             cure = "Give boundaries a manifest."
@@ -192,7 +195,7 @@ class Plan:
             held_out = fold if source.samefile(path) else None
             training_marks = Marks(self.file(source), detections, held_out, is_held_out=True)
             model = Split(self._cache, model, training_marks).model
-        return PredictSwitched(self._cache, model, self._plan_marks(cell, path, fold, detector), lm.switch)
+        return MeasureSwitchedPerplexity(self._cache, model, self._plan_marks(cell, path, fold, detector), lm.switch)
 
     def _plan_marks(self, cell: Cell, path: Path, fold: Fold | None, detector: str) -> Marks:
         """Plan the phrase boundaries of a set, which come from its labels or are detected in its audio."""
@@ -205,7 +208,7 @@ class Plan:
             raise KikitoriError("a text has no audio to detect boundaries in.", 'Write phrases = "labelled".', path)
         if cell.corpora.labels and is_test_set:
             for utterance in self._read_set(path):  # only to refuse a bad label file before any work
-                read_joints(cell.corpora.labels / f"{utterance.id}.lab")
+                read_junctions(cell.corpora.labels / f"{utterance.id}.lab")
         am_spec = self._acoustic_models.find(cell.acoustic, cell.decoder, cell.seed)
         detections = self._detections(am_spec, path, cell.frontend, cell.seed, detector, cell.lm.tolerance)
         return Marks(self.file(path), detections, fold)
@@ -222,9 +225,9 @@ class Plan:
             stages.append(Detect(self._cache, analysis, shard_texts, detector, tolerance, first_pass_lm))
         return tuple(stages)
 
-    def _name_list(self, names: NameList) -> Listed:
+    def _name_list(self, names: NameList) -> BiasListSpec:
         files = [*names.words, boundaries.BUNDLED, dropping.BUNDLED] if names.words else []
-        return Listed(names, self._digest(files))
+        return BiasListSpec(names, self._digest(files))
 
     def _plan_text_part(self, lm: Lm, path: Path, fold: Fold | None, seed: int) -> Part:
         """Plan all of a part that needs no audio: the language model, its evaluation, and the checks for leaks."""
@@ -234,7 +237,7 @@ class Plan:
         if grammar and not lm.texts:
             return Part(utterances, MeasureCoverage(self._cache, grammar, grammar, sentences), [], [])
         if lm.folder:
-            return Part(utterances, Predict(self._cache, self._pretrained_lm(lm), sentences), [], [])
+            return Part(utterances, MeasurePerplexity(self._cache, self._pretrained_lm(lm), sentences), [], [])
 
         texts, option_texts = self._training_texts(lm, path, fold, seed)
         dev = option_texts.get("dev")
@@ -249,13 +252,13 @@ class Plan:
             learned = LearnGrammar(self._cache, grammar, lm.recipe, texts, dev).model
             return Part(utterances, MeasureCoverage(self._cache, learned, grammar, sentences), leak_checks, [])
         model = TrainLm(self._cache, lm, texts, option_texts, seed).model
-        return Part(utterances, Predict(self._cache, model, sentences), leak_checks, [])
+        return Part(utterances, MeasurePerplexity(self._cache, model, sentences), leak_checks, [])
 
     def _utterances_in_fold(self, path: Path, fold: Fold | None) -> list[Utterance]:
         utterances = self._read_set(path)
         if not fold:
             return utterances
-        utterances = list(compress(utterances, fold.holds([utterance.text for utterance in utterances])))
+        utterances = list(compress(utterances, fold.membership([utterance.text for utterance in utterances])))
         if not any(letters_and_digits(utterance.text) for utterance in utterances):
             raise KikitoriError(f"there are too few different sentences for {fold.count} folds.", "Use fewer.", path)
         return utterances
@@ -275,7 +278,7 @@ class Plan:
             texts[0] = replace(texts[0], sample=(lm.sentences, seed))
         return tuple(texts), option_texts
 
-    def _written_grammar(self, lm: Lm) -> Model | None:
+    def _written_grammar(self, lm: Lm) -> ModelSpec | None:
         """Return the grammar that the table names, before any learning, or None if it names an n-gram."""
         if lm.grammar:
             source = lm.grammar
@@ -284,7 +287,7 @@ class Plan:
         else:
             return None
         self._check_grammar(source)
-        return Model(lm.label, source, self._digest(files_of(source)), is_grammar=True)
+        return ModelSpec(lm.label, source, self._digest(files_of(source)), is_grammar=True)
 
     def _check_sample_size(self, text: TrainingText, wanted: int) -> None:
         count = self._line_count(text)
@@ -292,10 +295,10 @@ class Plan:
             cause = f"sentences is {wanted:,}, but {text.path.name} gives only {count:,} lines to train on."
             raise KikitoriError(cause, 'Ask for fewer, or for "all".', self._config.path)
 
-    def _pretrained_lm(self, lm: Lm) -> Model:
+    def _pretrained_lm(self, lm: Lm) -> ModelSpec:
         model = LanguageModel(lm.folder if isinstance(lm.folder, Path) else None)
         files = [path for path in sorted(model.folder.iterdir()) if path.is_file()]
-        return Model(lm.label, model.folder, self._digest(files))
+        return ModelSpec(lm.label, model.folder, self._digest(files))
 
     def _plan_analyses(
         self,
@@ -315,9 +318,9 @@ class Plan:
         shards = [Shard(name, files, frontend, seed) for files in split_into_shards(recordings)]
         return [Analyse(self._cache, am_spec, shard) for shard in shards]
 
-    def _register_input(self, path: Path) -> File:
+    def _register_input(self, path: Path) -> InputFile:
         self.inputs.add(path)
-        return File(path, digest([path]))
+        return InputFile(path, digest([path]))
 
     def _digest(self, paths: Iterable[Path]) -> str:
         return " ".join(self.file(path).digest for path in paths)

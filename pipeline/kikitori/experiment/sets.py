@@ -18,7 +18,7 @@ _MAX_SHARD_SIZE = 16
 
 
 @dataclass(frozen=True, slots=True)
-class File:
+class InputFile:
     """An input file, with the digest of its content."""
 
     path: Path
@@ -33,7 +33,7 @@ class Fold:
     count: int
     seed: int
 
-    def holds(self, texts: Sequence[str]) -> list[bool]:
+    def membership(self, texts: Sequence[str]) -> list[bool]:
         """Return for each text whether it is in this fold.
 
         Sentences are dealt out evenly. Repeats of one stay together, or the other folds would give it away. Texts
@@ -87,7 +87,7 @@ def read_set(path: Path) -> list[Utterance]:
     return utterances
 
 
-def split_into_shards(recordings: Sequence[File]) -> Iterator[tuple[File, ...]]:
+def split_into_shards(recordings: Sequence[InputFile]) -> Iterator[tuple[InputFile, ...]]:
     """Split recordings into the runs that one stage handles.
 
     Content decides where a shard ends, so that a row added to a manifest leaves most shards as they were.

@@ -8,7 +8,7 @@ from kikitori.types import Floats
 _BASES = ("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC", "FBANK", "MELSPEC", "USER")
 _BASE_MASK = 0x3F
 _QUALIFIER_BITS = {"E": 0x40, "0": 0x2000, "N": 0x80, "D": 0x100, "A": 0x200, "Z": 0x800}
-TICKS_IN_A_SECOND = 10**7
+TICKS_PER_SECOND = 10**7
 
 
 def kind_of_code(code: int) -> str:
@@ -20,6 +20,6 @@ def kind_of_code(code: int) -> str:
 def to_htk(features: Floats, settings: FeatureSettings) -> bytes:
     """Return the bytes of an HTK feature file, for features of shape (frames, dimensions)."""
     code = _BASES.index(settings.base) + sum(bit for name, bit in _QUALIFIER_BITS.items() if settings.has(name))
-    period = round(settings.shift / settings.sample_rate * TICKS_IN_A_SECOND)
+    period = round(settings.shift / settings.sample_rate * TICKS_PER_SECOND)
     header = struct.pack(">IIHH", len(features), period, 4 * settings.dimensions, code)
     return header + features.astype(">f4").tobytes()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.errors import KikitoriError
-from kikitori.frontend.htk import TICKS_IN_A_SECOND
+from kikitori.frontend.htk import TICKS_PER_SECOND
 from kikitori.frontend.settings import FeatureSettings
 from kikitori.text.encoding import read_lines
 
@@ -80,7 +80,7 @@ def read_htk_config(path: Path) -> dict[str, Any]:
                 settings |= _setting(name, value.startswith("T") if kind is bool else kind(float(value)))
     period, window, shift = ticks.values()
     return settings | {
-        "sample_rate": int(TICKS_IN_A_SECOND / period),
+        "sample_rate": int(TICKS_PER_SECOND / period),
         "window": int(window / period),
         "shift": int(shift / period),
     }

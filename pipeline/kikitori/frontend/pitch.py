@@ -47,7 +47,7 @@ class Pitch:
 def track_pitch(samples: Floats, *, rate: int) -> Pitch:
     """Track the F0 and the loudness of mono samples at `rate` Hz."""
     loudness = _loudness(samples, rate)
-    world = _world()
+    world = load_pyworld()
     hertz: Floats = np.zeros(len(loudness))
     if len(loudness) > _MIN_RUN_FRAMES:
         resampled = soxr.resample(samples.astype(np.float64), rate, _RATE)
@@ -100,7 +100,7 @@ def _loudness(samples: Floats, rate: int) -> Floats:
 
 
 @cache
-def _world() -> Any:
+def load_pyworld() -> Any:
     """Load pyworld's extension alone. The package around it imports pkg_resources, which setuptools no longer has."""
     package = importlib.util.find_spec("pyworld")
     spec = package and PathFinder.find_spec("pyworld.pyworld", package.submodule_search_locations)

@@ -20,7 +20,7 @@ _MAX_WARNINGS = 5
 _log = logging.getLogger(__name__)
 
 
-def check(grammar: Grammar, *, is_written_by_user: bool = True) -> Grammar:
+def check_grammar(grammar: Grammar, *, is_written_by_user: bool = True) -> Grammar:
     """Return a grammar unchanged, or raise an error that names its first fault. An unreachable symbol is a warning.
 
     A learned grammar may have classes that only its pairs use, and cycles where it had silences.

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.bigram import BOUNDARY, Counts, Member
-from kikitori.grammar.checks import check
+from kikitori.grammar.checks import check_grammar
 from kikitori.grammar.formats.finding import find_grammar, is_grammar, is_learned
 from kikitori.grammar.formats.jsgf import read_jsgf
 from kikitori.grammar.formats.jsgf_writing import to_jsgf
 from kikitori.grammar.formats.reading import read_grammar
 from kikitori.grammar.learning.learner import LearningResult
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.ngram import as_ngram
+from kikitori.grammar.ngram import to_ngram
 from kikitori.grammar.pairs import Pair
 from kikitori.grammar.recipe import GrammarRecipe
 from kikitori.grammar.rules import Grammar
@@ -23,7 +23,7 @@ from kikitori.lm.folder import GRAMMAR_KIND, METADATA_FILE, check_can_save, read
 from kikitori.storage.files import PathLike, write_text
 from kikitori.text.tables import format_row, read_table
 
-RULES = "grammar.jsgf"
+RULES_FILE = "grammar.jsgf"
 _PAIRS_FILE = "pairs.tsv"
 _BIGRAMS_FILE = "bigrams.tsv"
 _PAIR_COLUMNS = ("first", "second")
@@ -37,7 +37,7 @@ class LoadedGrammar:
     """A grammar as a language model, together with its source form."""
 
     model: GrammarModel
-    written: Grammar
+    as_written: Grammar
     """The grammar with any silences that its author put in."""
     learned_folder: Path | None
     """None for a grammar that has not learned."""
@@ -50,7 +50,7 @@ def load_grammar(name: PathLike) -> LoadedGrammar:
         written = read_grammar(name)
         return LoadedGrammar(GrammarModel(written.without_silences()), written, None)
     recipe = _read_recipe(folder / METADATA_FILE)
-    grammar = check(read_jsgf(folder / RULES), is_written_by_user=False)
+    grammar = check_grammar(read_jsgf(folder / RULES_FILE), is_written_by_user=False)
     pairs = _read_pairs(folder / _PAIRS_FILE, grammar, recipe) if recipe.has_pairs else frozenset()
     counts = _read_counts(folder / _BIGRAMS_FILE, grammar) if recipe.bigram != "none" else {}
     return LoadedGrammar(GrammarModel(grammar, recipe, pairs, counts), grammar, folder)
@@ -59,7 +59,7 @@ def load_grammar(name: PathLike) -> LoadedGrammar:
 def check_can_save_grammar(folder: PathLike, inputs: Iterable[Path]) -> None:
     """Refuse a folder in which saving would overwrite one of the `inputs`, or overwrite or hide a user's grammar."""
     check_can_save(folder)
-    outputs = [Path(folder, name) for name in (RULES, _PAIRS_FILE, _BIGRAMS_FILE)]
+    outputs = [Path(folder, name) for name in (RULES_FILE, _PAIRS_FILE, _BIGRAMS_FILE)]
     overwritten = [path for path in outputs if path.exists()]
     overwrites_input = any(source.exists() and source.samefile(path) for source in inputs for path in overwritten)
     if overwrites_input or (not is_learned(Path(folder)) and (overwritten or find_grammar(folder))):
@@ -71,7 +71,7 @@ def save_grammar(learned: LearningResult, folder: PathLike) -> None:
     """Write a learned grammar's folder: its recipe, rules, pairs and counts, and its nearest bigram."""
     recipe = {key: value for key, value in asdict(learned.model.recipe).items() if value is not None}
     metadata = {"kind": GRAMMAR_KIND, GRAMMAR_KIND: recipe}
-    save_folder(folder, *as_ngram(learned.model), metadata, write_more=partial(_write_grammar, learned))
+    save_folder(folder, *to_ngram(learned.model), metadata, write_more=partial(_write_grammar, learned))
 
 
 def export_grammar(name: PathLike, folder: PathLike) -> None:
@@ -80,12 +80,12 @@ def export_grammar(name: PathLike, folder: PathLike) -> None:
     check_can_save(folder)
     if is_grammar(folder):
         raise KikitoriError("this folder holds a grammar, which would be hidden.", "Choose another folder.", folder)
-    save_folder(folder, *as_ngram(model), {})
+    save_folder(folder, *to_ngram(model), {})
 
 
 def _write_grammar(learned: LearningResult, folder: Path) -> None:
     model = learned.model
-    write_text(folder / RULES, to_jsgf(model.grammar, new_words=learned.new_words))
+    write_text(folder / RULES_FILE, to_jsgf(model.grammar, new_words=learned.new_words))
     _write_table(folder / _PAIRS_FILE, _PAIR_COLUMNS, sorted(model.pairs))
     bigram_rows = [(*left, *right, count) for (left, right), count in sorted(model.counts.items())]
     _write_table(folder / _BIGRAMS_FILE, _BIGRAM_COLUMNS, bigram_rows)
@@ -115,7 +115,7 @@ def _read_pairs(path: Path, grammar: Grammar, recipe: GrammarRecipe) -> frozense
     for row in rows:
         for column in _PAIR_COLUMNS:
             if row[column] not in known:
-                raise KikitoriError(f"{row[column]} is not in {RULES}.", _BAD_ROW_CURE, path, row.line)
+                raise KikitoriError(f"{row[column]} is not in {RULES_FILE}.", _BAD_ROW_CURE, path, row.line)
     return frozenset((row["first"], row["second"]) for row in rows)
 
 

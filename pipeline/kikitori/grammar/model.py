@@ -27,7 +27,7 @@ _MAX_SAMPLING_ATTEMPTS = 1000
 
 
 @contextmanager
-def within_limit(scorer: _native.GrammarModel) -> Iterator[None]:
+def step_budget(scorer: _native.GrammarModel) -> Iterator[None]:
     """Give a scorer its budget of steps for one sentence or utterance, and raise `LimitError` if it runs out."""
     scorer.allow(MAX_NATIVE_STEPS)
     try:
@@ -152,7 +152,7 @@ class GrammarModel:
         for _ in range(_MAX_SAMPLING_ATTEMPTS):
             state = self._scorer.start()
             words: list[GrammarWord] = []
-            with within_limit(self._scorer):
+            with step_budget(self._scorer):
                 while len(words) <= MAX_WORDS:
                     tokens, scores = self._scorer.continuations(state)
                     if not len(tokens):
@@ -172,7 +172,7 @@ class GrammarModel:
         Returns, before each word and after the last, the scorer's states with the log10 probability of reaching each.
         """
         trellis = [{scorer.start(): 0.0}]
-        with within_limit(scorer):
+        with step_budget(scorer):
             for word in words:
                 tokens = self._tokens_of(word)
                 reached: dict[int, float] = {}

@@ -9,7 +9,7 @@ import numpy as np
 from kikitori.grammar.bigram import Bigram, members_with_boundary
 from kikitori.grammar.model import GrammarModel
 from kikitori.grammar.rules import Grammar
-from kikitori.grammar.sounds import tokens_of
+from kikitori.grammar.sounds import tokenize_words
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.ngram.model import END_ID, MARKERS, START_ID, UNKNOWN_ID, NgramIndex, NgramModel
 from kikitori.types import Floats, Ints
@@ -30,7 +30,7 @@ def tokens_for(grammar: Grammar) -> list[str]:
     tokens = []
     occurrences = Counter[str]()
     for word in grammar.words:
-        morphemes = tokens_of(word.text)
+        morphemes = tokenize_words(word.text)
         pos = morphemes[0].pos if len(morphemes) == 1 else ""
         spelling = re.sub(r"[^\w.]", "_", word.text) or "_"
         token = f"{spelling}+{pos}"
@@ -44,11 +44,11 @@ def entries_for(grammar: Grammar, tokens: Sequence[str]) -> list[Entry]:
     return [
         Entry(token, word.text, phones, line=grammar.place_of(word).line)
         for token, word in zip(tokens, grammar.words, strict=True)
-        for phones in word.sounds
+        for phones in word.pronunciations
     ]
 
 
-def as_ngram(model: GrammarModel) -> tuple[NgramModel, list[Entry]]:
+def to_ngram(model: GrammarModel) -> tuple[NgramModel, list[Entry]]:
     """Approximate a model by a back-off bigram, and return that with its dictionary.
 
     The grammar's part comes from the expected count of each pair of words, over all its sentences.

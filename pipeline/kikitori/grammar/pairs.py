@@ -23,10 +23,10 @@ def pairs_in(chart: Chart, recipe: GrammarRecipe) -> Iterator[Pair]:
     For "joints", they lie between the partial trees of a rejected sentence. Otherwise they lie between all the words of
     any sentence. No pair spans an unknown word.
     """
-    pieces = chart.pieces
+    pieces = chart.partial_parses
     if recipe.pairs != "joints":
         pieces = [Constituent(leaf.start, leaf.end, leaf.symbol) for piece in pieces for leaf in chart.leaves(piece)]
-    elif chart.whole:
+    elif chart.full_parse:
         return
     previous_label = ""
     previous_end = 0

@@ -19,12 +19,12 @@ class GrammarWord(NamedTuple):
     """A word with its pronunciations. Words that are written alike and pronounced differently are two words."""
 
     text: str
-    sounds: tuple[tuple[str, ...], ...]
+    pronunciations: tuple[tuple[str, ...], ...]
     """The phones of each pronunciation, sorted."""
 
     @property
     def is_silence(self) -> bool:
-        return all(phone in SILENCES for phones in self.sounds for phone in phones)
+        return all(phone in SILENCES for phones in self.pronunciations for phone in phones)
 
 
 class Place(NamedTuple):
@@ -137,7 +137,7 @@ def group_by_left(rules: Iterable[Rule]) -> dict[str, list[Rule]]:
     return dict(by_left)
 
 
-def members_of(entries: Iterable[tuple[str, Sequence[tuple[str, ...]], float]]) -> dict[GrammarWord, float]:
+def build_members(entries: Iterable[tuple[str, Sequence[tuple[str, ...]], float]]) -> dict[GrammarWord, float]:
     """Build the members of a class from (text, pronunciations, weight) entries.
 
     Entries with the same text become one word, with all their pronunciations and their highest weight.

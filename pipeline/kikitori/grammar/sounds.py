@@ -19,7 +19,7 @@ _READING_CHARACTERS_PER_LETTER = 4
 
 
 @lru_cache(maxsize=1 << 17)
-def tokens_of(text: str) -> tuple[Token, ...]:
+def tokenize_words(text: str) -> tuple[Token, ...]:
     """Tokenise a text, leaving out its commas."""
     return tuple(token for token in tokenize(text) if token != COMMA)
 
@@ -52,7 +52,7 @@ def phones_in_context(texts: Sequence[str]) -> Iterator[tuple[str, tuple[str, ..
     """
     readings = {}
     offset = 0
-    for token in tokens_of("".join(texts)):
+    for token in tokenize_words("".join(texts)):
         readings[offset, token.text] = token.reading
         offset += len(token.text)
     offsets = accumulate(map(len, texts), initial=0)
@@ -74,7 +74,7 @@ def reading_of(text: str, phones: tuple[str, ...]) -> str:
 
 def _spoken_kana(text: str, reading: str) -> str:
     """Return a word's katakana as it is pronounced, or the empty string if that is unknown."""
-    tokens = tokens_of(text)
+    tokens = tokenize_words(text)
     estimate = "".join(token.reading for token in tokens) if all(token.reading for token in tokens) else ""
     if not reading:
         return estimate

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TypeAlias
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.checks import check
+from kikitori.grammar.checks import check_grammar
 from kikitori.grammar.folder import LoadedGrammar, load_grammar
-from kikitori.grammar.formats.compiling import Compiled
-from kikitori.grammar.formats.finding import find_grammar, sibling
+from kikitori.grammar.formats.compiling import CompiledGrammar
+from kikitori.grammar.formats.finding import find_grammar, find_sibling
 from kikitori.grammar.formats.julius_format import START, Arc, from_automaton, parse_arcs, read_category_names
 from kikitori.grammar.model import GrammarModel
-from kikitori.grammar.rules import Grammar, GrammarWord, Place, Rule, members_of
+from kikitori.grammar.rules import Grammar, GrammarWord, Place, Rule, build_members
 from kikitori.lm.lexicon.dictionary import Entry, read_dictionary
 from kikitori.text.encoding import read_lines
 from kikitori.text.phones import SILENCES
@@ -43,23 +43,23 @@ class JuliusGrammar:
         cls, name: str, arcs: Sequence[Arc], entries: Sequence[Entry], paths: tuple[Path, Path], names: Path | None
     ) -> "JuliusGrammar":
         """Build a grammar from a parsed .dfa and .dict. `paths` are theirs, and `names` is any .term file."""
-        grammar = check(from_automaton(arcs, entries, read_category_names(names), *paths))
+        grammar = check_grammar(from_automaton(arcs, entries, read_category_names(names), *paths))
         return cls(name, _load(grammar), tuple(entries), tuple(arcs))
 
     @classmethod
     def from_words(cls, name: str, entries: Sequence[Entry], path: Path) -> "JuliusGrammar":
         """Build a grammar whose sentences are single words, as for Julius's `-w`."""
-        members = members_of((entry.text, [entry.phones], 1.0) for entry in entries)
+        members = build_members((entry.text, [entry.phones], 1.0) for entry in entries)
         lines = {entry.text: entry.line for entry in entries}
         places: dict[str | GrammarWord | Rule, Place] = {word: Place(path, lines[word.text]) for word in members}
         grammar = Grammar(START, (Rule(START, ("word",)),), {"word": members}, places | {START: Place(path, 1)})
-        return cls(name, _load(check(grammar)), tuple(entries), is_word_list=True)
+        return cls(name, _load(check_grammar(grammar)), tuple(entries), is_word_list=True)
 
     @classmethod
     def read_automaton(cls, automaton: Path, dictionary: Path) -> "JuliusGrammar":
         """Read a .dfa file and its dictionary, with the category names of any .term file beside it."""
         arcs = parse_arcs(read_lines(automaton), automaton)
-        names = sibling(automaton, ".term")
+        names = find_sibling(automaton, ".term")
         return cls.from_automaton(automaton.stem, arcs, read_dictionary(dictionary), (automaton, dictionary), names)
 
     @classmethod
@@ -67,7 +67,7 @@ class JuliusGrammar:
         """Read a grammar in any format. Given the prefix of its files, take the compiled ones, as Julius does."""
         automaton = path if path.exists() else path.with_name(f"{path.name}.dfa")
         is_compiled = automaton.suffix.lower() == ".dfa" and automaton.exists()
-        dictionary = sibling(automaton, ".dict") if is_compiled else None
+        dictionary = find_sibling(automaton, ".dict") if is_compiled else None
         if dictionary:
             return cls.read_automaton(automaton, dictionary)
         return cls.from_loaded((find_grammar(path) or path).stem, load_grammar(path))
@@ -77,9 +77,9 @@ class JuliusGrammar:
         """Wrap a grammar of another format, with an entry for each pronunciation and no automaton."""
         entries = tuple(
             Entry(category, word.text, phones)
-            for category, words in loaded.written.classes.items()
+            for category, words in loaded.as_written.classes.items()
             for word in words
-            for phones in word.sounds
+            for phones in word.pronunciations
         )
         return cls(name, loaded, entries)
 
@@ -98,7 +98,11 @@ class JuliusGrammar:
             automaton = [f"{arc.source} {arc.category} {arc.target} {arc.accepts:d} 0" for arc in self.arcs]
             return [*automaton, "DFAEND", *(entry.to_line() for entry in self.entries)]
         model = self.loaded.model
-        compiled = Compiled.from_model(model) if model.recipe.has_pairs else Compiled.from_grammar(self.loaded.written)
+        compiled = (
+            CompiledGrammar.from_model(model)
+            if model.recipe.has_pairs
+            else CompiledGrammar.from_grammar(self.loaded.as_written)
+        )
         return [*compiled.to_dfa().splitlines(), "DFAEND", *compiled.to_dictionary().splitlines()]
 
     def match(self, recognized: Sequence[Entry], *, is_whole: bool = True) -> list[IndexedEntry] | None:
@@ -170,7 +174,7 @@ def union(members: Sequence[JuliusGrammar]) -> LoadedGrammar:
     classes: dict[str, Mapping[GrammarWord, float]] = {}
     places: dict[str | GrammarWord | Rule, Place] = {}
     for number, member in enumerate(members):
-        grammar = member.loaded.written
+        grammar = member.loaded.as_written
         prefix = f"{member.name}{number}."
         rules.append(Rule(START, (prefix + grammar.start,)))
         for rule in grammar.rules:

@@ -29,7 +29,7 @@ GRAMMAR_KIND = "grammar"
 KINDS = ("word", *CLASS_KINDS, switch.KIND, GRAMMAR_KIND)
 GENERAL = "general"
 """The name of the bundled model."""
-PACKED = "ngrams.npz"
+PACKED_FILE = "ngrams.npz"
 METADATA_FILE = "model.toml"
 ARPA_FILE = "lm.arpa"
 DICTIONARY_FILE = "words.dic"

@@ -34,7 +34,7 @@ class FullForms:
         }
         return cls(arrays)
 
-    def of(self, text: str, *, only_distinct: bool = False) -> tuple[str, ...]:
+    def lookup(self, text: str, *, only_distinct: bool = False) -> tuple[str, ...]:
         """Return the names that a text may stand for, the likeliest first."""
         keys = self.arrays["form keys"]
         key = np.uint64(_hash(text))
@@ -48,7 +48,7 @@ class FullForms:
 
     def rows(self, texts: Sequence[str]) -> Iterator[tuple[str, str]]:
         """Yield each different text with each of its names."""
-        return ((text, name) for text in dict.fromkeys(texts) for name in self.of(text))
+        return ((text, name) for text in dict.fromkeys(texts) for name in self.lookup(text))
 
     @cached_property
     def _names(self) -> list[str]:

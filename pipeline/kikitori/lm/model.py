@@ -19,7 +19,7 @@ from kikitori.lm.folder import (
     DICTIONARY_FILE,
     GENERAL,
     METADATA_FILE,
-    PACKED,
+    PACKED_FILE,
     arpa_checksum,
     find_file,
     read_metadata,
@@ -80,12 +80,12 @@ class LanguageModel:
         self.has_classes = self.metadata.get("kind") in CLASS_KINDS
         self.has_switch = self.metadata.get("kind") == switch.KIND
         self._class_weight: float | None = self.metadata["classes"].get("weight") if self.has_classes else None
-        self.is_packed = not files and (self.folder / PACKED).exists() and not (self.folder / ARPA_FILE).exists()
-        self.ngram_path = self.folder / PACKED if self.is_packed else self.arpa_path
+        self.is_packed = not files and (self.folder / PACKED_FILE).exists() and not (self.folder / ARPA_FILE).exists()
+        self.ngram_path = self.folder / PACKED_FILE if self.is_packed else self.arpa_path
         # These are cached for each instance, since a cache on the class would keep every model alive.
         self.lexicon_of_slot = cache(self._load_slot_lexicon)
         self.full_forms = cache(self._load_full_forms)
-        self.sides = cache(self._load_sides)
+        self.switch_scorers = cache(self._load_sides)
 
     @property
     def arpa_path(self) -> Path:
@@ -131,11 +131,11 @@ class LanguageModel:
         """The scorer with one more token, for names that the model was not trained on."""
         return self._add_open_class(self.scorer)
 
-    def _load_sides(self, *, is_joint: bool = False, has_open_class: bool = False) -> switch.Sides:
+    def _load_sides(self, *, is_joint: bool = False, has_open_class: bool = False) -> switch.SwitchScorers:
         """Return a switched model's scorers for words inside accent phrases and after their boundaries."""
         self._require_switch()
         if has_open_class:
-            return self.sides(is_joint=is_joint).map_scorers(self._add_open_class)
+            return self.switch_scorers(is_joint=is_joint).map_scorers(self._add_open_class)
         base = self._ngram_arrays
         sources = [self.ngram_path, *(self.folder / name for name in switch.ARPA_FILES)]
         build = partial(switch.compile_sides, self.folder, base)
@@ -145,7 +145,7 @@ class LanguageModel:
             build_joint = partial(joint_arrays, base, arrays, start=start, boundary_rate=self.transitions.boundary_rate)
             joint_sources = [*sources, self.folder / switch.TRANSITIONS_FILE]
             arrays = self._load_or_build("joint-sides", _SWITCH_CACHE_VERSION, joint_sources, build_joint)
-        return switch.Sides.from_arrays(base, arrays)
+        return switch.SwitchScorers.from_arrays(base, arrays)
 
     @cached_property
     def transitions(self) -> Transitions:
@@ -255,9 +255,9 @@ class LanguageModel:
             is_backward = self._is_backward
         if not is_backward:
             return model
-        from kikitori.lm.ngram.backward import to_forward, with_true_ends
+        from kikitori.lm.ngram.backward import restore_sentence_markers, to_forward
 
-        return to_forward(model if is_binary else with_true_ends(model))
+        return to_forward(model if is_binary else restore_sentence_markers(model))
 
     def _compile_ngram(self) -> Arrays:
         if self.has_classes:

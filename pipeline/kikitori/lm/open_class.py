@@ -67,7 +67,7 @@ def _choose_proxy(model: _native.LanguageModel, nouns: Ints, followers: Ints, em
     return int(candidates[scores.sum(axis=1).argmax()])
 
 
-def with_open_class(model: NgramModel, shares: Floats, followers: Ints) -> NgramModel:
+def add_open_class(model: NgramModel, shares: Floats, followers: Ints) -> NgramModel:
     """Add the open class to an n-gram as an ordinary token, for export.
 
     The result scores as `open_class_scorer` does, except that a name and the word after it make no trigram.

@@ -38,7 +38,7 @@ class SwitchedScores:
         return np.sum([self.base, self.switched, self.counts, self.hits], axis=1).tolist()
 
 
-def summarise_places(sums: Sequence[Sequence[float]]) -> dict[str, dict[str, float | None]]:
+def summarise_positions(sums: Sequence[Sequence[float]]) -> dict[str, dict[str, float | None]]:
     """Turn `SwitchedScores.sums` into perplexities and bigram hit rates, which are None where there is no token."""
     table = np.array(sums)
     summary: dict[str, dict[str, float | None]] = {}
@@ -52,7 +52,7 @@ def summarise_places(sums: Sequence[Sequence[float]]) -> dict[str, dict[str, flo
     return summary
 
 
-def switched_scores(model: LanguageModel, texts: Iterable[MarkedText], *, switch: str = "hard") -> SwitchedScores:
+def score_with_boundaries(model: LanguageModel, texts: Iterable[MarkedText], *, switch: str = "hard") -> SwitchedScores:
     """Score texts with their boundaries, under both the switched model and its base.
 
     As in the search, a text with no boundary at all is left to the base model. Only words are predicted, so "joint"
@@ -90,7 +90,7 @@ def _score_text(model: LanguageModel, text: MarkedText, switch: str) -> Floats:
     if (positions == _BOUNDARY).any():
         inside, boundary = (
             10.0 ** side.score_sequence(tokens, start_id).clip(LOG_OF_ZERO).astype(float)
-            for side in (model.sides().inside, model.sides().boundary)
+            for side in (model.switch_scorers().inside, model.switch_scorers().boundary)
         )
         weights = is_boundary.astype(float) if switch == "hard" else posteriors
         switched = np.log10(weights * boundary + (1 - weights) * inside)

@@ -1,4 +1,4 @@
-"""A language model with lists of names joined to it. Neither is compiled again."""
+"""Contextual biasing: a language model with lists of names joined to it. Neither is compiled again."""
 
 import logging
 import math
@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from kikitori import _native
 from kikitori.lm import open_class
 from kikitori.lm.folder import check_can_save, save_folder
-from kikitori.lm.formats.julius_limit import likeliest, restricted, unigrams_of
 from kikitori.lm.full_forms import FullForms
 from kikitori.lm.lexicon.dictionary import JULIUS_MAX_ENTRIES, Entry, read_dictionary
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import find_unknown
 from kikitori.lm.slots import Slot, describe_slots
-from kikitori.lm.switch.model import Sides
-from kikitori.names.biasing import BiasList, in_dictation, in_slot
+from kikitori.lm.switch.model import SwitchScorers
+from kikitori.names.biasing import BiasList, bias_dictation, bias_slot
 from kikitori.names.name_list import Names
 from kikitori.storage.files import PathLike
 
@@ -27,91 +27,120 @@ _log = logging.getLogger(__name__)
 
 
 class BiasedLm:
-    """A list fills the slot that it names, in the place of any stored names. Without one, it fills the only slot that
-    is empty. All other lists join free dictation.
+    """The `SearchGraph` of a language model and any number of lists of names.
+
+    A list fills the slot that it names, in the place of any stored names. A list that names none fills the only empty
+    slot, if there is just one. All other lists join free dictation.
     """
 
     def __init__(self, model: LanguageModel, lists: Sequence[Names] = ()) -> None:
         self.model = model
-        empty = {name for name, slot in model.slots.items() if not slot.names} - {own.slot for own in lists}
-        default = next(iter(empty)) if len(empty) == 1 else ""
-        self._placed = [self._place(own, own.slot or default) for own in lists if len(own)]
-        self._replaced = {own.slot for own in lists} & model.slots.keys()
-        self.empty_slots = sorted(empty - {own.slot for own in self._placed})
-        self._adds_class = any(own.is_free for own in self._placed) and open_class.TOKEN not in model.token_ids
-        self.scorer = model.scorer_with_open_class if self._adds_class else model.scorer
-        self._stored = [name for name, slot in model.slots.items() if slot.names and name not in self._replaced]
+        named_slots = {names.slot for names in lists}
+        empty_slots = {name for name, slot in model.slots.items() if not slot.names} - named_slots
+        default_slot = next(iter(empty_slots)) if len(empty_slots) == 1 else ""
+        self._bias_lists = [self._bias_list(names, names.slot or default_slot) for names in lists if len(names)]
+        self._replaced_slots = named_slots & model.slots.keys()
+        self._stored_slots = [name for name, slot in model.slots.items() if slot.names and name not in named_slots]
+        self.empty_slots = sorted(empty_slots - {bias.slot for bias in self._bias_lists})
+
+        joins_dictation = any(bias.is_in_dictation for bias in self._bias_lists)
+        self._adds_open_class = joins_dictation and open_class.TOKEN not in model.token_ids
+        self.scorer = model.scorer_with_open_class if self._adds_open_class else model.scorer
         self.lexicons: list[Lexicon] = [
-            *(model.lexicon_of_slot(name) for name in ["", *self._stored]),
-            *(lexicon for own in self._placed for lexicon in own.lexicons),
+            *(model.lexicon_of_slot(name) for name in ["", *self._stored_slots]),
+            *(lexicon for bias in self._bias_lists for lexicon in bias.lexicons),
         ]
 
-    def sides(self, switch: str) -> Sides:
-        return self.model.sides(is_joint=switch == "joint", has_open_class=self._adds_class)
+    def new_scorer(self) -> _native.LanguageModel:
+        return self.scorer
+
+    def switch_scorers(self, switch: str) -> SwitchScorers:
+        """Return the two n-grams of the boundary switch, each with the open class if the names need it."""
+        return self.model.switch_scorers(is_joint=switch == "joint", has_open_class=self._adds_open_class)
 
     def token_id(self, token: str) -> int:
-        """As `scorer` numbers it. The open class comes after the model's own."""
-        ids = self.model.token_ids
-        return ids.get(token, len(ids) if token == open_class.TOKEN else find_unknown(ids) or 0)
+        """Return a token's number in `scorer`. The open class comes after the model's tokens."""
+        token_ids = self.model.token_ids
+        return token_ids.get(token, len(token_ids) if token == open_class.TOKEN else find_unknown(token_ids) or 0)
 
     @property
     def has_names(self) -> bool:
-        return bool(self._placed or self._stored)
+        return bool(self._bias_lists or self._stored_slots)
 
     @property
     def is_changed(self) -> bool:
-        return bool(self._placed or self._replaced)
+        """Whether this differs from what the model's folder holds."""
+        return bool(self._bias_lists or self._replaced_slots)
 
     def full_forms(self, slot: str, text: str) -> tuple[str, ...]:
-        """Of a word that was recognised in a slot."""
-        return tuple(dict.fromkeys(name for forms in self._forms_in(slot) for name in forms.of(text)))
+        """Return the names that a word which was recognised in a slot may stand for, the likeliest first."""
+        return tuple(dict.fromkeys(name for forms in self._full_forms_in(slot) for name in forms.lookup(text)))
 
     def find(self, text: str) -> tuple[str, tuple[str, ...]] | None:
-        """The slot and the full forms of a name of free dictation that the model's own words have spelt."""
-        found = ((own.slot, own.full_forms.of(text, only_distinct=True)) for own in self._placed if own.is_free)
-        return next((pair for pair in found if pair[1]), None)
+        """Look up a text that ordinary words have spelt. If it is a listed name, return its slot and full forms."""
+        for bias in self._bias_lists:
+            if bias.is_in_dictation and (full_forms := bias.full_forms.lookup(text, only_distinct=True)):
+                return bias.slot, full_forms
+        return None
 
     def export(self, folder: PathLike) -> None:
-        """An ordinary folder, with no switch. One with names is cut down to what Julius takes."""
+        """Save an ordinary LM folder, with no switch. One with names is cut down to what Julius takes."""
+        from kikitori.lm.formats.julius_limit import estimate_log_frequencies, restrict_vocabulary
+
         check_can_save(folder)
-        model, ngram = self.model, self.model.read_ngram()
-        entries = [own for own in read_dictionary(model.dictionary_path) if own.slot not in self._replaced]
-        entries += [entry for own in self._placed for entry in own.entries()]
-        shares, followers = (model.lexicon_of_slot("").arrays[f"class {name}"] for name in ("shares", "followers"))
+        model = self.model
+        ngram = model.read_ngram()
+        entries = [entry for entry in read_dictionary(model.dictionary_path) if entry.slot not in self._replaced_slots]
+        entries += [entry for bias in self._bias_lists for entry in bias.entries()]
+        class_arrays = model.lexicon_of_slot("").arrays
+        shares = class_arrays["class shares"]
+
         if self.has_names and max(len(entries), len(ngram.vocabulary) + 1) > JULIUS_MAX_ENTRIES:
-            unigrams = unigrams_of(ngram)
-            weights = (shares[model.token_ids[token]] * 10**own for token, own in unigrams.items())
-            entries = _cut_down(entries, {open_class.TOKEN: math.log10(sum(weights) or 1), **unigrams})
-            ngram = restricted(ngram, {*(own.token for own in entries), *(own.token for own in model.slots.values())})
-        if self._adds_class:
-            numbers = np.array([model.token_ids[token] for token in ngram.vocabulary])
-            ngram = open_class.with_open_class(ngram, shares[numbers], np.flatnonzero(np.isin(numbers, followers)))
-        metadata = {name: value for name, value in model.metadata.items() if name not in ("arpa_xxh3", "kind", "slots")}
-        rows = list(self._rows(entries))
-        save_folder(folder, ngram, entries, metadata | describe_slots(self._slots(rows)), full_forms=rows)
+            unigrams = estimate_log_frequencies(ngram)
+            class_probability = sum(shares[model.token_ids[token]] * 10**log10p for token, log10p in unigrams.items())
+            entries = _cut_down(entries, {open_class.TOKEN: math.log10(class_probability or 1), **unigrams})
+            tokens = {entry.token for entry in entries} | {slot.token for slot in model.slots.values()}
+            ngram = restrict_vocabulary(ngram, tokens)
+        if self._adds_open_class:
+            token_ids = np.array([model.token_ids[token] for token in ngram.vocabulary])
+            followers = np.flatnonzero(np.isin(token_ids, class_arrays["class followers"]))
+            ngram = open_class.add_open_class(ngram, shares[token_ids], followers)
 
-    def _place(self, names: Names, slot: str) -> BiasList:
-        if (own := self.model.slots.get(slot)) and own.token != open_class.TOKEN:
-            return in_slot(names, slot, own, self.model.token_ids.get(own.token, 0))
-        return in_dictation(names, slot or UNLABELLED, self.model)
+        metadata = {key: value for key, value in model.metadata.items() if key not in ("arpa_xxh3", "kind", "slots")}
+        rows = list(self._full_form_rows(entries))
+        save_folder(folder, ngram, entries, metadata | describe_slots(self._exported_slots(rows)), full_forms=rows)
 
-    def _forms_in(self, slot: str) -> Iterator[FullForms]:
-        yield from (own.full_forms for own in self._placed if own.slot == slot)
-        if slot in self._stored:
+    def _bias_list(self, names: Names, slot_name: str) -> BiasList:
+        slot = self.model.slots.get(slot_name)
+        if slot and slot.token != open_class.TOKEN:
+            return bias_slot(names, slot_name, slot, self.model.token_ids.get(slot.token, 0))
+        return bias_dictation(names, slot_name or UNLABELLED, self.model)
+
+    def _full_forms_in(self, slot: str) -> Iterator[FullForms]:
+        yield from (bias.full_forms for bias in self._bias_lists if bias.slot == slot)
+        if slot in self._stored_slots:
             yield self.model.full_forms(slot)
 
-    def _rows(self, entries: Sequence[Entry]) -> Iterator[tuple[str, str, str]]:
-        for slot, text in dict.fromkeys((own.slot, own.text) for own in entries if own.slot):
+    def _full_form_rows(self, entries: Sequence[Entry]) -> Iterator[tuple[str, str, str]]:
+        """Yield a slot, a word in it, and a name that the word may stand for."""
+        for slot, text in dict.fromkeys((entry.slot, entry.text) for entry in entries if entry.slot):
             yield from ((slot, text, name) for name in self.full_forms(slot, text) or [text])
 
-    def _slots(self, rows: Sequence[tuple[str, str, str]]) -> dict[str, Slot]:
-        slots = {own.slot: Slot(open_class.TOKEN, 0.0) for own in self._placed} | self.model.slots
-        return {slot: replace(own, names=len({r[2] for r in rows if r[0] == slot})) for slot, own in slots.items()}
+    def _exported_slots(self, rows: Sequence[tuple[str, str, str]]) -> dict[str, Slot]:
+        slots = {bias.slot: Slot(open_class.TOKEN, 0.0) for bias in self._bias_lists} | self.model.slots
+        return {
+            slot_name: replace(slot, names=len({name for row_slot, _, name in rows if row_slot == slot_name}))
+            for slot_name, slot in slots.items()
+        }
 
 
 def _cut_down(entries: Sequence[Entry], unigrams: dict[str, float]) -> list[Entry]:
-    kept = [entries[place] for place in likeliest(entries, unigrams)]
-    names, names_kept = (sum(1 for own in some if own.slot) for some in (entries, kept))
+    """Keep the likeliest entries that Julius has room for, and warn of it."""
+    from kikitori.lm.formats.julius_limit import select_likeliest_entries
+
+    kept = [entries[position] for position in select_likeliest_entries(entries, unigrams)]
+    names = sum(bool(entry.slot) for entry in entries)
+    names_kept = sum(bool(entry.slot) for entry in kept)
     message = "Julius takes %d dictionary entries, so only the likeliest are kept: %d of %d for names, %d of %d others."
     _log.warning(message, JULIUS_MAX_ENTRIES, names_kept, names, len(kept) - names_kept, len(entries) - names)
     return kept

@@ -44,7 +44,7 @@ class BiasList:
     """A list of names, as lexicons that are scored for one language model."""
 
     slot: str
-    is_free: bool
+    is_in_dictation: bool
     """Whether the names join free dictation, and not a slot of the model."""
     full_forms: FullForms
     lexicons: Sequence[Lexicon]
@@ -54,16 +54,16 @@ class BiasList:
         return [lexicon[index] for lexicon in self.lexicons for index in range(len(lexicon))]
 
 
-def in_slot(names: Names, slot_name: str, slot: Slot, token_id: int) -> BiasList:
+def bias_slot(names: Names, slot_name: str, slot: Slot, token_id: int) -> BiasList:
     """Fill a slot with names. Within the slot, the probabilities of all their forms sum to 1."""
     arrays = names._arrays
     _, total_mass = arrays["totals"]
     shift = slot.log10p - math.log10(total_mass)
     lexicon = ClassLexicon(arrays, slot.token, token_id, slot_name, shift)
-    return BiasList(slot_name, is_free=False, full_forms=FullForms(arrays), lexicons=[lexicon])
+    return BiasList(slot_name, is_in_dictation=False, full_forms=FullForms(arrays), lexicons=[lexicon])
 
 
-def in_dictation(names: Names, slot: str, model: LanguageModel) -> BiasList:
+def bias_dictation(names: Names, slot: str, model: LanguageModel) -> BiasList:
     """Add names to free dictation, as members of the model's open class. Recognised names are labelled with `slot`."""
     arrays = names._arrays
     token_ids = model.token_ids
@@ -75,7 +75,7 @@ def in_dictation(names: Names, slot: str, model: LanguageModel) -> BiasList:
     lexicons: list[Lexicon] = [lexicon]
     if boosted := list(_boost_known_nouns(lexicon, slot, model, _MAX_BOOST + log_weight)):
         lexicons.append(Lexicon.from_entries(boosted, token_ids, ends_sentences=False, allows_pauses=False))
-    return BiasList(slot, is_free=True, full_forms=FullForms(arrays), lexicons=lexicons)
+    return BiasList(slot, is_in_dictation=True, full_forms=FullForms(arrays), lexicons=lexicons)
 
 
 def _form_penalties(arrays: Arrays) -> Floats:

@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 from kikitori.lm.lexicon.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.slots import Slot, describe_slots
-from kikitori.names.biasing import in_slot
+from kikitori.names.biasing import bias_slot
 from kikitori.names.name_list import Names
 from kikitori.text.token import slot_token
 
-Lists: TypeAlias = Mapping[str, Sequence[Names]]
+SlotLists: TypeAlias = Mapping[str, Sequence[Names]]
 _log = logging.getLogger(__name__)
 
 
@@ -21,7 +21,7 @@ class FilledSlots:
     For a class model, `places` maps each word to its class's token, and to its log10 probability in that class.
     """
 
-    def __init__(self, lists: Lists, places: Mapping[str, tuple[str, float]]) -> None:
+    def __init__(self, lists: SlotLists, places: Mapping[str, tuple[str, float]]) -> None:
         self.entries: list[Entry] = []
         self.full_forms: list[tuple[str, str, str]] = []
         slots = {}
@@ -32,7 +32,7 @@ class FilledSlots:
             slots[slot_name] = Slot(token, log10p, name_count)
             for names in filter(len, name_lists):
                 share = Slot(token, log10p + math.log10(len(names) / name_count))
-                bias_list = in_slot(names, slot_name, share, 0)
+                bias_list = bias_slot(names, slot_name, share, 0)
                 entries = bias_list.entries()
                 self.entries += entries
                 rows = bias_list.full_forms.rows([entry.text for entry in entries])

@@ -16,7 +16,7 @@ from kikitori.lm.full_forms import FullForms
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.names.abbreviation import boundaries, dropping
-from kikitori.names.abbreviation.generation import Form, Steps, count_morae, expand
+from kikitori.names.abbreviation.generation import AbbreviationOptions, Form, count_morae, expand
 from kikitori.names.spelling import spoken_forms
 from kikitori.names.table import Name, OnError, Source, read_names
 from kikitori.storage.cache import Arrays, cached_arrays, pack_json, unpack_json
@@ -62,7 +62,7 @@ class Names:
             raise KikitoriError(cause, "The weight must be above 0 and at most a million, and the share below 1.")
         self.slot = slot and check_slot(slot)
         self.weight = weight
-        steps = None if abbreviations == NO_ABBREVIATIONS else Steps.of(abbreviations)
+        steps = None if abbreviations == NO_ABBREVIATIONS else AbbreviationOptions.of(abbreviations)
         paths = [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
 
         def build() -> Arrays:
@@ -104,7 +104,7 @@ def as_lists(words: NameSources | None) -> tuple[Names, ...]:
     return tuple(lists)
 
 
-def _compile(sources: Iterable[Source], steps: Steps | None, abbreviation_share: float) -> Arrays:
+def _compile(sources: Iterable[Source], steps: AbbreviationOptions | None, abbreviation_share: float) -> Arrays:
     """Return the arrays of a lexicon with every form of every name, and those that biasing needs for each entry."""
     errors: list[KikitoriError] = []
     names = [name for source in sources for name in read_names(source, on_error=errors.append)]
@@ -115,7 +115,7 @@ def _compile(sources: Iterable[Source], steps: Steps | None, abbreviation_share:
     mora_counts: dict[tuple[str, ...], int] = {}
     whole_texts = set()
     for full, form, probability, is_whole in _weighted_forms(names, steps, abbreviation_share, errors.append):
-        if phones := kana_to_phones(form.sound):
+        if phones := kana_to_phones(form.pronunciation):
             text = form.text.translate(_NO_BRACKETS)
             mass = weights[full] * probability
             masses[text, phones] += mass
@@ -123,7 +123,7 @@ def _compile(sources: Iterable[Source], steps: Steps | None, abbreviation_share:
                 whole_texts.add(text)
             meanings[text][full] += mass
             is_distinct[text] = is_distinct.get(text, False) or not form.is_ordinary
-            mora_counts[phones] = count_morae(form.sound)
+            mora_counts[phones] = count_morae(form.pronunciation)
     keys = sorted(masses, key=lambda key: key[1])  # by phones, as the lexicon will sort them
     entries = [Entry(_TOKEN, text, phones, math.log10(masses[text, phones])) for text, phones in keys]
     lexicon = Lexicon.from_entries(entries, {_TOKEN: 0}, ends_sentences=False, allows_pauses=False)
@@ -146,20 +146,20 @@ def _name_weights(names: Sequence[Name]) -> dict[str, float]:
     """Return the highest weight of each full name. One that only the rows of its abbreviations give has 1."""
     weights: dict[str, float] = {}
     for name in names:
-        if not name.is_short:
+        if not name.is_abbreviation:
             weights[name.full] = max(name.weight, weights.get(name.full, 0))
     return {name.full: 1.0 for name in names} | weights
 
 
 def _weighted_forms(
-    names: Sequence[Name], steps: Steps | None, abbreviation_share: float, on_error: OnError
+    names: Sequence[Name], steps: AbbreviationOptions | None, abbreviation_share: float, on_error: OnError
 ) -> Iterator[tuple[str, Form, float, bool]]:
     """Yield a full name, a form of it, the form's probability given the name, and whether the form is the whole name.
 
     A name whose abbreviations are listed gets no others.
     """
-    full_rows = [name for name in names if not name.is_short]
-    abbreviation_rows = [name for name in names if name.is_short]
+    full_rows = [name for name in names if not name.is_abbreviation]
+    abbreviation_rows = [name for name in names if name.is_abbreviation]
     abbreviated = {name.full: name for name in abbreviation_rows}
     for full in sorted(abbreviated.keys() - {name.full for name in full_rows}):
         full_rows += [abbreviated[full]._replace(text=text, kana="") for text, _ in spoken_forms(full, "")]

@@ -53,7 +53,7 @@ class Name(NamedTuple):
     kana: str
     """The reading of `text` in katakana. It is empty where it is to be estimated."""
     weight: float
-    is_short: bool
+    is_abbreviation: bool
     """Whether the row gives an abbreviation, and not the name itself."""
     path: PathLike | None
     line: int

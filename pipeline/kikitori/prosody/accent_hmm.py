@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kikitori.frontend.pitch import Pitch
-from kikitori.prosody.features import PAUSE, frames_of, gaps_after
+from kikitori.prosody.features import MIN_PAUSE, frames_of, gaps_after
 from kikitori.prosody.morae import Mora
 from kikitori.types import Floats, Ints
 
@@ -105,5 +105,5 @@ def mora_codes(morae: Sequence[Mora], pitch: Pitch) -> Ints:
     shapes[pitch.is_voiced[frames].sum(axis=1) < _MIN_VOICED_FRAMES] = _UNVOICED_CODE
     levels = (middle + late) / 2
     steps = np.digitize(np.diff(levels, append=0), _STEP_BINS)
-    steps[gaps_after(morae) >= PAUSE] = _PAUSE_CODE
+    steps[gaps_after(morae) >= MIN_PAUSE] = _PAUSE_CODE
     return np.column_stack([shapes, steps])

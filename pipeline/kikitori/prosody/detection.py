@@ -12,7 +12,7 @@ from kikitori.errors import KikitoriError
 from kikitori.frontend.pitch import FRAME, Pitch
 from kikitori.lm.switch.transitions import DETECTORS
 from kikitori.prosody.accent_hmm import AccentHmm
-from kikitori.prosody.features import PAUSE, gaps_after
+from kikitori.prosody.features import MIN_PAUSE, gaps_after
 from kikitori.prosody.morae import Mora, time_morae
 from kikitori.prosody.network import PhraseNetwork
 from kikitori.prosody.wording import WordingModel
@@ -23,7 +23,7 @@ from kikitori.transcript.hypothesis import Word
 from kikitori.types import Flags, Floats, Seconds
 
 BUNDLED = BUNDLED_FOLDER / "prosody/detectors.npz"
-LIKELY = 0.5
+BOUNDARY_THRESHOLD = 0.5
 """The probability from which a candidate counts as a boundary."""
 _MIN_CANDIDATE_PROBABILITY = 0.05
 # A first pass may join two words in one.
@@ -106,7 +106,7 @@ def is_voiced(words: Sequence[Word], pitch: Pitch) -> bool:
 def follows_pause(morae: Sequence[Mora]) -> Flags:
     """Flag each mora that follows a pause. The silence of a ッ is none, and nor is a sound held inside a word."""
     may_pause = [mora.kind != "q" and after.word != mora.word for mora, after in pairwise(morae)]
-    return np.append(False, (gaps_after(morae)[:-1] >= PAUSE) & np.array(may_pause, bool))
+    return np.append(False, (gaps_after(morae)[:-1] >= MIN_PAUSE) & np.array(may_pause, bool))
 
 
 def log_odds_by_wording(model: WordingModel, words: Sequence[Token], morae: Sequence[Mora]) -> Floats:

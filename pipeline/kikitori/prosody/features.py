@@ -8,7 +8,7 @@ from kikitori.frontend.pitch import FRAME, Pitch
 from kikitori.prosody.morae import KINDS, Mora
 from kikitori.types import Floats, Ints, Seconds
 
-PAUSE: Seconds = 0.1
+MIN_PAUSE: Seconds = 0.1
 """The shortest silence that counts as a pause."""
 _POINTS = 6
 _ONSET_OFFSETS = np.arange(-9, 10, 3)  # in frames
@@ -50,8 +50,8 @@ def mora_features(morae: Sequence[Mora], pitch: Pitch) -> Floats:
         loudness[onset_frames],
         2 * (log_durations - median_log_duration),
         np.full(len(morae), median_log_duration + 2),  # the speaking rate
-        np.log1p(gaps_before.clip(0, 1) / PAUSE),
-        np.log1p(quiet_frames_before.clip(0, 100) * FRAME / PAUSE),
+        np.log1p(gaps_before.clip(0, 1) / MIN_PAUSE),
+        np.log1p(quiet_frames_before.clip(0, 100) * FRAME / MIN_PAUSE),
         [[mora.kind == kind for kind in KINDS] for mora in morae],
         np.ones(len(morae)),  # tells a mora from the zeros that pad the two ends
     ]

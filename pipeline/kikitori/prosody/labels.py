@@ -17,7 +17,7 @@ _EXAMPLE = "A line has two times in units of 100 ns, and a full-context label: 0
 
 
 @dataclass(frozen=True, slots=True)
-class Joint:
+class Junction:
     """The junction at which one phrase ends and the next starts. The two times differ at a pause."""
 
     end: Seconds
@@ -43,7 +43,7 @@ class Detections:
     found_without_pause: int
 
 
-def read_joints(path: PathLike) -> list[Joint]:
+def read_junctions(path: PathLike) -> list[Junction]:
     """Read the junctions between accent phrases from a label file. The two ends of the utterance are not among them."""
     joints = []
     current_phrase = None
@@ -64,7 +64,7 @@ def read_joints(path: PathLike) -> list[Joint]:
             current_phrase = None
             continue
         if phrase != current_phrase and speech_end is not None:
-            joints.append(Joint(speech_end, start))
+            joints.append(Junction(speech_end, start))
         current_phrase = phrase
         speech_end = end
     if speech_end is None:
@@ -72,7 +72,7 @@ def read_joints(path: PathLike) -> list[Joint]:
     return joints
 
 
-def match_boundaries(joints: Sequence[Joint], times: Sequence[Seconds], *, within: Seconds) -> Detections:
+def match_boundaries(joints: Sequence[Junction], times: Sequence[Seconds], *, within: Seconds) -> Detections:
     """Score detected `times` against reference junctions, with a tolerance of `within`.
 
     Each time finds at most one junction. A second one in the same pause is an insertion.

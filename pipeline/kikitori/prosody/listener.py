@@ -1,26 +1,25 @@
-"""A first pass and a detector, taken through a recording."""
+"""Finding the accent-phrase boundaries of a whole recording, by a first pass and a detector."""
 
 from bisect import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.decoder.native import NativeDecoder
-from kikitori.decoder.settings import SearchSettings
+from kikitori.acoustic.model import AcousticModel
+from kikitori.decoder.interface import Decoder
+from kikitori.decoder.speech import Speech
 from kikitori.frontend.pitch import Pitch, track_pitch
-from kikitori.lm.model import LanguageModel
-from kikitori.names.biased_model import BiasedLm
-from kikitori.prosody.detection import LIKELY, Candidate, check_detector, find_candidates, is_voiced
-from kikitori.prosody.features import PAUSE
+from kikitori.prosody.detection import BOUNDARY_THRESHOLD, Candidate, check_detector, find_candidates, is_voiced
+from kikitori.prosody.features import MIN_PAUSE
 from kikitori.threads import submit_in_order
 from kikitori.transcript.hypothesis import Word, join_words
 from kikitori.types import Floats, Seconds
-from kikitori.vad.pauses import Piece, split_at_pauses
+from kikitori.vad.detector import VoiceDetectorFactory
+from kikitori.vad.segmenter import SpeechRegion, segment_recording
 
 
 @dataclass(frozen=True, slots=True)
 class Boundary:
-    """Between two accent phrases, timed from the start of the recording. One at a pause lies in its middle."""
+    """A boundary of two accent phrases, timed from the start of the recording. One at a pause lies in its middle."""
 
     time: Seconds
     probability: float
@@ -29,61 +28,78 @@ class Boundary:
 
 @dataclass(frozen=True, slots=True)
 class Phrasing:
-    """All that was found in one recording."""
+    """The boundaries of one recording, with the words and the F0 that they were found from."""
 
     duration: Seconds
     boundaries: list[Boundary]
     words: list[Word]
     pitches: list[tuple[Seconds, Pitch]]
-    """Of each piece, with its start."""
+    """The start and the F0 track of each utterance."""
 
     def phrases(self) -> list[tuple[Seconds, Seconds, str]]:
-        """The stretches between boundaries, each with the words whose middles it holds."""
+        """Return the stretches between boundaries, each with the words whose middles it holds."""
         if not self.words:
             return []
-        starts = [self.words[0].start, *(own.time + own.pause / 2 for own in self.boundaries)]
-        ends = [*(own.time - own.pause / 2 for own in self.boundaries), self.words[-1].end]
+        starts = [self.words[0].start, *(boundary.time + boundary.pause / 2 for boundary in self.boundaries)]
+        ends = [*(boundary.time - boundary.pause / 2 for boundary in self.boundaries), self.words[-1].end]
         texts: list[list[str]] = [[] for _ in starts]
         for word in self.words:
             texts[bisect(starts, word.start + word.duration / 2) - 1].append(word.text)
         return list(zip(starts, ends, map(join_words, texts), strict=True))
 
 
+@dataclass(frozen=True, slots=True)
+class UtteranceProsody:
+    """What the first pass and the detector find in one utterance, timed from its start."""
+
+    words: list[Word]
+    pitch: Pitch
+    candidates: list[Candidate]
+
+
 class BoundaryFinder:
-    """Safe to share between threads."""
+    """Runs a decoder to time the morae, and a detector over them. Safe to share between threads."""
 
-    def __init__(self, am: AcousticModel, lm: LanguageModel, detector: str) -> None:
-        self.am, self.detector = am, check_detector(detector)
-        settings = SearchSettings.from_preset(am.search_settings("default"), {})
-        self._decoder = NativeDecoder(am, BiasedLm(lm), settings)
+    def __init__(self, am: AcousticModel, decoder: Decoder, vad: VoiceDetectorFactory, detector: str) -> None:
+        self.am = am
+        self.detector = check_detector(detector)
+        self._decoder = decoder
+        self._vad = vad
 
-    def hear(self, samples: Floats, scores: FrameScores) -> tuple[list[Word], Pitch, list[Candidate]]:
-        """One utterance, whose scores may be read more than once."""
-        words = [word for word in self._decoder.search(scores).nbest()[0].words if word.reading]
-        pitch = track_pitch(samples, rate=self.am.sample_rate)
-        return words, pitch, find_candidates(self.detector, words, pitch, self.am, scores)
+    def analyse(self, speech: Speech) -> UtteranceProsody:
+        words = [word for word in self._decoder.decode(speech)[0].words if not word.is_punctuation]
+        pitch = track_pitch(speech.samples, rate=self.am.sample_rate)
+        return UtteranceProsody(words, pitch, find_candidates(self.detector, words, pitch, self.am, speech.scores))
 
     def phrasing(self, blocks: Iterable[Floats], *, jobs: int = 1) -> Phrasing:
-        found, reached, length = Phrasing(0, [], [], []), None, 0
+        """Find the boundaries in a recording, given as blocks of samples. A pause between utterances is one too."""
+        rate = self.am.sample_rate
+        sample_count = 0
 
-        def hear(piece: Piece) -> tuple[list[Word], Pitch, list[Candidate]]:
-            return self.hear(piece.samples, self.am.score(piece.samples).materialized())
-
-        def counted() -> Iterator[Floats]:
-            nonlocal length
+        def counted_blocks() -> Iterator[Floats]:
+            nonlocal sample_count
             for block in blocks:
-                length += len(block)
+                sample_count += len(block)
                 yield block
 
-        for piece, job in submit_in_order(hear, split_at_pauses(counted(), rate=self.am.sample_rate), jobs):
-            heard, pitch, candidates = job.result()
-            words = [replace(word, start=word.start + piece.start) for word in heard]
-            if is_voiced(heard, pitch):
-                if reached is not None and (pause := words[0].start - reached) >= PAUSE:
-                    found.boundaries.append(Boundary(reached + pause / 2, 1.0, pause))
-                reached = words[-1].end
-            likely = (own for own in candidates if own.probability >= LIKELY)
-            found.boundaries.extend(Boundary(piece.start + c.time, c.probability, c.start - c.end) for c in likely)
-            found.words.extend(words)
-            found.pitches.append((piece.start, pitch))
-        return replace(found, duration=length / self.am.sample_rate)
+        def analyse(region: SpeechRegion) -> UtteranceProsody:
+            return self.analyse(Speech(self.am, region.samples))
+
+        phrasing = Phrasing(0, [], [], [])
+        speech_end = None
+        regions = segment_recording(counted_blocks(), self._vad(rate), rate=rate)
+        for region, job in submit_in_order(analyse, regions, jobs):
+            utterance = job.result()
+            words = [replace(word, start=word.start + region.start) for word in utterance.words]
+            if is_voiced(utterance.words, utterance.pitch):
+                if speech_end is not None and (pause := words[0].start - speech_end) >= MIN_PAUSE:
+                    phrasing.boundaries.append(Boundary(speech_end + pause / 2, 1.0, pause))
+                speech_end = words[-1].end
+            phrasing.boundaries.extend(
+                Boundary(region.start + candidate.time, candidate.probability, candidate.start - candidate.end)
+                for candidate in utterance.candidates
+                if candidate.probability >= BOUNDARY_THRESHOLD
+            )
+            phrasing.words.extend(words)
+            phrasing.pitches.append((region.start, utterance.pitch))
+        return replace(phrasing, duration=sample_count / rate)

@@ -6,7 +6,7 @@ from itertools import pairwise
 from kikitori.acoustic.model import AcousticModel, FrameScores
 from kikitori.lm.corpus.vocabulary import other_pronunciations
 from kikitori.prosody.detection import Candidate
-from kikitori.prosody.labels import Joint
+from kikitori.prosody.labels import Junction
 from kikitori.prosody.morae import Mora, time_morae
 from kikitori.text.accent import MarkedText
 from kikitori.text.phones import kana_to_phones
@@ -28,7 +28,7 @@ def mark_transcript(text: str, morae: Sequence[Mora], candidates: Sequence[Candi
     """Move each candidate to the nearest junction of two words, if that is `within` reach. The others are lost."""
     sentences = spoken_sentences(text)
     joint_before_word = {
-        after.word: Joint(before.end, after.start) for before, after in pairwise(morae) if before.word != after.word
+        after.word: Junction(before.end, after.start) for before, after in pairwise(morae) if before.word != after.word
     }
     boundaries = [0.0] * sum(map(len, sentences))
     if joint_before_word:
@@ -39,6 +39,6 @@ def mark_transcript(text: str, morae: Sequence[Mora], candidates: Sequence[Candi
     return MarkedText(sentences, boundaries)
 
 
-def _distance(candidate: Candidate, joint: Joint) -> Seconds:
+def _distance(candidate: Candidate, joint: Junction) -> Seconds:
     """Return the time between the two, either of which may be a pause. It is 0 where they overlap."""
     return max(joint.end - candidate.start, candidate.end - joint.start, 0)

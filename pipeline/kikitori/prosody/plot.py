@@ -14,15 +14,15 @@ from kikitori.plotting import STYLE
 from kikitori.prosody.listener import Phrasing
 from kikitori.types import Floats, Seconds
 
-LONGEST: Seconds = 160
+MAX_PLOT_DURATION: Seconds = 160
 """The most of a recording that is drawn."""
 _ROW_DURATION: Seconds = 8
 _DEFAULT_F0_RANGE = (100, 300)
 
 
 def plot_phrasing(phrasing: Phrasing, title: str, file_format: str) -> bytes:
-    """Draw up to `LONGEST` seconds of a recording in rows, and return the bytes of the picture."""
-    rows = max(math.ceil(min(phrasing.duration, LONGEST) / _ROW_DURATION), 1)
+    """Draw up to `MAX_PLOT_DURATION` seconds of a recording in rows, and return the bytes of the picture."""
+    rows = max(math.ceil(min(phrasing.duration, MAX_PLOT_DURATION) / _ROW_DURATION), 1)
     width = _ROW_DURATION if rows > 1 else max(phrasing.duration, 1)
     times, hertz = _voiced_f0(phrasing)
     low, high = np.quantile(hertz, [0.01, 0.99]) if len(hertz) else _DEFAULT_F0_RANGE

@@ -1,58 +1,65 @@
-"""Two passes over the same acoustic scores: the first times the morae, and the second switches on the boundaries."""
+"""The boundary switch as a rescorer: the first pass times the morae, and the second switches on the boundaries."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
 
-from kikitori.acoustic.model import AcousticModel, FrameScores
-from kikitori.decoder.interface import SLACK, Boundaries
+from kikitori import _native
+from kikitori.acoustic.model import AcousticModel
 from kikitori.decoder.lattice import Lattice
-from kikitori.decoder.native import NativeDecoder
+from kikitori.decoder.pool import Pool
+from kikitori.decoder.rescoring import add_score
+from kikitori.decoder.search import Search, run_shared
 from kikitori.decoder.settings import SearchSettings
-from kikitori.errors import KikitoriError
+from kikitori.decoder.speech import Speech
 from kikitori.frontend.pitch import track_pitch
-from kikitori.julius.backend.decoder import CANDIDATES, JuliusDecoder, TimedPath
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import SENTENCE_END
 from kikitori.lm.switch.transitions import DETECTORS, LABELS
 from kikitori.names.biased_model import BiasedLm
-from kikitori.prosody.detection import LIKELY, find_candidates
+from kikitori.prosody.detection import BOUNDARY_THRESHOLD, find_candidates
 from kikitori.text.token import COMMA
-from kikitori.transcript.hypothesis import Hypothesis
-from kikitori.types import Floats
+from kikitori.transcript.hypothesis import Hypothesis, TimedEntry
+from kikitori.types import Seconds
 
-SWITCHES = ("off", "hard", "soft", "joint")
-DEFAULT_SWITCH = "off"
-_NEVER = 2**30
+Boundaries: TypeAlias = Sequence[tuple[int, float]]
+"""Where accent phrases may begin: frames of the acoustic scores, in order, each with a probability."""
+
+_NAME = "prosody"
+# A word may start so long before its boundary.
+_SLACK: Seconds = 0.04
+_AFTER_ALL_FRAMES = 2**30
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
-class Switching:
-    """How a search gets its boundaries."""
+class SwitchedGraph:
+    """The `SearchGraph` of a model that has one n-gram for the inside of accent phrases, and one for their starts."""
 
-    am: AcousticModel
-    detector: str
-    switch: str
+    def __init__(self, am: AcousticModel, lm: BiasedLm, switch: str) -> None:
+        self.lm = lm
+        self.lexicons = lm.lexicons
+        self.slack_frames = round(_SLACK / am.frame_duration)
+        self._detector = detector_of(lm.model)
+        self._scorers = lm.switch_scorers(switch)
+        self._is_hard = switch == "hard"
 
-    @classmethod
-    def of(cls, am: AcousticModel, lm: LanguageModel, switch: str | None) -> "Switching | None":
-        """None if the switch is off."""
-        if switch not in (None, *SWITCHES):
-            raise KikitoriError(f'the switch cannot be "{switch}".', f"Choose from: {', '.join(SWITCHES)}.")
-        if (switch := switch or (DEFAULT_SWITCH if lm.has_switch else "off")) == "off":
-            return None
-        return cls(am, detector_of(lm), switch)
+    def new_scorer(self) -> _native.Switch:
+        """Return a scorer that holds the boundaries of one utterance at a time."""
+        return self._scorers.new_switch(self.slack_frames)
 
-    def boundaries(self, samples: Floats, scores: FrameScores, first: Hypothesis) -> Boundaries:
-        """None at all, unless one is likely."""
-        pitch = track_pitch(samples, rate=self.am.sample_rate)
-        candidates = find_candidates(self.detector, first.words, pitch, self.am, scores)
-        likely = [(own.frame, 1.0) for own in candidates if own.probability >= LIKELY]
-        return [(own.frame, own.probability) for own in candidates] if likely and self.switch != "hard" else likely
+    def find_boundaries(self, speech: Speech, first_pass: Hypothesis) -> Boundaries:
+        """Detect the boundaries to switch on. Unless one is likely, there are none at all."""
+        pitch = track_pitch(speech.samples, rate=speech.am.sample_rate)
+        candidates = find_candidates(self._detector, first_pass.words, pitch, speech.am, speech.scores)
+        likely = [candidate for candidate in candidates if candidate.probability >= BOUNDARY_THRESHOLD]
+        if self._is_hard or not likely:
+            return [(candidate.frame, 1.0) for candidate in likely]
+        return [(candidate.frame, candidate.probability) for candidate in candidates]
 
 
 def detector_of(lm: LanguageModel) -> str:
-    """The one that it learned from, since its counts allow for the errors of that one."""
+    """Return the detector that the model learned from, since its counts allow for that detector's errors."""
     if lm.transitions.detector != LABELS:
         return lm.transitions.detector
     _log.warning("%s learned from labels, and will trust detected boundaries more than they deserve.", lm.folder)
@@ -60,56 +67,70 @@ def detector_of(lm: LanguageModel) -> str:
 
 
 class SwitchedSearch:
-    def __init__(self, decoder: NativeDecoder, switching: Switching) -> None:
-        self._decoder, self._switching = decoder, switching
+    """A `Rescorer` that searches the same acoustic scores again. Its named score is the new LM score."""
 
-    def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        return self.decode_scores(samples, self._switching.am.score(samples).materialized(), nbest=nbest)
+    candidates = 1
 
-    def decode_scores(
-        self, samples: Floats, scores: FrameScores, *, nbest: int = 1, weights: SearchSettings | None = None
-    ) -> list[Hypothesis]:
-        boundaries = self._first_pass(samples, scores, weights)
-        return self._decoder.decode_scores(scores, nbest=nbest, weights=weights, boundaries=boundaries)
+    def __init__(self, graph: SwitchedGraph, settings: SearchSettings, searches: Pool[Search]) -> None:
+        self._graph = graph
+        self._settings = settings
+        self._searches = searches
 
-    def lattice(self, samples: Floats) -> Lattice:
-        scores = self._switching.am.score(samples).materialized()
-        return self._decoder.search(scores, None, self._first_pass(samples, scores, None))
+    def rescore(self, hypotheses: Sequence[Hypothesis], speech: Speech, nbest: int) -> Sequence[Hypothesis]:
+        lattice = self._second_pass(speech, hypotheses[0])
+        if lattice is None:
+            return hypotheses
+        return [replace(found, named_scores={_NAME: found.lm_score}) for found in lattice.nbest(nbest)]
 
-    def close(self) -> None:
-        self._decoder.close()
+    def rescore_lattice(self, lattice: Lattice, speech: Speech) -> Lattice:
+        return self._second_pass(speech, lattice.nbest()[0]) or lattice
 
-    def _first_pass(self, samples: Floats, scores: FrameScores, weights: SearchSettings | None) -> Boundaries:
-        return self._switching.boundaries(samples, scores, self._decoder.search(scores, weights).nbest()[0])
-
-
-class SwitchedJulius:
-    """Julius cannot switch, so its N-best list is scored again, by the same model as our search uses."""
-
-    def __init__(self, decoder: JuliusDecoder, lm: BiasedLm, switching: Switching) -> None:
-        self._decoder, self._lm, self._sides, self._switching = decoder, lm, lm.sides(switching.switch), switching
-
-    def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        paths = self._decoder.paths(samples, nbest=max(nbest, CANDIDATES))
-        boundaries = self._switching.boundaries(samples, self._switching.am.score(samples).materialized(), paths[0][0])
+    def _second_pass(self, speech: Speech, first_pass: Hypothesis) -> Lattice | None:
+        boundaries = self._graph.find_boundaries(speech, first_pass)
         if not boundaries:
-            return [hypothesis for hypothesis, _ in paths[:nbest]]
-        return sorted((self._rescored(path, boundaries) for path in paths), key=lambda own: -own.score)[:nbest]
+            return None
+        with self._searches.borrow() as search:
+            assert isinstance(search.scorer, _native.Switch)
+            search.scorer.set_boundaries(boundaries)
+            return run_shared(search, self._graph, self._settings, speech.scores)
 
-    def close(self) -> None:
-        self._decoder.close()
 
-    def _rescored(self, path: TimedPath, boundaries: Boundaries) -> Hypothesis:
-        (hypothesis, entries), slack = path, round(SLACK / self._switching.am.frame_duration)
-        switch, base = self._sides.new_switch(slack), self._lm.scorer
+class SwitchedNbest:
+    """A `Rescorer` for a decoder that cannot switch, such as Julius. Its named score is what the switch adds."""
+
+    candidates = 30
+
+    def __init__(self, graph: SwitchedGraph, lm_weight: float) -> None:
+        self._graph = graph
+        self._lm_weight = lm_weight
+
+    def rescore(self, hypotheses: Sequence[Hypothesis], speech: Speech, nbest: int) -> Sequence[Hypothesis]:
+        boundaries = self._graph.find_boundaries(speech, hypotheses[0])
+        if not boundaries:
+            return hypotheses
+        switch = self._graph.new_scorer()
         switch.set_boundaries(boundaries)
+        return [
+            add_score(hypothesis, _NAME, self._gain(hypothesis._path, switch), weight=self._lm_weight)
+            for hypothesis in hypotheses
+        ]
+
+    def _gain(self, path: Sequence[TimedEntry], switch: _native.Switch) -> float:
+        """Return the path's log10 probability under the switch, less that under the base model."""
         # Julius does not say where a word's last phone begins, so a word keeps all but the slack of the next.
         steps = [
-            (own.token, first, max(end - slack - 1, first)) for own, first, end in entries if own.text != COMMA.text
+            (entry.token, start, max(end - self._graph.slack_frames - 1, start))
+            for entry, start, end in path
+            if entry.text != COMMA.text
         ]
-        state, since, gain = base.start(), 0, 0.0
-        for name, first, until in [*steps, (SENTENCE_END, _NEVER, _NEVER)]:
-            token = self._lm.token_id(name)
-            gain += switch.score_timed(state, token, since, first, until)[0] - base.score(state, token)[0]
-            state, since = base.score(state, token)[1], until
-        return replace(hypothesis, lm_score=hypothesis.lm_score + self._decoder.lm_weight * gain)
+        base = self._graph.lm.scorer
+        state = base.start()
+        previous_end = 0
+        gain = 0.0
+        for name, start, end in [*steps, (SENTENCE_END, _AFTER_ALL_FRAMES, _AFTER_ALL_FRAMES)]:
+            token = self._graph.lm.token_id(name)
+            switched_score, _ = switch.score_timed(state, token, previous_end, start, end)
+            base_score, state = base.score(state, token)
+            gain += switched_score - base_score
+            previous_end = end
+        return gain

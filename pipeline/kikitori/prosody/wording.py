@@ -56,7 +56,7 @@ class WordingModel:
 
     def log_odds(self, words: Sequence[Token]) -> Floats:
         """Return the log odds that a phrase begins at each word."""
-        return self.weights[joint_features(words)].sum(axis=1)
+        return self.weights[junction_features(words)].sum(axis=1)
 
 
 def traits_of(words: Sequence[Token]) -> list[Traits]:
@@ -72,13 +72,13 @@ def traits_of(words: Sequence[Token]) -> list[Traits]:
     ]
 
 
-def joint_features(words: Sequence[Token]) -> Ints:
+def junction_features(words: Sequence[Token]) -> Ints:
     """Return the hashed features of the junction before each word, of shape (words, templates)."""
     padding = [Traits()] * _WINDOW
     traits = [*padding, *traits_of(words), *padding]
     rows = [
         [
-            hashed(number, *[getattr(traits[index + offset], name) for offset, name in template])
+            hash_feature(number, *[getattr(traits[index + offset], name) for offset, name in template])
             for number, template in enumerate(_TEMPLATES)
         ]
         for index in range(_WINDOW, len(words) + _WINDOW)
@@ -86,6 +86,6 @@ def joint_features(words: Sequence[Token]) -> Ints:
     return np.array(rows, np.int64).reshape(-1, len(_TEMPLATES))
 
 
-def hashed(*parts: object) -> int:
+def hash_feature(*parts: object) -> int:
     """Return the index of a feature in the table of weights."""
     return crc32(" ".join(map(str, parts)).encode()) % TABLE_SIZE

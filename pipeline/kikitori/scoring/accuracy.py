@@ -18,7 +18,7 @@ Measure: TypeAlias = Literal["characters", "words", "readings"]
 
 
 @dataclass(frozen=True, slots=True)
-class Transcript:
+class ScoredText:
     """A text in each of the units that are scored: characters, words, and the katakana of its reading."""
 
     characters: str
@@ -26,7 +26,7 @@ class Transcript:
     readings: str
 
     @classmethod
-    def from_text(cls, text: str) -> "Transcript":
+    def from_text(cls, text: str) -> "ScoredText":
         """Normalise and tokenise raw text. In the readings, a word whose reading is unknown keeps its spelling."""
         # Punctuation and spaces go first, so that texts with the same letters have the same words.
         characters = letters_and_digits(text)
@@ -41,8 +41,8 @@ class ScoredUtterance:
 
     id: str
     speaker: str
-    reference: Transcript
-    hypothesis: Transcript
+    reference: ScoredText
+    hypothesis: ScoredText
     is_missing: bool
     """Whether no hypothesis was given. It then counts as empty."""
 
@@ -133,8 +133,8 @@ def score(references: Texts, hypotheses: Texts, *, speakers: Mapping[str, str] |
         ScoredUtterance(
             id=utterance_id,
             speaker=speakers.get(utterance_id, ""),
-            reference=Transcript.from_text(reference),
-            hypothesis=Transcript.from_text(hypothesis_texts.get(utterance_id, "")),
+            reference=ScoredText.from_text(reference),
+            hypothesis=ScoredText.from_text(hypothesis_texts.get(utterance_id, "")),
             is_missing=utterance_id not in hypothesis_texts,
         )
         for utterance_id, reference in reference_texts.items()

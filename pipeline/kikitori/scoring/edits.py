@@ -46,7 +46,7 @@ class ErrorCounts:
         return 1 - self.error_rate
 
 
-def paired(reference: Sequence[str], hypothesis: Sequence[str]) -> Iterator[tuple[str, str]]:
+def align_units(reference: Sequence[str], hypothesis: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield the aligned (reference, hypothesis) units. One of the two is empty in an insertion or a deletion."""
     for block in Levenshtein.opcodes(reference, hypothesis):
         reference_units = reference[block.src_start : block.src_end]

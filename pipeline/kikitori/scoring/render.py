@@ -7,7 +7,7 @@ from typing import Any, get_args
 from rich.cells import cell_len
 
 from kikitori.scoring.accuracy import Measure, Score, ScoredUtterance
-from kikitori.scoring.edits import paired
+from kikitori.scoring.edits import align_units
 
 JSON_FORMAT_VERSION = 1
 _MEASURES: tuple[Measure, ...] = get_args(Measure)
@@ -51,7 +51,7 @@ def side_by_side(utterance: ScoredUtterance) -> str:
     """Format the aligned words of a reference and its hypothesis in columns, with S, D or I under each error."""
     columns = [
         (reference or "*", hypothesis or "*", _edit_mark(reference, hypothesis))
-        for reference, hypothesis in paired(utterance.reference.words, utterance.hypothesis.words)
+        for reference, hypothesis in align_units(utterance.reference.words, utterance.hypothesis.words)
     ]
     lines = [f"{utterance.id}  CER {utterance.counts('characters').error_rate:.1%}"]
     for block in _wrap(columns):

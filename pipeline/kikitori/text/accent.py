@@ -24,7 +24,7 @@ _MAX_UNCHECKED_MORAE = 8
 
 
 @dataclass(frozen=True, slots=True)
-class Phrase:
+class AccentPhrase:
     """An accent phrase: a run of morae in which the pitch falls at most once."""
 
     morae: tuple[str, ...]
@@ -51,7 +51,7 @@ class MarkedText:
             yield sentence, self.boundaries[end - len(sentence) : end]
 
 
-def parse_accent(notation: str) -> list[Phrase]:
+def parse_accent(notation: str) -> list[AccentPhrase]:
     """Parse JSUT's accent notation into phrases. The marks of a rise and of a question are ignored.
 
     >>> parse_accent("^ミ[ズヲ#ノ]ム$")
@@ -65,7 +65,7 @@ def parse_accent(notation: str) -> list[Phrase]:
     return [_parse_phrase(written) for written in re.split("[#_]", body)]
 
 
-def _parse_phrase(written: str) -> Phrase:
+def _parse_phrase(written: str) -> AccentPhrase:
     kana = written.replace("]", "")
     for letter in kana:
         if not is_kana(letter):
@@ -76,18 +76,18 @@ def _parse_phrase(written: str) -> Phrase:
     if len(after_falls) > 1:
         raise KikitoriError(f'the phrase "{written}" has two nuclei.', _NOTATION)
     nucleus = len(split_morae(before_fall)) if after_falls else 0
-    return Phrase(tuple(split_morae(kana)), nucleus)
+    return AccentPhrase(tuple(split_morae(kana)), nucleus)
 
 
-def mark_text(text: str, phrases: Sequence[Phrase]) -> MarkedText:
+def mark_text(text: str, phrases: Sequence[AccentPhrase]) -> MarkedText:
     """Tokenise a text, and mark the words at which a new phrase begins. A boundary inside a word is lost."""
     sentences = spoken_sentences(text)
     phrase_ends = _phrase_ends(phrases)
-    word_starts = first_morae([word for sentence in sentences for word in sentence], phrases)
+    word_starts = word_start_morae([word for sentence in sentences for word in sentence], phrases)
     return MarkedText(sentences, [float(start in phrase_ends) for start in word_starts])
 
 
-def first_morae(words: Sequence[Token], phrases: Sequence[Phrase]) -> list[int]:
+def word_start_morae(words: Sequence[Token], phrases: Sequence[AccentPhrase]) -> list[int]:
     """Return the index, among all the phrases' morae, at which each word begins.
 
     The two are aligned by edit distance, so the tokeniser may have misread some words.
@@ -105,7 +105,7 @@ def first_morae(words: Sequence[Token], phrases: Sequence[Phrase]) -> list[int]:
     return [max(positions[start] & phrase_ends or positions[start]) if start else 0 for start in word_starts]
 
 
-def _phrase_ends(phrases: Sequence[Phrase]) -> set[int]:
+def _phrase_ends(phrases: Sequence[AccentPhrase]) -> set[int]:
     return set(accumulate(len(phrase.morae) for phrase in phrases))
 
 
@@ -120,7 +120,7 @@ def _aligned_positions(source: list[str], target: list[str]) -> list[set[int]]:
     return positions
 
 
-def read_labelled(path: PathLike) -> Iterator[tuple[str, list[Phrase], MarkedText]]:
+def read_labelled(path: PathLike) -> Iterator[tuple[str, list[AccentPhrase], MarkedText]]:
     """Yield the text, the phrases and the marked words of each row of a table with the columns text and accent."""
     for row in read_table(path, required=["text", "accent"]):
         try:

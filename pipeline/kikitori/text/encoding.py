@@ -63,7 +63,7 @@ def decode_bytes(data: bytes, source: PathLike) -> str:
     return "".join(_decode(io.BytesIO(data), source))
 
 
-def encoding_of(path: PathLike) -> str:
+def detect_file_encoding(path: PathLike) -> str:
     """Detect the encoding of a file from its first block."""
     with open_input(path) as file:
         data = file.read(_BLOCK_BYTES)

@@ -33,7 +33,7 @@ def read_manifest(
     """
     utterances: dict[str, Utterance] = {}
     for row in read_table(path, required=required):
-        utterance_id = composed(row["id"])
+        utterance_id = to_nfc(row["id"])
         empty_columns = [column for column in required if column != "text" and not row[column]]
         if empty_columns:
             error = KikitoriError(f"the {empty_columns[0]} is empty.", "Fill it in, or remove the row.", path, row.line)
@@ -74,7 +74,7 @@ def check_can_replace(path: Path) -> None:
         raise KikitoriError("this file is not a manifest, and would be lost.", "Choose another name.", path)
 
 
-def composed(name: str) -> str:
+def to_nfc(name: str) -> str:
     """Return a name in NFC. macOS spells the が of a file name as two characters, but people type it as one."""
     return unicodedata.normalize("NFC", name)
 

@@ -11,7 +11,7 @@ from kikitori.text.normalize import to_katakana
 
 START_SILENCE, END_SILENCE, PAUSE = "silB", "silE", "sp"
 SILENCES = (START_SILENCE, END_SILENCE, PAUSE)
-PLACES = ("_S", "_E", "_B", "_I")
+WORD_POSITION_TAGS = ("_S", "_E", "_B", "_I")
 """The word-position tags of a phone that is a word alone, ends one, begins one, or is inside one."""
 
 VOWELS = tuple("aiueo")
@@ -81,9 +81,9 @@ _LONG_VOWEL = re.compile(
 )
 
 
-def place_in(phones: Sequence[str], index: int) -> str:
+def word_position_tag(phones: Sequence[str], index: int) -> str:
     """Return the word-position tag of one of a word's phones."""
-    return PLACES[(index > 0) + 2 * (index < len(phones) - 1)]
+    return WORD_POSITION_TAGS[(index > 0) + 2 * (index < len(phones) - 1)]
 
 
 def is_kana(text: str) -> bool:
@@ -156,7 +156,7 @@ def _phones_in_context(reading: str) -> tuple[str, ...]:
     return tuple(phones[index] for index in _pronounceable_indices(phones))
 
 
-def said_as_one(words: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
+def join_pronunciations(words: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
     """Return the phones of each word, less those that cannot stand where two words meet inside one dictionary entry.
 
     >>> said_as_one([("a", "q"), ("a", "N"), ("N",)])

@@ -9,7 +9,7 @@ import soxr
 from numpy.random import Generator
 
 from kikitori.frontend.log_mel import RATE
-from kikitori.training.noises import any_noise, convolve, equalise
+from kikitori.training.noises import convolve, equalise, random_noise
 from kikitori.types import Floats
 
 MIN_SPEED, MAX_SPEED = 0.85, 1.2
@@ -37,7 +37,7 @@ def distort(sound: Floats, rng: Generator, draw_speech: Callable[[], Floats], *,
         babble = sum(_normalise_rms(np.resize(draw_speech(), len(sound))) for _ in range(_BABBLE_VOICES))
         sound = add_noise(sound, np.roll(babble, rng.integers(len(sound))), snr_db=rng.uniform(8, 22))
     if rng.random() < 0.55 * chance_scale:
-        sound = add_noise(sound, any_noise(len(sound), rng), snr_db=rng.uniform(3, 25))
+        sound = add_noise(sound, random_noise(len(sound), rng), snr_db=rng.uniform(3, 25))
     if rng.random() < 0.6:
         sound = equalise(sound, np.geomspace(80, RATE / 2, 8), rng.normal(0, 5, 8))
     if rng.random() < 0.06 * chance_scale:

@@ -49,7 +49,7 @@ class Clip:
 
 def read_clips(manifests: Sequence[PathLike], on_error: OnError, *, jobs: int = 1) -> list[Clip]:
     """Return the usable clips of some manifests. Each row must have a transcript."""
-    return clips_of(read_rows(manifests, on_error), on_error, jobs=jobs)
+    return load_clips(read_rows(manifests, on_error), on_error, jobs=jobs)
 
 
 def read_rows(manifests: Sequence[PathLike], on_error: OnError, *, needs_text: bool = True) -> list[Row]:
@@ -60,7 +60,7 @@ def read_rows(manifests: Sequence[PathLike], on_error: OnError, *, needs_text: b
     ]
 
 
-def clips_of(rows: Sequence[Row], on_error: OnError, *, jobs: int = 1, needs_text: bool = True) -> list[Clip]:
+def load_clips(rows: Sequence[Row], on_error: OnError, *, jobs: int = 1, needs_text: bool = True) -> list[Clip]:
     """Check the audio of each row, look up its pronunciations, and return the usable clips.
 
     A row with bad audio or without text goes to `on_error`. One with a word of unknown reading is only left out.

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from kikitori.frontend.log_mel import RATE
 from kikitori.training.augmentation import augment
 from kikitori.training.clips import Clip
-from kikitori.training.noises import any_noise
+from kikitori.training.noises import random_noise
 from kikitori.types import Floats, Seconds
 
 # Raise this whenever the same example would sound different, so that its cached features are not used.
@@ -129,4 +129,4 @@ def _crop_and_scale(samples: Floats, rng: Generator) -> Floats:
 
 def _mix_noises(rng: Generator) -> Floats:
     length = int(rng.uniform(1, 8) * RATE)
-    return sum((any_noise(length, rng) * rng.random() ** 3 for _ in range(2)), np.zeros(length))
+    return sum((random_noise(length, rng) * rng.random() ** 3 for _ in range(2)), np.zeros(length))

@@ -25,7 +25,7 @@ from kikitori.lm.ngram.smoothing import SMOOTHERS, estimate
 from kikitori.lm.switch.model import KIND as PROSODY
 from kikitori.lm.switch.transitions import BUNDLED as DEFAULT_TRANSITIONS
 from kikitori.lm.switch.transitions import Transitions
-from kikitori.names.filling import FilledSlots, Lists
+from kikitori.names.filling import FilledSlots, SlotLists
 from kikitori.names.name_list import NameSources, as_lists
 from kikitori.storage.files import PathLike, explain_write_errors, open_input
 from kikitori.text.normalize import normalize
@@ -168,7 +168,7 @@ def _train_word_folder(
     folder: PathLike,
     texts: TrainingTexts,
     recipe: _NgramRecipe,
-    name_lists: Lists,
+    name_lists: SlotLists,
     transitions: Transitions | None,
     *,
     is_mixed: bool,
@@ -197,7 +197,7 @@ def _train_class_folder(
     recipe: _NgramRecipe,
     class_recipe: ClassRecipe,
     table: Sequence[ClassMember],
-    name_lists: Lists,
+    name_lists: SlotLists,
 ) -> None:
     from kikitori.lm.classes.train import ClassTrainer  # late, since it imports SciPy
 

@@ -85,7 +85,7 @@ def impulsive_noise(length: int, rng: Generator) -> Floats:
     return sound
 
 
-def any_noise(length: int, rng: Generator) -> Floats:
+def random_noise(length: int, rng: Generator) -> Floats:
     """Return `length` samples of a random kind of noise, most often coloured."""
     kinds = [coloured_noise, coloured_noise, coloured_noise, tonal_noise, impulsive_noise]
     return kinds[rng.integers(len(kinds))](length, rng)

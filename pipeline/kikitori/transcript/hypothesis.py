@@ -1,15 +1,14 @@
-"""What every decoder returns."""
+"""Words and hypotheses: what every decoder returns."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from kikitori.grammar.tree import Tree
 from kikitori.lm.lexicon.dictionary import Entry
-from kikitori.text.numbers import as_digits, join_number
 from kikitori.text.phones import kana_to_phones
-from kikitori.text.token import COMMA, NUMERAL, OOV_POS
 from kikitori.types import Seconds
 
 # Latin words, and numbers that are not single digits, would run together.
@@ -18,7 +17,7 @@ _NEEDS_SPACE = re.compile(r"[A-Za-z] [A-Za-z]|[0-9]{2} [0-9]|[0-9] [0-9]{2}")
 
 @dataclass(frozen=True, slots=True)
 class Phone:
-    """An aligned phone, timed from the start of its recording."""
+    """An aligned phone, timed in seconds from the start of its recording."""
 
     name: str
     start: Seconds
@@ -31,44 +30,61 @@ class Phone:
 
 @dataclass(frozen=True, slots=True)
 class Word:
-    """A recognised word, timed from the start of its recording."""
+    """A recognised word, timed in seconds from the start of its recording."""
 
     text: str
     reading: str
-    """The pronunciation, in katakana. A comma has none."""
+    """The pronunciation, in katakana. It is empty for punctuation, and wherever it is not known."""
     start: Seconds
     duration: Seconds
     confidence: float
-    """From 0 to 1."""
+    """The posterior probability, from 0 to 1."""
     pos: str = ""
     slot: str = ""
-    """For a name from a list, the slot that it fills, or "name" where its list has none."""
+    """The slot that a name from a list fills, or "name" where its list has none."""
     full_forms: tuple[str, ...] = ()
-    """The names of that list that it may stand for, as the list writes them, the likeliest first."""
+    """The names of that list that the word may stand for, as the list writes them, the likeliest first."""
     _entries: tuple[Entry, ...] = field(default=(), compare=False, repr=False)
-    """Those of the dictionary that it was put together from."""
+    """The dictionary entries that it was put together from."""
 
     @property
     def end(self) -> Seconds:
         return self.start + self.duration
 
+    @property
+    def is_punctuation(self) -> bool:
+        """Whether this is a mark that is written but not spoken, such as 、 or 。."""
+        return not self.reading and not any(character.isalnum() for character in self.text)
+
+
+class TimedEntry(NamedTuple):
+    """A dictionary entry on a decoder's path, with its first frame and the frame after its last."""
+
+    entry: Entry
+    start_frame: int
+    end_frame: int
+
 
 @dataclass(frozen=True, slots=True)
 class Hypothesis:
-    """One transcript of a recording. Scores are log10."""
+    """One transcript of a recording, or of a segment of it. Scores are log10."""
 
     words: tuple[Word, ...] = ()
     acoustic_score: float = 0.0
     lm_score: float = 0.0
-    """Weighted, and with the word penalties, so that it adds to the acoustic score."""
+    """The language model's score, weighted and with the word penalties, so that it adds to the acoustic score."""
     complete: bool = True
     """False if the search reached no end of a sentence, as in speech that is cut off. The words are its best so far."""
     phones: tuple[Phone, ...] = ()
-    """Only forced alignment times these. They include silences and pauses, and so cover the whole recording."""
+    """The phones of a forced alignment. They include silences and pauses, and so cover the whole recording."""
     matched: bool | None = None
-    """With a grammar, whether any of its sentences was heard. Where none was, there are no words."""
+    """Whether any sentence of the grammar was heard, or None without a grammar. Without a match there are no words."""
     parse: tuple[Tree, ...] = ()
-    """With a grammar: a tree for each sentence, or its partial trees if only learned pairs allow it."""
+    """The grammar's tree for each sentence, or its partial trees if only learned pairs allow it."""
+    named_scores: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """Each rescorer's score before its weight, by the rescorer's name. `score` already includes them."""
+    _path: tuple[TimedEntry, ...] = field(default=(), compare=False, repr=False)
+    """The decoder's path, from a decoder whose N-best list is all that can be rescored."""
 
     @property
     def text(self) -> str:
@@ -83,50 +99,55 @@ class Hypothesis:
         return self.acoustic_score + self.lm_score
 
 
+def with_offset(hypothesis: Hypothesis, offset: Seconds) -> Hypothesis:
+    """Return the hypothesis with all its words later by `offset`."""
+    return replace(hypothesis, words=tuple(replace(word, start=word.start + offset) for word in hypothesis.words))
+
+
+def concatenate(hypotheses: Sequence[Hypothesis]) -> Hypothesis:
+    """Join the hypotheses of consecutive stretches of one recording."""
+    named_scores: dict[str, float] = {}
+    for hypothesis in hypotheses:
+        for name, score in hypothesis.named_scores.items():
+            named_scores[name] = named_scores.get(name, 0.0) + score
+    matches = [hypothesis.matched for hypothesis in hypotheses if hypothesis.matched is not None]
+    return Hypothesis(
+        words=tuple(word for hypothesis in hypotheses for word in hypothesis.words),
+        acoustic_score=sum((hypothesis.acoustic_score for hypothesis in hypotheses), 0.0),
+        lm_score=sum((hypothesis.lm_score for hypothesis in hypotheses), 0.0),
+        complete=all(hypothesis.complete for hypothesis in hypotheses),
+        phones=tuple(phone for hypothesis in hypotheses for phone in hypothesis.phones),
+        matched=any(matches) if matches else None,
+        parse=tuple(tree for hypothesis in hypotheses for tree in hypothesis.parse),
+        named_scores=named_scores,
+    )
+
+
 def join_words(texts: Iterable[str]) -> str:
-    return "".join(" " * bool(_NEEDS_SPACE.search(f"{a[-2:]} {b[:2]}")) + b for a, b in pairwise(["", *texts]))
+    """Write words as Japanese does: with no space, except where two would run together."""
+    return "".join(space_between(left, right) + right for left, right in pairwise(["", *texts]))
+
+
+def space_between(left: str, right: str) -> str:
+    """Return the space that two neighbouring words need, which is usually none."""
+    return " " if _NEEDS_SPACE.search(f"{left[-2:]} {right[:2]}") else ""
 
 
 def words_of_entry(entry: Entry, start: Seconds, end: Seconds, confidence: float) -> Iterator[Word]:
-    """An entry that stands for several words shares its time out by their numbers of phones."""
+    """Yield the words of a dictionary entry. Several share its time out by their numbers of phones."""
     phones = entry.phones
-    for token, size in entry.words():
-        own, phones = Entry(token.key, token.text, phones[:size]) if entry.parts else entry, phones[size:]
-        duration = (end - start) * size / len(entry.phones)
+    for token, phone_count in entry.words():
+        word_entry = Entry(token.key, token.text, phones[:phone_count]) if entry.parts else entry
+        phones = phones[phone_count:]
+        duration = (end - start) * phone_count / len(entry.phones)
         if token.text:
-            yield Word(token.text, token.reading, start, duration, confidence, token.pos, entry.slot, (), (own,))
-        start, end = start + duration, end + duration
+            yield Word(
+                token.text, token.reading, start, duration, confidence, token.pos, entry.slot, _entries=(word_entry,)
+            )
+        start += duration
+        end += duration
 
 
 def entries_of(word: Word) -> tuple[Entry, ...]:
-    """What the search heard. A mark or a name that was made afterwards stands for itself."""
+    """Return the dictionary entries behind a word. A word that a post-processor made stands for itself."""
     return word._entries or (Entry(word.slot or word.text, word.text, kana_to_phones(word.reading)),)
-
-
-def inverse_normalize(spoken: Iterable[Word]) -> tuple[Word, ...]:
-    """Put the pieces of each number or unknown word together, and keep commas only between words."""
-    words: list[Word] = []
-    for word in spoken:
-        last = words[-1] if words else None
-        if last and (joined := _as_one_word(last, word)):
-            words[-1] = replace(
-                last,
-                text=joined,
-                reading=last.reading + word.reading,
-                duration=word.end - last.start,
-                confidence=min(last.confidence, word.confidence),
-                _entries=last._entries + word._entries,
-            )
-        elif word.text != COMMA.text or (last and last.text != COMMA.text):
-            words.append(word)
-    return tuple(words[:-1] if words and words[-1].text == COMMA.text else words)
-
-
-def _as_one_word(first: Word, second: Word) -> str | None:
-    if first.pos == second.pos == OOV_POS:
-        return first.text + second.text
-    if not first.pos == second.pos == NUMERAL or not (first.text.isascii() or second.text.isascii()):
-        return None
-    # The search takes each piece on its merits, but nobody writes 二十5.
-    number, piece = as_digits(first.text), as_digits(second.text)
-    return join_number(number, piece) if number and piece else None

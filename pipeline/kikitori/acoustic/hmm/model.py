@@ -75,7 +75,7 @@ class HmmModel:
         """Whether the phones are context-dependent."""
         self.features = FeatureSettings(**metadata["features"])
         self.topology = Topology(tuple(metadata["phones"]), metadata["column_count"], arrays)
-        self.states_features = bool(files.metadata)
+        self.needs_feature_options = bool(files.metadata)
         """Whether Julius must be given the front end's settings as options."""
         self.weights: tuple[float, float] | None = None
         """The LM weight and word penalty, if the model comes with them."""
@@ -108,14 +108,14 @@ class HmmModel:
         """Return a copy in which these fields of the front end's settings are changed."""
         model = copy.copy(self)
         model.features = replace(self.features, **changes)
-        model.states_features = self.states_features or model.features != self.features
+        model.needs_feature_options = self.needs_feature_options or model.features != self.features
         return model
 
     def logical_names(self) -> dict[str, str]:
         """Return the name of the physical HMM for each logical name, such as `a-k+i`."""
         return unpack_json(self._arrays["logical_names"])
 
-    def features_of(self, samples: Floats) -> Floats:
+    def extract_features(self, samples: Floats) -> Floats:
         """Compute features of shape (frames, dimensions) from samples at `sample_rate`."""
         return compute_features(samples, self.features)
 
@@ -126,7 +126,7 @@ class HmmModel:
     def analyse(self, samples: Floats) -> Arrays:
         """Return the features, and where digital silence was cut out. The scores would be a hundred times as large."""
         sound = without_digital_silence(samples, rate=self.sample_rate)
-        return {"features": self.features_of(sound.samples), "joints": sound.joints, "origins": sound.origins}
+        return {"features": self.extract_features(sound.samples), "joints": sound.joints, "origins": sound.origins}
 
     def score(self, samples: Floats) -> FrameScores:
         """Return the frame scores of samples at `sample_rate`."""

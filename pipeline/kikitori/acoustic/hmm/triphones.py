@@ -86,7 +86,7 @@ class Triphones:
     def __contains__(self, context: tuple[str, str, str]) -> bool:
         return context in self._hmms
 
-    def knows_edge(self, context: tuple[str, str, str]) -> bool:
+    def covers_biphone(self, context: tuple[str, str, str]) -> bool:
         """Return whether any HMM covers a biphone: a context with one neighbour empty."""
         return context in self._fallbacks
 

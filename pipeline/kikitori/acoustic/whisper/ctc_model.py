@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,89 +9,97 @@ import numpy as np
 
 from kikitori.acoustic.model import FrameScores
 from kikitori.acoustic.topology import Topology
-from kikitori.acoustic.whisper.decoder import WhisperDecoder
-from kikitori.acoustic.whisper.download import decoder_arrays, encoder_arrays
-from kikitori.acoustic.whisper.encoder import FRAME, LONGEST, WhisperEncoder
+from kikitori.acoustic.whisper.download import encoder_arrays
+from kikitori.acoustic.whisper.encoder import FRAME_DURATION, MAX_DURATION, WhisperEncoder
 from kikitori.acoustic.whisper.head import Head
 from kikitori.frontend.log_mel import RATE
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats, Seconds
 
-_WEIGHTS = {"lm_weight": 1.6, "word_penalty": 0.0, "rescored": 30, "rescoring_weight": 0.8}
+_WEIGHTS = {"lm_weight": 1.6, "word_penalty": 0.0}
 _PRESETS = {
     "fast": {"beam": 8, "word_beam": 6, "lattice_beam": 3, "max_states": 600, "max_words": 20},
     "default": {"beam": 10, "word_beam": 7, "lattice_beam": 4, "max_states": 2000, "max_words": 40},
     "accurate": {"beam": 11, "word_beam": 8, "lattice_beam": 7, "max_states": 3000, "max_words": 60},
 }
-# What is too long for the encoder goes through it in windows, each with some context at both ends.
-_WINDOW_FRAMES, _CONTEXT_FRAMES = 600, 100
-_SAMPLES_IN_A_FRAME = round(FRAME * RATE)
-# CTC marks a phone with a frame or two near its start, and is blank for the rest of it and for any pause after it.
-_LONGEST_PHONE_FRAMES, _LAST_PHONE_FRAMES = 13, 8
-_DELAY: Seconds = 0.06
+# Audio that is too long for the encoder goes through it in windows, each with some context at both ends.
+_WINDOW_FRAMES = 600
+_CONTEXT_FRAMES = 100
+_SAMPLES_PER_FRAME = round(FRAME_DURATION * RATE)
+# CTC marks a phone with a spike near its start, and is blank for the rest of it and for any pause after it.
+# A longer run of blanks than this holds a pause, and the phone before it is given a usual length.
+_MAX_PHONE_FRAMES = 13
+_PREPAUSAL_PHONE_FRAMES = 8
+_SPIKE_DELAY: Seconds = 0.06
 # The language model charges for every word, and CTC makes a doubtful phone cheap to drop. This evens the two out.
 _PHONE_BONUS = 0.8
 
 
 class CtcModel:
-    """Safe to share between threads."""
+    """An `AcousticModel` from the folder of a head. Safe to share between threads."""
 
-    sample_rate, frame_duration = RATE, FRAME
+    sample_rate = RATE
+    frame_duration = FRAME_DURATION
     rejection_threshold = 0.85
 
-    def __init__(self, folder: Path, *, rescoring: bool = False) -> None:
-        """With `rescoring`, Whisper's decoder is loaded too, as the judge of transcripts."""
+    def __init__(self, folder: Path, *, keeps_encoder_output: bool = False) -> None:
+        """With `keeps_encoder_output`, the scores carry what Whisper's decoder needs for rescoring."""
         self._head = Head.load(folder)
-        release = self._head.release
+        self.whisper = self._head.spec
+        self.keeps_encoder_output = keeps_encoder_output
         self.topology = Topology.for_ctc(self._head.labels)
-        self._encoder = WhisperEncoder(encoder_arrays(release), release.depth)
-        self._decoder = WhisperDecoder(decoder_arrays(release), release.depth) if rescoring else None
+        self._encoder = WhisperEncoder(encoder_arrays(self.whisper), self.whisper.depth)
 
     def search_settings(self, preset: str) -> Mapping[str, float]:
         return _WEIGHTS | _PRESETS[preset]
 
     def analyse(self, samples: Floats) -> Arrays:
-        duration, layers = np.array([len(samples) / RATE]), self._head.layers
-        if self._decoder is None or duration[0] > LONGEST:
-            return {"duration": duration, "labels": np.concatenate(list(self._windows(samples)))}
-        features = self._encoder.features(samples, [*layers, self._head.release.depth])
+        duration = np.array([len(samples) / RATE])
+        if not self.keeps_encoder_output or duration[0] > MAX_DURATION:
+            return {"duration": duration, "labels": np.concatenate(list(self._score_windows(samples)))}
+        features = self._encoder.features(samples, [*self._head.layers, self.whisper.depth])
         labels = self._head.log_probabilities(features[:, :-1])
         return {"duration": duration, "labels": labels, "encoded": features[:, -1].copy()}
 
     def scores_of(self, analysis: Arrays) -> FrameScores:
         scores = frame_scores(analysis["labels"], float(analysis["duration"][0]), phone_bonus=_PHONE_BONUS)
-        if self._decoder is None or "encoded" not in analysis:
-            return scores
-        return replace(scores, judge=partial(self._decoder.log_probabilities, analysis["encoded"]))
+        return replace(scores, encoder_output=analysis.get("encoded"))
 
     def score(self, samples: Floats) -> FrameScores:
         return self.scores_of(self.analyse(samples))
 
-    def _windows(self, samples: Floats) -> Iterator[Floats]:
-        frames = len(samples) // _SAMPLES_IN_A_FRAME + 1
-        size = frames if len(samples) <= LONGEST * RATE else _WINDOW_FRAMES
-        for first in range(0, frames, size):
-            start, end = max(first - _CONTEXT_FRAMES, 0), first + size + _CONTEXT_FRAMES
-            window = samples[start * _SAMPLES_IN_A_FRAME : end * _SAMPLES_IN_A_FRAME]
+    def _score_windows(self, samples: Floats) -> Iterator[Floats]:
+        frame_count = len(samples) // _SAMPLES_PER_FRAME + 1
+        size = frame_count if len(samples) <= MAX_DURATION * RATE else _WINDOW_FRAMES
+        for first in range(0, frame_count, size):
+            start = max(first - _CONTEXT_FRAMES, 0)
+            end = first + size + _CONTEXT_FRAMES
+            window = samples[start * _SAMPLES_PER_FRAME : end * _SAMPLES_PER_FRAME]
             scores = self._head.log_probabilities(self._encoder.features(window, self._head.layers))
-            yield scores[first - start :][: size if first + size < frames else None]
+            is_last = first + size >= frame_count
+            yield scores[first - start :][: None if is_last else size]
 
 
 def frame_scores(log_probabilities: Floats, duration: Seconds, *, phone_bonus: float = 0.0) -> FrameScores:
-    """A head's output as the search wants it, with a blank at each end for the silences around a sentence."""
+    """Prepare a head's output for the search, with a blank frame at each end for the silences around a sentence."""
     blank = np.full((1, log_probabilities.shape[1]), -99, np.float32)
     blank[0, 0] = 0
     scores = np.concatenate([blank, log_probabilities, blank])
     scores[:, 1:] += phone_bonus
-    marks, places = np.flatnonzero(scores[:, 0] < np.log10(0.5)), np.arange(len(scores) + 1.0)
-    # The search may begin a pause anywhere in its blanks. The phone before it gets its due all the same.
-    for mark, following in pairwise([*marks, len(scores)]):
-        if following - mark > _LONGEST_PHONE_FRAMES:
-            places[mark + 1 : following + 1] = np.linspace(mark + _LAST_PHONE_FRAMES, following, following - mark)
-    times = np.clip((places - 1) * FRAME - _DELAY, 0, duration)
+
+    # The search may start a pause at any blank after a spike. So the blanks of a pause are timed as if they all came
+    # after the phone's usual length, and the word before keeps that length wherever the search ends it.
+    spikes = np.flatnonzero(scores[:, 0] < np.log10(0.5))
+    positions = np.arange(len(scores) + 1.0)
+    for spike, next_spike in pairwise([*spikes, len(scores)]):
+        gap = next_spike - spike
+        if gap > _MAX_PHONE_FRAMES:
+            positions[spike + 1 : next_spike + 1] = np.linspace(spike + _PREPAUSAL_PHONE_FRAMES, next_spike, gap)
+    times = np.clip((positions - 1) * FRAME_DURATION - _SPIKE_DELAY, 0, duration)
 
     def span(first: int, end: int) -> tuple[Seconds, Seconds]:
-        last = max([first, *marks[(marks >= first) & (marks < end)]])
-        return float(times[first]), float(times[last + 1 if end - last > _LONGEST_PHONE_FRAMES else end])
+        last_spike = max([first, *spikes[(spikes >= first) & (spikes < end)]])
+        ends_in_pause = end - last_spike > _MAX_PHONE_FRAMES
+        return float(times[first]), float(times[last_spike + 1 if ends_in_pause else end])
 
     return FrameScores([scores], span)

@@ -9,10 +9,10 @@ from kikitori.nn.layers import BLOCK_SIZE, Linear, TransformerLayer, standardise
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats, Seconds
 
-FRAME: Seconds = 2 * SHIFT / RATE
+FRAME_DURATION: Seconds = 2 * SHIFT / RATE
 # Every recording that Whisper was trained on was followed by silence.
 _TRAILING_SILENCE: Seconds = 0.2
-LONGEST: Seconds = 30 - _TRAILING_SILENCE
+MAX_DURATION: Seconds = 30 - _TRAILING_SILENCE
 _KERNEL_SIZE = 3
 
 

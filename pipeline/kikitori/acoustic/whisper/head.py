@@ -20,7 +20,7 @@ from kikitori.types import Floats
 
 FORMAT_VERSION = 1
 METADATA_FILE = "model.toml"
-WEIGHTS = "head.npz"
+WEIGHTS_FILE = "head.npz"
 LABELS = (*(phone for phone in SPEECH_PHONES if LONG not in phone), LONG)
 _KIND = "whisper-ctc"
 _LOG10_E = np.float32(np.log10(np.exp(1.0)))
@@ -34,7 +34,7 @@ class Head:
     A block is a depthwise convolution and two linear layers, which `head.npz` calls `widen` and `narrow`.
     """
 
-    release: WhisperSpec
+    spec: WhisperSpec
     layers: tuple[int, ...]
     """The encoder layers that it reads, counted from 1."""
     labels: tuple[str, ...]
@@ -70,14 +70,14 @@ class Head:
         metadata = {
             "format": FORMAT_VERSION,
             "kind": _KIND,
-            "encoder": self.release.name,
+            "encoder": self.spec.name,
             "layers": self.layers,
             "labels": " ".join(self.labels),
             "training": training,
         }
         float16_weights: dict[str, Any] = {name: array.astype(np.float16) for name, array in self.weights.items()}
         with atomic_folder(folder) as draft:
-            np.savez(draft / WEIGHTS, **float16_weights)
+            np.savez(draft / WEIGHTS_FILE, **float16_weights)
             write_text(draft / METADATA_FILE, tomli_w.dumps(metadata))
 
     @classmethod
@@ -85,7 +85,7 @@ class Head:
         """Read a model's folder, and check its weights by running them on one frame."""
         spec, layers, labels = _read_metadata(folder / METADATA_FILE)
         cause = f"the weights are damaged, or do not belong with {METADATA_FILE}."
-        with open_archive(folder / WEIGHTS, cause, _CURE) as arrays:
+        with open_archive(folder / WEIGHTS_FILE, cause, _CURE) as arrays:
             head = cls(spec, layers, labels, {name: array.astype(np.float32) for name, array in arrays.items()})
             trial = head.log_probabilities(np.zeros((1, len(layers), spec.width), np.float32))
             if trial.shape != (1, len(labels) + 1) or not np.isfinite(trial).all():

@@ -43,7 +43,7 @@ _DATA_PREFIX = re.compile(r"(\$\{KIKITORI_DATA\}|\$?KIKITORI_DATA)(/|$)")
 _FLAT_NAMES = {("acoustic", "model"): "am", ("lm", "name"): "lm", ("decoder", "name"): "decoder"}
 
 
-def problem(cause: str, cure: str, kind: str = REFUSED) -> PydanticCustomError:
+def config_error(cause: str, cure: str, kind: str = REFUSED) -> PydanticCustomError:
     """Make an error for a validator to raise. The reader turns it into a `KikitoriError` with a line number."""
     return PydanticCustomError(kind, "{cause}", {"cause": cause, "cure": cure})
 
@@ -51,19 +51,19 @@ def problem(cause: str, cure: str, kind: str = REFUSED) -> PydanticCustomError:
 def _resolve_path(value: object, info: ValidationInfo) -> Path:
     """Find a path that is relative to the config, or starts with $KIKITORI_DATA or ~. It must exist."""
     if not isinstance(value, str) or not value or "\0" in value:
-        raise problem(f"{info.field_name} should be a path.", "Write it in quotes.")
+        raise config_error(f"{info.field_name} should be a path.", "Write it in quotes.")
     folder: Path = (info.context or {})["folder"]
     if not os.path.lexists(folder / value):
         value = value.replace("\\", "/")
     if prefix := _DATA_PREFIX.match(value):
         if not os.environ.get("KIKITORI_DATA"):
-            raise problem("KIKITORI_DATA is not set.", "Set it to the folder that holds the corpora.", MISSING)
+            raise config_error("KIKITORI_DATA is not set.", "Set it to the folder that holds the corpora.", MISSING)
         folder = Path(os.environ["KIKITORI_DATA"]).absolute()
         value = value[prefix.end() :]
     expanded = os.path.expanduser(value)  # noqa: PTH111 (which raises for an unknown user)
     path = Path(os.path.normpath(folder / expanded))
     if not os.path.exists(path):  # noqa: PTH110 (which raises for a folder that may not be read)
-        raise problem(f"there is no {path}.", "Check the path. It is relative to the config's folder.", MISSING)
+        raise config_error(f"there is no {path}.", "Check the path. It is relative to the config's folder.", MISSING)
     return path
 
 
@@ -77,7 +77,7 @@ def name_or_path(*names: str) -> BeforeValidator:
     return BeforeValidator(resolve)
 
 
-Existing: TypeAlias = Annotated[Path, BeforeValidator(_resolve_path)]
+ExistingPath: TypeAlias = Annotated[Path, BeforeValidator(_resolve_path)]
 Count: TypeAlias = Annotated[int, Field(ge=1, le=2**31)]
 _AS_TUPLE = BeforeValidator(lambda value: tuple(value) if isinstance(value, list) else (value,))
 # A baseline is a table of settings, or just the name of a language model.
@@ -102,17 +102,19 @@ class Heading(Table):
 class Corpora(Table):
     """The `[corpora]` table: the sets to test and tune on."""
 
-    test: Existing
-    tune: Existing | None = None
+    test: ExistingPath
+    tune: ExistingPath | None = None
     folds: Annotated[int, Field(ge=2, le=100)] | None = None
     decode: bool = True
     phrases: Literal["detected", "labelled"] | None = None
-    labels: Existing | None = None
+    labels: ExistingPath | None = None
 
     @model_validator(mode="after")
     def _check_tune_is_not_test(self) -> Self:
         if self.tune and self.tune.samefile(self.test):
-            raise problem("tune and test are the same file.", "Tune on other speech, or remove tune to see the sweep.")
+            raise config_error(
+                "tune and test are the same file.", "Tune on other speech, or remove tune to see the sweep."
+            )
         return self
 
 
@@ -130,13 +132,13 @@ class Acoustic(Table):
     """
 
     model: Annotated[str | Path, name_or_path(*BUNDLED, *PUBLISHED)] | None = None
-    speech: Annotated[tuple[Existing, ...], _AS_TUPLE] = ()
+    speech: Annotated[tuple[ExistingPath, ...], _AS_TUPLE] = ()
     features: Annotated[str | Path, name_or_path(*FRONT_ENDS)] = "mfcc"
     units: Units = _DEFAULT_RECIPE.units
     states: Count = _DEFAULT_RECIPE.states
     gaussians: Annotated[int, Field(ge=1, le=256)] = _DEFAULT_RECIPE.gaussians
     copies: Annotated[int, Field(ge=0, le=1000)] = _DEFAULT_RECIPE.copies
-    adapt: Existing | None = None
+    adapt: ExistingPath | None = None
     adapt_sentences: Annotated[int, Field(ge=0)] | Literal["all"] = "all"
     adapt_method: Literal["both", "mllr", "map"] | None = None
     transcripts: bool = True
@@ -144,11 +146,13 @@ class Acoustic(Table):
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:
         if self.model and self.speech:
-            raise problem("a finished model is not trained on speech.", "Remove one. To adapt it, write adapt.")
+            raise config_error("a finished model is not trained on speech.", "Remove one. To adapt it, write adapt.")
         for source, options in (("speech", _TRAINING_OPTIONS), ("adapt", _ADAPTATION_OPTIONS)):
             given = sorted(self.model_fields_set & set(options))
             if given and not getattr(self, source):
-                raise problem(f"{given[0]} has no use without {source}.", f'Add {source} = "clips.tsv", or remove it.')
+                raise config_error(
+                    f"{given[0]} has no use without {source}.", f'Add {source} = "clips.tsv", or remove it.'
+                )
         return self
 
     def recipe(self, seed: int) -> GaussianRecipe:
@@ -174,16 +178,16 @@ class Lm(Table):
 
     name: str = ""
     folder: Annotated[str | Path, name_or_path(GENERAL)] | None = None
-    texts: Annotated[tuple[Existing, ...], _AS_TUPLE] = ()
+    texts: Annotated[tuple[ExistingPath, ...], _AS_TUPLE] = ()
     sentences: Count | Literal["all"] = "all"
     kind: Literal["word", "class", "multiclass", "composite", "prosody"] = "word"
     order: Annotated[int, Field(ge=1, le=20)] | None = None
     vocab: Count = 60_000
-    vocab_from: Existing | None = None
+    vocab_from: ExistingPath | None = None
     smoothing: Literal["kneser-ney", "good-turing", "witten-bell"] = "kneser-ney"
     cutoffs: Annotated[tuple[Annotated[int, Field(ge=0)], ...], _AS_TUPLE] = ()
     prune: Annotated[float, Field(ge=0)] = 0.0
-    dev: Existing | None = None
+    dev: ExistingPath | None = None
     weights: Annotated[tuple[Annotated[float, Field(gt=0)], ...], _AS_TUPLE] | None = None
     mix_by_history: bool = False
     spell_unknown: bool = False
@@ -191,15 +195,15 @@ class Lm(Table):
     to_classes: Count | None = None
     from_classes: Count | None = None
     clustering: Literal["exchange", "merge", "pos"] = "exchange"
-    class_table: Existing | None = None
+    class_table: ExistingPath | None = None
     join_count: Annotated[int, Field(ge=2)] = 20
     interpolate: Annotated[int, Field(ge=1, le=20)] | None = None
     slots: Annotated[tuple[str, ...], _AS_TUPLE] = ()
-    boundaries: Existing | None = None
+    boundaries: ExistingPath | None = None
     detector: Literal["network", "hmm", "combined", "pauses"] | None = None
     tolerance: Annotated[float, Field(ge=0, le=1)] = 0.04
     switch: Literal["off", "hard", "soft", "joint"] = "off"
-    grammar: Existing | None = None
+    grammar: ExistingPath | None = None
     method: Method = "class-pairs"
     pairs: Pairing = "joints"
     unknown_words: bool = True
@@ -211,18 +215,20 @@ class Lm(Table):
     def _check_one_source(self) -> Self:
         given = self.model_fields_set
         if self.folder and (extra := sorted(given - {"name", "folder", "switch"})):
-            raise problem(f"a finished model in a folder takes no {extra[0]}.", f"Remove folder or {extra[0]}.")
+            raise config_error(f"a finished model in a folder takes no {extra[0]}.", f"Remove folder or {extra[0]}.")
         if self.grammar:
             if extra := sorted(given - {"name", *self.used_keys}):
                 key = extra[0]
                 cure = "Add texts for it to learn from." if key in _LEARNING_OPTIONS else f"Remove grammar or {key}."
-                raise problem(f"this grammar has no use for {key}.", cure)
+                raise config_error(f"this grammar has no use for {key}.", cure)
         elif extra := sorted(given & set(_LEARNING_OPTIONS)):
-            raise problem(f"{extra[0]} is for a grammar.", 'Add grammar = "task.jsgf", or remove it.')
+            raise config_error(f"{extra[0]} is for a grammar.", 'Add grammar = "task.jsgf", or remove it.')
         if not self.folder and not self.texts and not self.grammar:
-            raise problem("the model has no folder and no texts.", 'Add texts = ["train.txt"] or folder = "general".')
+            raise config_error(
+                "the model has no folder and no texts.", 'Add texts = ["train.txt"] or folder = "general".'
+            )
         if self.weights and (self.dev or len(self.weights) != len(self.texts)):
-            raise problem("the weights do not fit the texts.", "Give a weight for each text, or else a dev text.")
+            raise config_error("the weights do not fit the texts.", "Give a weight for each text, or else a dev text.")
         return self
 
     def without_unused_options(self) -> Self:
@@ -265,7 +271,7 @@ class Lm(Table):
 class NameList(Table):
     """A `[names]` table: the lists of names to bias the search towards."""
 
-    words: Annotated[tuple[Existing, ...], _AS_TUPLE] = ()
+    words: Annotated[tuple[ExistingPath, ...], _AS_TUPLE] = ()
     slot: str = ""
     words_weight: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     abbreviations: Literal["none", "m1", "m2", "m3", "m4", "learned"] = "learned"
@@ -274,15 +280,15 @@ class NameList(Table):
     @model_validator(mode="after")
     def _check_has_words(self) -> Self:
         if self.model_fields_set and not self.words:
-            raise problem("there is no list of names for these settings.", 'Add words = "names.tsv".')
+            raise config_error("there is no list of names for these settings.", 'Add words = "names.tsv".')
         return self
 
 
-class Decoder(Table):
+class DecoderTable(Table):
     """The `[decoder]` table. A setting that is None keeps the preset's value."""
 
     name: Literal["native", "julius"] = "native"
-    julius: Existing | None = None
+    julius: ExistingPath | None = None
     preset: Literal["fast", "default", "accurate"] = "default"
     lm_weight: Annotated[float, Field(gt=0, lt=1e4)] | None = None
     word_penalty: Annotated[float, Field(gt=-1e4, lt=1e4)] | None = None
@@ -315,7 +321,7 @@ TABLES: dict[str, type[Table]] = {
     "acoustic": Acoustic,
     "lm": Lm,
     "names": NameList,
-    "decoder": Decoder,
+    "decoder": DecoderTable,
     "scoring": Scoring,
 }
 LIST_VALUED_KEYS = ("texts", "cutoffs", "weights", "slots", "words", "speech")
@@ -332,7 +338,7 @@ class Cell:
     acoustic: Acoustic
     lm: Lm
     names: NameList
-    decoder: Decoder
+    decoder: DecoderTable
     scoring: Scoring
 
     @property

@@ -11,7 +11,7 @@ import soundfile
 
 from kikitori.errors import KikitoriError
 from kikitori.experiment.report.results import Json
-from kikitori.experiment.stages.speech import Shard
+from kikitori.experiment.stages.scores import Shard
 from kikitori.experiment.stages.stage import Stage
 from kikitori.storage.files import write_text
 from kikitori.types import Seconds

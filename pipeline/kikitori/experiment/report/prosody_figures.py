@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from kikitori.experiment.outcomes import Outcome
-from kikitori.experiment.stages.prosody import PredictSwitched
-from kikitori.lm.switch_perplexity import summarise_places
-from kikitori.prosody.labels import Detections, match_boundaries, read_joints
+from kikitori.experiment.stages.prosody import MeasureSwitchedPerplexity
+from kikitori.lm.switch_perplexity import summarise_positions
+from kikitori.prosody.labels import Detections, match_boundaries, read_junctions
 from kikitori.text.manifest import Utterance
 
 _TOLERANCES_MS = (100, 40)
@@ -20,10 +20,12 @@ def prosody_figures(outcome: Outcome) -> dict[str, Any]:
 
     If the test set has timed labels, the detector's hit and insertion rates are added.
     """
-    stages = [part.lm_evaluation for part in outcome.trial.parts if isinstance(part.lm_evaluation, PredictSwitched)]
+    stages = [
+        part.lm_evaluation for part in outcome.trial.parts if isinstance(part.lm_evaluation, MeasureSwitchedPerplexity)
+    ]
     if not stages:
         return {}
-    by_place = summarise_places(np.sum([result["sums"] for result in outcome.lm_results], axis=0))
+    by_place = summarise_positions(np.sum([result["sums"] for result in outcome.lm_results], axis=0))
     figures: dict[str, Any] = {
         f"{place}_{name}": value for place, summary in by_place.items() for name, value in summary.items()
     }
@@ -38,7 +40,7 @@ def prosody_figures(outcome: Outcome) -> dict[str, Any]:
 
 def _detection_figures(utterances: list[Utterance], rows: list[dict[str, Any]], label_folder: Path) -> dict[str, float]:
     pairs = [
-        (read_joints(label_folder / f"{utterance.id}.lab"), row["times"])
+        (read_junctions(label_folder / f"{utterance.id}.lab"), row["times"])
         for utterance, row in zip(utterances, rows, strict=True)
     ]
     figures: dict[str, float] = {}

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from kikitori.corpora.synthetic import SPEAKER
+from kikitori.corpora.synthetic import SYNTHETIC_SPEAKER
 from kikitori.experiment.config.reader import Config
 from kikitori.experiment.config.settings import WEIGHTS, Cell
 from kikitori.experiment.outcomes import Choice, Outcome
@@ -17,7 +17,7 @@ from kikitori.experiment.report.labels import Labels, format_setting
 from kikitori.experiment.report.prosody_figures import prosody_figures
 from kikitori.experiment.versions import versions
 from kikitori.scoring import significance
-from kikitori.scoring.edits import paired
+from kikitori.scoring.edits import align_units
 from kikitori.storage.code_version import package_version
 from kikitori.types import Floats
 
@@ -166,7 +166,8 @@ def _summarise_condition(group: Mapping[int, Outcome], systems: list[Json], labe
         "name": labels.condition(example.cell.values()),
         "utterances": len(example.utterances),
         "speech": example.is_spoken,
-        "synthetic": example.is_spoken and any(utterance.speaker == SPEAKER for utterance in example.utterances),
+        "synthetic": example.is_spoken
+        and any(utterance.speaker == SYNTHETIC_SPEAKER for utterance in example.utterances),
         "measure": ERROR_RATES.get(example.measure, example.measure),
         "level": example.cell.scoring.level,
         "systems": list(group),
@@ -213,7 +214,7 @@ def _commonest_confusions(outcome: Outcome) -> list[Json]:
     counts = Counter(
         (reference, hypothesis)
         for utterance in outcome.score.utterances
-        for reference, hypothesis in paired(utterance.reference.words, utterance.hypothesis.words)
+        for reference, hypothesis in align_units(utterance.reference.words, utterance.hypothesis.words)
         if reference != hypothesis
     )
     return [
@@ -233,6 +234,6 @@ def _worst_utterances(outcome: Outcome, baseline: Outcome) -> Iterator[Json]:
             yield {
                 "id": utterance.id,
                 "error_rate": rates[index],
-                "words": [list(pair) for pair in paired(utterance.reference.words, utterance.hypothesis.words)],
+                "words": [list(pair) for pair in align_units(utterance.reference.words, utterance.hypothesis.words)],
                 "baseline_text": baseline.rows[index].get("text", ""),
             }

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.errors import KikitoriError
-from kikitori.experiment.sets import File
-from kikitori.experiment.stages.speech import AcousticModelSpec
+from kikitori.experiment.sets import InputFile
+from kikitori.experiment.stages.scores import AcousticModelSpec
 from kikitori.experiment.stages.stage import Stage
 from kikitori.text.manifest import Utterance
 from kikitori.training.gaussian.recipe import GaussianRecipe
@@ -20,7 +20,7 @@ class TrainingClip:
 
     manifest: Path
     utterance: Utterance
-    audio: File
+    audio: InputFile
 
     def identity(self) -> object:
         """Return what the clip adds to a stage's cache key."""

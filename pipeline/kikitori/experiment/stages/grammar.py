@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from kikitori.errors import KikitoriError, raise_error
 from kikitori.experiment.stages.stage import Stage
-from kikitori.experiment.stages.text import Model, TrainingText
+from kikitori.experiment.stages.text import ModelSpec, TrainingText
 from kikitori.grammar.recipe import GrammarRecipe
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ class LearnGrammar(Stage):
     """The stage that extends a written grammar from example sentences."""
 
     kind = "grammar"
-    initial: Model
+    initial: ModelSpec
     recipe: GrammarRecipe
     texts: tuple[TrainingText, ...]
     dev: TrainingText | None
@@ -34,9 +34,9 @@ class LearnGrammar(Stage):
         return f"teach {self.initial.name}"
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModelSpec:
         """The grammar that this stage makes."""
-        return Model(self.initial.name, self.folder, self.key, (self,), is_grammar=True)
+        return ModelSpec(self.initial.name, self.folder, self.key, (self,), is_grammar=True)
 
     def make(self, folder: Path) -> dict[str, Any]:
         from kikitori.grammar.folder import load_grammar, save_grammar
@@ -58,13 +58,13 @@ class LearnGrammar(Stage):
 class MeasureCoverage(Stage):
     """The stage that measures a grammar's coverage, perplexity and size.
 
-    Its `rows` are those of `Predict`, but are zero for the sentences that the `initial` grammar rejects. A grammar
+    Its `rows` are those of `MeasurePerplexity`, but are zero for the sentences that the `initial` grammar rejects. A grammar
     gives such sentences no probability, so only on the rest can all that learn from it be compared.
     """
 
     kind = "coverage"
-    model: Model
-    initial: Model
+    model: ModelSpec
+    initial: ModelSpec
     sentences: tuple[str, ...]
 
     def identity(self) -> object:
@@ -80,12 +80,12 @@ class MeasureCoverage(Stage):
 
     def make(self, folder: Path) -> dict[str, Any]:
         from kikitori.grammar.folder import load_grammar
-        from kikitori.grammar.perplexity import measure
+        from kikitori.grammar.perplexity import measure_sentence
 
         model = load_grammar(self.model.folder).model
         initial = load_grammar(self.initial.folder).model
-        lines = [measure(model, text) for text in self.sentences]
-        accepted_initially = [measure(initial, text).is_accepted for text in self.sentences]
+        lines = [measure_sentence(model, text) for text in self.sentences]
+        accepted_initially = [measure_sentence(initial, text).is_accepted for text in self.sentences]
         rows = [
             (line.log10_probability, 1, line.words, 0)
             if is_compared and line.log10_probability is not None

@@ -9,35 +9,37 @@ from typing import Any
 
 import numpy as np
 
+from kikitori.decoder.speech import Speech
 from kikitori.errors import KikitoriError
-from kikitori.experiment.sets import File, Fold
-from kikitori.experiment.stages.speech import Analyse, thread_cached
+from kikitori.experiment.sets import Fold, InputFile
+from kikitori.experiment.stages.scores import Analyse
 from kikitori.experiment.stages.stage import Stage
-from kikitori.experiment.stages.text import Model
+from kikitori.experiment.stages.text import ModelSpec
+from kikitori.experiment.stages.thread_cache import thread_cached
 from kikitori.lm.info import sizes
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.model import save_sides
 from kikitori.lm.switch.transitions import LABELS, Transitions
-from kikitori.lm.switch_perplexity import switched_scores
+from kikitori.lm.switch_perplexity import score_with_boundaries
+from kikitori.phrase_detector import build_boundary_finder
 from kikitori.prosody import detection
-from kikitori.prosody.listener import BoundaryFinder
 from kikitori.prosody.marking import align_morae, mark_transcript
 from kikitori.storage.cache import digest
 from kikitori.text.accent import MarkedText, read_labelled
 from kikitori.text.tokenizer import spoken_sentences
-from kikitori.vad.pauses import LONGEST_PIECE
+from kikitori.vad.segmenter import MAX_UTTERANCE
 
 
 @dataclass(frozen=True, eq=False)
 class Detect(Stage):
-    """Each row has the `times` of boundaries, and their probabilities at the `words` of its transcript."""
+    """Detects boundaries. Each row has their `times`, and their probabilities at the `words` of its transcript."""
 
     kind = "phrases"
     scores: Analyse
     texts: tuple[str, ...]
     detector: str
     tolerance: float
-    first_pass: Model
+    first_pass: ModelSpec
 
     def identity(self) -> object:
         models = [self.first_pass.digest, digest([detection.BUNDLED])]
@@ -52,51 +54,54 @@ class Detect(Stage):
         return (self.scores,)
 
     def make(self, folder: Path) -> dict[str, Any]:
-        am, shard, rows = self.scores.am_spec.load(), self.scores.shard, list[dict[str, Any]]()
-        key = self.scores.am_spec, self.detector
-        listener = thread_cached(
-            "listener", key, lambda: BoundaryFinder(am, LanguageModel(self.first_pass.folder), self.detector)
-        )
-        for recording, text, pieces in zip(shard.recordings, self.texts, self.scores.pieces(), strict=True):
+        am = self.scores.am_spec.load()
+        shard = self.scores.shard
+        key = self.scores.am_spec, self.first_pass.digest, self.detector
+        finder = thread_cached("finder", key, lambda: build_boundary_finder(am, self.first_pass.folder, self.detector))
+        rows: list[dict[str, Any]] = []
+        for recording, text, analyses in zip(shard.recordings, self.texts, self.scores.analyses(), strict=True):
             try:
                 samples = shard.samples(recording, am.sample_rate)
             except KikitoriError as error:
                 rows.append({"times": [], "words": mark_transcript(text, [], [], 0).boundaries, "error": error.cause})
                 continue
-            # A transcript is aligned as a whole, so the pieces of a long recording are of no use.
-            is_whole = len(pieces) == 1 and len(samples) <= LONGEST_PIECE * am.sample_rate
-            scores = (am.scores_of(pieces[0]) if is_whole else am.score(samples)).materialized()
-            candidates = listener.hear(samples, scores)[2]
-            marked = mark_transcript(text, align_morae(text, am, scores), candidates, self.tolerance)
-            times = [own.time for own in candidates if own.probability >= detection.LIKELY]
+            # A transcript is aligned as a whole, so the stored utterances of a long recording are of no use.
+            is_whole = len(analyses) == 1 and len(samples) <= MAX_UTTERANCE * am.sample_rate
+            speech = Speech(am, samples, am.scores_of(analyses[0]) if is_whole else None)
+            candidates = finder.analyse(speech).candidates
+            marked = mark_transcript(text, align_morae(text, am, speech.scores), candidates, self.tolerance)
+            times = [
+                candidate.time for candidate in candidates if candidate.probability >= detection.BOUNDARY_THRESHOLD
+            ]
             rows.append({"times": times, "words": marked.boundaries})
         return {"rows": rows}
 
 
 @dataclass(frozen=True, slots=True)
 class Marks:
-    """The sentences of a file with their boundaries: those that `detections` find, or else its own labels."""
+    """The sentences of a file with their boundaries: those that `detections` find, or else the file's labels."""
 
-    file: File
+    file: InputFile
     detections: tuple[Detect, ...]
     fold: Fold | None = None
     is_held_out: bool = False
     """Whether these are all sentences but those of the fold."""
 
     def identity(self) -> object:
-        source = [own.key for own in self.detections] or self.file.digest
+        source = [stage.key for stage in self.detections] or self.file.digest
         return [source, self.fold and astuple(self.fold), self.is_held_out]
 
     def rows(self) -> list[dict[str, Any]]:
-        """Of the detections."""
-        rows = [row for own in self.detections for row in own.result()["rows"]]
-        return list(compress(rows, self._chosen([text for own in self.detections for text in own.texts])))
+        """Return the detections' rows for the chosen sentences."""
+        rows = [row for stage in self.detections for row in stage.result()["rows"]]
+        return list(compress(rows, self._chosen([text for stage in self.detections for text in stage.texts])))
 
     def texts(self) -> list[MarkedText]:
         if not self.detections:
             labelled = list(read_labelled(self.file.path))
-            return list(compress((own[2] for own in labelled), self._chosen([own[0] for own in labelled])))
-        texts = [text for own in self.detections for text in own.texts]
+            is_chosen = self._chosen([text for text, _, _ in labelled])
+            return list(compress((marked for _, _, marked in labelled), is_chosen))
+        texts = [text for stage in self.detections for text in stage.texts]
         chosen = compress(texts, self._chosen(texts))
         return [MarkedText(spoken_sentences(text), row["words"]) for text, row in zip(chosen, self.rows(), strict=True)]
 
@@ -104,18 +109,20 @@ class Marks:
         if not (self.detections or self.fold):
             return Transitions.read(self.file.path)
         detector = self.detections[0].detector if self.detections else LABELS
-        return Transitions.count(self.texts(), detector).checked(self.file.path)
+        return Transitions.count(self.texts(), detector).validate(self.file.path)
 
     def _chosen(self, texts: Sequence[str]) -> list[bool]:
-        return [own != self.is_held_out for own in self.fold.holds(texts)] if self.fold else [True] * len(texts)
+        if not self.fold:
+            return [True] * len(texts)
+        return [is_in_fold != self.is_held_out for is_in_fold in self.fold.membership(texts)]
 
 
 @dataclass(frozen=True, eq=False)
 class Split(Stage):
-    """A model with other transitions. Its base is trained once for all of them."""
+    """Splits a base model by one set of transitions. The base is trained once for all of them."""
 
     kind = "split"
-    base: Model
+    base: ModelSpec
     marks: Marks
 
     def identity(self) -> object:
@@ -130,8 +137,8 @@ class Split(Stage):
         return *self.base.needs, *self.marks.detections
 
     @property
-    def model(self) -> Model:
-        return Model(self.base.name, self.folder, self.key, (self,))
+    def model(self) -> ModelSpec:
+        return ModelSpec(self.base.name, self.folder, self.key, (self,))
 
     def make(self, folder: Path) -> dict[str, Any]:
         shutil.copytree(self.base.folder, folder, dirs_exist_ok=True)
@@ -140,11 +147,11 @@ class Split(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class PredictSwitched(Stage):
-    """The result is that of `Predict`, with sums for each place in a phrase, and the model's main transitions."""
+class MeasureSwitchedPerplexity(Stage):
+    """Measures perplexity as `MeasurePerplexity` does, and adds sums for each place in a phrase, and the main transitions."""
 
     kind = "switched-perplexity"
-    model: Model
+    model: ModelSpec
     marks: Marks
     switch: str
 
@@ -160,9 +167,10 @@ class PredictSwitched(Stage):
         return *self.model.needs, *self.marks.detections
 
     def make(self, folder: Path) -> dict[str, Any]:
-        model, texts = LanguageModel(self.model.folder, is_temporary=bool(self.marks.fold)), self.marks.texts()
-        scores = switched_scores(model, texts, switch=self.switch)
-        lengths = [(len(own.sentences), len(own.boundaries)) for own in texts]
+        model = LanguageModel(self.model.folder, is_temporary=bool(self.marks.fold))
+        texts = self.marks.texts()
+        scores = score_with_boundaries(model, texts, switch=self.switch)
+        lengths = [(len(text.sentences), len(text.boundaries)) for text in texts]
         rows = np.column_stack([scores.switched.sum(axis=1), lengths, scores.oov_words]).tolist()
         return {
             "rows": rows,

@@ -44,7 +44,7 @@ class TrainingText:
             return text_lines(self.path)
         lines = list(text_lines(self.path))
         if self.held_out:
-            lines = list(compress(lines, (not is_held_out for is_held_out in self.held_out.holds(lines))))
+            lines = list(compress(lines, (not is_held_out for is_held_out in self.held_out.membership(lines))))
         if self.sample:
             count, seed = self.sample
             lines = [lines[index] for index in shuffled_indices(len(lines), seed)[:count]]
@@ -64,7 +64,7 @@ class TrainingText:
 
 
 @dataclass(frozen=True, slots=True)
-class Model:
+class ModelSpec:
     """A language model, grammar or parser that is in its folder once `needs` are done."""
 
     name: str
@@ -96,9 +96,9 @@ class TrainLm(Stage):
         return f"train {self.settings.label}"
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModelSpec:
         """The model that this stage makes."""
-        return Model(self.settings.label, self.folder, self.key, (self,))
+        return ModelSpec(self.settings.label, self.folder, self.key, (self,))
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -118,14 +118,14 @@ class TrainLm(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class Predict(Stage):
+class MeasurePerplexity(Stage):
     """The stage that measures a model's perplexity and size.
 
     Its result has a row for each sentence: the log10 probability, and the counts of sentences, words and OOV words.
     """
 
     kind = "perplexity"
-    model: Model
+    model: ModelSpec
     sentences: tuple[str, ...]
 
     def identity(self) -> object:

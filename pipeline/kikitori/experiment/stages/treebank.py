@@ -11,9 +11,9 @@ from kikitori.dependency.disfluency import CONDITIONS
 from kikitori.dependency.evaluation import tally
 from kikitori.dependency.parser import DependencyParser, forest_of_words, merge_forests
 from kikitori.errors import KikitoriError, raise_error
-from kikitori.experiment.sets import File
+from kikitori.experiment.sets import InputFile
 from kikitori.experiment.stages.stage import Stage
-from kikitori.experiment.stages.text import Model
+from kikitori.experiment.stages.text import ModelSpec
 from kikitori.training.dependency.train import train_links
 
 
@@ -22,7 +22,7 @@ class TrainLinks(Stage):
     """The stage that trains a dependency parser's model of links on a treebank."""
 
     kind = "links"
-    treebank: File
+    treebank: InputFile
     model_kind: str
     epochs: int
     seed: int
@@ -49,9 +49,9 @@ class ParseTreebank(Stage):
     """
 
     kind = "trees"
-    model: Model
+    model: ModelSpec
     search: str
-    treebank: File
+    treebank: InputFile
     condition: str
     seed: int
 

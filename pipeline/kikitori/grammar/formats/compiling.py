@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Compiled:
+class CompiledGrammar:
     """A grammar as Julius takes it: an automaton over categories, and the words of each category."""
 
     automaton: Automaton
@@ -37,7 +37,7 @@ class Compiled:
         object.__setattr__(self, "categories", used_categories)
 
     @classmethod
-    def from_grammar(cls, grammar: Grammar, *, pauses: bool = False) -> "Compiled":
+    def from_grammar(cls, grammar: Grammar, *, pauses: bool = False) -> "CompiledGrammar":
         """Compile a grammar, with a warning if the automaton may accept more.
 
         One that is written without silences gets them at both ends, and with `pauses` between its words too.
@@ -58,14 +58,14 @@ class Compiled:
             phone
             for name in grammar.silences & compiled.categories.keys()
             for word in compiled.categories[name]
-            for phone in word.sounds[0]
+            for phone in word.pronunciations[0]
         }
         if silence_phones - {PAUSE}:
             return compiled
         return compiled._with_silences(pauses=pauses and PAUSE not in silence_phones)
 
     @classmethod
-    def from_model(cls, model: GrammarModel) -> "Compiled":
+    def from_model(cls, model: GrammarModel) -> "CompiledGrammar":
         """Compile a learned grammar. Of one with pairs, only which class may follow which is kept."""
         if not model.recipe.has_pairs:
             return cls.from_grammar(model.grammar)
@@ -89,11 +89,11 @@ class Compiled:
     def pronunciations(self) -> list[tuple[int, GrammarWord, tuple[str, ...]]]:
         """List each pronunciation as (category number, word, phones). More than Julius takes is an error."""
         words = [(category, word) for category, members in enumerate(self.categories.values()) for word in members]
-        count = sum(len(word.sounds) for _, word in words)
+        count = sum(len(word.pronunciations) for _, word in words)
         if count > JULIUS_MAX_ENTRIES:
             cause = f"the grammar has {count:,} pronunciations, and Julius takes {JULIUS_MAX_ENTRIES:,}."
             raise KikitoriError(cause, "Remove some words, or use the native decoder.")
-        return [(category, word, phones) for category, word in words for phones in word.sounds]
+        return [(category, word, phones) for category, word in words for phones in word.pronunciations]
 
     def to_dfa(self) -> str:
         """Return the text of the `.dfa` file."""
@@ -126,7 +126,7 @@ class Compiled:
             write_text(path, text)
         return paths
 
-    def _with_silences(self, *, pauses: bool = False) -> "Compiled":
+    def _with_silences(self, *, pauses: bool = False) -> "CompiledGrammar":
         """Put silence at both ends of each sentence, and with `pauses` allow one pause between any two words.
 
         Julius refuses a pause at either end, or after another.

@@ -33,10 +33,10 @@ def find_grammar(name: PathLike) -> Path | None:
     if not path.exists():
         # `sibling` replaces the dummy suffix, and so leaves a dot in the name alone.
         with_dummy_suffix = path.with_name(f"{path.name}.x")
-        candidates = (sibling(with_dummy_suffix, suffix) for suffix in _GRAMMAR_SUFFIXES)
+        candidates = (find_sibling(with_dummy_suffix, suffix) for suffix in _GRAMMAR_SUFFIXES)
         return next(filter(None, candidates), None)
     if main_suffix := MAIN_SUFFIXES.get(path.suffix.lower()):
-        return sibling(path, main_suffix) or path
+        return find_sibling(path, main_suffix) or path
     return path if path.suffix.lower() in (*_GRAMMAR_SUFFIXES, *_LIST_SUFFIXES) else None
 
 
@@ -46,7 +46,7 @@ def files_of(name: PathLike) -> list[Path]:
     if path.is_dir():
         return sorted(child for child in path.iterdir() if child.is_file())
     suffixes = [suffix for suffix, main_suffix in MAIN_SUFFIXES.items() if main_suffix == path.suffix.lower()]
-    companions = (sibling(path, suffix) for suffix in suffixes)
+    companions = (find_sibling(path, suffix) for suffix in suffixes)
     return [path, *filter(None, companions)]
 
 
@@ -67,7 +67,7 @@ def _find_in_folder(folder: Path) -> Path | None:
     return None
 
 
-def sibling(path: Path, suffix: str) -> Path | None:
+def find_sibling(path: Path, suffix: str) -> Path | None:
     """Find the file that has the same stem and this suffix, in lower or upper case."""
     candidates = map(path.with_suffix, (suffix, suffix.upper()))
     return next((candidate for candidate in candidates if candidate.is_file()), None)

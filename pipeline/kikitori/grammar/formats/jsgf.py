@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from kikitori.errors import KikitoriError
 from kikitori.grammar.checks import MAX_SYMBOLS_IN_RULES, check_size
-from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, GrammarWord, Place, Places, Rule, display_name, members_of
+from kikitori.grammar.rules import HEAD, UNNAMED, Grammar, GrammarWord, Place, Places, Rule, build_members, display_name
 from kikitori.grammar.sounds import phones_in_context, phones_of
 from kikitori.text.encoding import read_blocks
 
@@ -348,8 +348,8 @@ def _is_class(alternatives: list[_Alternative]) -> bool:
 
 
 def _class_members(alternatives: list[_Alternative]) -> dict[GrammarWord, float]:
-    return members_of(
-        (word.text, word.sounds, weight) for [word], weight, _ in alternatives if isinstance(word, GrammarWord)
+    return build_members(
+        (word.text, word.pronunciations, weight) for [word], weight, _ in alternatives if isinstance(word, GrammarWord)
     )
 
 

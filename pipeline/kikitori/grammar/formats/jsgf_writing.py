@@ -66,7 +66,7 @@ def _format_definition(name: str, alternatives: list[tuple[str, float, str]]) ->
 
 
 def _format_word(word: GrammarWord) -> str:
-    readings = [reading_of(word.text, phones) for phones in word.sounds]
+    readings = [reading_of(word.text, phones) for phones in word.pronunciations]
     if readings == [""]:
         return _quote(word.text)
     return f"{_quote(word.text)}:{_quote(','.join(readings))}"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.rules import UNNAMED, Grammar, GrammarWord, Place, Places, Rule, members_of, productive_symbols
+from kikitori.grammar.rules import UNNAMED, Grammar, GrammarWord, Place, Places, Rule, build_members, productive_symbols
 from kikitori.grammar.sounds import phones_of
 from kikitori.lm.lexicon.dictionary import Entry, read_dictionary
 from kikitori.text.encoding import read_lines
@@ -117,7 +117,7 @@ def _build_classes(
     """Turn categories into classes, and add the place of each word to `places`."""
     classes = {}
     for name, entries in categories.items():
-        classes[name] = members_of((entry.text, [entry.phones], entry.weight) for entry in entries)
+        classes[name] = build_members((entry.text, [entry.phones], entry.weight) for entry in entries)
         first_lines = {entry.text: entry.line for entry in reversed(entries)}
         for word in classes[name]:
             places.setdefault(word, Place(path, first_lines[word.text]))

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from kikitori.errors import KikitoriError
-from kikitori.grammar.checks import check
-from kikitori.grammar.formats.finding import MAIN_SUFFIXES, find_grammar, sibling
+from kikitori.grammar.checks import check_grammar
+from kikitori.grammar.formats.finding import MAIN_SUFFIXES, find_grammar, find_sibling
 from kikitori.grammar.formats.jsgf import read_jsgf
 from kikitori.grammar.formats.julius_format import read_compiled, read_source
-from kikitori.grammar.rules import Grammar, Place, Places, Rule, members_of
+from kikitori.grammar.rules import Grammar, Place, Places, Rule, build_members
 from kikitori.grammar.sounds import phones_of
 from kikitori.names.table import read_names
 from kikitori.storage.files import PathLike
@@ -24,7 +24,7 @@ def read_grammar(name: PathLike) -> Grammar:
     if not path.is_file():
         cause = "this folder holds no grammar." if path.exists() else "there is no such file."
         raise KikitoriError(cause, "Give JSGF, Julius's .grammar or .dfa, or a list of commands.", name)
-    return check(_read_file(path))
+    return check_grammar(_read_file(path))
 
 
 def _read_file(path: Path) -> Grammar:
@@ -33,7 +33,7 @@ def _read_file(path: Path) -> Grammar:
         # `find_grammar` gives a companion only when its main file is missing.
         _require_sibling(path, main_suffix)
     if suffix == ".dfa":
-        return read_compiled(path, _require_sibling(path, ".dict"), sibling(path, ".term"))
+        return read_compiled(path, _require_sibling(path, ".dict"), find_sibling(path, ".term"))
     if suffix in (".jsgf", ".gram") or _LOOKS_LIKE_JSGF.search(next(read_blocks(path), "")):
         return read_jsgf(path)
     if suffix == ".grammar":
@@ -42,7 +42,7 @@ def _read_file(path: Path) -> Grammar:
 
 
 def _require_sibling(path: Path, suffix: str) -> Path:
-    if sibling_path := sibling(path, suffix):
+    if sibling_path := find_sibling(path, suffix):
         return sibling_path
     cause = f"there is no {path.with_suffix(suffix).name} beside it."
     raise KikitoriError(cause, "Julius's grammars have two files of one name. Put both in one folder.", path)
@@ -61,7 +61,7 @@ def _read_commands(path: Path) -> Grammar:
         lines[command.full] = command.line
     if not entries:
         raise KikitoriError("the list has no commands, so the language is empty.", "Write one on each line.", path, 1)
-    members = members_of(entries)
+    members = build_members(entries)
     places: Places = {word: Place(path, lines[word.text]) for word in members}
     places["S"] = Place(path, 1)
     return Grammar("S", (Rule("S", ("command",)),), {"command": members}, places)

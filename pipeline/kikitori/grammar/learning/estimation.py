@@ -34,11 +34,11 @@ class ParsedSentence:
 
     @classmethod
     def from_chart(cls, words: Sequence[Token], chart: Chart) -> "ParsedSentence":
-        leaves = (leaf for piece in chart.pieces for leaf in chart.leaves(piece))
+        leaves = (leaf for piece in chart.partial_parses for leaf in chart.leaves(piece))
         member_at = {leaf.start: (chart.grammar.names[leaf.symbol], leaf.text) for leaf in leaves}
         rule_indices: list[int] = []
-        if chart.whole:
-            for _, source in chart.walk(chart.whole):
+        if chart.full_parse:
+            for _, source in chart.walk(chart.full_parse):
                 if isinstance(source, BinaryRule):
                     rule_indices += source.source_rules
         return cls(words, [member_at.get(position) for position in range(len(words))], rule_indices)

@@ -115,7 +115,7 @@ class _SentenceRunner:
                 results.append(function(sentence))
             except LimitError as error:
                 self._skipped.add(sentence)
-                self._on_error(sentence.placed(error))
+                self._on_error(sentence.locate(error))
         return results
 
     def segment(self, parser: Parser, sentences: Sequence[TextSentence]) -> dict[TextSentence, list[Token]]:
@@ -136,7 +136,7 @@ def _learn_rules(
         if not parser.knows(words[sentence]):
             return
         chart = parser.chart(words[sentence])
-        if chart.whole:
+        if chart.full_parse:
             return
         candidates = candidate_rules(chart)
         default = default_rule(chart, candidates)

@@ -15,9 +15,9 @@ def candidate_rules(chart: Chart) -> list[Rule]:
     all of them.
     """
     grammar = chart.grammar.grammar
-    over_one = _rules_over(chart, zip(chart.pieces), note="a")
-    over_two = _rules_over(chart, pairwise(chart.pieces), note="b")
-    over_all = Rule(grammar.start, tuple(chart.grammar.names[piece.symbol] for piece in chart.pieces), note="c")
+    over_one = _rules_over(chart, zip(chart.partial_parses), note="a")
+    over_two = _rules_over(chart, pairwise(chart.partial_parses), note="b")
+    over_all = Rule(grammar.start, tuple(chart.grammar.names[piece.symbol] for piece in chart.partial_parses), note="c")
     unit_rules = group_by_left(rule for rule in grammar.rules if len(rule.right) == 1)
 
     def closes_unit_cycle(rule: Rule) -> bool:

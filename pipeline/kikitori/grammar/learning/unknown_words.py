@@ -10,7 +10,7 @@ from kikitori.grammar.parsing.chart import Chart, Leaf, LimitError, Span
 from kikitori.grammar.parsing.matrices import GrammarMatrices
 from kikitori.grammar.parsing.parser import Parser
 from kikitori.grammar.rules import Grammar, GrammarWord, is_named
-from kikitori.grammar.sounds import tokens_of
+from kikitori.grammar.sounds import tokenize_words
 from kikitori.text.phones import kana_to_phones
 from kikitori.text.token import NUMERAL, Token
 from kikitori.text.tokenizer import full_part_of_speech
@@ -54,7 +54,7 @@ class _OovClassifier:
             if not is_named(name) and len(members) == 1:
                 self._inline_classes.add(class_id)
             for word in members:
-                tokens = tokens_of(word.text)
+                tokens = tokenize_words(word.text)
                 if tokens:
                     pos = commonest_pos.get(word.text, tokens[-1].pos)
                     self._classes_by_pos[_full_pos(tokens[-1].text, pos)].add(class_id)
@@ -72,8 +72,8 @@ class _OovClassifier:
                 chart = self._parse_with_guesses(words)
             except LimitError:
                 continue
-            if chart.whole:
-                for leaf in chart.leaves(chart.whole):
+            if chart.full_parse:
+                for leaf in chart.leaves(chart.full_parse):
                     if leaf.text not in self._vocabulary:
                         members.append((names[leaf.symbol], leaf.text))
                         self._add_pronunciation(leaf.text, words[leaf.start : leaf.end])
@@ -118,13 +118,13 @@ class _OovClassifier:
             for leaf in self._guess_leaves(words, position, position + 1, is_only_oov=is_only_oov)
         ]
         chart = self._parser.chart(words, word_guesses)
-        if chart.whole or not positions:
+        if chart.full_parse or not positions:
             return chart
 
         compound_spans = list(_compound_spans(words, positions))
         if compound_guesses := [leaf for span in compound_spans for leaf in self._guess_leaves(words, *span)]:
             compound_chart = self._parser.chart(words, word_guesses + compound_guesses)
-            if compound_chart.whole:
+            if compound_chart.full_parse:
                 return compound_chart
 
         # The tokeniser's part of speech is only a hint. Where one class alone would do, that is the better evidence.
@@ -158,7 +158,7 @@ class _OovClassifier:
             members = self._parser.grammar.classes[self._binary.names[class_id]]
             if class_id in self._inline_classes and not may_join_inline_word:
                 [inline_word] = members
-                if phones not in inline_word.sounds:
+                if phones not in inline_word.pronunciations:
                     continue
             if has_known_word and class_id not in self._compound_classes:
                 continue

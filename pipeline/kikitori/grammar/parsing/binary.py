@@ -81,7 +81,7 @@ class BinaryGrammar:
         return self._index_rules(1, lambda rule: rule.parent)
 
     @cached_property
-    def neighbours(self) -> frozenset[tuple[int, int]]:
+    def adjacent_classes(self) -> frozenset[tuple[int, int]]:
         """The pairs of classes that stand side by side in some phrase."""
         first_sets = [{symbol} if self.is_class(symbol) else set() for symbol in range(len(self.names))]
         last_sets = [classes.copy() for classes in first_sets]

@@ -73,7 +73,7 @@ class Chart:
         self._fill(leaves)
 
     @property
-    def whole(self) -> Constituent | None:
+    def full_parse(self) -> Constituent | None:
         """The start symbol over the whole sentence, if the grammar accepts it."""
         if self.grammar.start not in self._cells.get((0, self.length), ()):
             return None
@@ -85,10 +85,10 @@ class Chart:
         return self._cells[start, end][symbol][0]
 
     @cached_property
-    def pieces(self) -> list[Constituent]:
+    def partial_parses(self) -> list[Constituent]:
         """The fewest partial trees that cover the sentence, and of those the likeliest. None cover an unknown word."""
-        if self.whole:
-            return [self.whole]
+        if self.full_parse:
+            return [self.full_parse]
         ending_at: dict[int, list[Constituent]] = defaultdict(list)
         for start, end in self._cells:
             root = self._best_root((start, end))

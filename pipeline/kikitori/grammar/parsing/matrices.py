@@ -33,7 +33,7 @@ def sparse_matrix(
 
 
 def csr_arrays(name: str, matrix: Sparse) -> Arrays:
-    """Return the three arrays of a CSR matrix, under the names that `native/grammar/rows.h` reads."""
+    """Return the three arrays of a CSR matrix, under the names that `native/grammar/sparse_matrix.h` reads."""
     csr = sparse.csr_array(matrix, copy=True)
     csr.sum_duplicates()
     return {

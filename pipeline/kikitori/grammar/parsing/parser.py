@@ -10,7 +10,7 @@ from kikitori.errors import KikitoriError
 from kikitori.grammar.parsing.binary import BinaryGrammar
 from kikitori.grammar.parsing.chart import Chart, Leaf, check_length
 from kikitori.grammar.rules import Grammar, GrammarWord
-from kikitori.grammar.sounds import tokens_of
+from kikitori.grammar.sounds import tokenize_words
 from kikitori.grammar.tree import Tree
 from kikitori.storage.files import PathLike
 from kikitori.text.encoding import read_blocks
@@ -26,7 +26,7 @@ class TextSentence(NamedTuple):
     path: PathLike | None = None
     line: int | None = None
 
-    def placed(self, error: KikitoriError) -> KikitoriError:
+    def locate(self, error: KikitoriError) -> KikitoriError:
         """Return an error with this sentence's file and line, unless it names a file already."""
         return error.at(self.path, self.line) if self.path and not error.path else error
 
@@ -39,7 +39,9 @@ def read_sentences(path: PathLike) -> list[TextSentence]:
 
 def sentences_of(text: str, path: PathLike, line: int | None = None) -> list[TextSentence]:
     """Normalise a text and split it into sentences, leaving out those without a word."""
-    return [TextSentence(sentence, path, line) for sentence in split_sentences(normalize(text)) if tokens_of(sentence)]
+    return [
+        TextSentence(sentence, path, line) for sentence in split_sentences(normalize(text)) if tokenize_words(sentence)
+    ]
 
 
 class Parser:
@@ -52,15 +54,15 @@ class Parser:
 
     def words_of(self, text: str) -> list[Token]:
         """Split a text into words: those of a sentence of the grammar if it spells one, or else as `segment` does."""
-        words = self.segment(tokens_of(text))
-        if self.knows(words) and self.chart(words).whole:
+        words = self.segment(tokenize_words(text))
+        if self.knows(words) and self.chart(words).full_parse:
             return words
         # The grammar's words may end where the tokeniser's do not, as a stem does before its ending.
         letters = letters_and_digits(normalize(text))
         chart = Chart(self.binary, self._leaves_in_letters(letters), len(letters))
-        if not chart.whole:
+        if not chart.full_parse:
             return words
-        leaves = chart.leaves(chart.whole)
+        leaves = chart.leaves(chart.full_parse)
         check_length(len(leaves))
         return [Token(leaf.text, "", "") for leaf in leaves]
 
@@ -119,7 +121,7 @@ class Parser:
         """
         chart = self.chart(words)
         trees = {position: Tree("?", word=word.text) for position, word in enumerate(words)}
-        for piece in chart.pieces:
+        for piece in chart.partial_parses:
             trees[piece.start] = chart.tree(piece)
             for position in range(piece.start + 1, piece.end):
                 del trees[position]
@@ -148,7 +150,7 @@ class Parser:
         """The grammar's words by their tokens joined, which may differ: the tokeniser writes 25 as 20 and 5."""
         texts = defaultdict(list)
         for text in self.grammar.members_by_text:
-            texts["".join(token.text for token in tokens_of(text))].append(text)
+            texts["".join(token.text for token in tokenize_words(text))].append(text)
         return dict(texts)
 
     @cached_property

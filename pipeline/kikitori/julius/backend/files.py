@@ -12,7 +12,7 @@ from kikitori.acoustic.hmm.triphones import Triphones
 from kikitori.errors import KikitoriError
 from kikitori.frontend.julius_options import to_options
 from kikitori.lm.formats.arpa import write_arpa
-from kikitori.lm.formats.julius_limit import likeliest, restricted, unigrams_of
+from kikitori.lm.formats.julius_limit import estimate_log_frequencies, restrict_vocabulary, select_likeliest_entries
 from kikitori.lm.lexicon.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.lexicon.tree import ADDED_TOKENS
 from kikitori.lm.model import LanguageModel
@@ -61,7 +61,7 @@ def model_options(am: HmmModel, lm: LanguageModel, scratch: Path) -> list[str]:
 def acoustic_options(am: HmmModel, folder: Path) -> list[str]:
     """Return Julius's options for an acoustic model and its features. `folder` is where `write_hmm_list` wrote."""
     hmm_list = ["-hlist", str((folder / "hmmlist").resolve())] if am.has_context else []
-    features = to_options(am.features) if am.states_features else []
+    features = to_options(am.features) if am.needs_feature_options else []
     if isinstance(am, DnnModel):
         overrides = features if am.features != am.conf.features else []
         features = ["-dnnconf", str(am.conf.path.resolve()), *overrides]
@@ -80,8 +80,11 @@ def _export(am: HmmModel, lm: LanguageModel, folder: Path, *, is_too_large: bool
         model = lm.read_ngram()
         if is_too_large:
             pairs = list(entries.items())
-            entries = dict(pairs[index] for index in likeliest(list(entries.values()), unigrams_of(model)))
-            model = restricted(model, {entry.token for entry in entries.values()})
+            entries = dict(
+                pairs[index]
+                for index in select_likeliest_entries(list(entries.values()), estimate_log_frequencies(model))
+            )
+            model = restrict_vocabulary(model, {entry.token for entry in entries.values()})
         # With any other value Julius's second pass often fails.
         model.log_probabilities[0][model.vocabulary.index(SENTENCE_START)] = LOG_OF_ZERO
         write_arpa(model, folder / "lm.arpa")
@@ -109,7 +112,7 @@ def _complete_hmm_list(names: dict[str, str], entries: Sequence[Entry]) -> Itera
     # Julius makes do at the edge of a word, as long as some triphone of the list has the two phones that it knows.
     pairs = {entry.phones[i : i + 2] for entry in entries for i in range(len(entry.phones) - 1)}
     biphones = (context for left, right in pairs for context in (("", left, right), (left, right, "")))
-    edges = {context for context in biphones if not triphones.knows_edge(context)}
+    edges = {context for context in biphones if not triphones.covers_biphone(context)}
     for left, phone, right in sorted(inside_words | edges):
         if (left, phone, right) not in triphones:
             prefix = f"{left}-" if left else ""

@@ -1,97 +1,108 @@
 """The Julius binary, following a grammar: by an automaton, or by the bigram of a grammar that has learned."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 from kikitori import _native
 from kikitori.acoustic.hmm.model import HmmModel
 from kikitori.acoustic.model import FrameScores
-from kikitori.decoder.grammars import NO_MATCH, GrammarLexicon
+from kikitori.decoder.grammars import NO_MATCH, GrammarGraph
+from kikitori.decoder.interface import Decoder, DecodeSession
 from kikitori.decoder.lattice import LatticePath
 from kikitori.decoder.rejection import Rejection, normalize_frames
 from kikitori.decoder.search import Search
+from kikitori.decoder.session import RedecodingSession
 from kikitori.decoder.settings import SearchSettings
+from kikitori.decoder.speech import Speech
+from kikitori.engine.config import RecognizerConfig
 from kikitori.grammar.folder import LoadedGrammar
-from kikitori.grammar.formats.compiling import Compiled
-from kikitori.grammar.ngram import as_ngram
+from kikitori.grammar.formats.compiling import CompiledGrammar
+from kikitori.grammar.ngram import to_ngram
 from kikitori.julius.backend.decoder import CANDIDATES, JuliusDecoder, JuliusModel
 from kikitori.julius.backend.files import acoustic_options, model_options, write_hmm_list
 from kikitori.lm.folder import save_folder
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.model import LanguageModel
+from kikitori.lm.ngram.model import SENTENCE_END
 from kikitori.storage.files import PathLike, write_text
 from kikitori.transcript.hypothesis import Hypothesis
-from kikitori.types import Floats
 
-_ALIGNING_WIDTH = 3
+_ALIGNMENT_BEAM_FACTOR = 3
 
 
-class JuliusGrammarDecoder:
-    """Julius may have been given a wider language, and cannot reject. So we check and weigh what it says."""
+class JuliusGrammarDecoder(Decoder):
+    """Checks Julius's hypotheses against the grammar, since it may have been given a wider one, and cannot reject."""
 
-    def __init__(
-        self,
-        am: HmmModel,
-        loaded: LoadedGrammar,
-        *,
-        strictness: float,
-        binary: PathLike | None,
-        preset: str,
-        overrides: Mapping[str, float],
-    ) -> None:
-        self._am, self._loaded = am, loaded
-        self._vocabulary, self._rejection = GrammarLexicon(loaded.model, am), Rejection(am, strictness)
-        self._settings = SearchSettings.from_preset(am.search_settings(preset), {}).widened(_ALIGNING_WIDTH)
+    def __init__(self, am: HmmModel, grammar: LoadedGrammar, binary: PathLike | None, config: RecognizerConfig) -> None:
+        self._am = am
+        self._grammar = grammar
+        self._graph = GrammarGraph(grammar.model, am.topology)
+        self._rejection = Rejection(am, config.strictness)
+        settings = SearchSettings.from_preset(am.search_settings(config.preset), {})
+        self._alignment_settings = settings.widened(_ALIGNMENT_BEAM_FACTOR)
         self._is_exact = False
-        prepare = self._as_bigram if loaded.model.bigram or loaded.model.recipe.has_pairs else self._as_automaton
-        self._julius = JuliusDecoder(am, prepare, binary=binary, preset=preset, overrides=overrides)
+        has_learned = grammar.model.bigram or grammar.model.recipe.has_pairs
+        self._julius = JuliusDecoder(am, self._as_bigram if has_learned else self._as_automaton, binary, config)
+        self.lm_weight = self._julius.lm_weight
 
-    def decode(self, samples: Floats, *, nbest: int = 1) -> list[Hypothesis]:
-        vocabulary, found = self._vocabulary, dict[str, tuple[Hypothesis, list[Entry]]]()
-        for hypothesis, timed in self._julius.paths(samples, nbest=nbest if self._is_exact else max(nbest, CANDIDATES)):
-            entries = [entry for entry, _, _ in timed if entry.token in vocabulary.words]
-            if vocabulary.model.accepts([vocabulary.words[entry.token] for entry in entries]):
-                found.setdefault(hypothesis.text, (replace(hypothesis, complete=True), entries))
-        if not (best := list(found.values())[:nbest]):
-            return [NO_MATCH]
-        scores = normalize_frames(self._am.score(samples))[0]
-        routes = [self._aligned(entries, scores) for _, entries in best]
-        accepted = set(map(id, self._rejection.accepted(list(filter(None, routes)), scores)))
-        if id(routes[0]) not in accepted and self._rejection.is_on:
-            return [NO_MATCH]
-        kept = (
-            own for own, route in zip(best, routes, strict=True) if id(route) in accepted or not self._rejection.is_on
-        )
-        return [vocabulary.parsed(*own) for own in kept]
+    def decode(self, speech: Speech, *, nbest: int = 1) -> list[Hypothesis]:
+        sentences = self._grammatical_sentences(speech, nbest)
+        if sentences and self._rejection.is_on:
+            scores, _ = normalize_frames(speech.scores)
+            paths = [self._align(entries, scores) for _, entries in sentences]
+            accepted = set(map(id, self._rejection.accepted(list(filter(None, paths)), scores)))
+            is_accepted = [id(path) in accepted for path in paths]
+            sentences = list(compress(sentences, is_accepted)) if is_accepted[0] else []
+        return [self._graph.with_parse(*sentence) for sentence in sentences] or [NO_MATCH]
+
+    def start(self) -> DecodeSession:
+        return RedecodingSession(self, self._am, lambda speech: self.decode(speech)[0], is_grammar=True)
 
     def close(self) -> None:
         self._julius.close()
 
-    def _aligned(self, entries: Sequence[Entry], scores: FrameScores) -> LatticePath | None:
-        ids = self._vocabulary.token_ids
-        sentence = _native.PythonModel(_OneSentence([*(ids[entry.token] for entry in entries), len(ids) - 1]))
-        search = Search(self._am.topology, sentence, [self._vocabulary.lexicon], self._settings)
-        return next(iter(search.run(scores).routes(1)), None)
+    def _grammatical_sentences(self, speech: Speech, nbest: int) -> list[tuple[Hypothesis, list[Entry]]]:
+        """Return Julius's best hypotheses that the grammar accepts, each with its entries."""
+        word_of_token = self._graph.word_of_token
+        by_text: dict[str, tuple[Hypothesis, list[Entry]]] = {}
+        for hypothesis in self._julius.decode(speech, nbest=nbest if self._is_exact else max(nbest, CANDIDATES)):
+            entries = [timed.entry for timed in hypothesis._path if timed.entry.token in word_of_token]
+            if self._graph.model.accepts([word_of_token[entry.token] for entry in entries]):
+                by_text.setdefault(hypothesis.text, (replace(hypothesis, complete=True), entries))
+        return list(by_text.values())[:nbest]
+
+    def _align(self, entries: Sequence[Entry], scores: FrameScores) -> LatticePath | None:
+        """Find one sentence in our own scores, on which rejection works."""
+        token_ids = self._graph.token_ids
+        tokens = [*(token_ids[entry.token] for entry in entries), token_ids[SENTENCE_END]]
+        sentence = _native.PythonModel(_OneSentence(tokens))
+        search = Search(self._am.topology, sentence, self._graph.lexicons, self._alignment_settings)
+        return next(iter(search.run(scores).paths(1)), None)
 
     def _as_bigram(self, scratch: Path) -> JuliusModel:
-        """Made afresh, since the rules and pairs may have been edited."""
-        save_folder(scratch / "lm", *as_ngram(self._loaded.model), {}, is_temporary=True)
+        """Export the bigram afresh, since the rules and pairs may have been edited."""
+        save_folder(scratch / "lm", *to_ngram(self._grammar.model), {}, is_temporary=True)
         lm = LanguageModel(scratch / "lm", is_temporary=True)
         return JuliusModel(model_options(self._am, lm, scratch), lm.lexicon.__getitem__)
 
     def _as_automaton(self, scratch: Path) -> JuliusModel:
-        compiled = Compiled.from_grammar(self._loaded.written, pauses=True)
-        self._is_exact, tokens = compiled.is_exact, {word: token for token, word in self._vocabulary.words.items()}
-        ours, lines = list[Entry](), list[Entry]()
+        """Export a .dfa and a .dict file. Each word prints its position among our entries, and a silence nothing."""
+        compiled = CompiledGrammar.from_grammar(self._grammar.as_written, pauses=True)
+        self._is_exact = compiled.is_exact
+        token_of_word = {word: token for token, word in self._graph.word_of_token.items()}
+        our_entries: list[Entry] = []
+        julius_entries: list[Entry] = []
         for category, word, phones in compiled.pronunciations():
-            lines.append(Entry(str(category), str(len(ours)) * (word in tokens), self._am.topology.spell(phones)))
-            ours.append(Entry(tokens.get(word, ""), word.text, phones))
+            output = str(len(our_entries)) if word in token_of_word else ""
+            julius_entries.append(Entry(str(category), output, self._am.topology.spell(phones)))
+            our_entries.append(Entry(token_of_word.get(word, ""), word.text, phones))
         write_text(scratch / "grammar.dfa", compiled.to_dfa())
-        write_text(scratch / "grammar.dict", "".join(entry.to_line() + "\n" for entry in lines))
-        write_hmm_list(self._am, lines, scratch)
+        write_text(scratch / "grammar.dict", "".join(entry.to_line() + "\n" for entry in julius_entries))
+        write_hmm_list(self._am, julius_entries, scratch)
         files = ["-dfa", str(scratch / "grammar.dfa"), "-v", str(scratch / "grammar.dict")]
-        return JuliusModel([*acoustic_options(self._am, scratch), *files], ours.__getitem__, is_automaton=True)
+        return JuliusModel([*acoustic_options(self._am, scratch), *files], our_entries.__getitem__, is_automaton=True)
 
 
 class _OneSentence:

@@ -1,37 +1,48 @@
-"""What a jconf chooses, where the caller has not."""
+"""Filling in a `RecognizerConfig` from a jconf."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from kikitori.engine.build import Assembly, Language, load_language
+from kikitori.engine.build import acoustic_model_of
+from kikitori.engine.config import LmOrGrammar, RecognizerConfig
 from kikitori.julius.jconf import models
 from kikitori.julius.jconf.options import ACOUSTIC, LANGUAGE, Jconf
-from kikitori.storage.files import PathLike
 
 if TYPE_CHECKING:
     from kikitori.julius.grammar import JuliusGrammar
 
 
-def set_up(
-    jconf: Jconf,
-    *,
-    am: PathLike | None,
-    lm: PathLike | None,
-    overrides: Mapping[str, float],
-    unused: Iterable[str] = (),
-    **options: Any,
-) -> tuple[Assembly, Language, "list[JuliusGrammar]"]:
-    """With the grammars that make up the language, if the jconf names any. The `options` are those of `Assembly`."""
-    own = models.acoustic_model(jconf) if am is None else None
-    # Weights suit the scale of one acoustic model, and would spoil another.
-    assembly = Assembly(own or am, overrides={**(models.weights(jconf) if own else {}), **overrides}, **options)
-    members = models.grammars(jconf) if lm is None else []
-    language: Language | None = None
-    if members:
-        from kikitori.julius.grammar import union
+def apply_jconf(
+    config: RecognizerConfig, jconf: Jconf, *, unused: Iterable[str] = ()
+) -> "tuple[RecognizerConfig, list[JuliusGrammar]]":
+    """Let a jconf choose what the config leaves open, and warn of its options that have no effect.
 
-        language = union(members)
-    elif lm is None:
-        language = models.ngram(jconf, assembly.am.topology)
-    jconf.name_ignored([*unused, *(() if own else ACOUSTIC), *(() if language else LANGUAGE)])
-    return assembly, language or load_language(lm), members
+    `unused` are further options that the caller will ignore. Also return the grammars that were taken from the jconf.
+    """
+    ignored = list(unused)
+    if config.am is None and (am := models.acoustic_model(jconf)):
+        # The jconf's weights suit the scale of its acoustic model, and would spoil another.
+        weights: dict[str, Any] = models.weights(jconf) | config.search_overrides
+        config = replace(config, am=am, **weights)
+    else:
+        ignored += ACOUSTIC
+
+    grammars = models.grammars(jconf) if config.lm is None else []
+    lm: LmOrGrammar | None = None
+    if grammars:
+        from kikitori.julius.grammar import union  # which brings SciPy, and dictation starts sooner without
+
+        lm = union(grammars)
+    elif config.lm is None:
+        # Words that a jconf adds to its dictionary are checked against the acoustic model's phones.
+        loaded_am = acoustic_model_of(config)
+        config = replace(config, am=loaded_am)
+        lm = models.ngram(jconf, loaded_am.topology)
+    if lm:
+        config = replace(config, lm=lm)
+    else:
+        ignored += LANGUAGE
+
+    jconf.warn_of_ignored(ignored)
+    return config, grammars

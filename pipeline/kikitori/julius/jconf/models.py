@@ -59,7 +59,7 @@ def weights(jconf: Jconf) -> dict[str, float]:
         penalty = jconf.number("-penalty2" if jconf.value("-penalty2") else "-penalty1")
         return {} if penalty is None else {"word_penalty": penalty}
     name = "-lmp2" if jconf.value("-lmp2") else "-lmp"
-    given = {"lm_weight": jconf.number(name, least=0.01), "word_penalty": jconf.number(name, 1)}
+    given = {"lm_weight": jconf.number(name, minimum=0.01), "word_penalty": jconf.number(name, 1)}
     return {key: value for key, value in given.items() if value is not None}
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from kikitori.errors import KikitoriError
-from kikitori.frontend.htk import TICKS_IN_A_SECOND
+from kikitori.frontend.htk import TICKS_PER_SECOND
 from kikitori.frontend.julius_options import FEATURE_OPTIONS, read_option
 from kikitori.julius.jconf.tokens import JconfToken, read_tokens
 from kikitori.storage.files import PathLike
@@ -88,7 +88,7 @@ class Jconf:
         token = self.value(name)
         return token.path() if token else None
 
-    def number(self, name: str, index: int = 0, *, least: float = -1e4, most: float = 1e7) -> float | None:
+    def number(self, name: str, index: int = 0, *, minimum: float = -1e4, maximum: float = 1e7) -> float | None:
         """Return an option's value as a number, or None. Raise if it is not from `least` to `most`."""
         token = self.value(name, index)
         if not token:
@@ -97,8 +97,8 @@ class Jconf:
             value = float(token.text)
         except ValueError:
             value = math.nan
-        if not least <= value <= most:
-            raise token.error(f'{name} cannot be "{token.text}".', f"Give a number from {least:g} to {most:g}.")
+        if not minimum <= value <= maximum:
+            raise token.error(f'{name} cannot be "{token.text}".', f"Give a number from {minimum:g} to {maximum:g}.")
         return value
 
     def features(self) -> dict[str, Any]:
@@ -109,10 +109,10 @@ class Jconf:
                 settings |= read_option(option.text, (token.text for token in values)) or {}
             except KikitoriError as error:
                 raise option.error(error.cause, error.cure) from None
-        period = self.number("-smpPeriod", least=10)
-        return settings | ({"sample_rate": int(TICKS_IN_A_SECOND / period)} if period else {})
+        period = self.number("-smpPeriod", minimum=10)
+        return settings | ({"sample_rate": int(TICKS_PER_SECOND / period)} if period else {})
 
-    def name_ignored(self, more: Iterable[str] = ()) -> None:
+    def warn_of_ignored(self, more: Iterable[str] = ()) -> None:
         """Warn of the options that were given and have no effect, counting those in `more` among them."""
         if names := dict.fromkeys(option.text for option, _ in self.all(*_IGNORED, *more)):
             _log.warning("These options of Julius are ignored: %s", " ".join(names))

@@ -24,7 +24,7 @@ class TimedEntry(NamedTuple):
     confidence: float = 1.0
 
 
-class Sentence(NamedTuple):
+class ResultSentence(NamedTuple):
     """A hypothesis with its words as Julius lists them, and the id of any grammar that accepted it."""
 
     hypothesis: Hypothesis
@@ -68,7 +68,7 @@ def error(name: str, reason: str) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class ResultFormat:
     """The format of results, as Julius's output options choose it."""
 
     codes: str = "WLPSC"
@@ -82,7 +82,7 @@ class Layout:
         """Whether partial results and the first pass are sent."""
         return any(map(str.islower, self.codes))
 
-    def result(self, sentences: Sequence[Sentence]) -> str:
+    def result(self, sentences: Sequence[ResultSentence]) -> str:
         """Format the final result of an utterance, from its N-best sentences."""
         lines = []
         for rank, (hypothesis, words, grammar) in enumerate(sentences, 1):
@@ -93,7 +93,7 @@ class Layout:
             lines += self._hypothesis_lines("SHYPO", attributes, words, is_final=True)
         return "\n".join(["<RECOGOUT>", *lines, "</RECOGOUT>"])
 
-    def first_pass(self, sentence: Sentence, *, frame: int | None = None) -> str:
+    def first_pass(self, sentence: ResultSentence, *, frame: int | None = None) -> str:
         """Format the result of the first pass or, with a `frame`, a partial result."""
         attributes: dict[str, object] = {"PASS": 1, "SCORE": sentence.hypothesis.score if "s" in self.codes else None}
         if frame is not None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from kikitori.julius.grammar import IndexedEntry, JuliusGrammar
-from kikitori.julius.server.messages import Sentence, TimedEntry, timed_entries
+from kikitori.julius.server.messages import ResultSentence, TimedEntry, timed_entries
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import SENTENCE_END, SENTENCE_START
@@ -16,26 +16,26 @@ from kikitori.types import Seconds
 _DEFAULT_MARKERS = Entry(SENTENCE_START, "", (START_SILENCE,)), Entry(SENTENCE_END, "", (END_SILENCE,))
 
 
-def ends_of(model: LanguageModel) -> tuple[Entry, Entry]:
+def sentence_markers(model: LanguageModel) -> tuple[Entry, Entry]:
     """Return the dictionary's entries for <s> and </s>. The dictation kit prints 。 for the second."""
     lines = (line for line in read_lines(model.dictionary_path) if line.startswith((SENTENCE_START, SENTENCE_END)))
     by_token = {entry.token: entry for entry in map(Entry.from_line, lines)}
     return by_token.get(SENTENCE_START, _DEFAULT_MARKERS[0]), by_token.get(SENTENCE_END, _DEFAULT_MARKERS[1])
 
 
-def dictated(hypothesis: Hypothesis, start: Seconds, frames: int, markers: tuple[Entry, Entry]) -> Sentence:
+def ngram_sentence(hypothesis: Hypothesis, start: Seconds, frames: int, markers: tuple[Entry, Entry]) -> ResultSentence:
     """Spell an n-gram's hypothesis between the `markers` for <s> and </s>.
 
     The utterance begins at `start`, and has so many `frames`. With 0 frames, the result is partial.
     """
     recognized = list(timed_entries(hypothesis, start))
     entries = _add_markers(markers, recognized, is_whole=bool(frames))
-    return Sentence(hypothesis, _assign_frames(entries, recognized, frames))
+    return ResultSentence(hypothesis, _assign_frames(entries, recognized, frames))
 
 
-def in_grammar(
+def grammar_sentence(
     hypothesis: Hypothesis, start: Seconds, frames: int, grammars: Mapping[int, JuliusGrammar]
-) -> Sentence | None:
+) -> ResultSentence | None:
     """Spell a hypothesis in the entries of the last grammar that accepts it, or return None if none does.
 
     With 0 `frames`, it is only the beginning of a sentence.
@@ -51,7 +51,7 @@ def in_grammar(
             words = list(map(_pad_with_silences, words))
         elif not grammar.arcs:
             words = _assign_frames(_add_markers(_DEFAULT_MARKERS, words, is_whole=is_whole), words, frames)
-        return Sentence(hypothesis, words, number)
+        return ResultSentence(hypothesis, words, number)
     return None
 
 

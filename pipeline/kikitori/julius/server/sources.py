@@ -12,12 +12,12 @@ from pathlib import Path
 from kikitori.audio.io import stream_audio
 from kikitori.audio.microphone import Microphone
 from kikitori.audio.pipe import Pipe
+from kikitori.audio.resample import LIVE_BLOCK
 from kikitori.errors import KikitoriError, OnError
 from kikitori.julius.server.commands import ProtocolError
 from kikitori.julius.server.server import Server
 from kikitori.julius.server.sockets import TcpListener
 from kikitori.types import Floats, Seconds
-from kikitori.vad.endpoints import STEP
 
 MAX_SENDERS = 4
 MAX_PACKET_BYTES = 1 << 20
@@ -31,7 +31,7 @@ def from_microphone(microphone: Microphone, server: Server) -> None:
         server.call(partial(server.engine.open_source, microphone.rate))
         try:
             while True:
-                server.call(partial(server.engine.accept_waveform, microphone.read(), is_behind=microphone.is_ahead))
+                server.call(partial(server.engine.accept_waveform, microphone.read(), is_behind=microphone.has_backlog))
         finally:
             server.call(partial(server.engine.end_segment, is_last=True))
 
@@ -54,7 +54,7 @@ def from_files(paths: Iterable[Path], rate: int, on_error: OnError, server: Serv
 def _feed_recording(blocks: Iterable[Floats], rate: int, server: Server, *, is_file: bool) -> None:
     """Feed one recording. It waits for a client, and through a pause, so that none of it is lost."""
     engine = server.engine
-    size = round(STEP * rate)
+    size = round(LIVE_BLOCK * rate)
     is_open = False
 
     def offer(samples: Floats) -> bool:
@@ -71,7 +71,7 @@ def _feed_recording(blocks: Iterable[Floats], rate: int, server: Server, *, is_f
         for block in blocks:
             for start in range(0, len(block), size):
                 while not server.call(partial(offer, block[start : start + size])):
-                    time.sleep(STEP)
+                    time.sleep(LIVE_BLOCK)
     finally:
         server.call(partial(engine.end_segment, is_last=True))
 
@@ -106,10 +106,10 @@ class Adinnet:
             self._senders.add(connection)
 
         while not server.engine.has_clients:  # or audio that is sent at once would go unheard
-            time.sleep(STEP)
+            time.sleep(LIVE_BLOCK)
         server.call(join)
         packets = _read_packets(connection)
-        chunk_bytes = 2 * round(STEP * self._rate)
+        chunk_bytes = 2 * round(LIVE_BLOCK * self._rate)
         try:
             for packet in packets:
                 if packet:

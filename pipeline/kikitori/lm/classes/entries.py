@@ -12,7 +12,7 @@ from kikitori.lm.corpus.sources import TrainingTexts
 from kikitori.lm.corpus.vocabulary import JULIUS_MAX_VOCABULARY, build_dictionary
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.ngram.model import MARKERS
-from kikitori.text.phones import kana_to_phones, said_as_one
+from kikitori.text.phones import join_pronunciations, kana_to_phones
 from kikitori.types import Ints
 
 _MAX_SAMPLED_OCCURRENCES = 30
@@ -62,7 +62,7 @@ def _build_joined_entries(joined: JoinedText, form_text: Ints, texts: TrainingTe
         token = "|".join(words[word] for word in unit)
         text = "".join(words[word].partition("+")[0] for word in unit)
         for parts, count in readings:
-            phones_by_word = said_as_one(parts)
+            phones_by_word = join_pronunciations(parts)
             phones = sum(phones_by_word, ())
             yield Entry(token, text, phones, math.log10(count / total), parts=tuple(map(len, phones_by_word)))
 

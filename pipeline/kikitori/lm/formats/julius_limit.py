@@ -12,7 +12,7 @@ _POWER_ITERATIONS = 6
 _MIN_FREQUENCY = 1e-30
 
 
-def likeliest(entries: Sequence[Entry], unigrams: Mapping[str, float]) -> list[int]:
+def select_likeliest_entries(entries: Sequence[Entry], unigrams: Mapping[str, float]) -> list[int]:
     """Return the sorted indices of the likeliest entries that fit. `unigrams` are the tokens' log10 probabilities."""
     scores = [
         0 if entry.token in MARKERS else unigrams.get(entry.token, LOG_OF_ZERO) + entry.log_probability
@@ -22,7 +22,7 @@ def likeliest(entries: Sequence[Entry], unigrams: Mapping[str, float]) -> list[i
     return np.sort(ranking[: JULIUS_MAX_ENTRIES - _ENTRIES_RESERVED_FOR_MARKERS]).tolist()
 
 
-def unigrams_of(model: NgramModel) -> dict[str, float]:
+def estimate_log_frequencies(model: NgramModel) -> dict[str, float]:
     """Estimate the log10 frequency of each token, by a few steps toward the stationary distribution of the bigram.
 
     Kneser-Ney's unigrams will not do: they are low for a common word that always follows the same one, as a particle
@@ -47,7 +47,7 @@ def unigrams_of(model: NgramModel) -> dict[str, float]:
     return dict(zip(model.vocabulary, np.log10(frequencies.clip(_MIN_FREQUENCY)).tolist(), strict=True))
 
 
-def restricted(model: NgramModel, tokens: Collection[str]) -> NgramModel:
+def restrict_vocabulary(model: NgramModel, tokens: Collection[str]) -> NgramModel:
     """Restrict a model's vocabulary to these tokens and the markers. Sentences made of them score as they did."""
     index = model.index
     kept_tokens = {*tokens, *MARKERS, "<UNK>"}

@@ -9,7 +9,7 @@ from pathlib import Path
 from kikitori.errors import KikitoriError
 from kikitori.storage.files import write_text
 from kikitori.text.encoding import read_lines
-from kikitori.text.phones import PLACES, kana_to_phones, phones_to_kana
+from kikitori.text.phones import WORD_POSITION_TAGS, kana_to_phones, phones_to_kana
 from kikitori.text.token import Token, slot_of
 
 JULIUS_MAX_ENTRIES = 65_535
@@ -117,7 +117,7 @@ def _parse_phones(text: str) -> tuple[str, ...]:
         raise KikitoriError("the brackets around the word are not in a pair.", _EXAMPLE)
     symbols = text.split()
     if "_" in text:  # word-position tags are dropped here, and added again for an acoustic model that has them
-        symbols = [symbol[:-2] if symbol[1:].endswith(PLACES) else symbol for symbol in symbols]
+        symbols = [symbol[:-2] if symbol[1:].endswith(WORD_POSITION_TAGS) else symbol for symbol in symbols]
     phones = tuple(symbols) if text.isascii() else kana_to_phones("".join(symbols))
     if not phones:
         raise KikitoriError("the reading has no sound.", _EXAMPLE)

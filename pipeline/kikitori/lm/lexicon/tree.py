@@ -14,7 +14,7 @@ from kikitori.errors import KikitoriError
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.ngram.model import SENTENCE_END, SENTENCE_START, UNKNOWN, find_unknown
 from kikitori.storage.cache import Arrays, pack_json, unpack_json
-from kikitori.text.phones import END_SILENCE, PAUSE, PLACES
+from kikitori.text.phones import END_SILENCE, PAUSE, WORD_POSITION_TAGS
 from kikitori.text.token import slot_token
 from kikitori.types import Floats, Ints
 
@@ -121,10 +121,10 @@ class Lexicon:
                     self.source,
                     line,
                 )
-        tags = PLACES if topology.is_tagged else PLACES[:1]
+        tags = WORD_POSITION_TAGS if topology.is_position_dependent else WORD_POSITION_TAGS[:1]
         model_phones = [topology.find(phone, tag) for phone, _, _ in phones for tag in tags]
         arrays = {**self.arrays, "model_phones": np.array(model_phones, np.uint32)}
-        if topology.is_tagged:
+        if topology.is_position_dependent:
             arrays["nodes"] = _tag_word_positions(self.arrays["nodes"].view(_NODE)).view(np.uint8)
         return arrays
 
@@ -207,13 +207,13 @@ def _build_tree(pronunciations: Sequence[Sequence[int]]) -> np.ndarray:
 def _tag_word_positions(nodes: np.ndarray) -> np.ndarray:
     """Split each node in two for word-position-dependent phones: one where words end, and one where they go on.
 
-    The result numbers each phone with each of the `PLACES` in turn.
+    The result numbers each phone with each of the `WORD_POSITION_TAGS` in turn.
     """
     pairs = np.stack([nodes, nodes], axis=1)
     final, non_final = pairs.T
     is_initial = np.arange(len(nodes)) <= nodes["child_count"][0]
-    # `PLACES` are in the order: a whole word, its end, its beginning, its inside.
-    final["phone"] = len(PLACES) * nodes["phone"] + ~is_initial
+    # `WORD_POSITION_TAGS` are in the order: a whole word, its end, its beginning, its inside.
+    final["phone"] = len(WORD_POSITION_TAGS) * nodes["phone"] + ~is_initial
     non_final["phone"] = final["phone"] + 2
     final["end_entry"] = non_final["first_entry"] = nodes["first_entry"] + nodes["ending_count"]
     final["child_count"] = final["first_child"] = 0

@@ -8,7 +8,7 @@ from kikitori.types import Floats
 _DEFAULT_MARKER_LOG10P = -1.3
 
 
-def with_true_ends(model: NgramModel) -> NgramModel:
+def restore_sentence_markers(model: NgramModel) -> NgramModel:
     """Swap `<s>` and `</s>` in a backward model that never predicts `<s>`.
 
     A toolkit that was given reversed sentences calls their true end `<s>`.

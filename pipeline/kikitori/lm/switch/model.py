@@ -22,7 +22,7 @@ _VALUE_ARRAYS = ("log_probabilities", "backoffs")
 
 
 @dataclass(frozen=True, slots=True)
-class Sides:
+class SwitchScorers:
     """The scorers of a switched model: one for words inside an accent phrase, and one for words that begin one."""
 
     inside: _native.LanguageModel
@@ -31,7 +31,7 @@ class Sides:
     """The log10 score, at most 0, that a path takes for ignoring a detected boundary."""
 
     @classmethod
-    def from_arrays(cls, base: Arrays, arrays: Arrays) -> "Sides":
+    def from_arrays(cls, base: Arrays, arrays: Arrays) -> "SwitchScorers":
         """Build the scorers from the base model's arrays and those of `compile_sides`."""
         size_and_start = unpack_json(base["size_and_start"])
 
@@ -42,9 +42,9 @@ class Sides:
         inside, boundary = map(build_scorer, SIDES)
         return cls(inside, boundary, float(arrays["ignoring"][0]))
 
-    def map_scorers(self, wrap: Callable[[_native.LanguageModel], _native.LanguageModel]) -> "Sides":
+    def map_scorers(self, wrap: Callable[[_native.LanguageModel], _native.LanguageModel]) -> "SwitchScorers":
         """Return a copy with `wrap` applied to both scorers."""
-        return Sides(wrap(self.inside), wrap(self.boundary), self.false_alarm_penalty)
+        return SwitchScorers(wrap(self.inside), wrap(self.boundary), self.false_alarm_penalty)
 
     def new_switch(self, slack: int) -> _native.Switch:
         """Make a scorer that switches between the two, where a word may start `slack` frames before its boundary.

@@ -61,7 +61,7 @@ class Transitions:
         """Count a labelled text, or read a table that `save` wrote."""
         head = next(read_blocks(path), "")
         if has_column(head, "accent"):
-            return cls.count((marked for _, _, marked in read_labelled(path)), LABELS).checked(path)
+            return cls.count((marked for _, _, marked in read_labelled(path)), LABELS).validate(path)
         if not has_column(head, "inside"):
             cure = "Give a table with the columns text and accent, a model's transitions.tsv, or a manifest of speech."
             if has_column(head, "audio"):
@@ -77,9 +77,9 @@ class Transitions:
                 detector = _parse_detector(row["detector"], detector)
             except KikitoriError as error:
                 raise error.at(path, row.line) from None
-        return cls(counts, detector or LABELS).checked(path)
+        return cls(counts, detector or LABELS).validate(path)
 
-    def checked(self, source: PathLike) -> "Transitions":
+    def validate(self, source: PathLike) -> "Transitions":
         """Return these counts, or raise an error about `source` if either side has no pair of words."""
         if not self._word_pair_totals.all():
             cause = "there is nothing to learn here: that takes joints of words both with and without a boundary."

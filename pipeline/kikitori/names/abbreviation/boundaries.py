@@ -14,7 +14,7 @@ from kikitori.types import Flags, Floats, Ints
 
 BUNDLED = BUNDLED_FOLDER / "names/boundaries.npz"
 TABLE_BITS = 18
-STEP = 1 / 32
+QUANTISATION_STEP = 1 / 32
 """The quantisation step of the stored weights, which are bytes."""
 DICTIONARY_FEATURES = 6
 """The number of features, at the end, that come from MeCab's analysis."""
@@ -35,7 +35,7 @@ class Gaps:
 
     features: Ints
     """Indices into the weights, of shape (templates, gaps)."""
-    is_settled: Flags
+    is_forced: Flags
     """Whether a mark, a digit or a Latin word leaves the gap no choice."""
     is_cut: Flags
     """Whether a word ends at the gap, in the analysis that was given."""
@@ -103,7 +103,7 @@ class BoundaryModel:
     def probabilities(self, gaps: Gaps) -> Floats:
         """Return the probability that a word ends at each gap."""
         logits = sum(self.weights[row] for row in gaps.features)
-        return np.where(gaps.is_settled, gaps.is_cut, 0.5 + 0.5 * np.tanh(logits / 2))
+        return np.where(gaps.is_forced, gaps.is_cut, 0.5 + 0.5 * np.tanh(logits / 2))
 
     def adapt(self, gaps: Gaps, labels: Flags, is_labelled: Flags) -> "BoundaryModel":
         """Return a copy that is trained a little further on the labelled gaps.
@@ -127,7 +127,7 @@ class BoundaryModel:
 def general_boundaries() -> BoundaryModel:
     """Load the bundled model, which has adapted to no list."""
     with np.load(BUNDLED, allow_pickle=False) as arrays:
-        return BoundaryModel(arrays["weights"].astype(np.float32) * np.float32(STEP))
+        return BoundaryModel(arrays["weights"].astype(np.float32) * np.float32(QUANTISATION_STEP))
 
 
 def _ngram_templates(symbols: Ints, positions: Ints, max_order: int) -> Iterator[list[Ints]]:

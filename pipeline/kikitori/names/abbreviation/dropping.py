@@ -13,9 +13,9 @@ from kikitori.names.morphemes import Morpheme
 from kikitori.storage.bundled import BUNDLED_FOLDER
 
 BUNDLED = BUNDLED_FOLDER / "names/dropping.json"
-LONGEST_COUNTED = 8
+MAX_COUNTED_LETTERS = 8
 """The length in letters from which all abbreviations share one feature."""
-LENGTH_FEATURES = [f"letters {count}" for count in range(LONGEST_COUNTED + 1)]
+LENGTH_FEATURES = [f"letters {count}" for count in range(MAX_COUNTED_LETTERS + 1)]
 _MAX_WORD_LETTERS = 6
 # The model learned mostly from firms, and is too sure of itself on other names. Chosen on `bus-stops-tune.tsv`.
 _TEMPERATURE = 2
@@ -89,7 +89,7 @@ class LearnedDropping:
     def scores(self, words: Sequence[Morpheme]) -> Scores:
         """Return the potentials of the words of one name."""
         keep = [
-            self._cached_keep_score(word, place(index, len(words)), self._commonness.grade(word))
+            self._cached_keep_score(word, position_feature(index, len(words)), self._commonness.grade(word))
             for index, word in enumerate(words)
         ]
         transitions = [
@@ -103,13 +103,13 @@ class LearnedDropping:
         return self._score(word_features(word, position, grade))
 
     def _transition_scores(self, kind_before: str, kind_after: str, has_gap: bool) -> list[float]:
-        return [self._score(joint_features(turn, kind_before, kind_after, has_gap)) for turn in ("stop", "resume")]
+        return [self._score(transition_features(turn, kind_before, kind_after, has_gap)) for turn in ("stop", "resume")]
 
     def _score(self, features: Iterable[str]) -> float:
         return sum([self._weights.get(feature, 0.0) for feature in features]) / _TEMPERATURE
 
 
-def place(index: int, count: int) -> str:
+def position_feature(index: int, count: int) -> str:
     """Return the feature for the position of a word in a name of `count` words."""
     if index == 0:
         position = "first"
@@ -129,7 +129,7 @@ def word_features(word: Morpheme, position: str, grade: int) -> list[str]:
     return [position, f"ending {word.text[-1]}", *features, *(f"{coarse_position} {feature}" for feature in features)]
 
 
-def joint_features(turn: str, kind_before: str, kind_after: str, has_gap: bool) -> list[str]:
+def transition_features(turn: str, kind_before: str, kind_after: str, has_gap: bool) -> list[str]:
     """Return the features of a transition between two words, where `turn` is "stop" or "resume"."""
     return [f"{turn} gap {has_gap}", f"{turn} after {kind_before}", f"{turn} at {kind_after}"]
 

@@ -39,7 +39,7 @@ _MAX_SAMPLES = 1024
 
 
 @dataclass(frozen=True, slots=True)
-class Steps:
+class AbbreviationOptions:
     """The settings of abbreviation: which of the paper's steps, and of ours, are taken."""
 
     adapt: bool = True
@@ -64,20 +64,20 @@ class Steps:
             raise KikitoriError(cause, "Leave them out to use the defaults.")
 
     @classmethod
-    def of(cls, method: str) -> "Steps":
+    def of(cls, method: str) -> "AbbreviationOptions":
         """Return the settings of one of `METHODS`."""
         if method not in METHODS:
             raise KikitoriError(f'there is no method called "{method}".', f"Choose from: {', '.join(METHODS)}.")
         return METHODS[method]
 
 
-_M4 = Steps(learned=False, swaps=False, drop_short=False)
+_M4 = AbbreviationOptions(learned=False, swaps=False, drop_short=False)
 METHODS = {
     "m1": replace(_M4, drop_similar=False, samples=0, adapt=False),
     "m2": replace(_M4, drop_similar=False, samples=0),
     "m3": replace(_M4, drop_similar=False),
     "m4": _M4,
-    "learned": Steps(),
+    "learned": AbbreviationOptions(),
 }
 
 
@@ -86,7 +86,7 @@ class Form(NamedTuple):
 
     text: str
     kana: str
-    sound: str
+    pronunciation: str
     """The pronunciation, where `kana` is its spelling."""
     probability: float
     is_ordinary: bool = False
@@ -102,7 +102,11 @@ class Forms(NamedTuple):
 
 
 def expand(
-    names: Sequence[Name], steps: Steps | None, *, min_probability: float = 0.0, on_error: OnError = raise_error
+    names: Sequence[Name],
+    steps: AbbreviationOptions | None,
+    *,
+    min_probability: float = 0.0,
+    on_error: OnError = raise_error,
 ) -> dict[str, Forms]:
     """Return the forms of each full name.
 
@@ -148,7 +152,7 @@ class _Abbreviator:
     `name_sounds` has the id and the pronunciation of each row.
     """
 
-    def __init__(self, steps: Steps, analysis: Analysis, name_sounds: Sequence[tuple[int, str]]) -> None:
+    def __init__(self, steps: AbbreviationOptions, analysis: Analysis, name_sounds: Sequence[tuple[int, str]]) -> None:
         self._steps = steps
         self._words = analysis.words
         self._model: DropModel = (
@@ -251,7 +255,7 @@ def _swapped_orders(words: Sequence[Morpheme]) -> list[Kept]:
     return [(*range(index), index + 1, index, *range(index + 2, len(words))) for index in proper if index + 1 in proper]
 
 
-def _sample_cuts(analysis: Analysis, steps: Steps) -> list[list[tuple[int, ...]]]:
+def _sample_cuts(analysis: Analysis, steps: AbbreviationOptions) -> list[list[tuple[int, ...]]]:
     """Sample segmentations (the paper's section 4.3), and return their cuts by sample and by name.
 
     A name's random numbers come from its text, and not from its place in the list.

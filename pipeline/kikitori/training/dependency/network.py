@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from kikitori.dependency.disfluency import Words, for_training
+from kikitori.dependency.disfluency import Words, augment
 from kikitori.dependency.features import DISTANCES, UNKNOWN, FeatureVocabulary, distance_classes
 from kikitori.dependency.network import LAYERS, LinkNetwork
 
@@ -104,7 +104,7 @@ def fit_network(sentences: Sequence[Words], *, epochs: int, seed: int = 0, jobs:
     network = _Network(vocabulary)
     optimizer = torch.optim.AdamW(network.parameters(), _LEARNING_RATE, (0.9, 0.95), weight_decay=0.03, fused=True)
     for epoch in range(epochs):
-        augmented = [for_training(sentence, rng) for sentence in sentences]
+        augmented = [augment(sentence, rng) for sentence in sentences]
         batches = list(_batches(augmented, vocabulary, rng))
         total_loss = 0.0
         for step, batch in enumerate(batches):
@@ -128,7 +128,7 @@ def _learning_rate(share_done: float) -> float:
 def _inserted_words(sentence: Words, rng: Random) -> Words:
     """Return the words, such as fillers, that an augmented copy has and the sentence lacks."""
     texts = {word.text for word in sentence}
-    return tuple(word for word in for_training(sentence, rng) if word.text not in texts)
+    return tuple(word for word in augment(sentence, rng) if word.text not in texts)
 
 
 def _batches(sentences: Sequence[Words], vocabulary: FeatureVocabulary, rng: Random) -> Iterator[list[torch.Tensor]]:

@@ -49,5 +49,5 @@ def _read_sentences(treebanks: Sequence[Path], on_error: OnError) -> list[Words]
                 check_length(entry.tree.words)
                 sentences.append(tuple(with_tags(entry.tree.words)))
             except KikitoriError as error:
-                on_error(entry.placed(error))
+                on_error(entry.locate(error))
     return sentences

@@ -48,19 +48,19 @@ class GaussianAdapter:
         self._is_silence_column = np.isin(self._state_of_column, list(silence_states))
         self._is_silence_gaussian = np.isin(np.arange(len(self._source.gaussians)), silence_gaussians)
 
-    def adapt(self, clips: Sequence[Clip], method: str, *, is_guessed: bool) -> list[Clip]:
+    def adapt(self, clips: Sequence[Clip], method: str, *, is_unsupervised: bool) -> list[Clip]:
         """Adapt to `clips` by the `method` "mllr", "map" or "both", and return the clips that were used.
 
-        Each call starts from the source, with the alignments of the latest model. `is_guessed` says that most
+        Each call starts from the source, with the alignments of the latest model. `is_unsupervised` says that most
         transcripts are the recogniser's.
         """
         kept = list(clips)
-        trust = _UNSUPERVISED_TRUST if is_guessed else 1
+        trust = _UNSUPERVISED_TRUST if is_unsupervised else 1
         for round_index in range(_ROUNDS):
             results = map_in_threads(self._align, kept, "Aligning", self._jobs)
             losses = np.array([loss for _, loss in results])
-            misfits = find_misfits(losses) if round_index == _MISFIT_ROUND and not is_guessed else np.isinf(losses)
-            if not is_guessed:
+            misfits = find_misfits(losses) if round_index == _MISFIT_ROUND and not is_unsupervised else np.isinf(losses)
+            if not is_unsupervised:
                 warn_of_misfits([clip for clip, is_misfit in zip(kept, misfits, strict=True) if is_misfit])
             usable = np.flatnonzero(~misfits).tolist()
             if len(usable) < len(kept) / 2:

@@ -7,7 +7,7 @@ import numpy as np
 
 from kikitori.audio.silence import Excerpt
 from kikitori.errors import KikitoriError
-from kikitori.frontend.htk import TICKS_IN_A_SECOND
+from kikitori.frontend.htk import TICKS_PER_SECOND
 from kikitori.frontend.settings import FeatureSettings
 from kikitori.text.encoding import read_lines
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE
@@ -29,7 +29,7 @@ def flat_start(phones: Sequence[str], speech_span: Ints, frame_count: int) -> In
     return _align_to_boundaries([START_SILENCE, *phones, END_SILENCE], boundaries, np.arange(frame_count) + 0.5)
 
 
-def labelled_start(path: Path, sound: Excerpt, settings: FeatureSettings, frame_count: int) -> Ints:
+def start_from_labels(path: Path, sound: Excerpt, settings: FeatureSettings, frame_count: int) -> Ints:
     """Return the alignment that a label file gives the frames of `sound`.
 
     Each line has a start, an end and a phone, in seconds or in HTK's ticks. A phone may be named with its context.
@@ -64,7 +64,7 @@ def _read_labels(path: Path) -> tuple[list[str], Floats]:
     if not phones or not (np.diff(boundaries) >= 0).all():
         raise KikitoriError("the labels are missing, or are out of order.", "Align the clip again.", path)
     if boundaries[-1] > _MAX_SECONDS:
-        boundaries /= TICKS_IN_A_SECOND
+        boundaries /= TICKS_PER_SECOND
     return phones, boundaries
 
 

@@ -23,7 +23,7 @@ from kikitori.training.gaussian.frames import Frames, read_sound
 from kikitori.training.gaussian.graphs import PhoneGraph
 from kikitori.training.gaussian.misfits import find_misfits
 from kikitori.training.gaussian.recipe import GaussianRecipe
-from kikitori.training.gaussian.starts import UNALIGNED, flat_start, labelled_start
+from kikitori.training.gaussian.starts import UNALIGNED, flat_start, start_from_labels
 from kikitori.training.gaussian.tying import PHONES, STATES_PER_PHONE, UNTIED_SHAPE
 from kikitori.types import Ints, Seconds
 
@@ -125,7 +125,7 @@ def _initial_alignment(
         try:
             if labels:
                 path = file_for(labels, clip.utterance.id, ".lab")
-                alignment[span] = labelled_start(path, read_sound(clip, settings), settings, frame_count)
+                alignment[span] = start_from_labels(path, read_sound(clip, settings), settings, frame_count)
             else:
                 alignment[span] = flat_start(clip.likeliest_phones, frames.speech_spans[index], frame_count)
         except KikitoriError as error:

@@ -31,7 +31,7 @@ class HeadAdapter:
     def __init__(self, source: Path, work: Path, jobs: int) -> None:
         require("torch", "adapting a head")
         self._source = self._head = Head.load(source)
-        if (self._source.layers, self._source.labels) != (self._source.release.layers, LABELS):
+        if (self._source.layers, self._source.labels) != (self._source.spec.layers, LABELS):
             raise KikitoriError(
                 "this head was not made by `am train`, and cannot be adapted.", "Use one that was.", source
             )
@@ -40,15 +40,15 @@ class HeadAdapter:
         self._work = work
         self._jobs = jobs
 
-    def adapt(self, clips: Sequence[Clip], method: str, *, is_guessed: bool) -> list[Clip]:
+    def adapt(self, clips: Sequence[Clip], method: str, *, is_unsupervised: bool) -> list[Clip]:
         """Fine-tune the source on `clips`, and return the clips that were used.
 
-        `is_guessed` says that most transcripts are the recogniser's. `method` is only for Gaussian models.
+        `is_unsupervised` says that most transcripts are the recogniser's. `method` is only for Gaussian models.
         """
         from kikitori.training.head.fitting import HeadTrainer
 
         examples = plan_examples(clips, copies=_COPIES, seed=0)
-        store = FeatureStore(self._work, self._source.release, clips)
+        store = FeatureStore(self._work, self._source.spec, clips)
         store.fill(examples, jobs=self._jobs)
         clip_phones = choose_readings(self._source, clips, store, max_rejected_share=1, tolerance=_MISFIT_TOLERANCE)
         if not any(clip_phones):
@@ -61,7 +61,7 @@ class HeadAdapter:
 
         old = self._source.weights
         new = trainer.network.export_weights()
-        weight = _UNSUPERVISED_WEIGHT if is_guessed else _SUPERVISED_WEIGHT
+        weight = _UNSUPERVISED_WEIGHT if is_unsupervised else _SUPERVISED_WEIGHT
         interpolated = {name: old[name] + weight * (new[name] - old[name]) for name in new}
         self._head = replace(self._source, weights=interpolated)
         return [clip for clip, phones in zip(clips, clip_phones, strict=True) if phones]

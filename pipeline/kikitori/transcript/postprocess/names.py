@@ -1,7 +1,8 @@
-"""Saying which words of a transcript are names, and of what."""
+"""Marking the words of a transcript that are names from a list."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from kikitori.names.biased_model import BiasedLm
 from kikitori.transcript.hypothesis import Word, join_words
@@ -9,25 +10,42 @@ from kikitori.transcript.hypothesis import Word, join_words
 _MAX_WORDS_IN_A_NAME = 10
 
 
-def mark_names(words: Sequence[Word], model: BiasedLm) -> tuple[Word, ...]:
-    """A name that the language model knows anyway may come out in its own words. Those become one, and are marked."""
-    marked, first = list[Word](), 0
-    while first < len(words):
-        word, end = words[first], first + 1
+def mark_names(words: Sequence[Word], lm: BiasedLm) -> tuple[Word, ...]:
+    """Give each name its slot and its full forms.
+
+    A name that the language model knows anyway may come out as several ordinary words. Those become one.
+    """
+    marked = []
+    position = 0
+    while position < len(words):
+        word = words[position]
+        length = 1
         if word.slot:
-            word = replace(word, full_forms=model.full_forms(word.slot, word.text) or (word.text,))
-        elif word.reading:
-            for count in range(_unmarked(words[first : first + _MAX_WORDS_IN_A_NAME]), 0, -1):
-                run = words[first : first + count]
-                if found := model.find(text := join_words(own.text for own in run)):
-                    reading, confidence = "".join(own.reading for own in run), min(own.confidence for own in run)
-                    word = Word(text, reading, word.start, run[-1].end - word.start, confidence, "名詞", *found)
-                    end = first + count
-                    break
+            word = replace(word, full_forms=lm.full_forms(word.slot, word.text) or (word.text,))
+        elif match := _longest_name(words[position : position + _MAX_WORDS_IN_A_NAME], lm):
+            word, length = match
         marked.append(word)
-        first = end
+        position += length
     return tuple(marked)
 
 
-def _unmarked(words: Sequence[Word]) -> int:
-    return next((index for index, word in enumerate(words) if word.slot or not word.reading), len(words))
+def _longest_name(words: Sequence[Word], lm: BiasedLm) -> tuple[Word, int] | None:
+    """Return the longest name that `words` begin with, and how many of them it takes."""
+    run = list(takewhile(lambda word: not word.slot and not word.is_punctuation, words))
+    while run:
+        text = join_words(word.text for word in run)
+        if listed := lm.find(text):
+            slot, full_forms = listed
+            name = Word(
+                text=text,
+                reading="".join(word.reading for word in run),
+                start=run[0].start,
+                duration=run[-1].end - run[0].start,
+                confidence=min(word.confidence for word in run),
+                pos="名詞",
+                slot=slot,
+                full_forms=full_forms,
+            )
+            return name, len(run)
+        run.pop()
+    return None

@@ -1,74 +1,112 @@
-"""Words as subtitle cues, which end where phrases do and are short enough to read."""
+"""Subtitles: cues that end where phrases do and are short enough to read, as SRT and WebVTT."""
 
+import html
 import math
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 from kikitori.text.token import COMMA, DEPENDENT, NUMERAL, OOV_POS
 from kikitori.transcript.hypothesis import Word, join_words
 from kikitori.transcript.postprocess.punctuation import FULL_STOP, QUESTION_MARK
+from kikitori.transcript.writers.interface import Transcript
 from kikitori.types import Seconds
 
 _MAX_CHARACTERS = 24
-_LONGEST_CUE: Seconds = 7
-_SHORTEST_CUE: Seconds = 1
+_MAX_CUE_DURATION: Seconds = 7
+_MIN_CUE_DURATION: Seconds = 1
 _PAUSE_BETWEEN_CUES: Seconds = 0.5
 _NOUNS = ("名詞", NUMERAL, OOV_POS)
-# What follows these belongs to them, as in 買って|いる and 勉強|する.
-_HELPERS = frozenset(
+# These belong to the word before them, as in 買って|いる and 勉強|する.
+_AUXILIARY_VERBS = frozenset(
     "い いる ある あり おり おく しまう しまっ しまい み みる くれ くれる ください 下さい もらう".split()
 )
-_DOES = frozenset("し する さ せ でき できる".split())
+_LIGHT_VERBS = frozenset("し する さ せ でき できる".split())
 
 
-def cues(words: Sequence[Word]) -> Iterator[tuple[Seconds, Seconds, str]]:
-    """A short cue stays a little after its words, if the next leaves it room."""
-    groups = [group for stretch in _stretches(words) for group in _cut(stretch)]
-    for group, limit in zip(groups, [*(group[0].start for group in groups[1:]), 0.0], strict=False):
-        start, end = group[0].start, group[-1].end
-        yield start, max(end, min(start + _SHORTEST_CUE, limit)), join_words(word.text for word in group)
+class Cue(NamedTuple):
+    start: Seconds
+    end: Seconds
+    text: str
 
 
-def _stretches(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
-    """Up to the end of a sentence, or a pause."""
-    first, spoken_until = 0, math.inf
-    for index, (word, following) in enumerate(pairwise(words), 1):
-        spoken_until = word.end if word.reading else spoken_until
-        is_after_pause = following.start - spoken_until > _PAUSE_BETWEEN_CUES and following.pos not in DEPENDENT
-        if is_after_pause or word.text in (FULL_STOP, QUESTION_MARK):
-            yield words[first:index]
-            first = index
-    if words:
-        yield words[first:]
+def to_srt(transcripts: Iterable[Transcript]) -> Iterator[str]:
+    for transcript in transcripts:
+        for number, cue in enumerate(cues(transcript.words()), 1):
+            yield f"{number}\n{_timestamp(cue.start, ',')} --> {_timestamp(cue.end, ',')}\n{cue.text}\n\n"
 
 
-def _cut(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
-    """What is too long is cut at the best joint near where cues of equal length would end."""
+def to_vtt(transcripts: Iterable[Transcript]) -> Iterator[str]:
+    yield "WEBVTT\n\n"
+    for transcript in transcripts:
+        for cue in cues(transcript.words()):
+            text = html.escape(cue.text, quote=False)
+            yield f"{_timestamp(cue.start, '.')} --> {_timestamp(cue.end, '.')}\n{text}\n\n"
+
+
+def cues(words: Iterable[Word]) -> Iterator[Cue]:
+    """Group words into cues as they come. A short cue stays a little after its words, if the next leaves it room."""
+    groups = (group for stretch in _split_at_pauses(words) for group in _split_long(stretch))
+    for group, next_group in pairwise(chain(groups, [()])):
+        start = group[0].start
+        end = group[-1].end
+        if next_group:
+            end = max(end, min(start + _MIN_CUE_DURATION, next_group[0].start))
+        yield Cue(start, end, join_words(word.text for word in group))
+
+
+def _split_at_pauses(words: Iterable[Word]) -> Iterator[Sequence[Word]]:
+    """Split after the end of each sentence, and at each pause."""
+    stretch: list[Word] = []
+    speech_end = math.inf
+    for word in words:
+        follows_pause = word.start - speech_end > _PAUSE_BETWEEN_CUES and word.pos not in DEPENDENT
+        if stretch and (follows_pause or stretch[-1].text in (FULL_STOP, QUESTION_MARK)):
+            yield stretch
+            stretch = []
+        stretch.append(word)
+        if not word.is_punctuation:
+            speech_end = word.end
+    if stretch:
+        yield stretch
+
+
+def _split_long(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
+    """Split what is too long for one cue, at the best break near where cues of equal length would end."""
     while len(words) > 1:
-        lengths = [len(word.text) for word in words]
-        pieces = math.ceil(max(sum(lengths) / _MAX_CHARACTERS, (words[-1].end - words[0].start) / _LONGEST_CUE))
-        if pieces < 2:
+        characters = sum(len(word.text) for word in words)
+        duration = words[-1].end - words[0].start
+        cue_count = math.ceil(max(characters / _MAX_CHARACTERS, duration / _MAX_CUE_DURATION))
+        if cue_count < 2:
             break
-        costs, length = list[float](), 0
+        costs: list[float] = []
+        length = 0
         for word, following in pairwise(words):
             length += len(word.text)
-            if costs and (length > _MAX_CHARACTERS or word.end - words[0].start > _LONGEST_CUE):
+            if costs and (length > _MAX_CHARACTERS or word.end - words[0].start > _MAX_CUE_DURATION):
                 break
-            costs.append(_cost_of_joint(word, following) + abs(length - sum(lengths) / pieces))
+            costs.append(_break_cost(word, following) + abs(length - characters / cue_count))
         end = costs.index(min(costs)) + 1
         yield words[:end]
         words = words[end:]
     yield words
 
 
-def _cost_of_joint(word: Word, following: Word) -> float:
-    """In characters of unevenness."""
-    if not following.reading:
+def _break_cost(word: Word, following: Word) -> float:
+    """Return how bad a break between two words is, counted in characters of unevenness between cues."""
+    if following.is_punctuation:
         return 1000
     if following.pos in DEPENDENT or word.pos == "接頭辞":
         return 100
-    if word.pos in _NOUNS and (following.pos in _NOUNS or following.text in _DOES):
+    if word.pos in _NOUNS and (following.pos in _NOUNS or following.text in _LIGHT_VERBS):
         return 50
-    if word.text in ("て", "で") and following.text in _HELPERS:
+    if word.text in ("て", "で") and following.text in _AUXILIARY_VERBS:
         return 50
-    return 0 if word.text == COMMA.text else 6 if word.pos == "助詞" and word.text != "の" else 10
+    if word.text == COMMA.text:
+        return 0
+    return 6 if word.pos == "助詞" and word.text != "の" else 10
+
+
+def _timestamp(time: Seconds, decimal_mark: str) -> str:
+    seconds, milliseconds = divmod(round(time * 1000), 1000)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal_mark}{milliseconds:03}"

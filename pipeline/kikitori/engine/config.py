@@ -1,0 +1,77 @@
+"""The one description of a recogniser, from which the command line, the library, servers and experiments all build."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, TypeAlias
+
+from kikitori.acoustic.model import PRESETS, AcousticModel
+from kikitori.decoder.interface import Decoder
+from kikitori.decoder.rescoring import Rescorer
+from kikitori.errors import KikitoriError
+from kikitori.lm.model import LanguageModel
+from kikitori.names.biased_model import BiasedLm
+from kikitori.names.name_list import Names
+from kikitori.storage.files import PathLike
+from kikitori.transcript.postprocess.interface import PostProcessor
+from kikitori.vad.detector import VoiceDetectorFactory
+from kikitori.vad.energy import EnergyVad
+
+if TYPE_CHECKING:
+    from kikitori.grammar.folder import LoadedGrammar
+
+LmOrGrammar: TypeAlias = "LanguageModel | LoadedGrammar"
+DECODERS = ("native", "julius")
+SWITCHES = ("off", "hard", "soft", "joint")
+
+
+class Backend(Protocol):
+    """Makes decoders that stand in for the native search."""
+
+    def load_acoustic_model(self, name: PathLike | None) -> AcousticModel:
+        """Load a model that this backend can use. Without a name, that is its default."""
+
+    def decoder(self, am: AcousticModel, lm: "BiasedLm | LoadedGrammar", config: "RecognizerConfig") -> Decoder: ...
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RecognizerConfig:
+    """All that decides a transcript. Each model may be given by its name or path, or already loaded."""
+
+    am: PathLike | AcousticModel | None = None
+    lm: "PathLike | LmOrGrammar | None" = None
+    names: Sequence[Names] = ()
+    preset: str = "default"
+    punctuation: bool | None = None
+    """None means yes for dictation with a neural model, and otherwise no."""
+    switch: str | None = None
+    strictness: float | None = None
+
+    # Each of these four overrides one value of the preset.
+    lm_weight: float | None = None
+    word_penalty: float | None = None
+    beam: float | None = None
+    max_states: int | None = None
+
+    vad: VoiceDetectorFactory = EnergyVad
+    backend: Backend | None = None
+    """None means the native search."""
+    rescorers: Sequence[Rescorer] = ()
+    """These run after the rescorers that the switch and the preset bring."""
+    postprocessors: Sequence[PostProcessor] = ()
+    """These run after names are marked and punctuation is added."""
+
+    def __post_init__(self) -> None:
+        check_choice("preset", self.preset, PRESETS)
+        if self.switch not in (None, *SWITCHES):
+            raise KikitoriError(f'the switch cannot be "{self.switch}".', f"Choose from: {', '.join(SWITCHES)}.")
+
+    @property
+    def search_overrides(self) -> dict[str, float]:
+        """The values of the preset that are overridden, by their names in `SearchSettings`."""
+        values = {name: getattr(self, name) for name in ("lm_weight", "word_penalty", "beam", "max_states")}
+        return {name: value for name, value in values.items() if value is not None}
+
+
+def check_choice(kind: str, name: str, choices: Sequence[str]) -> None:
+    if name not in choices:
+        raise KikitoriError(f'there is no {kind} called "{name}".', f"Choose from: {', '.join(choices)}.")

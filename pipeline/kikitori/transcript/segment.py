@@ -1,0 +1,66 @@
+"""Segments, the unit in which results leave the pipeline, and their join into the transcript of a recording."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from kikitori.transcript.hypothesis import Hypothesis, Word, concatenate
+from kikitori.types import Seconds
+
+_Choices: TypeAlias = "tuple[_Choices, Hypothesis] | None"
+"""A linked list with a hypothesis for each segment so far, the last outermost."""
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """One utterance of a recording: the speech between two pauses, timed in seconds from the recording's start."""
+
+    start: Seconds
+    end: Seconds
+    hypotheses: tuple[Hypothesis, ...]
+    """Its transcripts, the best first."""
+    channel: int | None = None
+    """The channel that it was heard on, from 1, or None if the channels were mixed."""
+    speaker: str | None = None
+    """Who spoke, or None if that is not known."""
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        """The best transcript."""
+        return self.hypotheses[0]
+
+    @property
+    def words(self) -> tuple[Word, ...]:
+        return self.hypothesis.words
+
+    @property
+    def text(self) -> str:
+        return self.hypothesis.text
+
+
+def join_segments(segments: Iterable[Segment], nbest: int = 1) -> list[Hypothesis]:
+    """Return up to `nbest` different transcripts of a whole recording, by choosing a hypothesis in each segment."""
+    beam: list[tuple[float, _Choices]] = [(0.0, None)]
+    for segment in segments:
+        # The pair of ranks r and s has r * s - 1 pairs above it, so it cannot matter if r * s > nbest.
+        extended: list[tuple[float, _Choices]] = [
+            (score + hypothesis.score, (choices, hypothesis))
+            for rank, (score, choices) in enumerate(beam, 1)
+            for hypothesis in segment.hypotheses[: nbest // rank]
+        ]
+        beam = sorted(extended, key=lambda candidate: -candidate[0])[:nbest]
+
+    # A word can move from the end of one segment to the start of the next, and leave the text as it was.
+    by_text: dict[str, Hypothesis] = {}
+    for _, choices in beam:
+        hypothesis = concatenate(_to_list(choices))
+        by_text.setdefault(hypothesis.text, hypothesis)
+    return list(by_text.values())
+
+
+def _to_list(choices: _Choices) -> list[Hypothesis]:
+    hypotheses = []
+    while choices:
+        choices, hypothesis = choices
+        hypotheses.append(hypothesis)
+    return hypotheses[::-1]

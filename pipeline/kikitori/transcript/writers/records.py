@@ -1,0 +1,73 @@
+"""Transcripts as JSON."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+from kikitori.transcript.hypothesis import Hypothesis, Phone, Word
+from kikitori.transcript.segment import Segment, join_segments
+from kikitori.transcript.writers.interface import Transcript
+
+JSON_FORMAT_VERSION = 1
+Record: TypeAlias = dict[str, Any]
+
+
+def hypothesis_record(hypothesis: Hypothesis) -> Record:
+    record: Record = {
+        "text": hypothesis.text,
+        "reading": hypothesis.reading,
+        "complete": hypothesis.complete,
+        "score": round(hypothesis.score, 3),
+        "acoustic_score": round(hypothesis.acoustic_score, 3),
+        "lm_score": round(hypothesis.lm_score, 3),
+        "words": [_word_record(word) for word in hypothesis.words],
+    }
+    if hypothesis.phones:
+        record["phones"] = [{"name": phone.name, **_times(phone)} for phone in hypothesis.phones]
+    if hypothesis.matched is not None:
+        record["matched"] = hypothesis.matched
+        record["parse"] = [tree.to_dict() for tree in hypothesis.parse]
+    return record
+
+
+def segment_record(segment: Segment) -> Record:
+    record: Record = {**_times(segment), "text": segment.text}
+    if segment.speaker is not None:
+        record["speaker"] = segment.speaker
+    return record
+
+
+def to_json(
+    transcripts: Iterable[Transcript], *, nbest: int = 1, describe: Callable[[Hypothesis], Record] = hypothesis_record
+) -> Iterator[str]:
+    """Write an array, with each recording on one line. `describe` may add fields to each hypothesis."""
+    yield "["
+    separator = "\n"
+    for transcript in transcripts:
+        segments = list(transcript.segments)
+        hypotheses = [describe(hypothesis) for hypothesis in join_segments(segments, nbest)]
+        record = {"format": JSON_FORMAT_VERSION, "id": transcript.id, **hypotheses[0]}
+        if nbest > 1:
+            record["nbest"] = hypotheses
+        record["segments"] = [segment_record(segment) for segment in segments if segment.words]
+        yield separator + json.dumps(record, ensure_ascii=False)
+        separator = ",\n"
+    yield "\n]\n"
+
+
+def _word_record(word: Word) -> Record:
+    record = {
+        "text": word.text,
+        "reading": word.reading,
+        "pos": word.pos,
+        **_times(word),
+        "confidence": round(word.confidence, 3),
+    }
+    if word.slot:
+        record["slot"] = word.slot
+        record["full_forms"] = word.full_forms
+    return record
+
+
+def _times(span: Word | Phone | Segment) -> Record:
+    return {"start": round(span.start, 4), "end": round(span.end, 4)}

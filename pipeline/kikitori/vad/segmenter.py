@@ -1,0 +1,200 @@
+"""Endpointing: cutting files and streams into utterances, by the probabilities of a VAD."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from kikitori.errors import KikitoriError
+from kikitori.types import Floats, Seconds
+from kikitori.vad.detector import VoiceDetector
+
+MIN_PAUSE: Seconds = 0.05
+DEFAULT_PAUSE: Seconds = 0.6
+MAX_PAUSE: Seconds = 10
+# Julius dies at 150 words, and a cepstral mean suits one speaker in one place.
+MAX_UTTERANCE: Seconds = 15
+# Audio that is decoded whole is left out only if no frame reaches this probability.
+_POSSIBLE_SPEECH = 0.25
+_QUIET_WINDOW: Seconds = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class SegmenterOptions:
+    """When an utterance starts and ends. The defaults suit a stream."""
+
+    pause: Seconds | None = DEFAULT_PAUSE
+    """The silence that ends an utterance. With None, all audio counts as speech."""
+    threshold: float = 0.5
+    min_speech: Seconds = 0.1
+    """The unbroken speech that starts an utterance."""
+    pad_before: Seconds = 0.5
+    pad_after: Seconds = 0.3
+    look_ahead: Seconds = 0
+    """How late a decision may come. The VAD gets so much audio at once, and a short pause can be cut in its middle."""
+
+    def __post_init__(self) -> None:
+        if self.pause is not None and not MIN_PAUSE <= self.pause <= MAX_PAUSE:
+            cause = f"a pause of {self.pause} seconds cannot end utterances."
+            raise KikitoriError(cause, f"Give {MIN_PAUSE} to {MAX_PAUSE}.")
+
+
+FILE_OPTIONS = SegmenterOptions(pause=0.5, pad_after=0.5, look_ahead=MAX_UTTERANCE)
+
+
+@dataclass(frozen=True, slots=True)
+class SpeechRegion:
+    """The audio of one utterance, with its padding."""
+
+    start: Seconds
+    samples: Floats
+    speech_duration: Seconds
+    """Its length without the padding."""
+
+
+class Segmenter:
+    """Cuts audio into utterances as it arrives. The sizes of the blocks that are fed make no difference."""
+
+    def __init__(self, vad: VoiceDetector, rate: int, options: SegmenterOptions) -> None:
+        self._vad = vad
+        self._rate = rate
+        self._threshold = options.threshold
+        # These lengths, and the positions below, are in samples.
+        self._frame_size = vad.frame_size
+        self._batch_size = max(round(options.look_ahead * rate) // vad.frame_size, 1) * vad.frame_size
+        self._pause = None if options.pause is None else round(options.pause * rate)
+        self._min_speech = 1 if options.pause is None else round(options.min_speech * rate)
+        self._pad_before = round(options.pad_before * rate)
+        self._pad_after = min(round(options.pad_after * rate), self._pause or rate)
+        # A pause that is too short to pad both of its sides is shared between them, if there is time to see its end.
+        self._max_wait = max(self._pause or 0, min(self._pad_before + self._pad_after, self._batch_size))
+
+        self._unscored: Floats = np.zeros(0, np.float32)
+        self._buffer: Floats = self._unscored
+        self._buffer_start = 0
+        self._speech_run = 0
+        # These two count from the start of the buffer.
+        self._speech_start = 0
+        self._speech_end = 0
+        self.is_speaking = False
+
+    @property
+    def in_trailing_silence(self) -> bool:
+        """Whether `current` is the whole utterance, unless speech resumes before the pause is over."""
+        return self.is_speaking and self._silence >= self._pad_after
+
+    @property
+    def _silence(self) -> int:
+        return len(self._buffer) - self._speech_end
+
+    def current(self) -> SpeechRegion:
+        """Return the utterance so far."""
+        return self._region(self._speech_end + self._pad_after)
+
+    def feed(self, samples: Floats) -> list[SpeechRegion]:
+        """Take more samples, and return the utterances that end in them."""
+        self._unscored = np.concatenate([self._unscored, samples]) if len(self._unscored) else samples
+        ended: list[SpeechRegion] = []
+        while len(self._unscored) >= self._batch_size:
+            ended += self._score(self._batch_size)
+        self._unscored = self._unscored.copy()  # the caller may use its array again
+        return ended
+
+    def flush(self) -> list[SpeechRegion]:
+        """End the utterance under way, and return all that were pending. More may be fed afterwards."""
+        ended = list(self._score(len(self._unscored) - len(self._unscored) % self._frame_size))
+        self._append(self._unscored, is_speech=self._pause is None and len(self._unscored) > 0)
+        self._unscored = self._unscored[:0]
+        if self.is_speaking:
+            ended.append(self._end_utterance())
+        self._drop(len(self._buffer))
+        return ended
+
+    def _score(self, count: int) -> Iterator[SpeechRegion]:
+        frames = self._unscored[:count].reshape(-1, self._frame_size)
+        self._unscored = self._unscored[count:]
+        uses_vad = self._pause is not None and count > 0
+        probabilities = self._vad.probabilities(frames) if uses_vad else np.ones(len(frames))
+        for frame, probability in zip(frames, probabilities.tolist(), strict=True):
+            is_speech = probability > self._threshold
+            if is_speech and self.is_speaking and self._pause and self._silence >= self._pause:
+                yield self._end_utterance(padding=self._silence // 2)
+            self._append(frame, is_speech=is_speech)
+            if not self.is_speaking:
+                self._drop(max(len(self._buffer) - self._pad_before - self._frame_size, 0))
+            elif self._pause and self._silence >= self._max_wait:
+                yield self._end_utterance()
+            elif len(self._buffer) + self._frame_size > MAX_UTTERANCE * self._rate:
+                if self.in_trailing_silence:
+                    yield self._end_utterance()
+                else:
+                    yield self._cut(_quietest_position(self._buffer, self._rate))
+
+    def _append(self, samples: Floats, *, is_speech: bool) -> None:
+        self._buffer = np.concatenate([self._buffer, samples])
+        self._speech_run = self._speech_run + len(samples) if is_speech else 0
+        if is_speech:
+            self._speech_end = len(self._buffer)
+        if not self.is_speaking and self._speech_run >= self._min_speech:
+            self.is_speaking = True
+            self._speech_start = max(len(self._buffer) - self._speech_run, 0)
+
+    def _region(self, end: int) -> SpeechRegion:
+        speech_duration = (min(end, self._speech_end) - self._speech_start) / self._rate
+        return SpeechRegion(self._buffer_start / self._rate, self._buffer[:end], speech_duration)
+
+    def _end_utterance(self, padding: int | None = None) -> SpeechRegion:
+        self.is_speaking = False
+        return self._cut(self._speech_end + min(self._silence, self._pad_after if padding is None else padding))
+
+    def _cut(self, end: int) -> SpeechRegion:
+        region = self._region(end)
+        self._drop(end)
+        return region
+
+    def _drop(self, count: int) -> None:
+        self._buffer = self._buffer[count:]
+        self._buffer_start += count
+        self._speech_start = 0
+        self._speech_end = max(self._speech_end - count, 0)
+
+
+def segment_recording(blocks: Iterable[Floats], vad: VoiceDetector, *, rate: int) -> Iterator[SpeechRegion]:
+    """Yield the utterances of a recording, and leave out its long pauses. One that fits an utterance stays whole."""
+    blocks = iter(blocks)
+    opening: Floats = np.zeros(0, np.float32)
+    for block in blocks:
+        opening = np.concatenate([opening, block]) if len(opening) else block
+        if len(opening) > MAX_UTTERANCE * rate:
+            break
+    else:
+        if may_hold_speech(opening, vad):
+            yield SpeechRegion(0, opening, len(opening) / rate)
+        return
+
+    segmenter = Segmenter(vad, rate, FILE_OPTIONS)
+    size = round(MAX_UTTERANCE * rate)
+    for block in chain([opening], blocks):
+        # An array of an hour is one block, and its first utterance should not wait for its last.
+        for start in range(0, len(block), size):
+            yield from segmenter.feed(block[start : start + size])
+    yield from segmenter.flush()
+
+
+def may_hold_speech(samples: Floats, vad: VoiceDetector) -> bool:
+    """Return whether some audio is worth decoding. In doubt it is. The detector must be a fresh one."""
+    frames = samples[: len(samples) - len(samples) % vad.frame_size].reshape(-1, vad.frame_size)
+    return len(frames) > 0 and bool(vad.probabilities(frames).max() >= _POSSIBLE_SPEECH)
+
+
+def _quietest_position(samples: Floats, rate: int) -> int:
+    """Choose where to cut speech that never pauses for long. Neither side is left very short."""
+    step = rate // 100
+    frames = samples[: len(samples) - len(samples) % step].reshape(-1, step)
+    power = np.pad(np.square(np.diff(frames)).mean(axis=1), 2, "edge")
+    levels = np.log(np.convolve(power, np.ones(5) / 5, "valid") + 1e-20)
+    width = round(_QUIET_WINDOW * rate / step)
+    first = len(levels) // 3
+    last = len(levels) * 9 // 10
+    return (first + int(np.convolve(levels[first:last], np.ones(width), "valid").argmin()) + width // 2) * step
