@@ -40,7 +40,8 @@ class SegmenterOptions:
             raise KikitoriError(cause, f"Give {MIN_PAUSE} to {MAX_PAUSE}.")
 
 
-FILE_OPTIONS = SegmenterOptions(pause=0.5, pad_after=0.5, look_ahead=MAX_UTTERANCE)
+# Nobody waits for the end of an utterance in a file, and the acoustic model errs less with more silence around it.
+FILE_OPTIONS = SegmenterOptions(pause=0.7, pad_before=0.7, pad_after=0.7, look_ahead=MAX_UTTERANCE)
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,8 +58,8 @@ class LearnGrammar(Stage):
 class MeasureCoverage(Stage):
     """The stage that measures a grammar's coverage, perplexity and size.
 
-    Its `rows` are those of `MeasurePerplexity`, but are zero for the sentences that the `initial` grammar rejects. A grammar
-    gives such sentences no probability, so only on the rest can all that learn from it be compared.
+    Its `rows` are those of `MeasurePerplexity`, but are zero for the sentences that the `initial` grammar rejects.
+    A grammar gives such sentences no probability, so only on the rest can all that learn from it be compared.
     """
 
     kind = "coverage"

@@ -148,7 +148,7 @@ class Split(Stage):
 
 @dataclass(frozen=True, eq=False)
 class MeasureSwitchedPerplexity(Stage):
-    """Measures perplexity as `MeasurePerplexity` does, and adds sums for each place in a phrase, and the main transitions."""
+    """Gives the result of `MeasurePerplexity`, with sums for each place in a phrase, and the main transitions."""
 
     kind = "switched-perplexity"
     model: ModelSpec
