@@ -15,6 +15,7 @@ from kikitori.errors import KikitoriError
 if TYPE_CHECKING:
     from kikitori.errors import OnError
     from kikitori.names.name_list import Names
+    from kikitori.names.table import Name
 
 Table = Annotated[Path, typer.Argument(metavar="NAMES.tsv", help="Columns name and reading, or a name on each line.")]
 
@@ -57,7 +58,7 @@ def abbreviate(
     if deletion is not None and steps.learned:
         raise KikitoriError("the learned model has no one chance of deletion.", "Add --flat.")
     with Failures() as failures:
-        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_short]
+        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_abbreviation]
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "abbreviation", "reading", "probability"]))
             for full, forms in expand(names, steps, on_error=failures.fail).items():
@@ -73,7 +74,7 @@ def readings(table: Table, output: options.Output = None) -> None:
     from kikitori.text.tables import format_row
 
     with Failures() as failures:
-        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_short]
+        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_abbreviation]
         given = {(name.full, name.kana) for name in names}
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "reading", "pronunciation", "source"]))
@@ -107,7 +108,7 @@ def load_lists(
     ]
 
 
-def _not_empty(names: list[Any], table: Path) -> list[Any]:
+def _not_empty(names: "list[Name]", table: Path) -> "list[Name]":
     if not names:
         raise KikitoriError("there is no usable name in this list.", "Write a name on each line.", table)
     return names

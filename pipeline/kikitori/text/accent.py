@@ -55,7 +55,7 @@ def parse_accent(notation: str) -> list[AccentPhrase]:
     """Parse JSUT's accent notation into phrases. The marks of a rise and of a question are ignored.
 
     >>> parse_accent("^ミ[ズヲ#ノ]ム$")
-    [Phrase(morae=('ミ', 'ズ', 'ヲ'), nucleus=0), Phrase(morae=('ノ', 'ム'), nucleus=1)]
+    [AccentPhrase(morae=('ミ', 'ズ', 'ヲ'), nucleus=0), AccentPhrase(morae=('ノ', 'ム'), nucleus=1)]
     """
     unspaced = "".join(unicodedata.normalize("NFKC", notation).split())
     body = to_katakana(unspaced).removeprefix("^").removesuffix("$")

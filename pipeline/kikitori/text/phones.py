@@ -159,7 +159,7 @@ def _phones_in_context(reading: str) -> tuple[str, ...]:
 def join_pronunciations(words: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
     """Return the phones of each word, less those that cannot stand where two words meet inside one dictionary entry.
 
-    >>> said_as_one([("a", "q"), ("a", "N"), ("N",)])
+    >>> join_pronunciations([("a", "q"), ("a", "N"), ("N",)])
     (('a',), ('a',), ('N',))
     """
     phones = list(chain(*words))

@@ -81,7 +81,7 @@ class Hypothesis:
     """Whether any sentence of the grammar was heard, or None without a grammar. Without a match there are no words."""
     parse: tuple[Tree, ...] = ()
     """The grammar's tree for each sentence, or its partial trees if only learned pairs allow it."""
-    named_scores: Mapping[str, float] = field(default_factory=dict, hash=False)
+    named_scores: Mapping[str, float] = field(default_factory=dict, compare=False)
     """Each rescorer's score before its weight, by the rescorer's name. `score` already includes them."""
     _path: tuple[TimedEntry, ...] = field(default=(), compare=False, repr=False)
     """The decoder's path, from a decoder whose N-best list is all that can be rescored."""

@@ -37,7 +37,7 @@ class DnnModel(HmmModel):
         self._log_priors = conf.log_priors()
         self._means, self._variances = conf.statistics()
 
-    def features_of(self, samples: Floats) -> Floats:
+    def extract_features(self, samples: Floats) -> Floats:
         """Compute features, with the network's global CMVN in place of the utterance's, where it has one."""
         kind = self.features.kind if self._means is None else self.features.kind.replace("_Z", "")
         per_utterance = self.features.normalize_variance and self._variances is None
