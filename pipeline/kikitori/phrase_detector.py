@@ -6,7 +6,7 @@ from kikitori.acoustic.model import AcousticModel
 from kikitori.audio.io import Audio, audio_blocks, load_samples
 from kikitori.decoder.speech import Speech
 from kikitori.engine.build import PipelineBuilder
-from kikitori.engine.config import RecognizerConfig
+from kikitori.engine.config import NO_RESCORER, RecognizerConfig
 from kikitori.errors import KikitoriError, OnError
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.switch.transitions import DETECTORS, Transitions
@@ -40,7 +40,7 @@ class PhraseDetector:
 
 def build_boundary_finder(am: PathLike | AcousticModel | None, lm: PathLike | None, detector: str) -> BoundaryFinder:
     """Join a detector to the first pass of a default pipeline."""
-    pipeline = PipelineBuilder(RecognizerConfig(am=am, lm=LanguageModel(lm))).build()
+    pipeline = PipelineBuilder(RecognizerConfig(am=am, lm=LanguageModel(lm), rescorer=NO_RESCORER)).build()
     return BoundaryFinder(pipeline.am, pipeline.decoder, pipeline.vad, detector)
 
 

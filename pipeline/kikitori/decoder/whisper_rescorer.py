@@ -1,36 +1,102 @@
-"""Attention rescoring with Whisper's decoder."""
+"""Whisper's decoder as a rescorer. It scores the N-best list, and may then write a text to correct the best with."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
 
-from kikitori.acoustic.whisper.decoder import WhisperDecoder
-from kikitori.acoustic.whisper.download import WhisperSpec, decoder_arrays
-from kikitori.decoder.rescoring import add_score
+from kikitori.acoustic.whisper.decoder import PrefixTree, WhisperDecoder
+from kikitori.acoustic.whisper.padding import WeightedRows
+from kikitori.decoder.rescoring import add_score, best_first
 from kikitori.decoder.speech import Speech
-from kikitori.text.token import COMMA
-from kikitori.transcript.hypothesis import Hypothesis
+from kikitori.decoder.splicing import SpliceWeights
+from kikitori.decoder.whisper_writer import WhisperWriter, spoken_text
+from kikitori.names.biased_model import BiasedLm
+from kikitori.transcript.hypothesis import Hypothesis, Word
+from kikitori.transcript.postprocess.names import mark_names
 
+Encode: TypeAlias = Callable[[Speech], WeightedRows | None]
+"""Gives the encoder's output that a decoder attends to, or None for an utterance that is too long."""
 _NAME = "whisper"
-_WEIGHT = 0.8
+
+
+@dataclass(frozen=True, slots=True)
+class WhisperOptions:
+    """How much work the decoder does, and how far it is trusted."""
+
+    candidates: int
+    weight: float
+    """The weight of its score in the N-best list."""
+    sure_confidence: float = float("inf")
+    """An utterance is left alone if all its words have this confidence."""
+    splice_weights: SpliceWeights = SpliceWeights()  # noqa: RUF009 (a tuple)
+
+
+WHISPER_PRESETS = {
+    "fast": WhisperOptions(candidates=3, weight=0.8),
+    "default": WhisperOptions(candidates=5, weight=0.8),
+    "accurate": WhisperOptions(candidates=30, weight=0.8),
+}
 
 
 class WhisperRescorer:
-    """A `Rescorer` that adds the decoder's log probability of each text, given the encoder's output."""
+    """A `Rescorer` that adds the decoder's log probability of each text. It never overrules a name from a list."""
 
-    candidates = 30
-
-    def __init__(self, whisper: WhisperSpec) -> None:
-        self._decoder = WhisperDecoder(decoder_arrays(whisper), whisper.depth)
+    def __init__(
+        self,
+        decoder: WhisperDecoder,
+        encode: Encode,
+        options: WhisperOptions,
+        lm: BiasedLm | None,
+        writer: WhisperWriter | None,
+    ) -> None:
+        """`lm` is None for a grammar. Without a `writer`, no hypothesis is added."""
+        self._decoder = decoder
+        self._encode = encode
+        self._options = options
+        self._lm = lm
+        self._writer = writer
+        self.candidates = options.candidates
 
     def rescore(self, hypotheses: Sequence[Hypothesis], speech: Speech, nbest: int) -> Sequence[Hypothesis]:
-        encoder_output = speech.scores.encoder_output
-        if encoder_output is None or len(hypotheses) == 1:
+        best = hypotheses[0]
+        confidences = [word.confidence for word in best.words if not word.is_punctuation]
+        is_sure = min(confidences, default=0) >= self._options.sure_confidence
+        has_choice = len(hypotheses) > 1 or (self._writer is not None and bool(best.words))
+        if is_sure or not has_choice or (tree := self._tree(speech)) is None:
             return hypotheses
-        texts = [hypothesis.text.replace(COMMA.text, "") for hypothesis in hypotheses]
-        scores: dict[str, float] = speech.memo[_NAME]
-        if new_texts := [text for text in texts if text not in scores]:
-            log_probabilities = self._decoder.log_probabilities(encoder_output, new_texts)
-            scores.update(zip(new_texts, log_probabilities.tolist(), strict=True))
-        return [
-            add_score(hypothesis, _NAME, scores[text], weight=_WEIGHT, is_acoustic=True)
-            for hypothesis, text in zip(hypotheses, texts, strict=True)
+
+        keeps_names = partial(_holds_all, self._names_in(best))
+        texts = [self._decoder.vocabulary.encode(spoken_text(hypothesis.words)) for hypothesis in hypotheses]
+        tree.extend(texts)
+        scores = [float(tree.token_scores(text).sum()) for text in texts]
+        # A rival without a name that the search found gets no more from the decoder than the best does.
+        scores = [
+            score if keeps_names(hypothesis.words) else min(score, scores[0])
+            for hypothesis, score in zip(hypotheses, scores, strict=True)
         ]
+        rescored = best_first(
+            add_score(hypothesis, _NAME, score, weight=self._options.weight, is_acoustic=True)
+            for hypothesis, score in zip(hypotheses, scores, strict=True)
+        )
+        if not (self._writer and rescored[0].words):
+            return rescored
+        corrected = self._writer.correct(rescored[0], speech, tree, self._options.splice_weights, keeps_names)
+        text = spoken_text(corrected.words)
+        return [corrected, *(hypothesis for hypothesis in rescored if spoken_text(hypothesis.words) != text)]
+
+    def _tree(self, speech: Speech) -> PrefixTree | None:
+        memo = speech.memo[_NAME]
+        if self._decoder not in memo:
+            encoded = self._encode(speech)
+            memo[self._decoder] = encoded and PrefixTree(self._decoder, encoded)
+        return memo[self._decoder]
+
+    def _names_in(self, hypothesis: Hypothesis) -> list[str]:
+        words = mark_names(hypothesis.words, self._lm) if self._lm and self._lm.has_names else ()
+        return [word.text for word in words if word.slot]
+
+
+def _holds_all(names: Sequence[str], words: Sequence[Word]) -> bool:
+    text = spoken_text(words)
+    return all(name in text for name in names)

@@ -17,9 +17,9 @@ from kikitori.decoder.pool import Pool
 from kikitori.decoder.rescoring import Rescorer
 from kikitori.decoder.search import SearchPools
 from kikitori.decoder.settings import SearchSettings
-from kikitori.decoder.whisper_rescorer import WhisperRescorer
 from kikitori.engine.config import LmOrGrammar, RecognizerConfig
 from kikitori.engine.pipeline import Pipeline
+from kikitori.engine.whisper import WhisperChoice
 from kikitori.errors import KikitoriError
 from kikitori.lm.model import LanguageModel
 from kikitori.names.biased_model import BiasedLm
@@ -47,9 +47,7 @@ class PipelineBuilder:
         self._language = _Language(self.am, load_language(config.lm))
         _check_options(config, self._language.model)
         self._last_names: tuple[Sequence[Names], Pipeline] | None = None
-        self._acoustic_rescorers: list[Rescorer] = []
-        if isinstance(self.am, CtcModel) and self.am.keeps_encoder_output:
-            self._acoustic_rescorers.append(WhisperRescorer(self.am.whisper))
+        self._whisper = WhisperChoice(config, self.am)
 
     @property
     def is_grammar(self) -> bool:
@@ -150,7 +148,7 @@ class PipelineBuilder:
             am=self.am,
             lm=lm,
             decoder=decoder,
-            rescorers=[*lm_rescorers, *self._acoustic_rescorers, *config.rescorers],
+            rescorers=[*lm_rescorers, *self._whisper.rescorers(lm), *config.rescorers],
             postprocessors=[*postprocessors, *config.postprocessors],
             needs_voicing_check=not is_neural,
         )

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 LmOrGrammar: TypeAlias = "LanguageModel | LoadedGrammar"
 DECODERS = ("native", "julius")
+NO_RESCORER = "none"
 SWITCHES = ("off", "hard", "soft", "joint")
 
 
@@ -45,6 +46,8 @@ class RecognizerConfig:
     """None means yes for dictation with a neural model, and otherwise no."""
     switch: str | None = None
     strictness: float | None = None
+    rescorer: PathLike | None = None
+    """A Whisper checkpoint to rescore and write with, or `NO_RESCORER`. None leaves that to the preset."""
 
     # Each of these four overrides one value of the preset.
     lm_weight: float | None = None

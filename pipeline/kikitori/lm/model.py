@@ -88,6 +88,11 @@ class LanguageModel:
         self.switch_scorers = cache(self._load_sides)
 
     @property
+    def is_general(self) -> bool:
+        """Whether this is the bundled model."""
+        return self.folder.resolve() == _BUNDLED.resolve()
+
+    @property
     def arpa_path(self) -> Path:
         """The file of n-grams, which may be a bingram. A packed model has none."""
         return self._files.ngram if self._files else find_file(self.folder, ARPA_FILE)

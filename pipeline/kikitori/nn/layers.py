@@ -105,11 +105,16 @@ class TransformerLayer:
         self._fc1 = Linear(arrays, f"{name}.fc1", gelu=True)
         self._fc2 = Linear(arrays, f"{name}.fc2")
 
-    def add_self_attention(self, residual: Floats, bias: Floats | None = None) -> None:
-        """Add self-attention to `residual`, of shape (positions, width), in place. `bias` is as for `attend`."""
+    def add_self_attention(self, residual: Floats, bias: Floats | None = None, memory: Floats | None = None) -> Floats:
+        """Add self-attention to `residual`, of shape (positions, width), in place, and return all keys and values.
+
+        `memory` holds further keys and values to attend to, which come first. `bias` is as for `attend`.
+        """
         width = residual.shape[1]
         qkv = self._qkv_proj(residual)
-        self._out_proj.add_to(residual, attend(qkv[:, :width], qkv[:, width:], bias))
+        keys_and_values = qkv[:, width:] if memory is None else np.concatenate([memory, qkv[:, width:]])
+        self._out_proj.add_to(residual, attend(qkv[:, :width], keys_and_values, bias))
+        return keys_and_values
 
     def add_feed_forward(self, residual: Floats) -> None:
         """Add the feed-forward network's output to `residual`, in place."""
@@ -124,6 +129,10 @@ class CrossAttention:
         self._kv_proj = Linear(arrays, f"{name}.kv_proj")
         self._out_proj = Linear(arrays, f"{name}.out_proj")
 
-    def add_to(self, residual: Floats, encoded: Floats) -> None:
-        """Add to `residual`, of shape (positions, width), its attention to `encoded`, of (frames, width), in place."""
-        self._out_proj.add_to(residual, attend(self._q_proj(residual), self._kv_proj(encoded)))
+    def project(self, encoded: Floats) -> Floats:
+        """Return the keys and values of the encoder's output, which serve every token of an utterance."""
+        return self._kv_proj(encoded)
+
+    def add_to(self, residual: Floats, keys_and_values: Floats, bias: Floats | None = None) -> None:
+        """Add to `residual`, of shape (positions, width), its attention to what `project` gave, in place."""
+        self._out_proj.add_to(residual, attend(self._q_proj(residual), keys_and_values, bias))

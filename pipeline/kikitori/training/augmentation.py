@@ -1,4 +1,4 @@
-"""Data augmentation: speed perturbation, reverberation, noise, equalisation, clipping and codecs."""
+"""Data augmentation: other voices, reverberation, noise, music, equalisation, clipping and codecs."""
 
 import io
 from collections.abc import Callable
@@ -9,10 +9,14 @@ import soxr
 from numpy.random import Generator
 
 from kikitori.frontend.log_mel import RATE
-from kikitori.training.noises import convolve, equalise, random_noise
+from kikitori.training.noises import convolve, equalise, music, random_noise
+from kikitori.training.voices import change_tempo, raise_pitch, shout
 from kikitori.types import Floats
 
 MIN_SPEED, MAX_SPEED = 0.85, 1.2
+_MAX_CHILD_SPEED = 1.3
+_MIN_TEMPO = 0.85
+_MAX_TEMPO = 1.55
 _BABBLE_VOICES = 5
 _TELEPHONE_RATE = 8000
 _CODEC_PEAK = 0.8
@@ -21,8 +25,22 @@ _TELEPHONE_CODECS = ("ULAW", "ALAW", "GSM610", "IMA_ADPCM")
 
 
 def augment(samples: Floats, rng: Generator, draw_speech: Callable[[], Floats]) -> Floats:
-    """Perturb the speed of samples at `RATE`, and then `distort` them."""
-    return distort(change_speed(samples, rng.uniform(MIN_SPEED, MAX_SPEED)), rng, draw_speech)
+    """Change the voice of samples at `RATE`, perhaps put music or another voice behind it, and then `distort` it."""
+    is_excited = rng.random() < 0.2
+    if is_excited:
+        samples = raise_pitch(samples, rng)
+    speed = rng.uniform(0.95, 1.25) if is_excited else rng.uniform(MIN_SPEED, _MAX_CHILD_SPEED)
+    samples = change_speed(samples, speed)
+    if rng.random() < 0.5:
+        samples = change_tempo(samples, rng.uniform(_MIN_TEMPO, _MAX_TEMPO) / speed)
+    if rng.random() < (0.5 if is_excited else 0.08):
+        samples = shout(samples, rng)
+    if rng.random() < 0.2:
+        samples = add_noise(samples, music(len(samples), rng), snr_db=rng.uniform(2, 20))
+    if rng.random() < 0.08:
+        other_voice = np.roll(np.resize(draw_speech(), len(samples)), rng.integers(len(samples)))
+        samples = add_noise(samples, reverberate(other_voice, rng), snr_db=rng.uniform(11, 22))
+    return distort(samples, rng, draw_speech, chance_scale=0.8)
 
 
 def distort(sound: Floats, rng: Generator, draw_speech: Callable[[], Floats], *, chance_scale: float = 1) -> Floats:

@@ -17,12 +17,15 @@ from kikitori.training.noises import random_noise
 from kikitori.types import Floats, Seconds
 
 # Raise this whenever the same example would sound different, so that its cached features are not used.
-_VERSION = 1
+_VERSION = 2
 _MAX_CONCATENATED_DURATION: Seconds = 15
 _GROUP_END_PROBABILITY = 0.6
 # A speaker who has more clips than this gets fewer copies of each.
 _MAX_FULLY_COPIED_CLIPS = 100
 _CLIPS_PER_NOISE_EXAMPLE = 100
+# People trim short clips to the very edge of the speech.
+_TIGHT_CROP_PROBABILITY = 0.3
+_MIN_CROP_LENGTH = RATE // 10
 _LEVEL_FRAME_LENGTH = RATE // 50
 
 
@@ -123,7 +126,11 @@ def random_crop(samples: Floats, rng: Generator) -> slice:
 
 
 def _crop_and_scale(samples: Floats, rng: Generator) -> Floats:
-    cropped = samples[random_crop(samples, rng)]
+    if rng.random() < _TIGHT_CROP_PROBABILITY:
+        start, end = find_speech_span(samples)
+        cropped = samples[start : max(end, start + _MIN_CROP_LENGTH)]
+    else:
+        cropped = samples[random_crop(samples, rng)]
     return cropped * rng.uniform(0.4, 1) / (np.abs(cropped).max() + 1e-10)
 
 

@@ -12,6 +12,9 @@ _LOWEST_NOISE_HZ = 40
 _LOWEST_NOTE_HZ = 55
 _SEMITONE_COUNT = 66
 _MAX_HARMONIC_HZ = 7000
+_MAJOR_SCALE = (0, 2, 4, 5, 7, 9, 11)
+_INSTRUMENT_HARMONICS = 6
+_WAVETABLE_SIZE = 2048
 
 
 def equalise(samples: Floats, frequencies: list[float] | Floats, decibels: list[float] | Floats) -> Floats:
@@ -82,6 +85,27 @@ def impulsive_noise(length: int, rng: Generator) -> Floats:
         burst *= np.exp(-np.arange(size) / RATE / decay_seconds)
         gain = rng.uniform(0.2, 1)
         sound[start : start + size] += gain * equalise(burst, [100, 1000, 8000], rng.normal(0, 10, 3))
+    return sound
+
+
+def music(length: int, rng: Generator) -> Floats:
+    """Return `length` samples of a random tune: a bass, two inner voices and a melody on one scale, and perhaps drums."""
+    beat = int(RATE * rng.uniform(0.15, 0.4))
+    key_hz = _LOWEST_NOTE_HZ * 2 ** rng.random()
+    sound = np.zeros(length)
+    for octave, beats in ((0, 2), (2, 4), (2, 4), (3, 1)):
+        times = np.arange(beats * beat) / RATE
+        envelope = np.minimum(times / rng.uniform(0.003, 0.04), 1) * np.exp(-rng.uniform(0, 8) * times)
+        harmonics = np.arange(1, _INSTRUMENT_HARMONICS + 1)
+        amplitudes = rng.uniform(0.2, 1, len(harmonics)) / harmonics ** rng.uniform(0.7, 2)
+        one_period = amplitudes @ np.sin(np.outer(harmonics, np.linspace(0, 2 * np.pi, _WAVETABLE_SIZE, False)))
+        for start in range(0, length, len(times)):
+            pitch = key_hz * 2 ** (octave + rng.choice(_MAJOR_SCALE) / 12)
+            note = envelope * one_period[(pitch * times * _WAVETABLE_SIZE).astype(int) % _WAVETABLE_SIZE]
+            sound[start : start + len(note)] += note[: length - start]
+    if rng.random() < 0.5:
+        since_beat = np.arange(length) % beat / RATE
+        sound += rng.uniform(0.3, 1.5) * rng.normal(size=length) * np.exp(-rng.uniform(25, 90) * since_beat)
     return sound
 
 

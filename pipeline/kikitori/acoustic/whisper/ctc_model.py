@@ -12,6 +12,7 @@ from kikitori.acoustic.topology import Topology
 from kikitori.acoustic.whisper.download import encoder_arrays
 from kikitori.acoustic.whisper.encoder import FRAME_DURATION, MAX_DURATION, WhisperEncoder
 from kikitori.acoustic.whisper.head import Head
+from kikitori.acoustic.whisper.padding import WeightedRows
 from kikitori.frontend.log_mel import RATE
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats, Seconds
@@ -48,7 +49,25 @@ class CtcModel:
         self.whisper = self._head.spec
         self.keeps_encoder_output = keeps_encoder_output
         self.topology = Topology.for_ctc(self._head.labels)
-        self._encoder = WhisperEncoder(encoder_arrays(self.whisper), self.whisper.depth)
+        self._encoder = WhisperEncoder(encoder_arrays(self.whisper), self.whisper.depth, self._head.padding)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self._head.labels
+
+    @property
+    def has_padding(self) -> bool:
+        """Whether the encoder attends to stored padding, without which Whisper's decoder cannot write from it."""
+        return self._head.padding is not None
+
+    def decoder_input(self, scores: FrameScores) -> WeightedRows | None:
+        """Return what Whisper's decoder attends to, if the scores carry the encoder's output."""
+        return None if scores.encoder_output is None else self._encoder.with_padding(scores.encoder_output)
+
+    def without_bonus(self, scores: FrameScores) -> FrameScores:
+        """Return the head's plain log posteriors."""
+        bonuses = np.append(0, np.full(len(self.labels), _PHONE_BONUS)).astype(np.float32)
+        return replace(scores, chunks=[chunk - bonuses for chunk in scores.chunks])
 
     def search_settings(self, preset: str) -> Mapping[str, float]:
         return _WEIGHTS | _PRESETS[preset]

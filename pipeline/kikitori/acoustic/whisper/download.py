@@ -6,17 +6,20 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from kikitori.acoustic.whisper.checkpoint import Checkpoint, convert_decoder, convert_encoder
+from kikitori.acoustic.whisper.vocabulary import describe_tokens
 from kikitori.errors import KikitoriError
 from kikitori.progress import progress
 from kikitori.storage.cache import Arrays, cache_folder, stamped_arrays
 
 # Users may have deleted the download, or be offline. Whoever raises this must go on reading the older form.
 _CACHE_VERSION = 2
+_TOKENS_CACHE_VERSION = 1
 # What version 2 of the cache files calls the parts of a transformer layer.
 _STORED_NAMES = {
     "qkv_proj": "project",
@@ -93,7 +96,10 @@ def decoder_arrays(spec: WhisperSpec) -> Arrays:
         yield {"tokenizer": np.fromfile(_fetch(spec, "tokenizer.json", _TOKENIZER_SHA256), np.uint8)}
         yield from convert_decoder(checkpoint, spec.depth)
 
-    return _load_or_convert(spec, "decoder", convert)
+    arrays = _load_or_convert(spec, "decoder", convert)
+    describe = partial(describe_tokens, arrays, len(arrays["decoder.embeddings"]))
+    stamp = f"{_TOKENS_CACHE_VERSION} {_TOKENIZER_SHA256}"
+    return {**arrays, **stamped_arrays(cache_folder() / "whisper-tokens", stamp, describe)}
 
 
 def _load_or_convert(spec: WhisperSpec, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]]) -> Arrays:

@@ -1,9 +1,10 @@
-"""Whisper's encoder, run on the audio as it is, without padding to 30 seconds."""
+"""Whisper's encoder, run on the audio as it is. Stored padding can stand in for the rest of its 30 seconds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kikitori.acoustic.whisper.padding import StoredPadding, WeightedRows
 from kikitori.frontend.log_mel import RATE, SHIFT, log_mel
 from kikitori.nn.layers import BLOCK_SIZE, Linear, TransformerLayer, standardise
 from kikitori.storage.cache import Arrays
@@ -14,30 +15,64 @@ FRAME_DURATION: Seconds = 2 * SHIFT / RATE
 _TRAILING_SILENCE: Seconds = 0.2
 MAX_DURATION: Seconds = 30 - _TRAILING_SILENCE
 _KERNEL_SIZE = 3
+_WINDOW_SAMPLES = 30 * RATE
 
 
 class WhisperEncoder:
     """An extractor of the hidden states of Whisper's encoder. Safe to share between threads."""
 
-    def __init__(self, arrays: Arrays, depth: int) -> None:
+    def __init__(self, arrays: Arrays, depth: int, padding: StoredPadding | None = None) -> None:
         self._conv1 = Linear(arrays, "encoder.conv1", gelu=True)
         self._conv2 = Linear(arrays, "encoder.conv2", gelu=True)
         self._positions = arrays["encoder.positions"]
         self._layers = [TransformerLayer(arrays, f"encoder.layers.{layer}") for layer in range(depth)]
+        self._padding = padding
 
     def features(self, samples: Floats, layers: Sequence[int]) -> Floats:
         """Return the standardised outputs of `layers`, which count from 1, in the shape (frames, layers, width)."""
-        spectrogram = log_mel(np.pad(samples, (0, round(_TRAILING_SILENCE * RATE))))
-        hidden = self._conv1(_splice_frames(spectrogram, stride=1))
+        hidden = self._embed(np.pad(samples, (0, round(_TRAILING_SILENCE * RATE))))
+        features = np.empty((len(hidden), len(layers), hidden.shape[1]), np.float32)
+        for stage, layer in enumerate(self._layers[: max(layers)]):
+            if self._padding:
+                silence = self._padding.after(len(hidden), stage)
+                bias = np.tile(np.pad(silence.log_weights, (0, len(hidden))), (len(hidden), 1))
+                layer.add_self_attention(hidden, bias, silence.rows)
+            else:
+                layer.add_self_attention(hidden)
+            layer.add_feed_forward(hidden)
+            if stage + 1 in layers:
+                features[:, np.equal(layers, stage + 1)] = standardise(hidden)[:, None]
+        return features
+
+    def with_padding(self, output: Floats) -> WeightedRows:
+        """Return the last layer's features, followed by any stored padding. This is what the decoder attends to."""
+        if not self._padding:
+            return WeightedRows(output, np.zeros(len(output), np.float32))
+        silence = self._padding.after(len(output), len(self._layers))
+        return WeightedRows(np.concatenate([output, silence.rows]), np.pad(silence.log_weights, (len(output), 0)))
+
+    def measure_padding(self, clips: Sequence[Floats]) -> StoredPadding:
+        """Pad some short clips of speech to 30 seconds, and store the mean of the frames of their padding."""
+        totals = list(self._padded_stages(clips[0]))
+        for samples in clips[1:]:
+            for total, frames in zip(totals, self._padded_stages(samples), strict=True):
+                total += frames
+        longest: Seconds = max(map(len, clips)) / RATE + _TRAILING_SILENCE
+        return StoredPadding.from_frames([total / len(clips) for total in totals], round(longest / FRAME_DURATION))
+
+    def _padded_stages(self, samples: Floats) -> Iterator[Floats]:
+        """Encode all 30 seconds as Whisper does. Yield each layer's keys and values, and then the output."""
+        hidden = self._embed(np.pad(samples, (0, _WINDOW_SAMPLES - len(samples))))
+        for layer in self._layers:
+            yield layer.add_self_attention(hidden).copy()
+            layer.add_feed_forward(hidden)
+        yield standardise(hidden)
+
+    def _embed(self, samples: Floats) -> Floats:
+        hidden = self._conv1(_splice_frames(log_mel(samples), stride=1))
         hidden = self._conv2(_splice_frames(hidden, stride=2))
         hidden += self._positions[: len(hidden)]
-        features = np.empty((len(hidden), len(layers), hidden.shape[1]), np.float32)
-        for number, layer in enumerate(self._layers[: max(layers)], 1):
-            layer.add_self_attention(hidden)
-            layer.add_feed_forward(hidden)
-            if number in layers:
-                features[:, np.equal(layers, number)] = standardise(hidden)[:, None]
-        return features
+        return hidden
 
 
 def _splice_frames(frames: Floats, *, stride: int) -> Floats:

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kikitori.acoustic.topology import LONG
 from kikitori.acoustic.whisper.download import WHISPERS, WhisperSpec
+from kikitori.acoustic.whisper.padding import StoredPadding
 from kikitori.errors import KikitoriError
 from kikitori.nn.layers import standardise
 from kikitori.storage.archives import open_archive
@@ -18,7 +19,8 @@ from kikitori.text.phones import SPEECH_PHONES
 from kikitori.text.toml import read_toml
 from kikitori.types import Floats
 
-FORMAT_VERSION = 1
+# Format 2 adds stored padding. A head without any is still written in format 1, which every release reads.
+FORMAT_VERSION = 2
 METADATA_FILE = "model.toml"
 WEIGHTS_FILE = "head.npz"
 LABELS = (*(phone for phone in SPEECH_PHONES if LONG not in phone), LONG)
@@ -39,6 +41,8 @@ class Head:
     """The encoder layers that it reads, counted from 1."""
     labels: tuple[str, ...]
     weights: Mapping[str, Floats]
+    padding: StoredPadding | None = None
+    """What the encoder attended to when the head was trained, and so must attend to whenever it is used."""
 
     def log_probabilities(self, features: Floats) -> Floats:
         """Return the log10 posteriors of features of shape (frames, layers, width).
@@ -68,14 +72,15 @@ class Head:
         import tomli_w
 
         metadata = {
-            "format": FORMAT_VERSION,
+            "format": FORMAT_VERSION if self.padding else 1,
             "kind": _KIND,
             "encoder": self.spec.name,
             "layers": self.layers,
             "labels": " ".join(self.labels),
             "training": training,
         }
-        float16_weights: dict[str, Any] = {name: array.astype(np.float16) for name, array in self.weights.items()}
+        arrays = {**self.weights, **(self.padding.to_arrays() if self.padding else {})}
+        float16_weights: dict[str, Any] = {name: array.astype(np.float16) for name, array in arrays.items()}
         with atomic_folder(folder) as draft:
             np.savez(draft / WEIGHTS_FILE, **float16_weights)
             write_text(draft / METADATA_FILE, tomli_w.dumps(metadata))
@@ -83,23 +88,34 @@ class Head:
     @classmethod
     def load(cls, folder: Path) -> "Head":
         """Read a model's folder, and check its weights by running them on one frame."""
-        spec, layers, labels = _read_metadata(folder / METADATA_FILE)
+        version, spec, layers, labels = _read_metadata(folder / METADATA_FILE)
         cause = f"the weights are damaged, or do not belong with {METADATA_FILE}."
         with open_archive(folder / WEIGHTS_FILE, cause, _CURE) as arrays:
-            head = cls(spec, layers, labels, {name: array.astype(np.float32) for name, array in arrays.items()})
+            floats = {name: array.astype(np.float32) for name, array in arrays.items()}
+            weights = {name: array for name, array in floats.items() if not name.startswith("padding.")}
+            padding = StoredPadding.from_arrays(floats, spec.depth, spec.width) if version > 1 else None
+            if padding is None and len(weights) < len(floats):
+                raise ValueError(version)
+            head = cls(spec, layers, labels, weights, padding)
             trial = head.log_probabilities(np.zeros((1, len(layers), spec.width), np.float32))
             if trial.shape != (1, len(labels) + 1) or not np.isfinite(trial).all():
                 raise ValueError(trial.shape)
         return head
 
 
-def _read_metadata(path: Path) -> tuple[WhisperSpec, tuple[int, ...], tuple[str, ...]]:
-    """Return the encoder, the layers and the labels that a `model.toml` names."""
+def _read_metadata(path: Path) -> tuple[int, WhisperSpec, tuple[int, ...], tuple[str, ...]]:
+    """Return the format, the encoder, the layers and the labels that a `model.toml` names."""
     match read_toml(path, _CURE):
         case {"format": int(version)} if version > FORMAT_VERSION:
             raise KikitoriError(f"this release cannot read a model in format {version}.", "Upgrade kikitori.", path)
-        case {"format": int(), "kind": kind, "encoder": str(name), "layers": [_, *_] as layers, "labels": str(labels)}:
+        case {
+            "format": int(version),
+            "kind": kind,
+            "encoder": str(name),
+            "layers": [_, *_] as layers,
+            "labels": str(labels),
+        }:
             spec = WHISPERS.get(name)
             if kind == _KIND and spec and all(layer in range(1, spec.depth + 1) for layer in layers):
-                return spec, tuple(map(int, layers)), tuple(labels.split())
+                return version, spec, tuple(map(int, layers)), tuple(labels.split())
     raise KikitoriError("the format, kind, encoder, layers or labels are missing or wrong.", _CURE, path)

@@ -64,7 +64,7 @@ class AcousticModelSpec:
 
     @property
     def preset(self) -> str:
-        return "accurate" if self.rescoring else "default"
+        return "default" if self.rescoring else "fast"
 
     def load(self) -> AcousticModel:
         return thread_cached("acoustic model", self, lambda: load_acoustic_model(self.path, preset=self.preset))

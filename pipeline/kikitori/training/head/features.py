@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import xxhash
 
 from kikitori.acoustic.whisper.download import WhisperSpec, encoder_arrays
 from kikitori.acoustic.whisper.encoder import WhisperEncoder
+from kikitori.acoustic.whisper.padding import StoredPadding
 from kikitori.progress import progress
 from kikitori.storage.files import atomic_file
 from kikitori.threads import submit_in_order
@@ -24,8 +26,10 @@ _log = logging.getLogger(__name__)
 class FeatureStore:
     """A cache of the quantised features of examples made from `clips`, with a file for each example."""
 
-    def __init__(self, folder: Path, spec: WhisperSpec, clips: Sequence[Clip]) -> None:
-        self._folder = folder / "-".join([spec.name, *map(str, spec.layers)])
+    def __init__(self, folder: Path, spec: WhisperSpec, padding: StoredPadding | None, clips: Sequence[Clip]) -> None:
+        padding_hash = [xxhash.xxh3_64_hexdigest(padding.centroids[-1].tobytes())] if padding else []
+        self._folder = folder / "-".join([spec.name, *map(str, spec.layers), *padding_hash])
+        self._padding = padding
         self._spec = spec
         self._clips = clips
 
@@ -35,7 +39,7 @@ class FeatureStore:
         if not missing:
             return
         _log.info("Computing features for %d of %d examples, in %s", len(missing), len(examples), self._folder)
-        encoder = WhisperEncoder(encoder_arrays(self._spec), self._spec.depth)
+        encoder = WhisperEncoder(encoder_arrays(self._spec), self._spec.depth, self._padding)
 
         def compute(example: Example) -> None:
             features = encoder.features(example.samples(self._clips), self._spec.layers)

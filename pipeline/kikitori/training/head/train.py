@@ -11,15 +11,18 @@ from rapidfuzz.distance import Levenshtein
 from kikitori.acoustic.loading import check_can_save_model
 from kikitori.acoustic.topology import Topology, ctc_labels
 from kikitori.acoustic.whisper.ctc_model import frame_scores
-from kikitori.acoustic.whisper.download import WHISPERS, WhisperSpec
+from kikitori.acoustic.whisper.download import WHISPERS, WhisperSpec, encoder_arrays
+from kikitori.acoustic.whisper.encoder import WhisperEncoder
 from kikitori.acoustic.whisper.head import LABELS, Head
+from kikitori.acoustic.whisper.padding import StoredPadding
 from kikitori.decoder.alignment import choose_phones
 from kikitori.errors import KikitoriError, OnError
 from kikitori.extras import require
+from kikitori.frontend.log_mel import RATE
 from kikitori.storage.cache import load_arrays, pack_json, save_arrays, unpack_json
 from kikitori.storage.files import PathLike, check_can_write_folder
 from kikitori.training.clips import Clip, read_clips, warn_of_misfits
-from kikitori.training.examples import Example, label_examples, plan_examples
+from kikitori.training.examples import Example, find_speech_span, label_examples, plan_examples
 from kikitori.training.head.features import FeatureStore
 
 # A clip is a misfit if its transcript scores further below the best unconstrained path than both of these, in log10.
@@ -27,6 +30,9 @@ _MAX_SCORE_GAP = 5.0
 _MAX_SCORE_GAP_PER_PHONE = 0.25
 # Past this share of the clips, it is more likely the head that is wrong.
 _MAX_REJECTED_SHARE = 0.1
+# The stored padding is the mean of that after so many clips, each cut to so many samples of speech.
+_PADDING_CLIPS = 8
+_PADDING_CLIP_SAMPLES = round(1.2 * RATE)
 _log = logging.getLogger(__name__)
 
 
@@ -70,9 +76,10 @@ def train_head(
         raise KikitoriError("there is no clip to learn from.", "List some, with id, audio and text.", manifests[0])
     dev_clips = read_clips([dev], on_error) if dev else []
     examples = plan_examples(clips, copies=recipe.copies, seed=recipe.seed)
-    store = FeatureStore(work, recipe.spec, clips)
+    padding = _measure_padding(recipe.spec, clips)
+    store = FeatureStore(work, recipe.spec, padding, clips)
     store.fill(examples, jobs=jobs)
-    dev_store = FeatureStore(work, recipe.spec, dev_clips)
+    dev_store = FeatureStore(work, recipe.spec, padding, dev_clips)
     dev_store.fill([Example((index,)) for index in range(len(dev_clips))], jobs=jobs)
 
     trainer = HeadTrainer(store, examples, epochs=recipe.epochs, seed=recipe.seed, jobs=jobs)
@@ -86,7 +93,7 @@ def train_head(
         _log.info("Going on after epoch %d", epochs_done)
 
     def current_head() -> Head:
-        return Head(recipe.spec, recipe.spec.layers, LABELS, trainer.network.export_weights())
+        return Head(recipe.spec, recipe.spec.layers, LABELS, trainer.network.export_weights(), padding)
 
     for epoch in range(epochs_done, recipe.epochs):
         loss = trainer.run_epoch(epoch, label_examples(examples, clip_phones))
@@ -104,9 +111,18 @@ def train_head(
 
 
 def _checkpoint_stamp(recipe: HeadRecipe, examples: Sequence[Example], clips: Sequence[Clip]) -> str:
-    """Return the text that identifies a run. Stored checkpoints call the recipe's class `Recipe`."""
-    inputs = [recipe, [example.key(clips) for example in examples], [clip.pronunciations for clip in clips]]
-    return repr(inputs).replace(type(recipe).__name__, "Recipe", 1)
+    """Return the text that identifies a run."""
+    keys = [example.key(clips) for example in examples]
+    return repr([asdict(recipe), keys, [clip.pronunciations for clip in clips]])
+
+
+def _measure_padding(spec: WhisperSpec, clips: Sequence[Clip]) -> StoredPadding:
+    openings = []
+    for index in np.unique(np.linspace(0, len(clips) - 1, _PADDING_CLIPS).astype(int)):
+        samples = clips[index].samples()
+        start, _ = find_speech_span(samples)
+        openings.append(samples[start : start + _PADDING_CLIP_SAMPLES])
+    return WhisperEncoder(encoder_arrays(spec), spec.depth).measure_padding(openings)
 
 
 def choose_readings(

@@ -1,0 +1,74 @@
+"""A stored stand-in for the silence with which Whisper pads all audio to 30 seconds.
+
+Without that silence, Whisper's decoder cannot tell where the speech ends. Its frames are much alike, and hardly depend
+on the speech before them. So each layer's keys and values are computed once and clustered, and attention takes a few
+centroids, each weighted by the number of frames that it stands for. No linear layer ever runs on padding.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kikitori.types import Floats, Ints
+
+_FRAMES = 1500
+_CLUSTERS = 48
+_KMEANS_ITERATIONS = 10
+
+
+class WeightedRows(NamedTuple):
+    """Rows for attention to attend to, each of which counts as several."""
+
+    rows: Floats
+    log_weights: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class StoredPadding:
+    """The clustered frames of silence at each stage: the keys and values of each layer, and last the encoder's output."""
+
+    centroids: Sequence[Floats]
+    """For each stage, an array of clusters by channels."""
+    assignments: Ints
+    """The cluster of each frame of the 30 seconds, as stages by frames."""
+
+    @classmethod
+    def from_frames(cls, stages: Sequence[Floats], first_silent_frame: int) -> "StoredPadding":
+        """Cluster the frames of each stage. Earlier frames than the first silent one are taken to be like that one."""
+        clusterings = [_kmeans(frames[first_silent_frame:]) for frames in stages]
+        assignments = np.array([np.pad(labels, (first_silent_frame, 0), "edge") for _, labels in clusterings], np.uint8)
+        # A head's file has 16 bits, and the head must learn from the very features that it will get.
+        return cls([centroids.astype(np.float16).astype(np.float32) for centroids, _ in clusterings], assignments)
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Floats], depth: int, width: int) -> "StoredPadding":
+        """Read what `to_arrays` gave. Arrays that do not fit an encoder of this size raise a `ValueError`."""
+        centroids = [arrays[f"padding.{stage}"] for stage in range(depth + 1)]
+        assignments = arrays["padding.assignments"].astype(np.uint8)
+        shapes = [(_CLUSTERS, 2 * width)] * depth + [(_CLUSTERS, width)]
+        is_sound = all(np.isfinite(array).all() for array in centroids) and assignments.max() < _CLUSTERS
+        if not is_sound or [array.shape for array in centroids] != shapes or assignments.shape != (depth + 1, _FRAMES):
+            raise ValueError(assignments.shape)
+        return cls(centroids, assignments)
+
+    def to_arrays(self) -> dict[str, Floats]:
+        arrays = {f"padding.{stage}": centroids for stage, centroids in enumerate(self.centroids)}
+        return arrays | {"padding.assignments": self.assignments.astype(np.float32)}
+
+    def after(self, frame_count: int, stage: int) -> WeightedRows:
+        """Return one stage's stand-in for the frames that would follow so many frames of audio."""
+        counts = np.bincount(self.assignments[stage, frame_count:])
+        clusters = np.flatnonzero(counts)
+        return WeightedRows(self.centroids[stage][clusters], np.log(counts[clusters], dtype=np.float32))
+
+
+def _kmeans(frames: Floats) -> tuple[Floats, Ints]:
+    """Return the centroids, and the cluster of each frame. It starts from evenly spaced frames."""
+    centroids = frames[np.linspace(0, len(frames) - 1, _CLUSTERS).astype(int)]
+    for _ in range(_KMEANS_ITERATIONS):
+        labels = (np.square(centroids).sum(axis=1) - 2 * frames @ centroids.T).argmin(axis=1)
+        for cluster in np.unique(labels):
+            centroids[cluster] = frames[labels == cluster].mean(axis=0)
+    return centroids, labels

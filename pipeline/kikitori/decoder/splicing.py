@@ -1,0 +1,118 @@
+"""Combining two transcripts of one utterance, by taking the better in each place where they differ."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
+from typing import NamedTuple
+
+import numpy as np
+
+from kikitori.decoder.word_scores import ScoredWord
+from kikitori.transcript.hypothesis import Word
+from kikitori.types import Floats
+
+# The odds of a choice, in log10, for each unit of its gain.
+_CONFIDENCE_SCALE = 0.5
+
+
+class SpliceWeights(NamedTuple):
+    """The weight of each difference between two wordings. The last is a constant, added for each change."""
+
+    decoder: float = 1.0
+    acoustic: float = 0.4
+    lm: float = 0.4
+    phones: float = 0.1
+    change: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Wording:
+    """A transcript whose scores are shared out among its words."""
+
+    words: Sequence[ScoredWord]
+    decoder_scores: Floats
+    """Whisper's log10 probability of each word. The last includes the end of the text."""
+
+    def totals(self, start: int, end: int) -> Floats:
+        """Sum the scores of some words, in the order of `SpliceWeights`."""
+        words = self.words[start:end]
+        return np.array(
+            [
+                self.decoder_scores[start:end].sum(),
+                sum(word.acoustic_score for word in words),
+                sum(word.lm_log_probability for word in words),
+                sum(word.phone_count for word in words),
+            ]
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """A run of our words, the words that would replace it, and by how much each score would rise."""
+
+    ours: slice
+    theirs: slice
+    score_changes: Floats
+
+    def gain(self, weights: SpliceWeights) -> float:
+        return float(np.append(self.score_changes, 1) @ weights)
+
+
+def find_differences(ours: Wording, theirs: Wording) -> Iterator[Difference]:
+    """Yield the places where two wordings differ, in order.
+
+    A word changes the scores of those after it. So the common words up to the next difference count with each place,
+    and the first also takes those before it.
+    """
+    our_texts = [scored.word.text for scored in ours.words]
+    their_texts = [scored.word.text for scored in theirs.words]
+    opcodes = SequenceMatcher(None, our_texts, their_texts, autojunk=False).get_opcodes()
+    places = [(slice(i1, i2), slice(j1, j2)) for tag, i1, i2, j1, j2 in opcodes if tag != "equal"]
+    starts = [(0, 0), *((our.start, their.start) for our, their in places[1:])]
+    ends = [*starts[1:], (len(our_texts), len(their_texts))]
+    for (our, their), (our_start, their_start), (our_end, their_end) in zip(places, starts, ends, strict=False):
+        if "".join(our_texts[our]) != "".join(their_texts[their]):  # or only the word boundaries differ
+            yield Difference(our, their, theirs.totals(their_start, their_end) - ours.totals(our_start, our_end))
+
+
+def splice(
+    ours: Wording, theirs: Wording, weights: SpliceWeights, is_allowed: Callable[[Sequence[Word]], bool]
+) -> tuple[list[Word], float]:
+    """Return our words with each replacement that gains and `is_allowed`, and the total gain.
+
+    The confidence of a word in dispute is at most the posterior of its side.
+    """
+    words = [scored.word for scored in ours.words]
+    total_gain = 0.0
+    for difference in reversed(list(find_differences(ours, theirs))):
+        gain = difference.gain(weights)
+        posterior = 1 / (1 + 10 ** -min(abs(gain) * _CONFIDENCE_SCALE, 30))
+        new_words = [
+            replace(scored.word, confidence=posterior * min(math.sqrt(10**score), 1))
+            for scored, score in zip(
+                theirs.words[difference.theirs], theirs.decoder_scores[difference.theirs].tolist(), strict=True
+            )
+        ]
+        spliced = [*words[: difference.ours.start], *new_words, *words[difference.ours.stop :]]
+        if gain <= 0:
+            disputed = words[difference.ours]
+            words[difference.ours] = [replace(word, confidence=min(word.confidence, posterior)) for word in disputed]
+        elif is_allowed(spliced):
+            words = spliced
+            total_gain += gain
+    return _without_overlaps(words), total_gain
+
+
+def _without_overlaps(words: Sequence[Word]) -> list[Word]:
+    """Make the times of words from two alignments run forward."""
+    ordered: list[Word] = []
+    for word in words:
+        if ordered and word.start < ordered[-1].end - 1e-6:
+            previous = ordered[-1]
+            end = max(word.end, previous.end)
+            joint = min(max(word.start, previous.start + previous.duration / 2), (previous.start + end) / 2 + 0.0)
+            ordered[-1] = replace(previous, duration=joint - previous.start)
+            word = replace(word, start=joint, duration=end - joint)
+        ordered.append(word)
+    return ordered
