@@ -16,7 +16,7 @@ def tone(seconds):
 
 
 def regions_of(blocks):
-    return segment_recording(blocks, EnergyVad(16000), rate=16000)
+    return segment_recording(blocks, EnergyVad(16000), rate=16000, pause=0.7)
 
 
 def babble(seconds, level=1.0):

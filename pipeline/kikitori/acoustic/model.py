@@ -44,6 +44,10 @@ class AcousticModel(Protocol):
     def rejection_threshold(self) -> float:
         """How much worse than a free loop of syllables, in log10 per phone, a grammar's sentence may fit."""
 
+    @property
+    def file_pause(self) -> Seconds:
+        """The silence at which a long recording is best cut for this model."""
+
     def search_settings(self, preset: str) -> Mapping[str, float]:
         """Return the weights and beams that suit the scale of this model's scores, for one of `PRESETS`."""
 

@@ -58,7 +58,9 @@ def abbreviate(
     if deletion is not None and steps.learned:
         raise KikitoriError("the learned model has no one chance of deletion.", "Add --flat.")
     with Failures() as failures:
-        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_abbreviation]
+        names = [
+            name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_abbreviation
+        ]
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "abbreviation", "reading", "probability"]))
             for full, forms in expand(names, steps, on_error=failures.fail).items():
@@ -74,7 +76,9 @@ def readings(table: Table, output: options.Output = None) -> None:
     from kikitori.text.tables import format_row
 
     with Failures() as failures:
-        names = [name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_abbreviation]
+        names = [
+            name for name in _not_empty(read_names(table, on_error=failures.fail), table) if not name.is_abbreviation
+        ]
         given = {(name.full, name.kana) for name in names}
         with open_output(output, inputs=[table]) as write:
             write(format_row(["name", "reading", "pronunciation", "source"]))

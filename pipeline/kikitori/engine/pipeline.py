@@ -52,7 +52,7 @@ class Pipeline:
 
         def decoded_segments() -> Iterator[Segment]:
             rate = self.am.sample_rate
-            regions = segment_recording(blocks, self.vad(rate), rate=rate)
+            regions = segment_recording(blocks, self.vad(rate), rate=rate, pause=self.am.file_pause)
             if jobs == 1:
                 segments: Iterator[Segment] = map(recognize, regions)
             else:

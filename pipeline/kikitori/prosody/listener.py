@@ -87,7 +87,7 @@ class BoundaryFinder:
 
         phrasing = Phrasing(0, [], [], [])
         speech_end = None
-        regions = segment_recording(counted_blocks(), self._vad(rate), rate=rate)
+        regions = segment_recording(counted_blocks(), self._vad(rate), rate=rate, pause=self.am.file_pause)
         for region, job in submit_in_order(analyse, regions, jobs):
             utterance = job.result()
             words = [replace(word, start=word.start + region.start) for word in utterance.words]

@@ -40,10 +40,6 @@ class SegmenterOptions:
             raise KikitoriError(cause, f"Give {MIN_PAUSE} to {MAX_PAUSE}.")
 
 
-# Nobody waits for the end of an utterance in a file, and the acoustic model errs less with more silence around it.
-FILE_OPTIONS = SegmenterOptions(pause=0.7, pad_before=0.7, pad_after=0.7, look_ahead=MAX_UTTERANCE)
-
-
 @dataclass(frozen=True, slots=True)
 class SpeechRegion:
     """The audio of one utterance, with its padding."""
@@ -161,8 +157,13 @@ class Segmenter:
         self._speech_end = max(self._speech_end - count, 0)
 
 
-def segment_recording(blocks: Iterable[Floats], vad: VoiceDetector, *, rate: int) -> Iterator[SpeechRegion]:
-    """Yield the utterances of a recording, and leave out its long pauses. One that fits an utterance stays whole."""
+def segment_recording(
+    blocks: Iterable[Floats], vad: VoiceDetector, *, rate: int, pause: Seconds
+) -> Iterator[SpeechRegion]:
+    """Yield the utterances of a recording, cut at each `pause`, and leave out its long silences.
+
+    A recording that fits one utterance stays whole.
+    """
     blocks = iter(blocks)
     opening: Floats = np.zeros(0, np.float32)
     for block in blocks:
@@ -174,7 +175,9 @@ def segment_recording(blocks: Iterable[Floats], vad: VoiceDetector, *, rate: int
             yield SpeechRegion(0, opening, len(opening) / rate)
         return
 
-    segmenter = Segmenter(vad, rate, FILE_OPTIONS)
+    # Nobody waits for the end of an utterance in a file, and models err less with more silence around it.
+    options = SegmenterOptions(pause, pad_before=pause, pad_after=pause, look_ahead=MAX_UTTERANCE)
+    segmenter = Segmenter(vad, rate, options)
     size = round(MAX_UTTERANCE * rate)
     for block in chain([opening], blocks):
         # An array of an hour is one block, and its first utterance should not wait for its last.

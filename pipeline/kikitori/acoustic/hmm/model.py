@@ -63,6 +63,8 @@ class HmmModel:
     """An `AcousticModel` of HMMs, whose states a subclass scores. Safe to share between threads."""
 
     frames_at_once = 64  # the scores of a chunk are still in the processor's cache when the search reads them
+    # The cepstral mean is taken over each utterance, so one that holds two speakers costs much.
+    file_pause: Seconds = 0.5
     context = 1
     """The number of feature frames that are spliced to give one frame of scores."""
 

@@ -41,6 +41,7 @@ class CtcModel:
     sample_rate = RATE
     frame_duration = FRAME_DURATION
     rejection_threshold = 0.85
+    file_pause: Seconds = 0.7
 
     def __init__(self, folder: Path, *, keeps_encoder_output: bool = False) -> None:
         """With `keeps_encoder_output`, the scores carry what Whisper's decoder needs for rescoring."""

@@ -100,7 +100,7 @@ class Analyse(Stage):
             except KikitoriError as error:
                 rows.append({"error": [error.cause, error.cure]})
                 continue
-            for utterance_number, region in enumerate(utterances_of(samples, am.sample_rate)):
+            for utterance_number, region in enumerate(utterances_of(samples, am)):
                 for name, array in am.analyse(region.samples).items():
                     arrays[f"{recording_number} {utterance_number} {name}"] = array
             rows.append({"duration": len(samples) / am.sample_rate, "seconds": time.thread_time() - start})
@@ -119,6 +119,6 @@ class Analyse(Stage):
         return [list(by_utterance.values()) for by_utterance in by_recording]
 
 
-def utterances_of(samples: Floats, rate: int) -> list[SpeechRegion]:
+def utterances_of(samples: Floats, am: AcousticModel) -> list[SpeechRegion]:
     """Cut a recording as the default pipeline does."""
-    return list(segment_recording([samples], EnergyVad(rate), rate=rate))
+    return list(segment_recording([samples], EnergyVad(am.sample_rate), rate=am.sample_rate, pause=am.file_pause))

@@ -77,7 +77,7 @@ class Decode(Stage):
         if self.switch == "off":
             samples = [np.zeros(0, np.float32)] * len(analyses)  # only F0 needs the audio itself
         else:
-            regions = utterances_of(self.scores.shard.samples(recording, am.sample_rate), am.sample_rate)
+            regions = utterances_of(self.scores.shard.samples(recording, am.sample_rate), am)
             samples = [region.samples for region in regions]
 
         seconds = row["seconds"]
