@@ -111,7 +111,7 @@ def _without_overlaps(words: Sequence[Word]) -> list[Word]:
         if ordered and word.start < ordered[-1].end - 1e-6:
             previous = ordered[-1]
             end = max(word.end, previous.end)
-            joint = min(max(word.start, previous.start + previous.duration / 2), (previous.start + end) / 2 + 0.0)
+            joint = min(max(word.start, previous.start + previous.duration / 2), (previous.start + end) / 2)
             ordered[-1] = replace(previous, duration=joint - previous.start)
             word = replace(word, start=joint, duration=end - joint)
         ordered.append(word)

@@ -8,7 +8,7 @@ import numpy as np
 
 from kikitori.acoustic.topology import Topology
 from kikitori.acoustic.whisper.ctc_model import CtcModel
-from kikitori.acoustic.whisper.decoder import PrefixTree, WhisperDecoder
+from kikitori.acoustic.whisper.decoder import JAPANESE, PrefixTree, WhisperDecoder
 from kikitori.acoustic.whisper.generation import generate
 from kikitori.decoder.rescoring import add_score
 from kikitori.decoder.speech import Speech
@@ -20,6 +20,14 @@ from kikitori.transcript.hypothesis import Hypothesis, Word, join_words, space_b
 # A text of more tokens than this, for each label that the head hears, has begun to loop.
 _MAX_TOKENS_PER_SPIKE = 1.2
 _SPARE_TOKENS = 8
+# Our words fit the CTC scores and the n-gram best, so a token that the decoder only just prefers would lose anyway.
+_DRAFT_TOLERANCE = 0.5
+# Whisper often takes a Japanese word or two for another language, so it must be sure, and have enough to go on.
+_MAX_PROBABILITY_OF_JAPANESE = 0.03
+_MIN_FOREIGN_SPIKES = 10
+_ENGLISH = "en"
+NOT_JAPANESE = "（外国語）"
+"""The word that stands for an utterance in a language that is neither Japanese nor English."""
 
 
 class WhisperWriter:
@@ -40,19 +48,35 @@ class WhisperWriter:
         is_allowed: Callable[[Sequence[Word]], bool],
     ) -> Hypothesis:
         """Return the best splice, which may have just the words of `best`."""
-        wordings = self.wordings(best, speech, tree)
+        scorer = WordScorer(self._topology, self._am.without_bonus(speech.scores), self._lm)
+        if (foreign := self._foreign_words(best, scorer, tree)) and is_allowed(foreign):
+            return replace(best, words=foreign)
+        wordings = self._wordings(best, scorer, tree)
         if wordings is None:
             return best
         words, gain = splice(*wordings, weights, is_allowed)
         return add_score(replace(best, words=_with_commas(words, best)), "splicing", gain, weight=1, is_acoustic=True)
 
-    def wordings(self, best: Hypothesis, speech: Speech, tree: PrefixTree) -> tuple[Wording, Wording] | None:
+    def _foreign_words(self, best: Hypothesis, scorer: WordScorer, tree: PrefixTree) -> tuple[Word, ...]:
+        """Return the utterance in English, or a mark that it is in another language, or nothing if it is Japanese."""
+        languages = tree.language_probabilities()
+        if languages[JAPANESE] > _MAX_PROBABILITY_OF_JAPANESE or scorer.spike_count < _MIN_FOREIGN_SPIKES:
+            return ()
+        language = max(languages, key=languages.__getitem__)
+        if language == _ENGLISH:
+            text = generate(tree, self._vocabulary, "", max_tokens=_max_tokens(scorer), language=_ENGLISH)
+            if scored_words := scorer.score_foreign(
+                [word.strip(".") for word in (text or "").split() if word.strip(".")]
+            ):
+                return tuple(replace(scored.word, confidence=languages[language]) for scored in scored_words)
+        start = best.words[0].start
+        return (Word(NOT_JAPANESE, "", start, best.words[-1].end - start, 1 - languages[JAPANESE]),)
+
+    def _wordings(self, best: Hypothesis, scorer: WordScorer, tree: PrefixTree) -> tuple[Wording, Wording] | None:
         """Return our wording and the decoder's, or None if it writes the same or something that cannot be aligned."""
-        scorer = WordScorer(self._topology, self._am.without_bonus(speech.scores), self._lm)
         draft = spoken_text(best.words)
-        max_tokens = round(_MAX_TOKENS_PER_SPIKE * scorer.spike_count) + _SPARE_TOKENS
-        text = generate(tree, self._vocabulary, draft, max_tokens=max_tokens)
-        if not text or text == draft or not (theirs := scorer.score_text(text)):
+        text = generate(tree, self._vocabulary, draft, max_tokens=_max_tokens(scorer), tolerance=_DRAFT_TOLERANCE)
+        if not text or text.rstrip(".") == draft or not (theirs := scorer.score_text(text)):
             return None
         ours = scorer.score_words([word for word in best.words if not word.is_punctuation])
         return (self._wording(ours, tree), self._wording(theirs, tree)) if ours else None
@@ -72,6 +96,10 @@ class WhisperWriter:
 def spoken_text(words: Sequence[Word]) -> str:
     """Return the text without punctuation, as the decoder is given it."""
     return join_words(word.text for word in words if not word.is_punctuation)
+
+
+def _max_tokens(scorer: WordScorer) -> int:
+    return round(_MAX_TOKENS_PER_SPIKE * scorer.spike_count) + _SPARE_TOKENS
 
 
 def _with_commas(words: Sequence[Word], original: Hypothesis) -> tuple[Word, ...]:

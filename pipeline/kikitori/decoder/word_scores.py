@@ -16,9 +16,9 @@ from kikitori.decoder.settings import SearchSettings
 from kikitori.lm.corpus.vocabulary import other_pronunciations
 from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
-from kikitori.lm.ngram.model import SENTENCE_END
+from kikitori.lm.ngram.model import SENTENCE_END, SENTENCE_START, NgramIndex, NgramModel
 from kikitori.names.biased_model import BiasedLm
-from kikitori.text.phones import kana_to_phones, phones_to_kana
+from kikitori.text.phones import PAUSE, kana_to_phones, phones_to_kana
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
 from kikitori.transcript.hypothesis import Word, entries_of
@@ -32,7 +32,8 @@ _MAX_FRAME_LOSS = 3.0
 _WILDCARD_LOSS = 0.6
 _OTHER_READING_LOSS = 0.5
 _OOV_LOG_PROBABILITY = -6.5
-_ALIGNMENT_SETTINGS = SearchSettings(lm_weight=1, pause_log_probability=-0.1, beam=60, lattice_beam=0)
+_IMPOSSIBLE = -1e4
+_ALIGNMENT_SETTINGS = SearchSettings(lm_weight=1, pause_log_probability=-0.1, beam=40, lattice_beam=0)
 _LATIN_WORD = re.compile(r"[A-Za-z]+(?:['-][A-Za-z]+)+")
 _NOUN = "名詞"
 
@@ -58,9 +59,10 @@ class WordScorer:
         frames = np.concatenate(list(scores.chunks))
         losses = np.maximum(frames - frames.max(axis=1, keepdims=True), -_MAX_FRAME_LOSS)
         wildcard = losses[:, 1:].max(axis=1, keepdims=True) - _WILDCARD_LOSS
-        # A wildcard may run on through blanks, so that a few of them take any number of phones.
+        # A wildcard may run on from one phone into the next, so that a few take a word of any length.
         self._scores = replace(scores, chunks=[np.hstack([losses, np.maximum(wildcard, -_WILDCARD_LOSS)])])
-        self.spike_count = int(np.count_nonzero(np.diff(frames.argmax(axis=1)) * frames.argmax(axis=1)[1:]))
+        best_labels = frames.argmax(axis=1)
+        self.spike_count = int(np.count_nonzero(best_labels[1:][best_labels[1:] != best_labels[:-1]]))
         """How many labels the head hears, whichever they are."""
 
     def score_words(self, words: Sequence[Word]) -> list[ScoredWord] | None:
@@ -74,6 +76,10 @@ class WordScorer:
         aligned = self._align([self._pronunciations(token) for token in _split_words(text)])
         return aligned and _group(inverse_normalize(piece.word for piece in aligned), aligned)
 
+    def score_foreign(self, texts: Sequence[str]) -> list[ScoredWord] | None:
+        """Time words of another language, of which only the length is checked."""
+        return self._align([[_wildcard_entry(Token(text, _NOUN, ""))] for text in texts])
+
     def _pronunciations(self, token: Token) -> list[Entry]:
         usual = kana_to_phones(token.reading)
         others = [phones for phones in other_pronunciations(token) if phones != usual]
@@ -82,10 +88,7 @@ class WordScorer:
             entries.append(Entry(token.key, token.text, usual))
         entries = [entry for entry in entries if self._topology.has_phones(entry.phones)]
         is_latin = token.text.isascii() and token.text[0].isalpha()
-        if is_latin or not entries:
-            length = math.ceil(len(token.text) / 3) if is_latin else 2 * len(token.text)
-            entries.append(Entry(token.key, token.text, (WILDCARD,) * length))
-        return entries
+        return [*entries, _wildcard_entry(token)] if is_latin or not entries else entries
 
     def _align(self, choices: Sequence[Sequence[Entry]]) -> list[ScoredWord] | None:
         """Choose one entry at each position, and return each with its times and scores."""
@@ -97,9 +100,10 @@ class WordScorer:
             Entry(str(position), str(number), entry.phones, entry.log_probability if len(choices[position]) > 1 else 0)
             for number, (position, entry) in enumerate(flat)
         ]
-        token_ids = {str(position): position for position in range(len(choices))} | {SENTENCE_END: len(choices)}
+        vocabulary = [SENTENCE_START, *map(str, range(len(choices))), SENTENCE_END]
+        token_ids = {token: number for number, token in enumerate(vocabulary)}
         lexicon = Lexicon.from_entries(numbered, token_ids, allows_restarts=False)
-        search = Search(self._topology, _native.PythonModel(_InOrder()), [lexicon], _ALIGNMENT_SETTINGS)
+        search = Search(self._topology, _in_order(vocabulary), [lexicon], _ALIGNMENT_SETTINGS)
         paths = search.run(self._scores).paths(1)
         if not paths or not paths[0].hypothesis.complete or len(paths[0].hypothesis.words) != len(choices):
             return None
@@ -116,7 +120,7 @@ class WordScorer:
             is_known = WILDCARD not in entry.phones
             reading = phones_to_kana(entry.phones) if is_known else ""
             word = Word(entry.text, reading, timed.start, timed.duration, 1.0, entry.part_of_speech)
-            word = replace(word, _entries=(entry if is_known else replace(entry, phones=("sp",)),))
+            word = replace(word, _entries=(entry if is_known else replace(entry, phones=(PAUSE,)),))
             scored.append(ScoredWord(word, acoustic_score, lm_score, len(entry.phones)))
         return scored
 
@@ -139,17 +143,17 @@ class WordScorer:
         return log_probabilities
 
 
-class _InOrder:
-    """A language model that allows the tokens 0, 1, 2 and so on, in that order."""
+def _wildcard_entry(token: Token) -> Entry:
+    length = math.ceil(len(token.text) / 3) if token.text.isascii() else 2 * len(token.text)
+    return Entry(token.key, token.text, (WILDCARD,) * length)
 
-    def start(self) -> int:
-        return 0
 
-    def score(self, state: int, token: int, frame: int) -> tuple[float, int]:
-        return (0.0, state + 1) if token == state else (-math.inf, state)
-
-    def look_ahead(self, state: int) -> tuple[list[tuple[int, float]], None]:
-        return [(state, 0.0)], None
+def _in_order(vocabulary: Sequence[str]) -> _native.LanguageModel:
+    """Return a bigram that allows only its whole vocabulary, in order."""
+    size = len(vocabulary)
+    tokens = np.arange(size)
+    index = NgramIndex([tokens, tokens[:-1] * size + tokens[1:]])
+    return NgramModel(vocabulary, index, [np.full(size, _IMPOSSIBLE), np.zeros(size - 1)], [np.zeros(size)]).to_native()
 
 
 def _split_words(text: str) -> Iterator[Token]:

@@ -89,7 +89,7 @@ def impulsive_noise(length: int, rng: Generator) -> Floats:
 
 
 def music(length: int, rng: Generator) -> Floats:
-    """Return `length` samples of a random tune: a bass, two inner voices and a melody on one scale, and perhaps drums."""
+    """Return `length` samples of a random tune: a bass, two inner voices and a melody, and perhaps drums."""
     beat = int(RATE * rng.uniform(0.15, 0.4))
     key_hz = _LOWEST_NOTE_HZ * 2 ** rng.random()
     sound = np.zeros(length)

@@ -1,5 +1,6 @@
 """Whisper's decoder, run over a growing prefix tree of texts, with a cache of keys and values."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 
@@ -51,8 +52,8 @@ class PrefixTree:
         self._cross_keys_and_values = [attention.project(encoded.rows) for attention in decoder.cross_attentions]
         self._cross_bias = encoded.log_weights
         self._self_keys_and_values: list[Floats | None] = [None] * len(decoder.layers)
-        self._node_ids: dict[tuple[int, int], int] = {}
-        """The nodes, by their parent and their token."""
+        self._children: defaultdict[int, dict[int, int]] = defaultdict(dict)
+        """For each node, its children by their tokens."""
         self._paths: list[list[int]] = []
         """For each node, its ancestors and then itself."""
         self._logits: list[Floats] = []
@@ -70,11 +71,11 @@ class PrefixTree:
         for text in texts:
             node = _NO_PARENT
             for token in [*prompt, *text][: len(self._decoder.positions)]:
-                if (node, token) not in self._node_ids:
-                    self._node_ids[node, token] = len(self._paths)
+                if token not in self._children[node]:
+                    self._children[node][token] = len(self._paths)
                     self._paths.append([*(self._paths[node] if node != _NO_PARENT else ()), len(self._paths)])
                     new_tokens.append(token)
-                node = self._node_ids[node, token]
+                node = self._children[node][token]
         if new_tokens:
             self._logits.extend(self._decoder.output(self._forward(new_tokens)))
 
@@ -82,6 +83,11 @@ class PrefixTree:
         """Return the score of each token after `text`, or None if the tree does not have that text."""
         nodes = self._nodes_of(text, language)
         return None if nodes is None else self._distribution(nodes[-1], language)
+
+    def children(self, text: Sequence[int], language: str = JAPANESE) -> list[int]:
+        """Return the tokens that follow `text` in the tree."""
+        nodes = self._nodes_of(text, language)
+        return list(self._children[nodes[-1]]) if nodes else []
 
     def token_scores(self, text: Sequence[int], language: str = JAPANESE) -> Floats:
         """Return the score of each token of a text that the tree has, and then that of its end."""
@@ -99,12 +105,11 @@ class PrefixTree:
 
     def _nodes_of(self, text: Sequence[int], language: str) -> list[int] | None:
         """Return the node of the prompt's last token, and those of the text."""
-        node: int | None = _NO_PARENT
+        node = _NO_PARENT
         for token in [*self._decoder.prompt(language), *text]:
-            assert node is not None
-            if (node := self._node_ids.get((node, token))) is None:
+            if token not in self._children[node]:
                 return None
-        assert node is not None
+            node = self._children[node][token]
         return self._paths[node][-1 - len(text) :]
 
     def _distribution(self, node: int, language: str) -> Floats:

@@ -10,12 +10,19 @@ _GUESS_TOKENS = (8, 3)
 
 
 def generate(
-    tree: PrefixTree, vocabulary: WhisperVocabulary, draft: str, *, max_tokens: int, language: str = JAPANESE
+    tree: PrefixTree,
+    vocabulary: WhisperVocabulary,
+    draft: str,
+    *,
+    max_tokens: int,
+    language: str = JAPANESE,
+    tolerance: float = 0,
 ) -> str | None:
     """Return the decoder's greedy text, or None if it has not ended within `max_tokens`, as when it loops.
 
-    The draft changes only the cost. Wherever the decoder departs from it, one pass checks that token together with
-    guesses at how the draft resumes.
+    Wherever the decoder departs from the draft, one pass checks that token together with guesses at how the draft
+    resumes. So the draft changes only the cost, unless there is a `tolerance`: then a token that the tree already has
+    is taken if it scores within so much of the best, in log10, which saves a pass.
     """
     tokens: list[int] = []
     while len(tokens) <= min(max_tokens, tree.max_tokens):
@@ -23,10 +30,14 @@ def generate(
         if scores is None:
             guesses = _guess_continuations(vocabulary.to_bytes(tokens), draft, vocabulary)
             tree.extend([tokens, *([*tokens, *guess] for guess in guesses)], language)
-        elif (best := int(scores.argmax())) == vocabulary.end_of_text:
+            continue
+        best = int(scores.argmax())
+        known = max(tree.children(tokens, language), key=lambda token: scores[token], default=best)
+        if best != vocabulary.end_of_text and scores[known] > scores[best] - tolerance:
+            best = known
+        if best == vocabulary.end_of_text:
             return vocabulary.to_bytes(tokens).decode(errors="ignore").strip()
-        else:
-            tokens.append(best)
+        tokens.append(best)
     return None
 
 

@@ -27,7 +27,7 @@ class WeightedRows(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class StoredPadding:
-    """The clustered frames of silence at each stage: the keys and values of each layer, and last the encoder's output."""
+    """The clustered frames of silence at each stage: each layer's keys and values, and last the encoder's output."""
 
     centroids: Sequence[Floats]
     """For each stage, an array of clusters by channels."""

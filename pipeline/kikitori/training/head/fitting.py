@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -70,7 +71,7 @@ class HeadTrainer:
         batches = list(self._batches(examples, rng))
         total_loss = 0.0
         total_labels = 0
-        with progress(f"Epoch {epoch + 1} of {self._epochs}", len(batches)) as advance:
+        with _bfloat16_products(), progress(f"Epoch {epoch + 1} of {self._epochs}", len(batches)) as advance:
             for step, batch in enumerate(batches):
                 self._set_learning_rate((epoch + (step + 0.5) / len(batches)) / self._epochs)
                 loss, label_count = self._loss(batch, rng)
@@ -153,6 +154,17 @@ class HeadTrainer:
             destination += (offsets - mean) / deviation
             frame_mask[start : start + len(codes)] = 1
         return features, frame_mask, starts, lengths
+
+
+@contextmanager
+def _bfloat16_products() -> Iterator[None]:
+    """Let matrix products round to bfloat16, which halves their time. A processor without it ignores this."""
+    precision = torch.get_float32_matmul_precision()
+    torch.set_float32_matmul_precision("medium")
+    try:
+        yield
+    finally:
+        torch.set_float32_matmul_precision(precision)
 
 
 def _feature_statistics(store: FeatureStore, examples: Sequence[Example]) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The CTC head in torch, for training. `acoustic/whisper/head.py` runs the same network in NumPy."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import torch
 from torch import Tensor, nn
@@ -14,11 +15,26 @@ _FEED_FORWARD_WIDTH = 384
 _BLOCK_COUNT = 3
 _INPUT_DROPOUT = 0.2
 _DROPOUT = 0.1
+_STORED_MASK_SIZE = 1 << 23
 _INITIAL_BLANK_LOGIT = 5
 
 
 def _standardise(rows: Tensor) -> Tensor:
     return functional.layer_norm(rows, rows.shape[-1:])
+
+
+def _dropout(rows: Tensor, probability: float, is_training: bool) -> Tensor:
+    """Apply dropout with a random stretch of a stored mask, since drawing a new one takes an eighth of a step."""
+    if not is_training or 2 * rows.numel() > _STORED_MASK_SIZE:
+        return functional.dropout(rows, probability, is_training)
+    start = int(torch.randint(_STORED_MASK_SIZE - rows.numel(), ()))
+    return rows * _stored_mask(probability)[start : start + rows.numel()].view_as(rows)
+
+
+@cache
+def _stored_mask(probability: float) -> Tensor:
+    is_kept = torch.rand(_STORED_MASK_SIZE, generator=torch.Generator().manual_seed(0)) >= probability
+    return is_kept / (1 - probability)
 
 
 class _ResidualBlock(nn.Module):
@@ -38,7 +54,7 @@ class _ResidualBlock(nn.Module):
         image = (_standardise(hidden) * frame_mask)[None, None].permute(0, 3, 1, 2)
         image = functional.conv2d(image, self.filters.T[:, None, None], padding=(0, KERNEL_SIZE // 2), groups=_WIDTH)
         activations = self.widen(image.permute(0, 2, 3, 1)[0, 0]).relu()
-        return hidden + functional.dropout(self.narrow(activations), _DROPOUT, self.training)
+        return hidden + _dropout(self.narrow(activations), _DROPOUT, self.training)
 
 
 class HeadNetwork(nn.Module):
@@ -65,7 +81,7 @@ class HeadNetwork(nn.Module):
         mixed = features[0] * self.mix[0]
         for layer, weights in zip(features[1:], self.mix[1:], strict=True):
             mixed = torch.addcmul(mixed, layer, weights)
-        hidden = self.input(functional.dropout(mixed, _INPUT_DROPOUT, self.training))
+        hidden = self.input(_dropout(mixed, _INPUT_DROPOUT, self.training))
         for block in self.blocks:
             hidden = block(hidden, frame_mask)
         return self.output(_standardise(hidden)).log_softmax(dim=1)

@@ -58,13 +58,14 @@ def train_head(
     *,
     work: Path,
     dev: PathLike | None = None,
+    initial: Head | None = None,
     jobs: int = 1,
     on_error: OnError,
 ) -> None:
     """Train a head on the clips of `manifests`, and write its model to `folder`.
 
     `work` keeps the features and a checkpoint, so that the same call resumes where it was stopped. The phone error rate
-    on the manifest `dev` is logged after each epoch.
+    on the manifest `dev` is logged after each epoch. Training starts from the `initial` head, or else from scratch.
     """
     require("torch", "training")
     from kikitori.training.head.fitting import HeadTrainer
@@ -83,8 +84,10 @@ def train_head(
     dev_store.fill([Example((index,)) for index in range(len(dev_clips))], jobs=jobs)
 
     trainer = HeadTrainer(store, examples, epochs=recipe.epochs, seed=recipe.seed, jobs=jobs)
+    if initial:
+        trainer.network.import_weights(initial.weights)
     checkpoint = work / f"checkpoint-{recipe.encoder}"
-    stamp = _checkpoint_stamp(recipe, examples, clips)
+    stamp = _checkpoint_stamp(recipe, examples, clips) + (" from a head" if initial else "")
     epochs_done = 0
     clip_phones = [clip.likeliest_phones for clip in clips]
     if saved := load_arrays(checkpoint, stamp):
