@@ -89,7 +89,8 @@ class WhisperRescorer:
         memo = speech.memo[_NAME]
         if self._decoder not in memo:
             encoded = self._encode(speech)
-            memo[self._decoder] = encoded and PrefixTree(self._decoder, encoded)
+            duration = sum(map(len, speech.scores.chunks)) * speech.am.frame_duration
+            memo[self._decoder] = encoded and PrefixTree(self._decoder, encoded, duration)
         return memo[self._decoder]
 
     def _names_in(self, hypothesis: Hypothesis) -> list[str]:

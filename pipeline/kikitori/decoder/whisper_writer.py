@@ -8,8 +8,9 @@ import numpy as np
 
 from kikitori.acoustic.topology import Topology
 from kikitori.acoustic.whisper.ctc_model import CtcModel
-from kikitori.acoustic.whisper.decoder import JAPANESE, PrefixTree, WhisperDecoder
+from kikitori.acoustic.whisper.decoder import PrefixTree, WhisperDecoder
 from kikitori.acoustic.whisper.generation import generate
+from kikitori.decoder.foreign_speech import rewrite_foreign_speech
 from kikitori.decoder.rescoring import add_score
 from kikitori.decoder.speech import Speech
 from kikitori.decoder.splicing import SpliceWeights, Wording, splice
@@ -22,12 +23,6 @@ _MAX_TOKENS_PER_SPIKE = 1.2
 _SPARE_TOKENS = 8
 # Our words fit the CTC scores and the n-gram best, so a token that the decoder only just prefers would lose anyway.
 _DRAFT_TOLERANCE = 0.5
-# Whisper often takes a Japanese word or two for another language, so it must be sure, and have enough to go on.
-_MAX_PROBABILITY_OF_JAPANESE = 0.03
-_MIN_FOREIGN_SPIKES = 10
-_ENGLISH = "en"
-NOT_JAPANESE = "（外国語）"
-"""The word that stands for an utterance in a language that is neither Japanese nor English."""
 
 
 class WhisperWriter:
@@ -49,28 +44,14 @@ class WhisperWriter:
     ) -> Hypothesis:
         """Return the best splice, which may have just the words of `best`."""
         scorer = WordScorer(self._topology, self._am.without_bonus(speech.scores), self._lm)
-        if (foreign := self._foreign_words(best, scorer, tree)) and is_allowed(foreign):
-            return replace(best, words=foreign)
+        foreign = rewrite_foreign_speech([word for word in best.words if not word.is_punctuation], tree, scorer)
+        if foreign and is_allowed(foreign):
+            return replace(best, words=_with_commas(foreign, best))
         wordings = self._wordings(best, scorer, tree)
         if wordings is None:
             return best
         words, gain = splice(*wordings, weights, is_allowed)
         return add_score(replace(best, words=_with_commas(words, best)), "splicing", gain, weight=1, is_acoustic=True)
-
-    def _foreign_words(self, best: Hypothesis, scorer: WordScorer, tree: PrefixTree) -> tuple[Word, ...]:
-        """Return the utterance in English, or a mark that it is in another language, or nothing if it is Japanese."""
-        languages = tree.language_probabilities()
-        if languages[JAPANESE] > _MAX_PROBABILITY_OF_JAPANESE or scorer.spike_count < _MIN_FOREIGN_SPIKES:
-            return ()
-        language = max(languages, key=languages.__getitem__)
-        if language == _ENGLISH:
-            text = generate(tree, self._vocabulary, "", max_tokens=_max_tokens(scorer), language=_ENGLISH)
-            if scored_words := scorer.score_foreign(
-                [word.strip(".") for word in (text or "").split() if word.strip(".")]
-            ):
-                return tuple(replace(scored.word, confidence=languages[language]) for scored in scored_words)
-        start = best.words[0].start
-        return (Word(NOT_JAPANESE, "", start, best.words[-1].end - start, 1 - languages[JAPANESE]),)
 
     def _wordings(self, best: Hypothesis, scorer: WordScorer, tree: PrefixTree) -> tuple[Wording, Wording] | None:
         """Return our wording and the decoder's, or None if it writes the same or something that cannot be aligned."""

@@ -76,9 +76,11 @@ class WordScorer:
         aligned = self._align([self._pronunciations(token) for token in _split_words(text)])
         return aligned and _group(inverse_normalize(piece.word for piece in aligned), aligned)
 
-    def score_foreign(self, texts: Sequence[str]) -> list[ScoredWord] | None:
-        """Time words of another language, of which only the length is checked."""
-        return self._align([[_wildcard_entry(Token(text, _NOUN, ""))] for text in texts])
+    def time_foreign(self, before: Sequence[Word], texts: Sequence[str], after: Sequence[Word]) -> list[Word]:
+        """Time words of another language between Japanese ones. There are none if they are too many for the audio."""
+        leading, trailing = ([[entry] for word in words for entry in entries_of(word)] for words in (before, after))
+        aligned = self._align([*leading, *([_wildcard_entry(Token(text, _NOUN, ""))] for text in texts), *trailing])
+        return [scored.word for scored in (aligned or [])[len(leading) :][: len(texts)]]
 
     def _pronunciations(self, token: Token) -> list[Entry]:
         usual = kana_to_phones(token.reading)

@@ -1,21 +1,24 @@
 """Whisper's decoder, run over a growing prefix tree of texts, with a cache of keys and values."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
 
+from kikitori.acoustic.whisper.encoder import FRAME_DURATION
 from kikitori.acoustic.whisper.padding import WeightedRows
 from kikitori.acoustic.whisper.vocabulary import WhisperVocabulary
 from kikitori.nn.layers import CrossAttention, Linear, TransformerLayer
 from kikitori.storage.cache import Arrays
-from kikitori.types import Floats
+from kikitori.types import Floats, Seconds
 
 JAPANESE = "ja"
 _MASKED_LOGIT = -1e9
 _MIN_EXPONENT = -80  # below this come subnormal floats, which are slow
 _NO_PARENT = -1
+_WINDOW: Seconds = 30
 
 
 class WhisperDecoder:
@@ -47,11 +50,17 @@ class PrefixTree:
     is conditional on that. All scores are log10.
     """
 
-    def __init__(self, decoder: WhisperDecoder, encoded: WeightedRows) -> None:
+    def __init__(self, decoder: WhisperDecoder, encoded: WeightedRows, duration: Seconds = _WINDOW) -> None:
+        """`encoded` is the encoder's output for `duration` seconds of audio, and then for its padding."""
+        self.vocabulary = decoder.vocabulary
         self._decoder = decoder
+        self._audio_frames = round(duration / FRAME_DURATION)
         self._cross_keys_and_values = [attention.project(encoded.rows) for attention in decoder.cross_attentions]
         self._cross_bias = encoded.log_weights
-        self._self_keys_and_values: list[Floats | None] = [None] * len(decoder.layers)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._self_keys_and_values: list[Floats | None] = [None] * len(self._decoder.layers)
         self._children: defaultdict[int, dict[int, int]] = defaultdict(dict)
         """For each node, its children by their tokens."""
         self._paths: list[list[int]] = []
@@ -63,6 +72,16 @@ class PrefixTree:
     def max_tokens(self) -> int:
         """The length of the longest text, after its prompt."""
         return len(self._decoder.positions) - len(self._decoder.prompt(JAPANESE))
+
+    def excerpt(self, start: Seconds, end: Seconds) -> "PrefixTree":
+        """Return an empty tree that attends only to part of the audio, and to the padding."""
+        first, last = (min(max(round(time / FRAME_DURATION), 0), self._audio_frames) for time in (start, end))
+        rows = np.r_[first:last, self._audio_frames : len(self._cross_bias)]
+        tree = copy.copy(self)
+        tree._cross_keys_and_values = [layer[rows] for layer in self._cross_keys_and_values]
+        tree._cross_bias = self._cross_bias[rows]
+        tree._clear()
+        return tree
 
     def extend(self, texts: Iterable[Sequence[int]], language: str = JAPANESE) -> None:
         """Run the decoder once, over every token of these texts that the tree does not have yet."""
@@ -98,7 +117,8 @@ class PrefixTree:
         return np.array([self._distribution(node, language)[token] for node, token in zip(nodes, tokens, strict=True)])
 
     def language_probabilities(self) -> dict[str, float]:
-        """Return how likely each language is, as the decoder judges from the audio alone. The tree may not be empty."""
+        """Return how likely each language is, as the decoder judges from the audio alone."""
+        self.extend([()])
         languages = self._decoder.vocabulary.languages
         logits = self._logits[0][list(languages.values())]
         return dict(zip(languages, np.exp(logits - np.logaddexp.reduce(logits)).tolist(), strict=True))
