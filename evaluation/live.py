@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -20,15 +21,20 @@ from benchmark import julius_lm
 from kikitori import Recognizer, score
 from kikitori.audio.io import read_audio
 from kikitori.audio.resample import LIVE_BLOCK
+from kikitori.engine.build import PipelineBuilder
 from kikitori.engine.config import RecognizerConfig
+from kikitori.engine.stream import Stream
 from kikitori.julius.backend.process import find_julius
 from kikitori.text.manifest import read_manifest
 from kikitori.types import Floats
-from kikitori.vad.segmenter import Segmenter, SegmenterOptions
+from kikitori.vad.default import default_vad
+from kikitori.vad.energy import EnergyVad
+from kikitori.vad.segmenter import DEFAULT_PAUSE, FILE_OPTIONS, Segmenter, SegmenterOptions
 from peers import julius_command
 from systems import KIKITORI, SAMPLE_RATE
 
 _DEV_SETS = ("dev-jsut", "dev-commonvoice")
+_ENDPOINTING_SETS = (*_DEV_SETS, "dev-dialogue", "dev-replies", "dev-livestream", "dev-words")
 _BLOCK_SAMPLES = round(LIVE_BLOCK * SAMPLE_RATE)
 _BYTES_PER_SAMPLE = 2
 _PACED_SECONDS = 180
@@ -73,6 +79,44 @@ def report_accuracy(data: Path) -> None:
             file_cer = score(reference, from_files).cer
             stream_cer = score(reference, "".join(streamed)).cer
             print(f"{am}, {name}: files {file_cer:.1%}, streamed {stream_cer:.1%} in {len(streamed)} utterances")
+
+
+def report_endpointing(data: Path) -> None:
+    """Print the CER of each dev set as clips, as one file, and as one stream with each VAD, with the fast preset."""
+    neural = PipelineBuilder(RecognizerConfig(preset="fast"))
+    energy = PipelineBuilder(replace(neural.config, am=neural.am, vad=EnergyVad))
+
+    def as_file(samples: Floats) -> str:
+        return "".join(segment.text for segment in neural.pipeline.segments([samples]))
+
+    def as_stream(builder: PipelineBuilder, samples: Floats) -> str:
+        stream = Stream(builder, SAMPLE_RATE, DEFAULT_PAUSE)
+        return "".join(utterance.text for utterance in [*stream.feed(samples), stream.final()])
+
+    for name in _ENDPOINTING_SETS:
+        reference, clips = read_dev_set(data, name)
+        joined = np.concatenate(clips)
+        texts = {
+            "clips": "".join(map(as_file, clips)),
+            "one file": as_file(joined),
+            "stream": as_stream(neural, joined),
+            "stream with the energy VAD": as_stream(energy, joined),
+        }
+        scores = {title: score(reference, text) for title, text in texts.items()}
+        rates = (f"{title} {rates.cer:.1%} ({rates.reading_error_rate:.1%})" for title, rates in scores.items())
+        print(f"{name}, CER (and by readings):", ", ".join(rates), flush=True)
+
+
+def report_vad_speed(data: Path) -> None:
+    """Print the processor time that the default VAD and the segmenter take, as a share of real time."""
+    samples = np.concatenate(read_dev_set(data, "dev-jsut")[1])
+    start = time.process_time()
+    default_vad(SAMPLE_RATE)
+    print(f"loading the VAD: {1000 * (time.process_time() - start):.0f} ms")
+    for title, options in (("file", FILE_OPTIONS), ("stream", SegmenterOptions())):
+        start = time.process_time()
+        Segmenter(default_vad(SAMPLE_RATE), SAMPLE_RATE, options).feed(samples)
+        print(f"{title}: {(time.process_time() - start) * SAMPLE_RATE / len(samples):.4f} of real time")
 
 
 def run_in_real_time(command: Sequence[str], pcm: bytes, core: int) -> TimedOutput:
@@ -132,7 +176,7 @@ def report_delay(data: Path) -> None:
 
 
 def _endpoint_times(samples: Floats) -> Floats:
-    segmenter = Segmenter(RecognizerConfig().vad(SAMPLE_RATE), SAMPLE_RATE, SegmenterOptions())
+    segmenter = Segmenter(default_vad(SAMPLE_RATE), SAMPLE_RATE, SegmenterOptions())
     blocks = np.split(samples, len(samples) // _BLOCK_SAMPLES)
     return np.array([number * LIVE_BLOCK for number, block in enumerate(blocks, 1) if segmenter.feed(block)])
 
@@ -222,6 +266,13 @@ def report_noise(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    reports = {"accuracy": report_accuracy, "noise": report_noise, "delay": report_delay, "memory": report_memory}
+    reports = {
+        "accuracy": report_accuracy,
+        "endpointing": report_endpointing,
+        "vad-speed": report_vad_speed,
+        "noise": report_noise,
+        "delay": report_delay,
+        "memory": report_memory,
+    }
     for chosen in sys.argv[2:] or reports:
         reports[chosen](Path(sys.argv[1]))

@@ -21,13 +21,19 @@ from kikitori import KikitoriError, Recognizer, score, train_lm
 from kikitori.audio.degrade import add_noise
 from kikitori.audio.io import read_audio
 from kikitori.audio.resample import ChunkResampler
+from kikitori.engine.build import PipelineBuilder
+from kikitori.engine.config import RecognizerConfig
+from kikitori.engine.stream import Stream
 from kikitori.text.manifest import read_manifest
+from kikitori.vad.default import default_vad
 from kikitori.vad.energy import EnergyVad
 from kikitori.vad.segmenter import Segmenter, SegmenterOptions
 from support.paths import DEMO, SUPPORT
+from support.sounds import applause, music
 
 RATE = 16000
 SAID = "京都駅へ行くバスはどこから出ますか"
+VADS = st.sampled_from([default_vad, EnergyVad])
 
 
 def pcm(samples):
@@ -61,11 +67,11 @@ def gaussian(models, demo_lm):
 
 
 @settings(max_examples=20)
-@given(st.lists(st.integers(0, 400_000), max_size=12), st.sampled_from([16000, 44100]))
-def test_chunks_of_any_size_give_the_same_utterances(three, cuts, rate):
+@given(st.lists(st.integers(0, 400_000), max_size=12), st.sampled_from([16000, 44100]), VADS)
+def test_chunks_of_any_size_give_the_same_utterances(three, cuts, rate, vad):
     def utterances(edges):
         audio = ChunkResampler(rate, RATE)
-        segmenter = Segmenter(EnergyVad(RATE), RATE, SegmenterOptions(pause=0.2))
+        segmenter = Segmenter(vad(RATE), RATE, SegmenterOptions(pause=0.2))
         chunks = [*(audio.convert(data[a:b]) for a, b in pairwise(edges)), audio.flush()]
         regions = [*(region for chunk in chunks for region in segmenter.feed(chunk)), *segmenter.flush()]
         return [(region.start, region.samples.tobytes()) for region in regions]
@@ -127,9 +133,17 @@ def test_another_lm_keeps_the_recognizers_names_and_switch(demo_lm, clip, tmp_pa
     assert after_use(lm=tmp_path / "commands.txt") == ([], False)
 
 
+def test_synthetic_applause_and_music_start_no_utterance(gaussian):
+    stream = gaussian.stream()
+    assert stream.feed(spaced([applause(5), music(10)])) == []
+    assert not stream.is_speaking
+
+
+@pytest.mark.parametrize("vad", [default_vad, EnergyVad])
 @pytest.mark.parametrize("am", [None, "gmm"])
-def test_noise_gives_no_words_and_leaves_nothing_behind(demo_lm, am):
-    stream, rng = Recognizer(am=am, lm=demo_lm).stream(), np.random.default_rng(0)
+def test_noise_gives_no_words_and_leaves_nothing_behind(demo_lm, am, vad):
+    stream = Stream(PipelineBuilder(RecognizerConfig(am=am, lm=demo_lm, vad=vad)), RATE, 0.6)
+    rng = np.random.default_rng(0)
     pink = add_noise(np.sin(np.arange(10 * RATE) / 40) / 30, rate=RATE, snr=0, seed=0)
     bursts = rng.normal(0, 0.002, 10 * RATE) * np.repeat(rng.choice([1, 1, 30], 25), 6400)
     assert streamed(stream, np.concatenate([pink, np.zeros(RATE), bursts]).astype(np.float32))[1] == []

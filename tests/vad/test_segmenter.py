@@ -8,7 +8,7 @@ import soundfile
 
 from kikitori.audio.io import stream_audio
 from kikitori.vad.energy import EnergyVad
-from kikitori.vad.segmenter import segment_recording
+from kikitori.vad.segmenter import Segmenter, SegmenterOptions, segment_recording
 
 
 def tone(seconds):
@@ -50,6 +50,28 @@ def test_speech_without_pauses_is_cut_and_none_is_lost():
     starts, ends = zip(*spans(with_hiss(babble(50))), strict=True)
     assert [*starts, 50] == pytest.approx([0, *ends])
     assert max(np.subtract(ends, starts)) <= 15
+
+
+class Scripted:
+    """A VAD that reads each frame's probability from its first sample."""
+
+    frame_size = 512
+
+    def probabilities(self, frames):
+        return frames[:, 0]
+
+
+@pytest.mark.parametrize("pause", [0.6, None])
+def test_the_length_limit_cuts_at_the_lowest_probability_even_if_that_is_high(pause):
+    probabilities = np.full(20 * 16000, 0.999)
+    probabilities[9 * 16000 : 9 * 16000 + 4000] = 0.9
+    [region] = Segmenter(Scripted(), 16000, SegmenterOptions(pause)).feed(probabilities)
+    assert 9 <= len(region.samples) / 16000 <= 9.25
+
+
+def test_doubtful_sound_prolongs_an_utterance_but_starts_none():
+    [region] = Segmenter(Scripted(), 16000, SegmenterOptions()).feed(np.repeat([0.4, 0, 0.9, 0.4, 0], 32000))
+    assert (region.start, region.speech_duration) == pytest.approx((3.6, 4), abs=0.1)
 
 
 def test_a_soft_voice_beside_a_loud_one_is_kept():

@@ -27,13 +27,22 @@ def get(
     from kikitori.recognizer import Recognizer
     from kikitori.storage.cache import cache_folder
     from kikitori.storage.files import check_can_write_folder
+    from kikitori.vad.download import fetch_weights
 
     if name in PUBLISHED:
-        return print(fetch_model(name))
-    check_can_write_folder(cache_folder())
-    for preset in PRESETS:
-        Recognizer(am=name, preset=preset).close()
-    print(cache_folder())
+        folder = fetch_model(name)
+    else:
+        folder = cache_folder()
+        check_can_write_folder(folder)
+        for preset in PRESETS:
+            Recognizer(am=name, preset=preset).close()
+    try:
+        fetch_weights()
+    except KikitoriError as error:
+        if name is None:
+            raise
+        _log.warning("%s", error)  # the model that was asked for works without the VAD
+    print(folder)
 
 
 @app.command()

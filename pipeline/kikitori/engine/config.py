@@ -13,8 +13,8 @@ from kikitori.names.biased_model import BiasedLm
 from kikitori.names.name_list import Names
 from kikitori.storage.files import PathLike
 from kikitori.transcript.postprocess.interface import PostProcessor
+from kikitori.vad.default import default_vad
 from kikitori.vad.detector import VoiceDetectorFactory
-from kikitori.vad.energy import EnergyVad
 
 if TYPE_CHECKING:
     from kikitori.grammar.folder import LoadedGrammar
@@ -52,7 +52,7 @@ class RecognizerConfig:
     beam: float | None = None
     max_states: int | None = None
 
-    vad: VoiceDetectorFactory = EnergyVad
+    vad: VoiceDetectorFactory = default_vad
     backend: Backend | None = None
     """None means the native search."""
     rescorers: Sequence[Rescorer] = ()

@@ -10,6 +10,7 @@ from kikitori.engine.pipeline import Pipeline, to_segment
 from kikitori.transcript.hypothesis import Hypothesis, with_offset
 from kikitori.transcript.segment import join_segments
 from kikitori.types import Seconds
+from kikitori.vad.neural import NeuralVad
 from kikitori.vad.segmenter import Segmenter, SegmenterOptions, SpeechRegion, may_hold_speech
 from kikitori.vad.voicing import has_voice
 
@@ -17,8 +18,13 @@ from kikitori.vad.voicing import has_voice
 class LiveUtterance:
     """One utterance while it grows. Nothing is decoded until a result is asked for."""
 
-    def __init__(self, pipeline: Pipeline, region: SpeechRegion, nbest: int, *, is_endpointed: bool) -> None:
-        """`is_endpointed` says that the VAD chose this audio, and not the sender."""
+    def __init__(
+        self, pipeline: Pipeline, region: SpeechRegion, nbest: int, *, is_endpointed: bool, may_be_noise: bool
+    ) -> None:
+        """`is_endpointed` says that the VAD chose this audio, and not the sender.
+
+        `may_be_noise` says that this VAD cannot tell a burst of noise from speech.
+        """
         self.region = region
         self.in_trailing_silence = False
         self._pipeline = pipeline
@@ -27,7 +33,8 @@ class LiveUtterance:
         self._session = pipeline.decoder.start()
         self._partial = Hypothesis(complete=False)
         self._result: list[Hypothesis] = []
-        self._is_voiced = not (is_endpointed and pipeline.needs_voicing_check)
+        self._needs_voicing_check = is_endpointed and may_be_noise and pipeline.needs_voicing_check
+        self._is_voiced = not self._needs_voicing_check
         # How many samples there were when each of these was last done.
         self._fed_size = 0
         self._voicing_size = 0
@@ -76,8 +83,8 @@ class LiveUtterance:
         samples = self.region.samples
         rate = self._pipeline.am.sample_rate
         if not self._is_endpointed:
-            return may_hold_speech(samples, self._pipeline.vad(rate))
-        return not self._pipeline.needs_voicing_check or has_voice(remove_dc_offset(samples), rate)
+            return may_hold_speech(samples, self._pipeline.vad(rate), rate=rate)
+        return not self._needs_voicing_check or has_voice(remove_dc_offset(samples), rate)
 
     def _check_voicing(self, *, min_new_audio: Seconds) -> bool:
         """Return whether a voice has been found yet. The check is too slow to run on every chunk."""
@@ -106,7 +113,9 @@ class LiveSession:
         """
         self._model_rate = builder.am.sample_rate
         self._resampler = ChunkResampler(rate, self._model_rate)
-        self._segmenter = Segmenter(builder.config.vad(self._model_rate), self._model_rate, SegmenterOptions(pause))
+        vad = builder.config.vad(self._model_rate)
+        self._segmenter = Segmenter(vad, self._model_rate, SegmenterOptions(pause))
+        self._passes_noise = not isinstance(vad, NeuralVad)
         self._choose_pipeline = choose_pipeline
         self._nbest = nbest
         self._is_endpointed = pause is not None
@@ -146,7 +155,9 @@ class LiveSession:
         if not self._has_started:
             self._has_started = True
             if pipeline := self._choose_pipeline():
-                self.current = LiveUtterance(pipeline, region, self._nbest, is_endpointed=self._is_endpointed)
+                self.current = LiveUtterance(
+                    pipeline, region, self._nbest, is_endpointed=self._is_endpointed, may_be_noise=self._passes_noise
+                )
         if self.current:
             self.current.region = region
             self.current.in_trailing_silence = in_trailing_silence

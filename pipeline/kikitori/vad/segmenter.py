@@ -1,5 +1,6 @@
 """Endpointing: cutting files and streams into utterances, by the probabilities of a VAD."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -15,9 +16,13 @@ DEFAULT_PAUSE: Seconds = 0.6
 MAX_PAUSE: Seconds = 10
 # Julius dies at 150 words, and a cepstral mean suits one speaker in one place.
 MAX_UTTERANCE: Seconds = 15
-# Audio that is decoded whole is left out only if no frame reaches this probability.
-_POSSIBLE_SPEECH = 0.25
-_QUIET_WINDOW: Seconds = 0.25
+_MIN_SPEECH: Seconds = 0.1
+# Audio that is decoded whole is left out only if it never holds this probability for `_MIN_SPEECH`.
+_POSSIBLE_SPEECH = 0.4
+_GATE_BATCH: Seconds = 2
+_CUT_WINDOW: Seconds = 0.25
+# A VAD notices both ends of a pause late, so the true middle lies this much before the middle that it sees.
+_DETECTION_LAG: Seconds = 0.08
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,11 +32,13 @@ class SegmenterOptions:
     pause: Seconds | None = DEFAULT_PAUSE
     """The silence that ends an utterance. With None, all audio counts as speech."""
     threshold: float = 0.5
-    min_speech: Seconds = 0.1
+    sustain_threshold: float = 0.3
+    """The lower probability that counts as speech once an utterance has started."""
+    min_speech: Seconds = _MIN_SPEECH
     """The unbroken speech that starts an utterance."""
     pad_before: Seconds = 0.5
     pad_after: Seconds = 0.3
-    look_ahead: Seconds = 0
+    look_ahead: Seconds = 0.096
     """How late a decision may come. The VAD gets so much audio at once, and a short pause can be cut in its middle."""
 
     def __post_init__(self) -> None:
@@ -41,7 +48,7 @@ class SegmenterOptions:
 
 
 # Nobody waits for the end of an utterance in a file, and the acoustic model errs less with more silence around it.
-FILE_OPTIONS = SegmenterOptions(pause=0.7, pad_before=0.7, pad_after=0.7, look_ahead=MAX_UTTERANCE)
+FILE_OPTIONS = SegmenterOptions(pause=0.4, pad_before=0.7, pad_after=0.7, look_ahead=MAX_UTTERANCE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,19 +68,22 @@ class Segmenter:
         self._vad = vad
         self._rate = rate
         self._threshold = options.threshold
+        self._sustain_threshold = options.sustain_threshold
         # These lengths, and the positions below, are in samples.
         self._frame_size = vad.frame_size
         self._batch_size = max(round(options.look_ahead * rate) // vad.frame_size, 1) * vad.frame_size
         self._pause = None if options.pause is None else round(options.pause * rate)
         self._min_speech = 1 if options.pause is None else round(options.min_speech * rate)
+        self._lag = round(_DETECTION_LAG * rate)
         self._pad_before = round(options.pad_before * rate)
-        self._pad_after = min(round(options.pad_after * rate), self._pause or rate)
+        self._pad_after = min(round(options.pad_after * rate), max(self._pause or rate, self._batch_size))
         # A pause that is too short to pad both of its sides is shared between them, if there is time to see its end.
         self._max_wait = max(self._pause or 0, min(self._pad_before + self._pad_after, self._batch_size))
 
         self._unscored: Floats = np.zeros(0, np.float32)
         self._buffer: Floats = self._unscored
         self._buffer_start = 0
+        self._recent_probabilities: deque[float] = deque(maxlen=round(MAX_UTTERANCE * rate) // vad.frame_size)
         self._speech_run = 0
         # These two count from the start of the buffer.
         self._speech_start = 0
@@ -115,12 +125,12 @@ class Segmenter:
     def _score(self, count: int) -> Iterator[SpeechRegion]:
         frames = self._unscored[:count].reshape(-1, self._frame_size)
         self._unscored = self._unscored[count:]
-        uses_vad = self._pause is not None and count > 0
-        probabilities = self._vad.probabilities(frames) if uses_vad else np.ones(len(frames))
-        for frame, probability in zip(frames, probabilities.tolist(), strict=True):
-            is_speech = probability > self._threshold
+        probabilities = self._vad.probabilities(frames).tolist() if count else []
+        for frame, probability in zip(frames, probabilities, strict=True):
+            self._recent_probabilities.append(probability)
+            is_speech = self._is_speech(probability)
             if is_speech and self.is_speaking and self._pause and self._silence >= self._pause:
-                yield self._end_utterance(padding=self._silence // 2)
+                yield self._end_utterance(padding=max(self._silence // 2 - self._lag, 0))
             self._append(frame, is_speech=is_speech)
             if not self.is_speaking:
                 self._drop(max(len(self._buffer) - self._pad_before - self._frame_size, 0))
@@ -130,7 +140,25 @@ class Segmenter:
                 if self.in_trailing_silence:
                     yield self._end_utterance()
                 else:
-                    yield self._cut(_quietest_position(self._buffer, self._rate))
+                    yield self._cut(self._likeliest_pause())
+
+    def _is_speech(self, probability: float) -> bool:
+        if self._pause is None:
+            return True
+        is_under_way = self.is_speaking and self._silence < self._pause
+        return probability > (self._sustain_threshold if is_under_way else self._threshold)
+
+    def _likeliest_pause(self) -> int:
+        """Choose where to cut speech that never pauses for long. Neither side is left very short."""
+        frame_count, offset = divmod(len(self._buffer), self._frame_size)
+        probabilities = np.array(self._recent_probabilities)[-frame_count:].clip(1e-6, 1 - 1e-6)
+        # Log odds still show a dip where every probability is near 1.
+        log_odds = np.log(probabilities / (1 - probabilities))
+        width = max(round(_CUT_WINDOW * self._rate / self._frame_size), 1)
+        first = frame_count // 3
+        sums = np.convolve(log_odds[first : frame_count * 9 // 10], np.ones(width), "valid")
+        middle = first + int(sums.argmin()) + width // 2
+        return offset + middle * self._frame_size - self._lag
 
     def _append(self, samples: Floats, *, is_speech: bool) -> None:
         self._buffer = np.concatenate([self._buffer, samples])
@@ -170,7 +198,7 @@ def segment_recording(blocks: Iterable[Floats], vad: VoiceDetector, *, rate: int
         if len(opening) > MAX_UTTERANCE * rate:
             break
     else:
-        if may_hold_speech(opening, vad):
+        if may_hold_speech(opening, vad, rate=rate):
             yield SpeechRegion(0, opening, len(opening) / rate)
         return
 
@@ -183,19 +211,14 @@ def segment_recording(blocks: Iterable[Floats], vad: VoiceDetector, *, rate: int
     yield from segmenter.flush()
 
 
-def may_hold_speech(samples: Floats, vad: VoiceDetector) -> bool:
+def may_hold_speech(samples: Floats, vad: VoiceDetector, *, rate: int) -> bool:
     """Return whether some audio is worth decoding. In doubt it is. The detector must be a fresh one."""
     frames = samples[: len(samples) - len(samples) % vad.frame_size].reshape(-1, vad.frame_size)
-    return len(frames) > 0 and bool(vad.probabilities(frames).max() >= _POSSIBLE_SPEECH)
-
-
-def _quietest_position(samples: Floats, rate: int) -> int:
-    """Choose where to cut speech that never pauses for long. Neither side is left very short."""
-    step = rate // 100
-    frames = samples[: len(samples) - len(samples) % step].reshape(-1, step)
-    power = np.pad(np.square(np.diff(frames)).mean(axis=1), 2, "edge")
-    levels = np.log(np.convolve(power, np.ones(5) / 5, "valid") + 1e-20)
-    width = round(_QUIET_WINDOW * rate / step)
-    first = len(levels) // 3
-    last = len(levels) * 9 // 10
-    return (first + int(np.convolve(levels[first:last], np.ones(width), "valid").argmin()) + width // 2) * step
+    batch_frames = round(_GATE_BATCH * rate) // vad.frame_size
+    run = 0
+    for start in range(0, len(frames), batch_frames):
+        for probability in vad.probabilities(frames[start : start + batch_frames]).tolist():
+            run = run + vad.frame_size if probability >= _POSSIBLE_SPEECH else 0
+            if run >= _MIN_SPEECH * rate:
+                return True
+    return False

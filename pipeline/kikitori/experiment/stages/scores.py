@@ -20,7 +20,7 @@ from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.stages.thread_cache import thread_cached
 from kikitori.storage.cache import Arrays, load_arrays, save_arrays
 from kikitori.types import Floats
-from kikitori.vad.energy import EnergyVad
+from kikitori.vad.default import default_vad_name, vad_named
 from kikitori.vad.segmenter import SpeechRegion, segment_recording
 
 
@@ -32,12 +32,14 @@ class Shard:
     recordings: tuple[InputFile, ...]
     frontend: Frontend
     seed: int
+    vad: str = field(default_factory=default_vad_name)
+    """The VAD of the machine that plans the experiment. Every worker uses this one, or fails."""
 
     def identity(self) -> object:
         noise = None if self.frontend.snr == "clean" else [float(self.frontend.snr), self.seed]
         digests = [recording.digest for recording in self.recordings]
         # A file that could not be read is tried again once there is an ffmpeg.
-        return [digests, self.frontend.telephone, noise, bool(shutil.which("ffmpeg"))]
+        return [digests, self.frontend.telephone, noise, self.vad, bool(shutil.which("ffmpeg"))]
 
     def samples(self, recording: InputFile, rate: int) -> Floats:
         """Read one recording at `rate` Hz, and degrade it."""
@@ -45,6 +47,10 @@ class Shard:
         if self.frontend.snr != "clean":
             samples = add_noise(samples, rate=rate, snr=self.frontend.snr, seed=[self.seed, int(recording.digest, 16)])
         return (simulate_telephone(samples, rate=rate) if self.frontend.telephone else samples).astype(np.float32)
+
+    def utterances(self, samples: Floats, rate: int) -> list[SpeechRegion]:
+        """Cut one recording as the default pipeline does."""
+        return list(segment_recording([samples], vad_named(self.vad)(rate), rate=rate))
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +106,7 @@ class Analyse(Stage):
             except KikitoriError as error:
                 rows.append({"error": [error.cause, error.cure]})
                 continue
-            for utterance_number, region in enumerate(utterances_of(samples, am.sample_rate)):
+            for utterance_number, region in enumerate(self.shard.utterances(samples, am.sample_rate)):
                 for name, array in am.analyse(region.samples).items():
                     arrays[f"{recording_number} {utterance_number} {name}"] = array
             rows.append({"duration": len(samples) / am.sample_rate, "seconds": time.thread_time() - start})
@@ -117,8 +123,3 @@ class Analyse(Stage):
             recording, utterance, name = label.split()
             by_recording[int(recording)].setdefault(utterance, {})[name] = array
         return [list(by_utterance.values()) for by_utterance in by_recording]
-
-
-def utterances_of(samples: Floats, rate: int) -> list[SpeechRegion]:
-    """Cut a recording as the default pipeline does."""
-    return list(segment_recording([samples], EnergyVad(rate), rate=rate))

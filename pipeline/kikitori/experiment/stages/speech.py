@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,13 +16,14 @@ from kikitori.errors import KikitoriError
 from kikitori.experiment.config.settings import DecoderTable
 from kikitori.experiment.lists import BiasListSpec, resolved_names
 from kikitori.experiment.sets import InputFile
-from kikitori.experiment.stages.scores import AcousticModelSpec, Analyse, Shard, utterances_of
+from kikitori.experiment.stages.scores import AcousticModelSpec, Analyse, Shard
 from kikitori.experiment.stages.stage import Stage
 from kikitori.experiment.stages.text import ModelSpec
 from kikitori.experiment.stages.thread_cache import thread_cached
 from kikitori.prosody import detection
 from kikitori.storage.cache import Arrays, digest
 from kikitori.transcript.segment import Segment, join_segments
+from kikitori.vad.default import vad_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,8 @@ class Decode(Stage):
         if self.switch == "off":
             samples = [np.zeros(0, np.float32)] * len(analyses)  # only F0 needs the audio itself
         else:
-            regions = utterances_of(self.scores.shard.samples(recording, am.sample_rate), am.sample_rate)
+            shard = self.scores.shard
+            regions = shard.utterances(shard.samples(recording, am.sample_rate), am.sample_rate)
             samples = [region.samples for region in regions]
 
         seconds = row["seconds"]
@@ -122,7 +124,7 @@ class DecodeWithJulius(Stage):
         from kikitori.julius.backend.backend import JuliusBackend
 
         builder, warnings = _builder(self, self.am_spec, self.settings, JuliusBackend(self.binary.path))
-        pipeline = builder.pipeline
+        pipeline = replace(builder.pipeline, vad=vad_named(self.shard.vad))
         rate = pipeline.am.sample_rate
         rows: list[dict[str, Any]] = []
         for recording in self.shard.recordings:
