@@ -25,6 +25,8 @@ PERIOD = 6
 class DeafAtFirst:
     """A VAD that takes any sound for speech, but none in the first period."""
 
+    hangover = 0
+
     def __init__(self, rate):
         self.frame_size = rate // 50
         self._frames_seen = 0

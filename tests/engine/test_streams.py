@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import soundfile
+import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -76,7 +77,7 @@ def test_chunks_of_any_size_give_the_same_utterances(three, cuts, rate, vad):
         regions = [*(region for chunk in chunks for region in segmenter.feed(chunk)), *segmenter.flush()]
         return [(region.start, region.samples.tobytes()) for region in regions]
 
-    data = pcm(three[1])
+    data = pcm(soxr.resample(three[1], RATE, rate))
     assert utterances([0, *sorted(cuts), len(data)]) == utterances([0, len(data)]) != []
 
 
@@ -90,7 +91,7 @@ def test_a_stream_finds_utterances_and_times_them_from_its_start(three, demo_lm,
     for final in finals:
         times = [at for at, _ in partials if final.words[0].start < at < final.words[-1].end + 0.6]
         assert np.diff([final.words[0].start, *times, final.words[-1].end]).max() < 1.3
-    assert any(finals[1].text.startswith(partial.text) and len(partial.text) < 12 for _, partial in partials)
+    assert any(partial.text.startswith(SAID[:3]) and len(partial.text) < 12 for _, partial in partials)
 
 
 def test_speech_that_never_pauses_is_cut_and_keeps_its_words(gaussian, clip):
@@ -133,10 +134,18 @@ def test_another_lm_keeps_the_recognizers_names_and_switch(demo_lm, clip, tmp_pa
     assert after_use(lm=tmp_path / "commands.txt") == ([], False)
 
 
-def test_synthetic_applause_and_music_start_no_utterance(gaussian):
+def test_synthetic_applause_and_music_give_no_words_even_with_a_gaussian_model(gaussian):
+    sounds = [*(applause(4, seed) for seed in range(4)), *(music(2.5, seed) for seed in range(300, 420))]
     stream = gaussian.stream()
-    assert stream.feed(spaced([applause(5), music(10)])) == []
-    assert not stream.is_speaking
+    assert [final.text for final in (*stream.feed(spaced(sounds)), stream.final()) if final.words] == []
+
+
+def test_a_lone_backchannel_is_decoded(default):
+    import pyopenjtalk
+
+    word = soxr.resample(pyopenjtalk.tts("うん", speed=0.7)[0] / 2**16, 48000, RATE)
+    [final] = default.stream().feed(spaced([word, np.zeros(0)], gap=2))
+    assert final.words
 
 
 @pytest.mark.parametrize("vad", [default_vad, EnergyVad])

@@ -56,6 +56,7 @@ class Scripted:
     """A VAD that reads each frame's probability from its first sample."""
 
     frame_size = 512
+    hangover = 0
 
     def probabilities(self, frames):
         return frames[:, 0]

@@ -14,26 +14,27 @@ from kikitori.vad.neural import NeuralVad
 from kikitori.vad.segmenter import Segmenter, SegmenterOptions, SpeechRegion, may_hold_speech
 from kikitori.vad.voicing import has_voice
 
+# The first note of a piece can start an utterance in a stream. So a brief one is checked again, with hindsight.
+_MIN_SURE_SPEECH: Seconds = 0.5
+
 
 class LiveUtterance:
     """One utterance while it grows. Nothing is decoded until a result is asked for."""
 
     def __init__(
-        self, pipeline: Pipeline, region: SpeechRegion, nbest: int, *, is_endpointed: bool, may_be_noise: bool
+        self, pipeline: Pipeline, region: SpeechRegion, nbest: int, *, is_endpointed: bool, has_neural_vad: bool
     ) -> None:
-        """`is_endpointed` says that the VAD chose this audio, and not the sender.
-
-        `may_be_noise` says that this VAD cannot tell a burst of noise from speech.
-        """
+        """`is_endpointed` says that the VAD chose this audio, and not the sender."""
         self.region = region
         self.in_trailing_silence = False
         self._pipeline = pipeline
         self._nbest = nbest
         self._is_endpointed = is_endpointed
+        self._has_neural_vad = has_neural_vad
         self._session = pipeline.decoder.start()
         self._partial = Hypothesis(complete=False)
         self._result: list[Hypothesis] = []
-        self._needs_voicing_check = is_endpointed and may_be_noise and pipeline.needs_voicing_check
+        self._needs_voicing_check = is_endpointed and not has_neural_vad and pipeline.needs_voicing_check
         self._is_voiced = not self._needs_voicing_check
         # How many samples there were when each of these was last done.
         self._fed_size = 0
@@ -82,7 +83,8 @@ class LiveUtterance:
     def _holds_speech(self) -> bool:
         samples = self.region.samples
         rate = self._pipeline.am.sample_rate
-        if not self._is_endpointed:
+        is_doubtful = self._has_neural_vad and self.region.speech_duration < _MIN_SURE_SPEECH
+        if is_doubtful or not self._is_endpointed:
             return may_hold_speech(samples, self._pipeline.vad(rate), rate=rate)
         return not self._needs_voicing_check or has_voice(remove_dc_offset(samples), rate)
 
@@ -115,7 +117,7 @@ class LiveSession:
         self._resampler = ChunkResampler(rate, self._model_rate)
         vad = builder.config.vad(self._model_rate)
         self._segmenter = Segmenter(vad, self._model_rate, SegmenterOptions(pause))
-        self._passes_noise = not isinstance(vad, NeuralVad)
+        self._has_neural_vad = isinstance(vad, NeuralVad)
         self._choose_pipeline = choose_pipeline
         self._nbest = nbest
         self._is_endpointed = pause is not None
@@ -156,7 +158,11 @@ class LiveSession:
             self._has_started = True
             if pipeline := self._choose_pipeline():
                 self.current = LiveUtterance(
-                    pipeline, region, self._nbest, is_endpointed=self._is_endpointed, may_be_noise=self._passes_noise
+                    pipeline,
+                    region,
+                    self._nbest,
+                    is_endpointed=self._is_endpointed,
+                    has_neural_vad=self._has_neural_vad,
                 )
         if self.current:
             self.current.region = region

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
-from kikitori.types import Floats
+from kikitori.types import Floats, Seconds
 
 
 class VoiceDetector(Protocol):
@@ -12,6 +12,10 @@ class VoiceDetector(Protocol):
     @property
     def frame_size(self) -> int:
         """The number of samples that get one probability."""
+
+    @property
+    def hangover(self) -> Seconds:
+        """How much shorter a pause seems to this detector than it is."""
 
     def probabilities(self, frames: Floats) -> Floats:
         """Return the probability of speech in each of the next frames, given as an array of frames by samples.

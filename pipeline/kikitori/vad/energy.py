@@ -18,6 +18,8 @@ _SOFTNESS_DB = 2
 class EnergyVad:
     """A `VoiceDetector` that needs no model. It ignores steady noise and tones, but takes any burst for speech."""
 
+    hangover: Seconds = 0
+
     def __init__(self, rate: int) -> None:
         self.frame_size = round(_FRAME_DURATION * rate)
         self._unknown_levels = np.full(_CONTEXT_FRAMES - 1, np.inf)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kikitori.storage.cache import Arrays
-from kikitori.types import Floats
+from kikitori.types import Floats, Seconds
 from kikitori.vad.silero import FRAME_DURATION, SileroNetwork
 
 # The network misses shouts and very high voices, unless it also hears them with their frequencies lowered.
@@ -27,6 +27,8 @@ _STEADINESS_PENALTY = 5
 
 class NeuralVad:
     """A `VoiceDetector` that tells speech from noise, applause and music, at any level and sample rate."""
+
+    hangover: Seconds = 0.2
 
     def __init__(self, weights: Arrays, rate: int) -> None:
         self._network = SileroNetwork(weights, rate, warps=_WARPS, retention=_RETENTION)

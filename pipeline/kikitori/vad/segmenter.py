@@ -16,10 +16,11 @@ DEFAULT_PAUSE: Seconds = 0.6
 MAX_PAUSE: Seconds = 10
 # Julius dies at 150 words, and a cepstral mean suits one speaker in one place.
 MAX_UTTERANCE: Seconds = 15
-_MIN_SPEECH: Seconds = 0.1
-# Audio that is decoded whole is left out only if it never holds this probability for `_MIN_SPEECH`.
-_POSSIBLE_SPEECH = 0.4
+_THRESHOLD = 0.5
+_MIN_SPEECH: Seconds = 0.09
 _GATE_BATCH: Seconds = 2
+# A VAD has no time to become sure in so short a recording, so one frame of speech counts.
+_MAX_DOUBTFUL_DURATION: Seconds = 0.5
 _CUT_WINDOW: Seconds = 0.25
 # A VAD notices both ends of a pause late, so the true middle lies this much before the middle that it sees.
 _DETECTION_LAG: Seconds = 0.08
@@ -31,7 +32,7 @@ class SegmenterOptions:
 
     pause: Seconds | None = DEFAULT_PAUSE
     """The silence that ends an utterance. With None, all audio counts as speech."""
-    threshold: float = 0.5
+    threshold: float = _THRESHOLD
     sustain_threshold: float = 0.3
     """The lower probability that counts as speech once an utterance has started."""
     min_speech: Seconds = _MIN_SPEECH
@@ -48,7 +49,7 @@ class SegmenterOptions:
 
 
 # Nobody waits for the end of an utterance in a file, and the acoustic model errs less with more silence around it.
-FILE_OPTIONS = SegmenterOptions(pause=0.4, pad_before=0.7, pad_after=0.7, look_ahead=MAX_UTTERANCE)
+FILE_OPTIONS = SegmenterOptions(pause=0.6, pad_before=0.7, pad_after=0.7, look_ahead=MAX_UTTERANCE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +73,7 @@ class Segmenter:
         # These lengths, and the positions below, are in samples.
         self._frame_size = vad.frame_size
         self._batch_size = max(round(options.look_ahead * rate) // vad.frame_size, 1) * vad.frame_size
-        self._pause = None if options.pause is None else round(options.pause * rate)
+        self._pause = None if options.pause is None else round(max(options.pause - vad.hangover, MIN_PAUSE) * rate)
         self._min_speech = 1 if options.pause is None else round(options.min_speech * rate)
         self._lag = round(_DETECTION_LAG * rate)
         self._pad_before = round(options.pad_before * rate)
@@ -115,7 +116,8 @@ class Segmenter:
     def flush(self) -> list[SpeechRegion]:
         """End the utterance under way, and return all that were pending. More may be fed afterwards."""
         ended = list(self._score(len(self._unscored) - len(self._unscored) % self._frame_size))
-        self._append(self._unscored, is_speech=self._pause is None and len(self._unscored) > 0)
+        self._buffer = np.concatenate([self._buffer, self._unscored])
+        self._count(len(self._unscored), is_speech=self._pause is None and len(self._unscored) > 0)
         self._unscored = self._unscored[:0]
         if self.is_speaking:
             ended.append(self._end_utterance())
@@ -126,12 +128,16 @@ class Segmenter:
         frames = self._unscored[:count].reshape(-1, self._frame_size)
         self._unscored = self._unscored[count:]
         probabilities = self._vad.probabilities(frames).tolist() if count else []
-        for frame, probability in zip(frames, probabilities, strict=True):
+        # The buffer grows as a view of this, since a copy for each frame would cost half as much as the VAD.
+        audio = np.concatenate([self._buffer, frames.ravel()])
+        audio_start = self._buffer_start
+        for probability in probabilities:
             self._recent_probabilities.append(probability)
             is_speech = self._is_speech(probability)
             if is_speech and self.is_speaking and self._pause and self._silence >= self._pause:
                 yield self._end_utterance(padding=max(self._silence // 2 - self._lag, 0))
-            self._append(frame, is_speech=is_speech)
+            self._buffer = audio[self._buffer_start - audio_start :][: len(self._buffer) + self._frame_size]
+            self._count(self._frame_size, is_speech=is_speech)
             if not self.is_speaking:
                 self._drop(max(len(self._buffer) - self._pad_before - self._frame_size, 0))
             elif self._pause and self._silence >= self._max_wait:
@@ -160,9 +166,9 @@ class Segmenter:
         middle = first + int(sums.argmin()) + width // 2
         return offset + middle * self._frame_size - self._lag
 
-    def _append(self, samples: Floats, *, is_speech: bool) -> None:
-        self._buffer = np.concatenate([self._buffer, samples])
-        self._speech_run = self._speech_run + len(samples) if is_speech else 0
+    def _count(self, size: int, *, is_speech: bool) -> None:
+        """Count the last `size` samples of the buffer as speech or as silence."""
+        self._speech_run = self._speech_run + size if is_speech else 0
         if is_speech:
             self._speech_end = len(self._buffer)
         if not self.is_speaking and self._speech_run >= self._min_speech:
@@ -212,13 +218,14 @@ def segment_recording(blocks: Iterable[Floats], vad: VoiceDetector, *, rate: int
 
 
 def may_hold_speech(samples: Floats, vad: VoiceDetector, *, rate: int) -> bool:
-    """Return whether some audio is worth decoding. In doubt it is. The detector must be a fresh one."""
+    """Return whether some audio is worth decoding, for which one brief word is enough. The detector must be fresh."""
     frames = samples[: len(samples) - len(samples) % vad.frame_size].reshape(-1, vad.frame_size)
     batch_frames = round(_GATE_BATCH * rate) // vad.frame_size
+    min_run = 1 if len(samples) <= _MAX_DOUBTFUL_DURATION * rate else _MIN_SPEECH * rate
     run = 0
     for start in range(0, len(frames), batch_frames):
         for probability in vad.probabilities(frames[start : start + batch_frames]).tolist():
-            run = run + vad.frame_size if probability >= _POSSIBLE_SPEECH else 0
-            if run >= _MIN_SPEECH * rate:
+            run = run + vad.frame_size if probability > _THRESHOLD else 0
+            if run >= min_run:
                 return True
     return False
