@@ -10,24 +10,32 @@ from kikitori.engine.pipeline import Pipeline, to_segment
 from kikitori.transcript.hypothesis import Hypothesis, with_offset
 from kikitori.transcript.segment import join_segments
 from kikitori.types import Seconds
+from kikitori.vad.neural import NeuralVad
 from kikitori.vad.segmenter import Segmenter, SegmenterOptions, SpeechRegion, may_hold_speech
 from kikitori.vad.voicing import has_voice
+
+# The first note of a piece can start an utterance in a stream. So a brief one is checked again, with hindsight.
+_MIN_SURE_SPEECH: Seconds = 0.5
 
 
 class LiveUtterance:
     """One utterance while it grows. Nothing is decoded until a result is asked for."""
 
-    def __init__(self, pipeline: Pipeline, region: SpeechRegion, nbest: int, *, is_endpointed: bool) -> None:
+    def __init__(
+        self, pipeline: Pipeline, region: SpeechRegion, nbest: int, *, is_endpointed: bool, has_neural_vad: bool
+    ) -> None:
         """`is_endpointed` says that the VAD chose this audio, and not the sender."""
         self.region = region
         self.in_trailing_silence = False
         self._pipeline = pipeline
         self._nbest = nbest
         self._is_endpointed = is_endpointed
+        self._has_neural_vad = has_neural_vad
         self._session = pipeline.decoder.start()
         self._partial = Hypothesis(complete=False)
         self._result: list[Hypothesis] = []
-        self._is_voiced = not (is_endpointed and pipeline.needs_voicing_check)
+        self._needs_voicing_check = is_endpointed and not has_neural_vad and pipeline.needs_voicing_check
+        self._is_voiced = not self._needs_voicing_check
         # How many samples there were when each of these was last done.
         self._fed_size = 0
         self._voicing_size = 0
@@ -75,9 +83,10 @@ class LiveUtterance:
     def _holds_speech(self) -> bool:
         samples = self.region.samples
         rate = self._pipeline.am.sample_rate
-        if not self._is_endpointed:
-            return may_hold_speech(samples, self._pipeline.vad(rate))
-        return not self._pipeline.needs_voicing_check or has_voice(remove_dc_offset(samples), rate)
+        is_doubtful = self._has_neural_vad and self.region.speech_duration < _MIN_SURE_SPEECH
+        if is_doubtful or not self._is_endpointed:
+            return may_hold_speech(samples, self._pipeline.vad(rate), rate=rate)
+        return not self._needs_voicing_check or has_voice(remove_dc_offset(samples), rate)
 
     def _check_voicing(self, *, min_new_audio: Seconds) -> bool:
         """Return whether a voice has been found yet. The check is too slow to run on every chunk."""
@@ -106,7 +115,9 @@ class LiveSession:
         """
         self._model_rate = builder.am.sample_rate
         self._resampler = ChunkResampler(rate, self._model_rate)
-        self._segmenter = Segmenter(builder.config.vad(self._model_rate), self._model_rate, SegmenterOptions(pause))
+        vad = builder.config.vad(self._model_rate)
+        self._segmenter = Segmenter(vad, self._model_rate, SegmenterOptions(pause))
+        self._has_neural_vad = isinstance(vad, NeuralVad)
         self._choose_pipeline = choose_pipeline
         self._nbest = nbest
         self._is_endpointed = pause is not None
@@ -146,7 +157,13 @@ class LiveSession:
         if not self._has_started:
             self._has_started = True
             if pipeline := self._choose_pipeline():
-                self.current = LiveUtterance(pipeline, region, self._nbest, is_endpointed=self._is_endpointed)
+                self.current = LiveUtterance(
+                    pipeline,
+                    region,
+                    self._nbest,
+                    is_endpointed=self._is_endpointed,
+                    has_neural_vad=self._has_neural_vad,
+                )
         if self.current:
             self.current.region = region
             self.current.in_trailing_silence = in_trailing_silence
