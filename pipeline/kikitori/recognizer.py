@@ -31,6 +31,8 @@ class Recognizer:
     - `words`: names to listen for (hotwords): `Names`, several of those, or a source as `Names` takes it.
     - `decoder`: "native", or "julius" for the Julius binary, which `julius` may name.
     - `preset`: "fast", "default" or "accurate".
+    - `rescorer`: the Whisper whose decoder rescores and writes: a checkpoint's folder, a Hugging Face repository,
+      "whisper-tiny", "whisper-base" or "whisper-small". "none" turns it off. Without it, the preset chooses.
     - `punctuation`: whether to add 。、？. Unless it is given, it is on only for a neural model without a grammar.
     - `switch`: "off", "hard", "soft" or "joint", for a language model of the kind "prosody".
     - `strictness`: with a grammar, above 1 rejects more speech, and 0 always gives the nearest sentence.
@@ -50,6 +52,7 @@ class Recognizer:
         decoder: str = "native",
         julius: PathLike | None = None,
         preset: str = "default",
+        rescorer: PathLike | None = None,
         punctuation: bool | None = None,
         switch: str | None = None,
         strictness: float | None = None,
@@ -64,6 +67,7 @@ class Recognizer:
             lm=lm,
             names=as_lists(words),
             preset=preset,
+            rescorer=rescorer,
             punctuation=punctuation,
             switch=switch,
             strictness=strictness,

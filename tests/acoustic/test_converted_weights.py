@@ -10,8 +10,9 @@ from safetensors.numpy import save_file
 import kikitori
 from kikitori.acoustic.whisper import download
 from kikitori.acoustic.whisper.checkpoint import Checkpoint, convert_decoder, convert_encoder
-from kikitori.acoustic.whisper.decoder import WhisperDecoder
+from kikitori.acoustic.whisper.decoder import PrefixTree, WhisperDecoder
 from kikitori.acoustic.whisper.encoder import WhisperEncoder
+from kikitori.acoustic.whisper.vocabulary import describe_tokens
 from kikitori.lm import model as lm_model
 from kikitori.storage import cache
 
@@ -60,8 +61,12 @@ def released_cache(converted, tmp_path, monkeypatch):
 
 def rescore(encoder_arrays, decoder_arrays):
     samples = np.random.default_rng(0).normal(0, 0.1, 8000).astype(np.float32)
-    encoded = WhisperEncoder(encoder_arrays, TINY.depth).features(samples, [TINY.depth])[:, 0]
-    return WhisperDecoder(decoder_arrays, TINY.depth).log_probabilities(encoded, ["京都駅", "雨です"]).tolist()
+    encoder = WhisperEncoder(encoder_arrays, TINY.depth)
+    decoder = WhisperDecoder(decoder_arrays, TINY.depth)
+    tree = PrefixTree(decoder, encoder.with_padding(encoder.features(samples, [TINY.depth])[:, 0]))
+    tokens = decoder.vocabulary.encode("京都駅")
+    tree.extend([tokens])
+    return tree.token_scores(tokens).tolist()
 
 
 def rescore_from_cache():
@@ -81,17 +86,18 @@ def test_released_weights_run_offline_and_are_read_once(released_cache, converte
         return load(path, stamp)
 
     monkeypatch.setattr(cache, "load_arrays", recording_load)
-    before = file_identities(released_cache, "*")
-    assert rescore_from_cache() == rescore(converted["encoder"], converted["decoder"])
-    assert reads == ["whisper-tiny-encoder", "whisper-tiny-decoder"]
-    assert file_identities(released_cache, "*") == before
+    before = file_identities(released_cache, "whisper-tiny-*")
+    tokens = describe_tokens(converted["decoder"], len(converted["decoder"]["decoder.embeddings"]))
+    assert rescore_from_cache() == rescore(converted["encoder"], converted["decoder"] | tokens)
+    assert [name for name in reads if name != "whisper-tokens"] == ["whisper-tiny-encoder", "whisper-tiny-decoder"]
+    assert file_identities(released_cache, "whisper-tiny-*") == before
 
 
 def test_a_new_version_of_lexicons_leaves_the_weights_alone(demo_lm, released_cache, monkeypatch):
     kikitori.Recognizer(am="gmm", lm=demo_lm).close()
     lexicons = file_identities(released_cache, "lexicon-*")
-    weights = file_identities(released_cache, "whisper-*")
     scores = rescore_from_cache()
+    weights = file_identities(released_cache, "whisper-*")
 
     monkeypatch.setattr(lm_model, "_LEXICON_CACHE_VERSION", lm_model._LEXICON_CACHE_VERSION + 1)
     kikitori.Recognizer(am="gmm", lm=demo_lm).close()

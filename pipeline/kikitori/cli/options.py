@@ -30,6 +30,14 @@ Jconf: TypeAlias = Annotated[
 Decoder: TypeAlias = Annotated[Literal["native", "julius"], typer.Option(help="Our search, or the Julius binary.")]
 Julius: TypeAlias = Annotated[str | None, typer.Option(metavar="PATH", help="The binary for --decoder julius.")]
 Preset: TypeAlias = Annotated[Literal["fast", "default", "accurate"], typer.Option(help="Speed or accuracy.")]
+Rescorer: TypeAlias = Annotated[
+    str | None,
+    typer.Option(
+        metavar="none|NAME|DIR",
+        help="The Whisper that rescores and writes: whisper-tiny, whisper-base, whisper-small, a Hugging Face "
+        "repository, or a checkpoint's folder.  [default: by the preset]",
+    ),
+]
 Punctuation: TypeAlias = Annotated[
     bool | None,
     typer.Option(help="Add 。、？  [default: yes, but not with a Julius model or a grammar]", show_default=False),

@@ -42,6 +42,7 @@ def serve(
     encoding: Annotated[str | None, typer.Option(help="[default: that of the jconf's dictionary, or utf-8]")] = None,
     pause: options.Pause = None,
     preset: options.Preset = "default",
+    rescorer: options.Rescorer = None,
     switch: options.Switch = None,
     strictness: options.Strictness = None,
 ) -> None:
@@ -73,6 +74,7 @@ def serve(
             lm=lm,
             names=load_lists(words, abbreviations, words_weight, failures.fail),
             preset=preset,
+            rescorer=rescorer,
             punctuation=False,
             switch=switch,
             strictness=strictness,

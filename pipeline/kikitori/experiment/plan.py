@@ -6,6 +6,7 @@ from functools import cache
 from itertools import compress, islice
 from pathlib import Path
 
+from kikitori.acoustic.whisper.folder import CheckpointFolder
 from kikitori.errors import KikitoriError
 from kikitori.experiment.acoustic_models import AcousticModelPlanner, find_recording
 from kikitori.experiment.config.reader import Config
@@ -160,13 +161,15 @@ class Plan:
         if cell.scoring.measure == "names" and not any(utterance.names for utterance in utterances):
             raise KikitoriError("this set marks no names to measure.", 'Add a column "names".', path)
         names = self._name_list(cell.names)
+        search = model, names, cell.decoder, cell.lm.switch, self._checkpoint_files(cell.decoder.rescorer)
         if cell.decoder.name == "native":
-            return [Decode(self._cache, analysis, model, names, cell.decoder, cell.lm.switch) for analysis in analyses]
+            return [Decode(self._cache, analysis, *search) for analysis in analyses]
         binary = self.file(find_julius(cell.decoder.julius))
-        return [
-            DecodeWithJulius(self._cache, am_spec, analysis.shard, model, names, cell.decoder, cell.lm.switch, binary)
-            for analysis in analyses
-        ]
+        return [DecodeWithJulius(self._cache, am_spec, analysis.shard, *search, binary) for analysis in analyses]
+
+    def _checkpoint_files(self, rescorer: str | Path | None) -> tuple[InputFile, ...]:
+        files = CheckpointFolder.from_path(rescorer).files if isinstance(rescorer, Path) else []
+        return tuple(map(self.file, files))
 
     def _plan_switched_perplexity(
         self, cell: Cell, model: ModelSpec, path: Path, fold: Fold | None

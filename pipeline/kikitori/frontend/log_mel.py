@@ -10,33 +10,46 @@ from kikitori.types import Floats
 RATE = 16000
 SHIFT = 160
 BANDS = 80
-_WINDOW = 400
-_DYNAMIC_RANGE = 8  # in log10 of power, as is _PEAK
+WINDOW_SAMPLES = 30 * RATE
+"""The length to which Whisper pads all audio."""
+_FRAME_SAMPLES = 400
+_DYNAMIC_RANGE = 8  # in log10 of power, as are the next two
+_MIN_LEVEL = -10
 # Whisper takes a recording at whatever level it has. We bring each to that of a good one, so that gain changes nothing.
 _PEAK = 1.2
 
 
 def log_mel(samples: Floats) -> Floats:
     """Return features of shape (frames, 80), a frame for every 10 ms. It needs at least 200 samples, at 16 kHz."""
-    window, filterbank = _tables()
     scaled = (samples / max(float(np.abs(samples).max()), 1e-30)).astype(np.float32)
-    frames = sliding_window_view(np.pad(scaled, _WINDOW // 2, "reflect"), _WINDOW)[: len(samples) : SHIFT]
-    spectrum = np.fft.rfft(frames * window)
-    power = np.square(spectrum.real) + np.square(spectrum.imag)
-    levels = np.log10(np.maximum(power @ filterbank, 1e-20))
-    below_peak = np.maximum(levels - max(levels.max(), -10), -_DYNAMIC_RANGE)
+    levels = np.log10(np.maximum(_mel_power(scaled, BANDS), 1e-20))
+    below_peak = np.maximum(levels - max(levels.max(), _MIN_LEVEL), -_DYNAMIC_RANGE)
     return (below_peak + _PEAK + 4) / 4  # Whisper's scaling
 
 
+def window_log_mel(samples: Floats, *, bands: int = BANDS) -> Floats:
+    """Return Whisper's own features of up to 30 seconds: at the recording's level, and padded to (3000, bands)."""
+    padded = np.pad(samples.astype(np.float32), (0, WINDOW_SAMPLES - len(samples)))
+    levels = np.log10(np.maximum(_mel_power(padded, bands), 10.0**_MIN_LEVEL))
+    return (np.maximum(levels, levels.max() - _DYNAMIC_RANGE) + 4) / 4
+
+
+def _mel_power(samples: Floats, bands: int) -> Floats:
+    window, filterbank = _tables(bands)
+    padded = np.pad(samples, _FRAME_SAMPLES // 2, "reflect")
+    spectrum = np.fft.rfft(sliding_window_view(padded, _FRAME_SAMPLES)[: len(samples) : SHIFT] * window)
+    return (np.square(spectrum.real) + np.square(spectrum.imag)) @ filterbank
+
+
 @cache
-def _tables() -> tuple[Floats, Floats]:
+def _tables(bands: int) -> tuple[Floats, Floats]:
     """Return the Hann window, and Slaney's mel filterbank of shape (bins, bands).
 
     Its filters have unit area, and are evenly spaced up to 1 kHz, which is 15 mels, and by ratio above that.
     """
     mels_per_neper = 27 / np.log(6.4)
-    mels = np.linspace(0, 15 + mels_per_neper * np.log(RATE / 2000), BANDS + 2)
+    mels = np.linspace(0, 15 + mels_per_neper * np.log(RATE / 2000), bands + 2)
     edges = np.where(mels < 15, mels * 1000 / 15, 1000 * np.exp((mels - 15) / mels_per_neper))
-    frequencies = np.fft.rfftfreq(_WINDOW, 1 / RATE)
-    filters = [np.interp(frequencies, edges[i : i + 3], [0, 2 / (edges[i + 2] - edges[i]), 0]) for i in range(BANDS)]
-    return np.hanning(_WINDOW + 1)[:-1].astype(np.float32), np.array(filters, np.float32).T
+    frequencies = np.fft.rfftfreq(_FRAME_SAMPLES, 1 / RATE)
+    filters = [np.interp(frequencies, edges[i : i + 3], [0, 2 / (edges[i + 2] - edges[i]), 0]) for i in range(bands)]
+    return np.hanning(_FRAME_SAMPLES + 1)[:-1].astype(np.float32), np.array(filters, np.float32).T

@@ -5,29 +5,38 @@ from pathlib import Path
 
 import numpy as np
 
+from kikitori.acoustic.whisper.tensor_file import TensorFile
 from kikitori.nn.layers import BLOCK_SIZE, HEAD_SIZE, quantise
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats
 
-# The tokens after these are timestamps, which we never ask for.
-_VOCABULARY_SIZE = 50368
+OUTPUT_LAYER = "proj_out.weight"
+"""A checkpoint has this tensor only if it is not tied to the embeddings."""
+_EMBEDDINGS = "decoder.embed_tokens.weight"
+# In the pinned models, the tokens after these are timestamps, which we never ask for.
+_DEFAULT_TOKEN_COUNT = 50368
 _TOKENS_AT_ONCE = 4096
 _MAX_INT8 = 127
 
 
 class Checkpoint:
-    """A safetensors file of Whisper's weights. It is read a tensor at a time, since the whole is a gigabyte."""
+    """The safetensors files of Whisper's weights. They are read a tensor at a time, since they hold gigabytes."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, *paths: Path) -> None:
+        files = map(TensorFile, paths)
+        self._places = {name.removeprefix("model."): (file, name) for file in files for name in file.names}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._places
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        file, stored_name = self._places[name]
+        return file.shape(stored_name)
 
     def tensor(self, name: str, rows: slice = slice(None)) -> Floats:
-        """Return these rows of a tensor as float32, even if the file holds float16."""
-        from safetensors import safe_open
-
-        # The library maps the file. If it stayed open, every page that was read would stay resident.
-        with safe_open(self._path, framework="numpy") as file:
-            return file.get_slice(f"model.{name}")[rows].astype(np.float32, copy=False)
+        """Return these rows of a tensor as float32, even if the file holds 16 bits."""
+        file, stored_name = self._places[name]
+        return file.read(stored_name, rows)
 
     def parameters(self, layer: str) -> tuple[Floats, Floats]:
         """Return the weights and biases of a layer. A key projection has no biases, and gets zeros."""
@@ -59,9 +68,10 @@ def convert_encoder(checkpoint: Checkpoint, depth: int) -> Iterator[Arrays]:
         yield _convert_layer(checkpoint, f"encoder.layers.{layer}")
 
 
-def convert_decoder(checkpoint: Checkpoint, depth: int) -> Iterator[Arrays]:
+def convert_decoder(checkpoint: Checkpoint, depth: int, token_count: int = _DEFAULT_TOKEN_COUNT) -> Iterator[Arrays]:
     """Yield the decoder's arrays in `depth + 1` steps: the embeddings and output layer, and then each layer."""
-    yield {**_convert_vocabulary(checkpoint), "decoder.positions": checkpoint.tensor("decoder.embed_positions.weight")}
+    positions = checkpoint.tensor("decoder.embed_positions.weight")
+    yield {**_convert_vocabulary(checkpoint, token_count), "decoder.positions": positions}
     for layer in range(depth):
         name = f"decoder.layers.{layer}"
         yield {**_convert_layer(checkpoint, name), **_convert_cross_attention(checkpoint, name)}
@@ -98,17 +108,24 @@ def _convert_cross_attention(checkpoint: Checkpoint, layer: str) -> Arrays:
     }
 
 
-def _convert_vocabulary(checkpoint: Checkpoint) -> Arrays:
-    """Convert the table that the embeddings and the output layer share. It is large, so it goes a slice at a time."""
+def _convert_vocabulary(checkpoint: Checkpoint, token_count: int) -> Arrays:
+    """Convert the embeddings and the output layer. They are large, so they go a slice at a time."""
+
+    def read(name: str, start: int) -> Floats:
+        """Read a slice, with zeros for any tokens that only fill the last panel."""
+        end = min(start + _TOKENS_AT_ONCE, token_count)
+        rows = checkpoint.tensor(name, slice(start, end))
+        return np.pad(rows, ((0, end - start - len(rows)), (0, 0)))
+
     norm = checkpoint.parameters("decoder.layer_norm")
     parts = []
-    for start in range(0, _VOCABULARY_SIZE, _TOKENS_AT_ONCE):
-        rows = slice(start, min(start + _TOKENS_AT_ONCE, _VOCABULARY_SIZE))
-        table = checkpoint.tensor("decoder.embed_tokens.weight", rows)
-        scales = np.abs(table).max(axis=1, keepdims=True) / _MAX_INT8
+    for start in range(0, token_count, _TOKENS_AT_ONCE):
+        table = read(_EMBEDDINGS, start)
+        output = read(OUTPUT_LAYER, start) if OUTPUT_LAYER in checkpoint else table
+        scales = (np.abs(table).max(axis=1, keepdims=True) / _MAX_INT8).clip(1e-30)
         parts.append(
             {
-                **quantise("decoder.output", table, np.zeros(len(table)), norm),
+                **quantise("decoder.output", output, np.zeros(len(table)), norm),
                 "decoder.embeddings": np.rint(table / scales).astype(np.int8),
                 "decoder.embedding_scales": scales,
             }

@@ -16,6 +16,7 @@ from kikitori.acoustic.whisper.vocabulary import describe_tokens
 from kikitori.errors import KikitoriError
 from kikitori.progress import progress
 from kikitori.storage.cache import Arrays, cache_folder, stamped_arrays
+from kikitori.types import Seconds
 
 # Users may have deleted the download, or be offline. Whoever raises this must go on reading the older form.
 _CACHE_VERSION = 2
@@ -33,6 +34,7 @@ _STORED_NAMES = {
 _LOADED_NAMES = {stored: name for name, stored in _STORED_NAMES.items()}
 _LAYER_KEY = re.compile(r"(?P<layer>\w+\.layers\.\d+)\.(?P<linear>.+)\.(?P<array>\w+)")
 _TOKENIZER_SHA256 = "27fc476bfe7f17299480be2273fc0608e4d5a99aba2ab5dec5374b4482d1a566"
+_PROBE_TIMEOUT: Seconds = 3
 _log = logging.getLogger(__name__)
 
 
@@ -89,21 +91,28 @@ def encoder_arrays(spec: WhisperSpec) -> Arrays:
     return _load_or_convert(spec, "encoder", lambda checkpoint: convert_encoder(checkpoint, spec.depth))
 
 
-def decoder_arrays(spec: WhisperSpec) -> Arrays:
-    """Return the decoder's quantised weights and its tokenizer, cached as the encoder's weights are."""
+def decoder_arrays(spec: WhisperSpec, *, fails_fast: bool = False) -> Arrays:
+    """Return the decoder's quantised weights and its tokenizer, cached as the encoder's weights are.
+
+    With `fails_fast`, a hub that is needed and does not answer at once is an error, with no retry and nothing logged.
+    """
 
     def convert(checkpoint: Checkpoint) -> Iterator[Arrays]:
         yield {"tokenizer": np.fromfile(_fetch(spec, "tokenizer.json", _TOKENIZER_SHA256), np.uint8)}
         yield from convert_decoder(checkpoint, spec.depth)
 
-    arrays = _load_or_convert(spec, "decoder", convert)
+    arrays = _load_or_convert(spec, "decoder", convert, fails_fast=fails_fast)
     describe = partial(describe_tokens, arrays, len(arrays["decoder.embeddings"]))
     stamp = f"{_TOKENS_CACHE_VERSION} {_TOKENIZER_SHA256}"
     return {**arrays, **stamped_arrays(cache_folder() / "whisper-tokens", stamp, describe)}
 
 
-def _load_or_convert(spec: WhisperSpec, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]]) -> Arrays:
+def _load_or_convert(
+    spec: WhisperSpec, part: str, convert: Callable[[Checkpoint], Iterable[Arrays]], *, fails_fast: bool = False
+) -> Arrays:
     def build() -> Arrays:
+        if fails_fast:
+            _check_can_fetch(spec)
         _log.info("Preparing the %s of %s, once, from a download of %d MB.", part, spec.name, spec.megabytes)
         checkpoint = Checkpoint(_fetch(spec, "model.safetensors", spec.sha256))
         arrays: Arrays = {}
@@ -127,6 +136,21 @@ def _rename_layers(arrays: Arrays, new_names: Mapping[str, str]) -> Arrays:
     return {rename(key): array for key, array in arrays.items()}
 
 
+def _check_can_fetch(spec: WhisperSpec) -> None:
+    """Raise unless the model's files are downloaded already, or the hub answers a single request."""
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    from huggingface_hub import get_hf_file_metadata, hf_hub_url, try_to_load_from_cache
+
+    repository = f"openai/{spec.name}"
+    try:
+        for name in ("model.safetensors", "tokenizer.json"):
+            if not isinstance(try_to_load_from_cache(repository, name, revision=spec.revision), str):
+                get_hf_file_metadata(hf_hub_url(repository, name, revision=spec.revision), timeout=_PROBE_TIMEOUT)
+                return
+    except Exception:  # as in `_fetch`
+        raise KikitoriError("Hugging Face cannot be reached.", _offline_cure(), repository) from None
+
+
 def _fetch(spec: WhisperSpec, file_name: str, sha256: str) -> Path:
     """Return the path of a verified file of the model, downloading it if it is missing or damaged.
 
@@ -143,18 +167,22 @@ def _fetch(spec: WhisperSpec, file_name: str, sha256: str) -> Path:
                 if hashlib.file_digest(file, "sha256").hexdigest() == sha256:
                     return path
         except Exception as error:  # what the client raises depends on its version and its HTTP library
-            raise _explain(error, repository) from None
+            raise explain_download_error(error, repository, _offline_cure()) from None
     cure = "Something between this machine and huggingface.co changes it. Try another network."
     raise KikitoriError(f"{file_name} does not have the expected SHA-256.", cure, repository)
 
 
-def _explain(error: Exception, repository: str) -> KikitoriError:
+def explain_download_error(error: Exception, repository: str, offline_cure: str) -> KikitoriError:
+    """Turn what the hub's client raised into an error of the disk or of the network."""
     if isinstance(error, OSError) and error.strerror and not isinstance(error, ConnectionError | TimeoutError):
         cure = "Free some space, or set HF_HOME to a folder that can be written."
         return KikitoriError(f"the download cannot be saved ({error.strerror}).", cure, repository)
     reason = str(error.__cause__ or error).partition("\n")[0].rstrip(".")
-    cure = (
+    return KikitoriError(f"the download failed ({reason}).", offline_cure, repository)
+
+
+def _offline_cure() -> str:
+    return (
         "The first run needs to reach huggingface.co. Check the network and try again, or run `kikitori am get` on "
         f"another machine and copy the folder that it prints to {cache_folder()}."
     )
-    return KikitoriError(f"the download failed ({reason}).", cure, repository)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kikitori.acoustic.whisper.padding import StoredPadding, WeightedRows
-from kikitori.frontend.log_mel import RATE, SHIFT, log_mel
+from kikitori.frontend.log_mel import RATE, SHIFT, WINDOW_SAMPLES, log_mel
 from kikitori.nn.layers import BLOCK_SIZE, Linear, TransformerLayer, standardise
 from kikitori.storage.cache import Arrays
 from kikitori.types import Floats, Seconds
@@ -15,7 +15,6 @@ FRAME_DURATION: Seconds = 2 * SHIFT / RATE
 _TRAILING_SILENCE: Seconds = 0.2
 MAX_DURATION: Seconds = 30 - _TRAILING_SILENCE
 _KERNEL_SIZE = 3
-_WINDOW_SAMPLES = 30 * RATE
 
 
 class WhisperEncoder:
@@ -30,7 +29,7 @@ class WhisperEncoder:
 
     def features(self, samples: Floats, layers: Sequence[int]) -> Floats:
         """Return the standardised outputs of `layers`, which count from 1, in the shape (frames, layers, width)."""
-        hidden = self._embed(np.pad(samples, (0, round(_TRAILING_SILENCE * RATE))))
+        hidden = self._embed(log_mel(np.pad(samples, (0, round(_TRAILING_SILENCE * RATE)))))
         features = np.empty((len(hidden), len(layers), hidden.shape[1]), np.float32)
         for stage, layer in enumerate(self._layers[: max(layers)]):
             if self._padding:
@@ -43,6 +42,14 @@ class WhisperEncoder:
             if stage + 1 in layers:
                 features[:, np.equal(layers, stage + 1)] = standardise(hidden)[:, None]
         return features
+
+    def encode(self, spectrogram: Floats) -> Floats:
+        """Return the last layer's standardised output for a spectrogram as it is, with no stored padding."""
+        hidden = self._embed(spectrogram)
+        for layer in self._layers:
+            layer.add_self_attention(hidden)
+            layer.add_feed_forward(hidden)
+        return standardise(hidden)
 
     def with_padding(self, output: Floats) -> WeightedRows:
         """Return the last layer's features, followed by any stored padding. This is what the decoder attends to."""
@@ -62,14 +69,14 @@ class WhisperEncoder:
 
     def _padded_stages(self, samples: Floats) -> Iterator[Floats]:
         """Encode all 30 seconds as Whisper does. Yield each layer's keys and values, and then the output."""
-        hidden = self._embed(np.pad(samples, (0, _WINDOW_SAMPLES - len(samples))))
+        hidden = self._embed(log_mel(np.pad(samples, (0, WINDOW_SAMPLES - len(samples)))))
         for layer in self._layers:
             yield layer.add_self_attention(hidden).copy()
             layer.add_feed_forward(hidden)
         yield standardise(hidden)
 
-    def _embed(self, samples: Floats) -> Floats:
-        hidden = self._conv1(_splice_frames(log_mel(samples), stride=1))
+    def _embed(self, spectrogram: Floats) -> Floats:
+        hidden = self._conv1(_splice_frames(spectrogram, stride=1))
         hidden = self._conv2(_splice_frames(hidden, stride=2))
         hidden += self._positions[: len(hidden)]
         return hidden

@@ -12,6 +12,7 @@ from kikitori.storage.cache import Arrays, pack_json, unpack_json
 from kikitori.types import Ints
 
 END_OF_TEXT = "<|endoftext|>"
+SPECIAL_TOKEN = re.compile(r"<\|.+\|>")
 _LANGUAGE_TOKEN = re.compile(r"<\|([a-z]{2,3})\|>")
 # These stand inside words and numbers, as in don't, Wi-Fi, 3.5 and 10%.
 _WORD_SYMBOLS = ("'", "-", ".", "%")
@@ -43,12 +44,15 @@ class WhisperVocabulary:
 def describe_tokens(arrays: Arrays, size: int) -> Arrays:
     """Work out the bytes and the kinds of the first `size` tokens. This is slow enough to be worth caching."""
     tokenizer = json.loads(arrays["tokenizer"].tobytes())
-    special = {token["id"]: token["content"] for token in tokenizer["added_tokens"] if token["id"] < size}
+    added = {token["id"]: token["content"] for token in tokenizer["added_tokens"] if token["id"] < size}
+    special = {token: name for token, name in added.items() if SPECIAL_TOKEN.fullmatch(name)}
     byte_of = _bytes_by_character()
     spellings = [b""] * size
     for name, token in tokenizer["model"]["vocab"].items():
-        if token < size and token not in special:
+        if token < size and token not in added:
             spellings[token] = bytes(byte_of[character] for character in name)
+    for token in added.keys() - special.keys():  # words that were added for fine-tuning
+        spellings[token] = added[token].encode()
 
     is_word = np.array([_is_part_of_a_word(spelling) for spelling in spellings])
     is_word[[token for token, name in special.items() if name == END_OF_TEXT]] = True

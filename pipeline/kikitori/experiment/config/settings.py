@@ -12,6 +12,8 @@ from pydantic_core import PydanticCustomError
 
 from kikitori.acoustic.hmm.download import PUBLISHED
 from kikitori.acoustic.loading import BUNDLED
+from kikitori.acoustic.whisper.download import WHISPERS
+from kikitori.engine.config import NO_RESCORER
 from kikitori.frontend.presets import FRONT_ENDS, find_front_end
 from kikitori.grammar.recipe import BigramKind, GrammarRecipe, Method, Pairing
 from kikitori.lm.folder import GENERAL
@@ -290,6 +292,8 @@ class DecoderTable(Table):
     name: Literal["native", "julius"] = "native"
     julius: ExistingPath | None = None
     preset: Literal["fast", "default", "accurate"] = "default"
+    rescorer: Annotated[str | Path, name_or_path(NO_RESCORER, *WHISPERS)] | None = None
+    """It cannot be a repository, whose content may change while its name stays."""
     lm_weight: Annotated[float, Field(gt=0, lt=1e4)] | None = None
     word_penalty: Annotated[float, Field(gt=-1e4, lt=1e4)] | None = None
     beam: Annotated[float, Field(gt=0)] | None = None
@@ -299,7 +303,7 @@ class DecoderTable(Table):
     @property
     def overrides(self) -> dict[str, Any]:
         """The search settings that replace those of the preset."""
-        return self.model_dump(exclude={"name", "julius", "preset", "strictness"}, exclude_none=True)
+        return self.model_dump(exclude={"name", "julius", "preset", "rescorer", "strictness"}, exclude_none=True)
 
     def without_weights(self) -> Self:
         """Return a copy with the LM weight and the word penalty unset."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from kikitori.decoder.speech import Speech
 from kikitori.engine.build import PipelineBuilder
-from kikitori.engine.config import Backend, RecognizerConfig
+from kikitori.engine.config import NO_RESCORER, Backend, RecognizerConfig
 from kikitori.engine.pipeline import Pipeline, to_segment
 from kikitori.errors import KikitoriError
 from kikitori.experiment.config.settings import DecoderTable
@@ -35,6 +35,8 @@ class Decode(Stage):
     names: BiasListSpec
     settings: DecoderTable
     switch: str
+    checkpoint: tuple[InputFile, ...]
+    """The files of the rescorer, if it is a folder."""
 
     def identity(self) -> object:
         return [self.scores.key, *_search_identity(self)]
@@ -74,8 +76,8 @@ class Decode(Stage):
     ) -> Iterator[dict[str, Any]]:
         """Yield a recording's row for each pipeline. All get the first one's time, since they ride on its work."""
         am = sweep[0].am
-        if self.switch == "off":
-            samples = [np.zeros(0, np.float32)] * len(analyses)  # only F0 needs the audio itself
+        if self.switch == "off" and self.settings.rescorer in (None, NO_RESCORER):
+            samples = [np.zeros(0, np.float32)] * len(analyses)  # only F0 and another encoder need the audio
         else:
             regions = utterances_of(self.scores.shard.samples(recording, am.sample_rate), am.sample_rate)
             samples = [region.samples for region in regions]
@@ -105,6 +107,7 @@ class DecodeWithJulius(Stage):
     names: BiasListSpec
     settings: DecoderTable
     switch: str
+    checkpoint: tuple[InputFile, ...]
     binary: InputFile
 
     def identity(self) -> object:
@@ -150,6 +153,7 @@ def _builder(
             lm=stage.model.folder,
             names=names,
             preset=settings.preset,
+            rescorer=settings.rescorer,
             punctuation=False,
             switch=stage.switch,
             strictness=settings.strictness if stage.model.is_grammar else None,
@@ -158,7 +162,8 @@ def _builder(
         )
         return PipelineBuilder(config), [*am_spec.warnings(), *warnings]
 
-    return thread_cached("builder", (am_spec, stage.model.digest, stage.names, settings, stage.switch, backend), load)
+    key = am_spec, stage.model.digest, stage.names, settings, stage.switch, stage.checkpoint, backend
+    return thread_cached("builder", key, load)
 
 
 def _search_identity(stage: Decode | DecodeWithJulius) -> list[object]:
@@ -168,6 +173,7 @@ def _search_identity(stage: Decode | DecodeWithJulius) -> list[object]:
         stage.model.digest,
         stage.names.identity(),
         settings.preset,
+        [file.digest for file in stage.checkpoint] or settings.rescorer,
         settings.overrides,
         settings.strictness,
         switch,
