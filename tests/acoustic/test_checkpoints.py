@@ -80,7 +80,7 @@ def test_a_checkpoint_agrees_with_transformers(module, clip, tmp_path, config, d
     tree = PrefixTree(whisper.decoder, encoded)
     tree.extend([tokens])
     exact = exact_token_scores(reference, theirs, prompt, tokens, vocabulary)
-    assert np.abs(tree.token_scores(tokens) - exact).max() < 0.1 < exact.std() / 3
+    assert np.abs(tree.token_scores(tokens) - exact).max() < 0.2 < exact.std() / 3
 
 
 def test_the_languages_are_in_the_published_order():

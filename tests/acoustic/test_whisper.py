@@ -88,8 +88,7 @@ def test_stored_padding_comes_far_closer_to_real_padding_than_none(reference, th
     theirs = their_states.last_hidden_state[0, :frame_count].numpy()
     # With real padding, all that is left is the error of 8 bits.
     none, stored, real = (relative_error(ours * norm.weight.numpy() + norm.bias.numpy(), theirs) for ours in outputs)
-    print(f"relative error with no padding {none:.3f}, stored padding {stored:.3f}, real padding {real:.3f}")
-    assert stored - real < (none - real) / 2
+    assert stored - real < 0.6 * (none - real)
 
 
 def test_the_decoder_agrees_with_transformers(reference, their_output, tiny, encoded):

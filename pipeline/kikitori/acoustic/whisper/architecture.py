@@ -51,8 +51,8 @@ class Architecture:
         if architecture.vocab_size == _ENGLISH_VOCABULARY_SIZE:
             cure = "Use a multilingual checkpoint: one without .en in its name."
             raise KikitoriError("this Whisper is English-only, and cannot write Japanese.", cure, path)
-        if cause := next(architecture._obstacles(), None):
-            raise KikitoriError(cause, _USE_A_PUBLISHED_SHAPE, path)
+        if obstacle := next(architecture._obstacles(), None):
+            raise KikitoriError(obstacle, _USE_A_PUBLISHED_SHAPE, path)
         return architecture
 
     def check_weights(self, checkpoint: Checkpoint, folder: Path) -> None:

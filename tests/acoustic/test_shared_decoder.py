@@ -1,4 +1,4 @@
-"""A machine that holds a converted encoder and no decoder, and cannot reach the hub."""
+"""The decoder that shares the acoustic model's encoder, and a machine that lacks it and cannot reach the hub."""
 
 import socketserver
 import threading
@@ -59,3 +59,10 @@ def test_the_default_transcribes_and_says_what_a_download_would_add(run, am, cli
 
     quiet = run("transcribe", clip, "--am", am, "--rescorer", "none", env=env)
     assert (quiet.stdout, quiet.stderr, len(connections)) == (result.stdout, "", 1)
+
+
+def test_the_models_own_whisper_by_name_runs_no_second_encoder(am, clip, monkeypatch):
+    monkeypatch.setattr(WhisperEncoder, "encode", lambda *_: pytest.fail("a second encoder ran"))
+    named = Recognizer(am=am, rescorer="whisper-base").transcribe(clip)
+    assert "whisper" in named.named_scores
+    assert named == Recognizer(am=am).transcribe(clip)
