@@ -1,6 +1,7 @@
 """Benchmark kikitori beside its peers: the same audio, one core each, whole process, in one run."""
 
 import argparse
+import inspect
 import json
 import os
 import tempfile
@@ -12,10 +13,21 @@ from pathlib import Path
 import numpy as np
 
 import kikitori
-from comparison import Result, compare, markdown, plot_results, results_table
+from comparison import (
+    Result,
+    Schedule,
+    capped_errors,
+    compare,
+    compare_each,
+    markdown,
+    paired_table,
+    plot_results,
+    results_table,
+)
 from kikitori.acoustic.model import PRESETS
 from kikitori.audio.degrade import add_noise, simulate_telephone
 from kikitori.audio.io import read_audio
+from kikitori.engine.config import NO_RESCORER
 from kikitori.experiment.config.reader import read_config
 from kikitori.experiment.versions import hardware
 from kikitori.julius.backend.decoder import DICTATION_KIT_OPTIONS
@@ -24,10 +36,23 @@ from kikitori.storage.files import write_text
 from kikitori.text.manifest import read_manifest
 from measure import measure
 from peers import julius_models
-from systems import KIKITORI, SAMPLE_RATE, Clip, FasterWhisper, Julius, Kikitori, SpeechSet, System
+from systems import (
+    KIKITORI,
+    READ_SETS,
+    SAMPLE_RATE,
+    TALK_SETS,
+    Clip,
+    FasterWhisper,
+    Julius,
+    Kikitori,
+    SpeechSet,
+    System,
+)
 
 _TEXTS = ("tatoeba", "wikinews", "wikipedia", "chat", "hotel-dialogue")
-_DEV_SETS = ("dev-jsut", "dev-commonvoice")
+_TALK_SYSTEMS = (*PRESETS, "no-rescorer", "base", "small")
+_FORMS = ("clips", "joined")
+_PEERS_LONG_FILE = "dev-dialogue"
 _CONFIGS = Path(__file__).parents[1] / "configs"
 _WORK = Path("build/benchmark")
 _TWO_HOURS_OF_SAMPLES = 2 * 3600 * SAMPLE_RATE
@@ -46,6 +71,16 @@ def julius_lm(data: Path, work: Path = _WORK) -> Path:
     return work / "lm"
 
 
+@dataclass(frozen=True, slots=True)
+class TalkOptions:
+    """The part of the suite `talk` to run."""
+
+    sets: Sequence[str]
+    systems: Sequence[str]
+    forms: Sequence[str]
+    every: int
+
+
 @dataclass
 class Benchmark:
     """The suites, and the speech that they share. A suite returns its table, and its docstring is the caption."""
@@ -54,14 +89,12 @@ class Benchmark:
     demo: Path
     data: Path | None
     rounds: int
+    talk_options: TalkOptions
 
     @cached_property
     def clips(self) -> dict[str, list[Clip]]:
-        """The clips of each dev set by its name, or without the corpora those of the demo."""
-        manifests = {"synthetic": self.demo / "speech/manifest.tsv"}
-        if self.data:
-            manifests = {name: self.data / "speech" / name / "manifest.tsv" for name in _DEV_SETS}
-        return {name: _read_clips(manifest) for name, manifest in manifests.items()}
+        """The clips of each set of read speech."""
+        return self._read_sets(READ_SETS)
 
     @cached_property
     def julius_lm(self) -> Path:
@@ -92,6 +125,32 @@ class Benchmark:
             path = self._transcripts_path(result.family, result.setting, f"{result.speech}-clean")
             write_text(path, json.dumps(result.transcripts))
         return results_table(results, small)
+
+    def talk(self) -> str:
+        """Talk, beside faster-whisper: dev-livestream is unscripted, and the others are acted.
+
+        No clip counts more errors than it has characters. A joined file is capped only as a whole.
+        """
+        options = self.talk_options
+        small = FasterWhisper(self.work, "small")
+        systems: dict[str, System] = {
+            **{preset: Kikitori(preset) for preset in PRESETS},
+            "no-rescorer": Kikitori("default", rescorer=NO_RESCORER),
+            "base": FasterWhisper(self.work, "base"),
+            "small": small,
+        }
+        schedule = [(systems[name], self.rounds if name in ("fast", "default") else 1) for name in options.systems]
+        runs: list[tuple[SpeechSet, Schedule]] = []
+        for name, clips in self._read_sets(options.sets, options.every).items():
+            if "clips" in options.forms:
+                runs.append((SpeechSet.from_samples(name, clips, self.work), schedule))
+            if "joined" in options.forms:
+                long_file = SpeechSet.from_samples(f"{name}, joined", [_concatenate(clips)], self.work)
+                peers = [small] if name == _PEERS_LONG_FILE else []
+                runs.append((long_file, [run for run in schedule if isinstance(run[0], Kikitori) or run[0] in peers]))
+        results = compare_each(runs, self.work)
+        self._save("talk", results)
+        return paired_table(results, [speech for speech, _ in runs], small)
 
     def julius(self) -> str:
         """Our decoder beside Julius's, with the same Gaussian model and language model."""
@@ -164,15 +223,21 @@ class Benchmark:
             rows.append([f"{figure:.1f}" for figure in (single, sweep, sweep / single, demo, demo_again)])
         return markdown(rows)
 
+    def _read_sets(self, names: Sequence[str], every: int = 1) -> dict[str, list[Clip]]:
+        """Return the clips of each dev set by its name, or without the corpora those of the demo."""
+        manifests = {"synthetic": self.demo / "speech/manifest.tsv"}
+        if self.data:
+            manifests = {name: self.data / "speech" / name / "manifest.tsv" for name in names}
+        return {name: _read_clips(manifest, every) for name, manifest in manifests.items()}
+
     def _speech_sets(self) -> list[SpeechSet]:
         return [SpeechSet.from_samples(name, clips, self.work) for name, clips in self.clips.items()]
 
     def _format_cer(self, system: System, speech: SpeechSet) -> str:
         """Return the CER in percent, and in brackets the CER with each clip's errors capped at its length."""
-        score = kikitori.score(speech.references, self._transcribe(system, speech))
-        errors_and_lengths = score.table("characters")
-        capped_cer = rate(np.minimum(errors_and_lengths, errors_and_lengths[:, 1:]))
-        return f"{100 * score.cer:.1f} [{100 * capped_cer:.1f}]"
+        transcripts = self._transcribe(system, speech)
+        cer = kikitori.score(speech.references, transcripts).cer
+        return f"{100 * cer:.1f} [{100 * rate(capped_errors(speech.references, transcripts)):.1f}]"
 
     def _transcribe(self, system: System, speech: SpeechSet) -> list[str]:
         """Return a system's transcripts. The peers are slow and do not change, so theirs are saved and reused.
@@ -187,14 +252,16 @@ class Benchmark:
     def _transcripts_path(self, family: str, setting: str, speech: str) -> Path:
         return self.work / "transcripts" / f"{family}-{setting}-{speech}.json"
 
-    def _save(self, name: str, results: Sequence[Result], plotted: Sequence[Result]) -> None:
+    def _save(self, name: str, results: Sequence[Result], plotted: Sequence[Result] = ()) -> None:
         records = [asdict(result) for result in results]
         write_text(self.work / f"beside-{name}.json", json.dumps(records, indent=1, ensure_ascii=False))
-        plot_results(plotted, self.work / f"beside-{name}.png")
+        if plotted:
+            plot_results(plotted, self.work / f"beside-{name}.png")
 
 
 SUITES: dict[str, Callable[[Benchmark], str]] = {
     "whisper": Benchmark.whisper,
+    "talk": Benchmark.talk,
     "julius": Benchmark.julius,
     "conditions": Benchmark.conditions,
     "memory": Benchmark.memory,
@@ -202,8 +269,8 @@ SUITES: dict[str, Callable[[Benchmark], str]] = {
 }
 
 
-def _read_clips(manifest: Path) -> list[Clip]:
-    return [(utterance.text, read_audio(utterance.audio, rate=SAMPLE_RATE)) for utterance in read_manifest(manifest)]
+def _read_clips(manifest: Path, every: int) -> list[Clip]:
+    return [(clip.text, read_audio(clip.audio, rate=SAMPLE_RATE)) for clip in read_manifest(manifest)[::every]]
 
 
 def _concatenate(clips: Sequence[Clip]) -> Clip:
@@ -216,14 +283,22 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=_WORK)
     parser.add_argument("--demo", type=Path, default=Path("build/demo"))
     parser.add_argument("--rounds", type=int, default=3, help="for the quick systems")
+    talk = parser.add_argument_group("parts of the suite talk")
+    talk.add_argument("--sets", nargs="+", choices=[*TALK_SETS, *READ_SETS], default=TALK_SETS)
+    talk.add_argument(
+        "--systems", nargs="+", choices=_TALK_SYSTEMS, default=_TALK_SYSTEMS, help="base and small are faster-whisper's"
+    )
+    talk.add_argument("--forms", nargs="+", choices=_FORMS, default=_FORMS)
+    talk.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth clip")
     options = parser.parse_args()
 
     data = os.environ.get("KIKITORI_DATA")
     if not data:
         print("KIKITORI_DATA is not set, so this is the demo's synthetic speech: a smoke test, and no benchmark.")
-    benchmark = Benchmark(options.work, options.demo, Path(data) if data else None, options.rounds)
+    talk_options = TalkOptions(options.sets, options.systems, options.forms, options.every)
+    benchmark = Benchmark(options.work, options.demo, Path(data) if data else None, options.rounds, talk_options)
     for name in options.suite:
-        print(f"{SUITES[name].__doc__}\n\n{SUITES[name](benchmark)}\n", flush=True)
+        print(f"{inspect.getdoc(SUITES[name])}\n\n{SUITES[name](benchmark)}\n", flush=True)
     print(hardware())
 
 

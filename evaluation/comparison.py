@@ -5,13 +5,18 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 import kikitori
+from kikitori.scoring import significance
+from kikitori.types import Floats
 from measure import Run, measure
 from systems import SpeechSet, System
 
+Schedule: TypeAlias = Sequence[tuple[System, int]]
+"""Systems, each with the number of times that it runs."""
 _START_UP_SAMPLES = 3200
 
 
@@ -31,31 +36,37 @@ class Result:
     transcripts: list[str]
 
 
-def compare(schedule: Sequence[tuple[System, int]], speech_sets: Sequence[SpeechSet], work: Path) -> list[Result]:
-    """Run each system on each set, as many times as the schedule says.
+def compare(schedule: Schedule, speech_sets: Sequence[SpeechSet], work: Path) -> list[Result]:
+    """Run each system on each set, as many times as the schedule says."""
+    return compare_each([(speech, schedule) for speech in speech_sets], work)
 
-    The systems take turns, so that a busy moment of the machine favours none.
-    """
-    start_ups = _time_start_ups(schedule, work)
+
+def compare_each(plan: Sequence[tuple[SpeechSet, Schedule]], work: Path) -> list[Result]:
+    """Run each set's own schedule. The systems take turns, so that a busy moment of the machine favours none."""
+    start_ups = _time_start_ups([entry for _, schedule in plan for entry in schedule], work)
     results = []
-    for speech in speech_sets:
+    for speech, schedule in plan:
         runs_by_system: list[list[Run]] = [[] for _ in schedule]
-        for turn in range(max(rounds for _, rounds in schedule)):
+        for turn in range(max((rounds for _, rounds in schedule), default=0)):
             for runs, (system, rounds) in zip(runs_by_system, schedule, strict=True):
                 if turn < rounds:
                     run = measure(system.command(speech))
                     runs.append(run)
                     print(f"{speech.name}: {system.family}, {system.setting}: {run.seconds:.1f} s", file=sys.stderr)
-        for (system, _), runs, start_up in zip(schedule, runs_by_system, start_ups, strict=True):
-            results.append(_summarise(system, speech, runs, start_up))
+        for (system, _), runs in zip(schedule, runs_by_system, strict=True):
+            results.append(_summarise(system, speech, runs, start_ups[system.family, system.setting]))
     return results
 
 
-def _time_start_ups(schedule: Sequence[tuple[System, int]], work: Path) -> list[float]:
+def _time_start_ups(schedule: Schedule, work: Path) -> dict[tuple[str, str], float]:
     """Time each system on a moment of faint noise. There is one extra run, since the first fills the caches."""
     noise = np.random.default_rng(0).normal(0, np.linspace(1e-3, 1e-2, _START_UP_SAMPLES))
     speech = SpeechSet.from_samples("start-up", [("", noise)], work)
-    return [min(measure(system.command(speech)).seconds for _ in range(1 + rounds)) for system, rounds in schedule]
+    distinct = {(system.family, system.setting): (system, rounds) for system, rounds in schedule}
+    return {
+        name: min(measure(system.command(speech)).seconds for _ in range(1 + rounds))
+        for name, (system, rounds) in distinct.items()
+    }
 
 
 def _summarise(system: System, speech: SpeechSet, runs: Sequence[Run], start_up: float) -> Result:
@@ -76,11 +87,10 @@ def _summarise(system: System, speech: SpeechSet, runs: Sequence[Run], start_up:
     )
 
 
-def _format_cer(result: Result) -> str:
-    """Format the CER in percent with its interval. A single recording has no interval."""
-    low, high = result.interval
-    interval = f" ({100 * low:.1f} to {100 * high:.1f})" if low < high else ""
-    return f"{100 * result.cer:.1f}{interval}"
+def _format_percent(value: float, interval: tuple[float, float], *, sign: str = "") -> str:
+    """Format a rate in percent with its interval. A single recording has no interval."""
+    middle, low, high = (f"{100 * fraction:{sign}.1f}" for fraction in (value, *interval))
+    return f"{middle} ({low} to {high})" if interval[0] < interval[1] else middle
 
 
 def markdown(rows: Sequence[Sequence[str]]) -> str:
@@ -102,7 +112,7 @@ def results_table(results: Sequence[Result], peer: System) -> str:
         [
             result.speech,
             f"{result.family}, {result.setting}",
-            _format_cer(result),
+            _format_percent(result.cer, result.interval),
             f"{result.real_time_factor:.3f}",
             f"{peer_seconds[result.speech] / result.seconds:.1f}",
             f"{result.start_up:.2f}",
@@ -110,6 +120,34 @@ def results_table(results: Sequence[Result], peer: System) -> str:
         ]
         for result in results
     ]
+    return markdown(rows)
+
+
+def capped_errors(references: Sequence[str], transcripts: Sequence[str]) -> Floats:
+    """Return each clip's character errors and length. No clip counts more errors than it has characters."""
+    table = kikitori.score(references, transcripts).table("characters")
+    return np.minimum(table, table[:, 1:])
+
+
+def paired_table(results: Sequence[Result], speech_sets: Sequence[SpeechSet], peer: System) -> str:
+    """Format results as a Markdown table of capped CERs, each beside that of `peer` on the same set if it ran."""
+    header = ["speech", "system", "CER % (95% interval)", f"less that of {peer.family}, {peer.setting}"]
+    rows = [[*header, "seconds", "real-time factor", "times as fast", "start-up s", "peak MB"]]
+    for speech in speech_sets:
+        members = {(result.family, result.setting): result for result in results if result.speech == speech.name}
+        baseline = members.get((peer.family, peer.setting))
+        for result in members.values():
+            errors = capped_errors(speech.references, result.transcripts)
+            cer = _format_percent(significance.rate(errors), significance.interval(errors))
+            difference = speed = ""
+            if baseline and result is not baseline:
+                peer_errors = capped_errors(speech.references, baseline.transcripts)
+                gap = significance.rate(errors) - significance.rate(peer_errors)
+                difference = _format_percent(gap, significance.difference_interval(errors, peer_errors), sign="+")
+                speed = f"{baseline.seconds / result.seconds:.1f}"
+            times = [f"{result.seconds:.1f}", f"{result.real_time_factor:.3f}", speed, f"{result.start_up:.2f}"]
+            system = f"{result.family}, {result.setting}"
+            rows.append([speech.name, system, cer, difference, *times, f"{result.peak_megabytes:.0f}"])
     return markdown(rows)
 
 

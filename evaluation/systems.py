@@ -17,6 +17,8 @@ from kikitori.text.tables import format_row
 from peers import julius_command
 
 SAMPLE_RATE = 16000
+READ_SETS = ("dev-jsut", "dev-commonvoice")
+TALK_SETS = ("dev-livestream", "dev-dialogue", "dev-replies")
 KIKITORI = [sys.executable, "-m", "kikitori"]
 
 Clip: TypeAlias = tuple[str, np.ndarray]
@@ -66,14 +68,21 @@ class System(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Kikitori:
-    """The `kikitori transcribe` command, with `setting` as its preset."""
+    """The `kikitori transcribe` command, with a preset and any further options."""
 
-    setting: str
+    preset: str
     model_options: Sequence[str] = ()
     family: str = "kikitori"
+    rescorer: str | None = None
+
+    @property
+    def setting(self) -> str:
+        return f"{self.preset}, --rescorer {self.rescorer}" if self.rescorer else self.preset
 
     def command(self, speech: SpeechSet) -> list[str]:
-        options = [*self.model_options, "--preset", self.setting, "--jobs", "1", "--format", "txt"]
+        options = [*self.model_options, "--preset", self.preset, "--jobs", "1", "--format", "txt"]
+        if self.rescorer:
+            options += ["--rescorer", self.rescorer]
         return [*KIKITORI, "transcribe", str(speech.folder / "manifest.tsv"), *options]
 
     def transcripts(self, output: str) -> list[str]:
