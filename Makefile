@@ -23,7 +23,7 @@ NATIVE := $(shell find pipeline/native -type f)
 
 .PHONY: help install demo experiment experiments sweep docker test test-compilers test-installs test-oldest fuzz dist \
   lint reference benchmark benchmark-peers benchmark-lm benchmark-names benchmark-prosody benchmark-grammars \
-  benchmark-dependencies benchmark-acoustic benchmark-live benchmark-scaling models clean
+  benchmark-dependencies benchmark-acoustic benchmark-live benchmark-scaling error-causes models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -195,6 +195,9 @@ benchmark-live: $(INSTALLED)  ## Measure streams beside Julius, from KIKITORI_DA
 
 benchmark-scaling: $(INSTALLED)  ## Measure start-up, and inputs of ten times the size, from KIKITORI_DATA
 	$(BIN)/python evaluation/scaling.py "$(KIKITORI_DATA)"
+
+error-causes: $(INSTALLED)  ## Sort the errors on the dev sets by cause, from KIKITORI_DATA
+	$(BIN)/python evaluation/error_causes.py "$(KIKITORI_DATA)" $(ARGS)
 
 models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
