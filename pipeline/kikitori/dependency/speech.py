@@ -96,9 +96,11 @@ def _align_leaves(leaves: Sequence[str], words: Sequence[Word]) -> list[int]:
     for text in leaves:
         indices.append(min(index, len(words) - 1))
         joined = join_number(as_digits(pending) or "", as_digits(text) or "") if pending else None
-        pending = joined or text
-        is_ordinary_word = letters_and_digits(text) and not as_digits(text)
-        if index < len(words) and (pending == words[index].text or is_ordinary_word):
+        spoken = words[index].text.replace("-", "の") if index < len(words) else ""
+        continues_digit_string = bool(pending) and spoken.startswith(pending + text)
+        pending = joined or (pending + text if continues_digit_string else text)
+        is_ordinary_word = letters_and_digits(text) and not as_digits(text) and not continues_digit_string
+        if index < len(words) and (pending in (words[index].text, spoken) or is_ordinary_word):
             index += 1
             pending = ""
     return indices

@@ -15,6 +15,7 @@ from kikitori.lm.lexicon.dictionary import read_dictionary
 from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import END_ID, MARKERS, SENTENCE_START, START_ID, find_unknown
 from kikitori.storage.files import PathLike, explain_write_errors
+from kikitori.text.digit_strings import known_form
 from kikitori.text.token import COMMA, Token
 from kikitori.types import Ints
 
@@ -68,6 +69,7 @@ def perplexities(model: LanguageModel, texts: Iterable[str]) -> list[Perplexity]
 
 def _build_text_scorer(model: LanguageModel, forms: Sequence[Token]) -> Callable[[Ints], Perplexity]:
     """Return a function that scores a text of indices into `forms`."""
+    forms = [known_form(form, model.token_ids if model.spellings is None else model.spellings) for form in forms]
     if model.has_switch:
         token_of_form = _match_forms(forms, model)
         is_spoken = np.array([form != COMMA for form in forms])

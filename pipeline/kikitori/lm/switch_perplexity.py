@@ -1,6 +1,6 @@
 """The perplexity of a switched model that is given the boundaries, beside that of its base model, which is not."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from kikitori.lm.model import LanguageModel
 from kikitori.lm.ngram.model import LOG_OF_ZERO, SENTENCE_END, SENTENCE_START, UNKNOWN
 from kikitori.lm.switch.transitions import BOUNDARY_THRESHOLD
 from kikitori.text.accent import MarkedText
+from kikitori.text.digit_strings import known_form
 from kikitori.types import Flags, Floats
 
 POSITIONS = ("inside", "boundary", "edge")
@@ -63,13 +64,13 @@ def score_with_boundaries(model: LanguageModel, texts: Iterable[MarkedText], *, 
     return SwitchedScores(base, switched, counts, hits, oov_words.sum(axis=1))
 
 
-def _flatten(text: MarkedText) -> tuple[list[str], Floats, Flags]:
+def _flatten(text: MarkedText, vocabulary: Container[str]) -> tuple[list[str], Floats, Flags]:
     """Return a text's tokens with the markers, the probability of a boundary before each, and which are edges."""
     keys: list[str] = []
     posteriors: list[float] = []
     is_edge: list[bool] = []
     for sentence, boundaries in text.by_sentence():
-        keys += [SENTENCE_START, *(word.key for word in sentence), SENTENCE_END]
+        keys += [SENTENCE_START, *(known_form(word, vocabulary).key for word in sentence), SENTENCE_END]
         posteriors += [0, 1, *boundaries[1:], 0]
         is_edge += [True, True, *[False] * (len(sentence) - 1), True]
     return keys, np.array(posteriors, float), np.array(is_edge, bool)
@@ -80,7 +81,7 @@ def _score_text(model: LanguageModel, text: MarkedText, switch: str) -> Floats:
     token_ids = model.token_ids
     start_id = token_ids[SENTENCE_START]
     unknown_id = token_ids.get(UNKNOWN, len(token_ids))
-    keys, posteriors, is_edge = _flatten(text)
+    keys, posteriors, is_edge = _flatten(text, token_ids)
     tokens = np.array([token_ids.get(key, unknown_id) for key in keys], np.uint32)
     is_known = np.array([key in token_ids for key in keys], bool)
     is_boundary = posteriors >= BOUNDARY_THRESHOLD

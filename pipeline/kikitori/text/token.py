@@ -6,6 +6,8 @@ from kikitori.errors import KikitoriError
 
 NUMERAL = "数詞"
 """Numerals get a part of speech of their own, since they behave unlike other nouns."""
+DIGIT = "数字"
+"""The part of speech of the digits of a string, such as a telephone number, which follow each other freely."""
 SYMBOL = "補助記号"
 DEPENDENT = ("助詞", "助動詞", "接尾辞", SYMBOL)
 """The parts of speech that cannot begin a phrase."""

@@ -6,17 +6,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from kikitori.text.counters import is_known_counter, join_counter
+from kikitori.text.digit_strings import DIGIT_READINGS, DIGIT_STRING, read_digit_string
 from kikitori.text.latin import UNITS, read_letters
 from kikitori.text.mecab import Tagger, tagger
 from kikitori.text.normalize import normalize, split_sentences, to_katakana
-from kikitori.text.numbers import read_digits, read_number
+from kikitori.text.numbers import read_number
 from kikitori.text.phones import is_kana
-from kikitori.text.token import COMMA, NUMERAL, SYMBOL, Token
+from kikitori.text.token import COMMA, DIGIT, NUMERAL, SYMBOL, Token
 
 # MeCab's time and memory grow faster than its input, and it fails on very long lines.
 _MAX_CHUNK_LENGTH = 2000
 # MeCab would cut these up or join them to their neighbours, so they are read apart from it.
-_SPELLED = re.compile(r"([0-9]+(?:-[0-9]+){2,}|[0-9]+(?:\.[0-9]+)?|[A-Za-z]+|°C?|[%&])")
+_SPELLED = re.compile(rf"({DIGIT_STRING})|([0-9]+(?:\.[0-9]+)?|[A-Za-z]+|°C?|[%&])")
 _MAY_BE_SPELLED = re.compile("[0-9A-Za-z°%&]")
 _TO_FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
 # UniDic's first choice for these is that of formal writing.
@@ -43,6 +44,13 @@ class _Morpheme(NamedTuple):
     is_counter: bool
     base_reading: str
     """The reading before any sound change: ホン for the ポン of 一本."""
+
+
+class _Spelled(NamedTuple):
+    """A number, a unit or a Latin word, which is read apart from MeCab."""
+
+    text: str
+    is_digit_string: bool
 
 
 def tokenize(text: str) -> list[Token]:
@@ -84,6 +92,8 @@ def spoken_sentences(text: str) -> list[list[Token]]:
 
 def dictionary_readings(text: str, pos: str) -> list[str]:
     """Return every reading that the dictionary has for this word, the likeliest first."""
+    if pos == DIGIT:
+        return list(DIGIT_READINGS.get(text, ()))
     readings = []
     for line in _tagger().nbest(text, 20).split("\n"):
         fields = line.split("\t")
@@ -129,20 +139,23 @@ def _parse_morphemes(analysis: str) -> list[_Morpheme]:
     return list(map(_parse_morpheme, analysis.split("\n"))) if analysis else []
 
 
-def _insert_placeholders(text: str) -> tuple[str, list[str]]:
+def _insert_placeholders(text: str) -> tuple[str, list[_Spelled]]:
     """Replace each number with 5 and each Latin word with X, and return the text with what was taken out.
 
     MeCab then still reads their neighbours in context.
     """
     if not _MAY_BE_SPELLED.search(text):
         return text, []
-    pieces = _SPELLED.split(text)
-    spelled = pieces[1::2]
-    pieces[1::2] = [" 5 " if piece[0].isdigit() else " X " for piece in spelled]
-    return "".join(pieces), spelled
+    spelled: list[_Spelled] = []
+
+    def take_out(match: re.Match[str]) -> str:
+        spelled.append(_Spelled(match[0], is_digit_string=bool(match[1])))
+        return " 5 " if match[0][0].isdigit() else " X "
+
+    return _SPELLED.sub(take_out, text), spelled
 
 
-def _replace_placeholders(analysed: list[_Morpheme], spelled: list[str]) -> list[_Morpheme]:
+def _replace_placeholders(analysed: list[_Morpheme], spelled: list[_Spelled]) -> list[_Morpheme]:
     remaining = iter(spelled)
     morphemes: list[_Morpheme] = []
     for morpheme in analysed:
@@ -155,10 +168,11 @@ def _replace_placeholders(analysed: list[_Morpheme], spelled: list[str]) -> list
 
 
 @lru_cache(maxsize=1 << 14)
-def _read_spelled(text: str, *, after_number: bool) -> tuple[_Morpheme, ...]:
+def _read_spelled(spelled: _Spelled, *, after_number: bool) -> tuple[_Morpheme, ...]:
     """Return the morphemes of a number, a unit or a Latin word."""
+    text = spelled.text
     if text[0].isdigit():
-        numerals = read_digits(text.replace("-", "")) if "-" in text else read_number(text)
+        numerals = read_digit_string(text) if spelled.is_digit_string else read_number(text)
         separator = _Morpheme(None, False, "")  # parts this number from one before it
         return separator, *(_Morpheme(token, token.text == "兆", token.reading) for token in numerals)
     if text in UNITS and (after_number or not text.isalpha()):

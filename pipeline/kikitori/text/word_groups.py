@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from kikitori.text.token import COMMA, NUMERAL, SYMBOL, slot_of
+from kikitori.text.token import COMMA, DIGIT, NUMERAL, SYMBOL, slot_of
 from kikitori.text.tokenizer import full_part_of_speech
 
 SENTENCE_END, OTHER = "句点", "その他"
@@ -38,6 +38,7 @@ _BY_PART_OF_SPEECH = {
     "名詞-固有名詞": "名詞・その他",
     "名詞": "名詞・一般",
     NUMERAL: "名詞・その他",
+    DIGIT: "名詞・その他",
     "代名詞": "名詞・代名詞",
     "形状詞": "名詞・形動語幹",
     "接尾辞": "名詞・接尾",

@@ -25,6 +25,9 @@ class Spellings:
                 _log_add(self._tokens_of_unit[unit], token_ids[token], log_probability)
                 self._prefixes.update(unit[:position] for position, letter in enumerate(unit) if letter == "|")
 
+    def __contains__(self, unit: object) -> bool:
+        return unit in self._tokens_of_unit
+
     def score(self, model: _native.LanguageModel, words: Sequence[str]) -> tuple[float, int]:
         """Return a sentence's log10 probability and its number of OOV words, which are not predicted.
 

@@ -12,7 +12,7 @@ import numpy as np
 from kikitori.lm.lexicon.dictionary import JULIUS_MAX_ENTRIES, Entry
 from kikitori.lm.ngram.model import MARKERS, SENTENCE_END, SENTENCE_START, UNKNOWN_ID
 from kikitori.text.phones import END_SILENCE, PAUSE, START_SILENCE, kana_to_phones
-from kikitori.text.token import COMMA, OOV_POS, Token, slot_of
+from kikitori.text.token import COMMA, DIGIT, OOV_POS, Token, slot_of
 from kikitori.text.tokenizer import dictionary_readings
 from kikitori.types import Flags, Floats, Ints
 
@@ -164,7 +164,7 @@ def _drop_extra_readings(readings_by_token: Mapping[int, _Readings], max_extras:
 
 def other_pronunciations(word: Token) -> list[tuple[str, ...]]:
     """Return a word's pronunciations in the tokeniser's dictionary, whatever its context, the likeliest first."""
-    if not _MAY_HAVE_OTHER_READINGS.search(word.text):
+    if word.pos != DIGIT and not _MAY_HAVE_OTHER_READINGS.search(word.text):
         return []
     pronunciations = map(kana_to_phones, dictionary_readings(word.text, word.pos))
     return list(dict.fromkeys(filter(None, pronunciations)))
