@@ -7,8 +7,8 @@ import numpy as np
 from kikitori.lm.ngram.model import START_ID, UNKNOWN_ID, NgramIndex, NgramModel
 from kikitori.types import Floats, Ints
 
-# The most that phrases may take of what follows a context, since their first words are used without them too.
-_MAX_PHRASE_SHARE = 0.7
+# The most that added n-grams may take of what follows a context.
+_MAX_ADDED_SHARE = 0.7
 
 
 def with_unigrams(model: NgramModel, vocabulary: Sequence[str], unigrams: Floats) -> NgramModel:
@@ -19,13 +19,12 @@ def with_unigrams(model: NgramModel, vocabulary: Sequence[str], unigrams: Floats
     return NgramModel.from_probabilities(vocabulary, longer_index, [unigrams, *model.probabilities()[1:]])
 
 
-def with_phrases(model: NgramModel, phrases: Mapping[tuple[int, ...], float], frequencies: Floats) -> NgramModel:
-    """Add the n-grams that make each phrase about as likely as its frequency says, where it is not so already.
+def with_ngrams(model: NgramModel, tables: Sequence[Ints], masses: Sequence[Floats], frequencies: Floats) -> NgramModel:
+    """Add a table of n-grams of each order from 2 up, so that each gains the relative frequency in `masses`.
 
-    `frequencies` are those of the tokens. That of a phrase's first word must include the phrase's own.
+    `frequencies` are those of the tokens. That of an n-gram's first word must include the n-gram's own.
     """
     size = len(model.vocabulary)
-    tables, masses = _needed_prefixes(model, phrases, frequencies)
     index = NgramIndex.from_tables([*model.index.tables(), *tables], size)
     probabilities = [10 ** model.log_probabilities[0]]
     old_probabilities = probabilities[0]
@@ -42,13 +41,13 @@ def with_phrases(model: NgramModel, phrases: Mapping[tuple[int, ...], float], fr
 
         shares = np.bincount(index.find(table), mass, len(contexts)) / history_frequencies[contexts].clip(min=1e-30)
         totals = index.sum_by_context(level, shares)[contexts]
-        shares *= _MAX_PHRASE_SHARE / totals.clip(min=_MAX_PHRASE_SHARE)
-        probabilities.append((1 - totals.clip(max=_MAX_PHRASE_SHARE)) * old_probabilities + shares)
+        shares *= _MAX_ADDED_SHARE / totals.clip(min=_MAX_ADDED_SHARE)
+        probabilities.append((1 - totals.clip(max=_MAX_ADDED_SHARE)) * old_probabilities + shares)
         history_frequencies = history_frequencies[contexts] * probabilities[-1]
     return NgramModel.from_probabilities(model.vocabulary, index, probabilities)
 
 
-def _needed_prefixes(
+def underrated_prefixes(
     model: NgramModel, phrases: Mapping[tuple[int, ...], float], frequencies: Floats
 ) -> tuple[list[Ints], list[Floats]]:
     """Return the prefixes of two words and more of the phrases that the model underrates, with their frequencies."""

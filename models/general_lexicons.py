@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -28,7 +28,7 @@ _FREQUENCIES = {
 # azooKey's costs are negative natural logarithms, but within a class of words, so the lowest say little.
 _AZOOKEY_SCALE = 0.08
 _MIN_AZOOKEY_COST = 11.5
-_MIN_FREQUENCY = 1e-8
+_MIN_FREQUENCY = 5e-9
 _MAX_PHRASE_WORDS = 4
 _MAX_LENGTH = 14  # in characters
 _LATIN_LEXICONS = ("latin-sudachi-core", "latin-sudachi-synonyms", "latin-edict")
@@ -76,6 +76,20 @@ def subtitle_words(folder: Path) -> Iterator[tuple[str, str, int]]:
     for text, kana, _, channels in _rows(folder, "tubelex-counts"):
         if text.isalnum() and not text.isdecimal() and not _is_english(text):
             yield text, lengthen_vowels(kana) if is_kana(kana) else "", int(channels)
+
+
+def subtitle_interjections(folder: Path, chat: Mapping[Token, int]) -> dict[Token, float]:
+    """Estimate how often TUBELEX's subtitles have each interjection.
+
+    It counts spellings, so the counts of forms in `chat` tell how often one such as ん is an interjection.
+    """
+    spoken = Counter[str]()
+    for text, _, count, _ in _rows(folder, "tubelex-counts"):
+        spoken[text] += int(count)
+    typed = Counter[str]()
+    for form, typed_count in chat.items():
+        typed[form.text] += typed_count
+    return {form: spoken[form.text] * n / typed[form.text] for form, n in chat.items() if n and form.pos == "感動詞"}
 
 
 def lexicon_phrases(folder: Path) -> dict[Phrase, float]:

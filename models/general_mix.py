@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from general_classes import Followers, count_followers
 from general_digits import digit_sentences
-from general_lexicons import latin_readings, mend_reading, missing_readings
+from general_lexicons import latin_readings, mend_reading, missing_readings, subtitle_interjections
 from general_spelling import modern_forms
 from general_talk import Disfluencies, short_turns
 from general_texts import SOURCES, TokenisedTexts
@@ -23,12 +24,13 @@ from kikitori.types import Floats, Ints
 
 ORDER = 4
 TEXT_WORDS = 200_000
-PRUNING_THRESHOLD = 5e-9
+PRUNING_THRESHOLD = 6e-9
 # The dev text is read or typed, and so cannot tell how common these are in speech.
-_FIXED_WEIGHTS = {"digits": 0.004, "short turns": 0.02}
+_FIXED_WEIGHTS = {"digits": 0.004, "short turns": 0.05}
 _UNIFORM_WEIGHT = 0.1  # as in `train_lm`, for choosing the words
 _DIGIT_SENTENCES = 30_000
 _VERBATIM = ("spoken/koniwa-radio", "spoken/jcre3-home-speech")
+_OLD_GENRES = ("literature", "history")
 _EDITED_GENRES = ("chat", "casual", "minutes")
 # Pruning would drop the 4-grams that these have once, and dropping them first saves gigabytes.
 _LARGE_WRITTEN_GENRES = ("literature", "history", "encyclopaedia", "minutes")
@@ -44,6 +46,7 @@ class TextModel:
     forms: list[Token]
     frequencies: Floats
     """The relative frequency of each form."""
+    followers: Followers
     dev: Ints
     """The dev text, as form ids."""
     genres: list[dict[str, str | int | float]]
@@ -54,14 +57,14 @@ def train_text_model(data: Path, work: Path) -> TextModel:
     """Train on the texts under `data`, keeping them tokenised in `work`."""
     store = TokenisedTexts(data, work)
     dev = store.dev_text()
-    texts = _read_genres(store)
+    texts = _read_genres(store, data / "lexicon")
     forms = _mend_readings(store.forms, data / "lexicon")
 
     def count_forms() -> Ints:
         return np.array([np.bincount(text, minlength=len(forms)) for text in texts.values()])
 
     counts = dict(zip(texts, count_forms(), strict=True))
-    modern_counts = np.sum([row for genre, row in counts.items() if genre not in ("literature", "history")], axis=0)
+    modern_counts = np.sum([row for genre, row in counts.items() if genre not in _OLD_GENRES], axis=0)
     texts["literature"] = modern_forms(forms, counts["literature"], modern_counts)[texts["literature"]]
 
     form_counts = count_forms()
@@ -83,17 +86,22 @@ def train_text_model(data: Path, work: Path) -> TextModel:
     del models
     frequencies = weights @ shares
     pruned = prune_by_entropy(mixed, vocabulary.token_frequencies(frequencies), threshold=PRUNING_THRESHOLD)
-    return TextModel(pruned, vocabulary, forms, frequencies, dev, genres)
+    modern_texts = (text for genre, text in texts.items() if genre not in _OLD_GENRES)
+    followers = count_followers(modern_texts, forms, form_counts.sum(axis=0), vocabulary.token_of_form)
+    return TextModel(pruned, vocabulary, forms, frequencies, followers, dev, genres)
 
 
-def _read_genres(store: TokenisedTexts) -> dict[str, Ints]:
+def _read_genres(store: TokenisedTexts, lexicons: Path) -> dict[str, Ints]:
     """Return the text of each genre, with those that are made by rule."""
     by_source = {source.name: store.training_text(source) for source in SOURCES}
     parts: dict[str, list[Ints]] = defaultdict(list)
     for source in SOURCES:
         parts[source.genre].append(by_source[source.name])
     texts = {genre: np.concatenate(genre_parts) for genre, genre_parts in parts.items()}
-    texts["short turns"] = short_turns(np.append(texts["chat"], texts["casual"]))
+    chat_counts = np.bincount(np.append(texts["chat"], texts["casual"])).tolist()
+    interjections = subtitle_interjections(lexicons, dict(zip(store.forms, chat_counts, strict=False)))
+    spoken_counts = np.array(list(interjections.values()))
+    texts["short turns"] = short_turns(texts["casual"], store.ids_of(interjections), spoken_counts)
     disfluencies = Disfluencies(np.concatenate([by_source[name] for name in _VERBATIM]), store.ids_of)
     _log.info("A filler begins %.1f%% of the clauses", 100 * disfluencies.filler_rate)
     texts |= {genre: disfluencies.add_to(texts[genre]) for genre in _EDITED_GENRES}

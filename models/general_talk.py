@@ -9,7 +9,7 @@ import numpy as np
 from kikitori.lm.ngram.model import END_ID, START_ID
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
-from kikitori.types import Ints
+from kikitori.types import Floats, Ints
 
 _FILLERS = "あ あー え えー えっと えーっと えーと あの あのー その まあ ま なんか うーん".split()
 _RESTART_RATE = 0.005  # of clauses; a guess, since the transcripts mark none
@@ -42,10 +42,16 @@ def contract(sentence: str, rng: random.Random) -> str:
     return sentence
 
 
-def short_turns(text: Ints) -> Ints:
-    """Return the sentences of a few words, such as うん and そうですね, each as often as it occurs."""
+def short_turns(text: Ints, interjections: Ints, spoken_counts: Floats) -> Ints:
+    """Return the sentences of a few words, such as そうですね, each as often as it occurs, and then lone interjections.
+
+    People type far fewer of those than they say, so there is one for every two sentences, by their `spoken_counts`.
+    """
     lengths = np.diff(np.flatnonzero(text == START_ID), append=len(text))
-    return text[np.repeat(lengths <= _MAX_SHORT_TURN_WORDS + 2, lengths)]
+    is_short = lengths <= _MAX_SHORT_TURN_WORDS + 2
+    words = np.repeat(interjections, np.rint(spoken_counts / spoken_counts.sum() * is_short.sum() / 2).astype(int))
+    lone_words = np.column_stack([np.full_like(words, START_ID), words, np.full_like(words, END_ID)])
+    return np.append(text[np.repeat(is_short, lengths)], lone_words)
 
 
 class Disfluencies:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from general_backoff import with_phrases, with_unigrams
+from general_backoff import underrated_prefixes, with_ngrams, with_unigrams
+from general_classes import class_bigrams
 from general_lexicons import Phrase, latin_readings, mend_reading, subtitle_words
 from general_mix import TextModel
 from kikitori.lm.corpus.vocabulary import build_dictionary
@@ -58,7 +59,11 @@ def add_lexicons(text: TextModel, phrases: Mapping[Phrase, float], folder: Path)
     text_frequencies = np.pad(text.vocabulary.token_frequencies(text.frequencies), (0, len(new_keys)))
     frequencies = np.maximum(text_frequencies + by_token(first_words), unigrams / _BACKOFF_COST)
     phrase_ids = {tuple(token_ids[form.key] for form in phrase): mass for phrase, mass in phrases.items() if phrase[1:]}
-    model = with_phrases(model, phrase_ids, frequencies)
+    tables, masses = underrated_prefixes(model, phrase_ids, frequencies)
+    outside_phrases = (frequencies - np.bincount(tables[0][:, 0], masses[0], len(tokens))).clip(min=0)
+    bigrams, bigram_masses = class_bigrams(model, text.followers, outside_phrases)
+    tables[0], masses[0] = np.concatenate([tables[0], bigrams]), np.append(masses[0], bigram_masses)
+    model = with_ngrams(model, tables, masses, frequencies)
 
     for form, frequency in subtitles.items():
         if form.key in new_keys:
