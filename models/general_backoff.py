@@ -57,7 +57,8 @@ def underrated_prefixes(
         log_probabilities = scorer.score_sequence(np.array([UNKNOWN_ID, *phrase], np.uint32), START_ID)
         if frequencies[phrase[0]] * 10 ** float(log_probabilities[2:].sum()) < frequency / 2:
             needed[phrase] = frequency
-    tables, masses = [], []
+    tables: list[Ints] = []
+    masses: list[Floats] = []
     for length in range(2, model.index.order + 1):
         long_enough = [phrase for phrase in needed if len(phrase) >= length]
         tables.append(np.array([phrase[:length] for phrase in long_enough], np.int32).reshape(-1, length))

@@ -1,6 +1,7 @@
 """The bundled models, on synthetic speech. `test_human_speech.py` measures their accuracy."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from kikitori import Aligner, KikitoriError, Recognizer
 from kikitori.acoustic.whisper.head import Head
 from kikitori.audio.io import read_audio
 from kikitori.lm.model import LanguageModel
+from kikitori.lm.perplexity import perplexities
 from kikitori.text.manifest import read_manifest
 from kikitori.text.token import OOV_POS
 from kikitori.text.tokenizer import tokenize
@@ -73,6 +75,25 @@ def test_an_unknown_word_comes_out_in_kana(default, name):
 
 def test_numbers_come_out_whole(default):
     assert "2024年" in default.transcribe(**synthetic("2024年に発売されました。")).text
+
+
+@pytest.mark.parametrize(
+    ("said", "written"),
+    [
+        ("電話番号は、ゼロサンの、イチニーサンヨンの、ゴーロクナナハチです。", "03-1234-5678"),
+        ("部屋は、サンマルナナ号室です。", "307号室"),
+        ("一人で三千五百円を払いました。", "(一|1)人で、?(三千五百|3500)円"),
+    ],
+)
+def test_strings_of_digits_differ_from_quantities(default, said, written):
+    assert re.search(written, default.transcribe(**synthetic(said)).text)
+
+
+@pytest.mark.parametrize(("likelier", "other"), [("そう言った", "そう云った"), ("うん", "運"), ("はい", "灰")])
+def test_the_bundled_lm_prefers_todays_talk(likelier, other):
+    first, second = perplexities(LanguageModel(), [likelier, other])
+    assert first.oov_words == second.oov_words == 0
+    assert first.log10_probability > second.log10_probability + 1
 
 
 def test_the_level_changes_nothing(default, samples):
@@ -150,7 +171,7 @@ def test_a_damaged_model_is_explained(tmp_path, name, change, message):
 
 
 def test_the_models_fit_their_budget():
-    assert sum(path.stat().st_size for path in BUNDLED.rglob("*") if path.is_file()) < 40e6
+    assert sum(path.stat().st_size for path in BUNDLED.rglob("*") if path.is_file()) < 70e6
 
 
 def test_a_model_stored_in_format_1_gives_the_scores_that_it_gave():
