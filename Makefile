@@ -12,7 +12,7 @@ PROSODY := $(if $(wildcard $(KIKITORI_DATA)/speech),build/prosody/both-dev/manif
 SPEAKERS := $(if $(PROSODY),build/speakers/head/model.toml)
 GUIDE := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/guide/speech/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
-OTHER_BENCHMARKS := $(addprefix benchmark-,scaling lm names prosody grammars dependencies acoustic live)
+OTHER_BENCHMARKS := $(addprefix benchmark-,scaling lm vocabulary names prosody grammars dependencies acoustic live)
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
 TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/speech/train-words/manifest.tsv" \
@@ -23,7 +23,7 @@ NATIVE := $(shell find pipeline/native -type f)
 
 .PHONY: help install demo experiment experiments sweep docker test test-compilers test-installs test-oldest fuzz dist \
   lint reference benchmark benchmark-peers benchmark-lm benchmark-names benchmark-prosody benchmark-grammars \
-  benchmark-dependencies benchmark-acoustic benchmark-live benchmark-scaling models clean
+  benchmark-dependencies benchmark-acoustic benchmark-live benchmark-scaling benchmark-vocabulary models clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -161,6 +161,9 @@ benchmark-peers: $(DEMO)/speech/manifest.tsv $(DEMO)/lm/model.toml $(CALLS) .ven
 benchmark-lm: $(INSTALLED)  ## Time the training of language models
 	$(BIN)/python evaluation/lm_training.py
 	$(BIN)/python evaluation/class_models.py
+
+benchmark-vocabulary: $(INSTALLED)  ## Measure strings of digits and recent words, in synthetic speech
+	$(BIN)/python evaluation/vocabulary.py build/vocabulary $(ARGS)
 
 benchmark-names: $(NAMES) .venv/.with-benchmark  ## Measure lists of names, from KIKITORI_DATA
 	PYTHONPATH=models $(BIN)/python evaluation/abbreviations.py
