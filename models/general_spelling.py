@@ -25,7 +25,7 @@ def modern_forms(forms: Sequence[Token], old_counts: Ints, modern_counts: Ints) 
     Two forms spell one word if they share their part of speech, their reading and their lemma in UniDic.
     """
     homophones: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for number in np.argsort(-modern_counts, kind="stable")[: (modern_counts >= _MIN_MODERN_COUNT).sum()].tolist():
+    for number in sorted(map(int, np.flatnonzero(modern_counts >= _MIN_MODERN_COUNT)), key=lambda n: -modern_counts[n]):
         homophones[forms[number].pos, forms[number].reading].append(number)
     replacements = np.arange(len(forms), dtype=np.int32)
     for old in np.flatnonzero(old_counts >= _MIN_OLD_COUNT):

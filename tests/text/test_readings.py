@@ -12,7 +12,8 @@ from kikitori.text.phones import SPEECH_PHONES, join_pronunciations, kana_to_pho
 from kikitori.text.readings import with_reading
 from kikitori.text.tables import read_table
 from kikitori.text.tokenizer import tokenize, tokenize_sentences
-from kikitori.transcript.hypothesis import Word, inverse_normalize
+from kikitori.transcript.hypothesis import Word
+from kikitori.transcript.postprocess.numbers import inverse_normalize
 
 ALL_KANA = "".join(map(chr, [*range(0x3041, 0x3097), *range(0x30A1, 0x30FB), *range(0x31F0, 0x3200)]))
 
