@@ -28,7 +28,7 @@ def modern_forms(forms: Sequence[Token], old_counts: Ints, modern_counts: Ints) 
     for number in sorted(map(int, np.flatnonzero(modern_counts >= _MIN_MODERN_COUNT)), key=lambda n: -modern_counts[n]):
         homophones[forms[number].pos, forms[number].reading].append(number)
     replacements = np.arange(len(forms), dtype=np.int32)
-    for old in np.flatnonzero(old_counts >= _MIN_OLD_COUNT):
+    for old in map(int, np.flatnonzero(old_counts >= _MIN_OLD_COUNT)):
         form = forms[old]
         if form.pos == NUMERAL or not _KANJI.search(form.text):
             continue
