@@ -12,18 +12,18 @@ PROSODY := $(if $(wildcard $(KIKITORI_DATA)/speech),build/prosody/both-dev/manif
 SPEAKERS := $(if $(PROSODY),build/speakers/head/model.toml)
 GUIDE := $(if $(wildcard $(KIKITORI_DATA)/text/travel),build/guide/speech/manifest.tsv)
 CONFIG ?= configs/$(if $(KIKITORI_DATA),sweep,demo-sweep).toml
-OTHER_BENCHMARKS := $(addprefix benchmark-,scaling lm names prosody grammars dependencies acoustic live)
+OTHER_BENCHMARKS := $(addprefix benchmark-,scaling lm vocabulary names prosody grammars dependencies acoustic live)
 MODELS := build/models
 BUNDLED := pipeline/kikitori/bundled
-TRAIN_HEAD = $(BIN)/kikitori am train $(MODELS)/train.tsv "$(KIKITORI_DATA)/speech/train-words/manifest.tsv" \
-  --dev $(MODELS)/tuning.tsv --work $(MODELS)/work
+TRAIN_HEAD = $(BIN)/python models/heads.py "$(KIKITORI_DATA)" $(MODELS)
 # The workers fill the cores, so threads of BLAS would only spin.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 NATIVE := $(shell find pipeline/native -type f)
 
 .PHONY: help install demo experiment experiments sweep docker test test-compilers test-installs test-oldest fuzz dist \
   lint reference benchmark benchmark-peers benchmark-lm benchmark-names benchmark-prosody benchmark-grammars \
-  benchmark-dependencies benchmark-acoustic benchmark-live benchmark-scaling error-causes models clean
+  benchmark-dependencies benchmark-acoustic benchmark-live benchmark-scaling benchmark-vocabulary error-causes models \
+  clean
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
@@ -162,6 +162,9 @@ benchmark-lm: $(INSTALLED)  ## Time the training of language models
 	$(BIN)/python evaluation/lm_training.py
 	$(BIN)/python evaluation/class_models.py
 
+benchmark-vocabulary: $(INSTALLED)  ## Measure strings of digits and recent words, in synthetic speech
+	$(BIN)/python evaluation/vocabulary.py build/vocabulary $(ARGS)
+
 benchmark-names: $(NAMES) .venv/.with-benchmark  ## Measure lists of names, from KIKITORI_DATA
 	PYTHONPATH=models $(BIN)/python evaluation/abbreviations.py
 	$(BIN)/python evaluation/name_lists.py
@@ -203,8 +206,8 @@ models: .venv/.with-train  ## Train the bundled models again, from KIKITORI_DATA
 	$(BIN)/python models/general_lm.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/general
 	$(BIN)/python models/name_models.py "$(KIKITORI_DATA)"
 	$(BIN)/python models/split.py "$(KIKITORI_DATA)/speech/train-commonvoice/manifest.tsv" $(MODELS)
-	$(TRAIN_HEAD) --encoder whisper-small -o $(BUNDLED)/whisper-small
-	$(TRAIN_HEAD) --encoder whisper-base --copies 3 -o $(BUNDLED)/whisper-base
+	$(TRAIN_HEAD) $(BUNDLED)/whisper-small --encoder whisper-small
+	$(TRAIN_HEAD) $(BUNDLED)/whisper-base --encoder whisper-base --epochs 3
 	$(BIN)/python models/gaussian_model.py "$(KIKITORI_DATA)" $(MODELS) $(BUNDLED)/gmm
 	$(BIN)/python models/prosody_models.py "$(KIKITORI_DATA)"
 	$(BIN)/kikitori dependency train "$(KIKITORI_DATA)/treebank/train.conllu.xz" --jobs 1 -o $(BUNDLED)/dependency

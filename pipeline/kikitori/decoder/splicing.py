@@ -19,11 +19,11 @@ _CONFIDENCE_SCALE = 0.5
 class SpliceWeights(NamedTuple):
     """The weight of each difference between two wordings. The last is a constant, added for each change."""
 
-    decoder: float = 1.0
-    acoustic: float = 0.4
-    lm: float = 0.4
-    phones: float = 0.1
-    change: float = 0.0
+    decoder: float
+    acoustic: float
+    lm: float
+    phones: float
+    change: float
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """Whisper's decoder as a rescorer. It scores the N-best list, and may then write a text to correct the best with."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,6 @@ from kikitori.acoustic.whisper.decoder import PrefixTree, WhisperDecoder
 from kikitori.acoustic.whisper.padding import WeightedRows
 from kikitori.decoder.rescoring import add_score, best_first
 from kikitori.decoder.speech import Speech
-from kikitori.decoder.splicing import SpliceWeights
 from kikitori.decoder.whisper_writer import WhisperWriter, spoken_text
 from kikitori.names.biased_model import BiasedLm
 from kikitori.transcript.hypothesis import Hypothesis, Word
@@ -27,15 +27,16 @@ class WhisperOptions:
     candidates: int
     weight: float
     """The weight of its score in the N-best list."""
-    sure_confidence: float = float("inf")
+    sure_confidence: float = math.inf
     """An utterance is left alone if all its words have this confidence."""
-    splice_weights: SpliceWeights = SpliceWeights()  # noqa: RUF009 (a tuple)
+    draft_tolerance: float = 0.5
+    """Our words fit the CTC scores and the n-gram best, so a token that the decoder prefers by less would lose anyway."""
 
 
 WHISPER_PRESETS = {
-    "fast": WhisperOptions(candidates=3, weight=0.8),
-    "default": WhisperOptions(candidates=5, weight=0.8),
-    "accurate": WhisperOptions(candidates=30, weight=0.8),
+    "fast": WhisperOptions(candidates=4, weight=2, sure_confidence=0.7),
+    "default": WhisperOptions(candidates=8, weight=2, sure_confidence=0.7),
+    "accurate": WhisperOptions(candidates=30, weight=2, draft_tolerance=0),
 }
 
 
@@ -81,7 +82,7 @@ class WhisperRescorer:
         )
         if not (self._writer and rescored[0].words):
             return rescored
-        corrected = self._writer.correct(rescored[0], speech, tree, self._options.splice_weights, keeps_names)
+        corrected = self._writer.correct(rescored[0], speech, tree, keeps_names, self._options.draft_tolerance)
         text = spoken_text(corrected.words)
         return [corrected, *(hypothesis for hypothesis in rescored if spoken_text(hypothesis.words) != text)]
 

@@ -21,8 +21,7 @@ from kikitori.transcript.hypothesis import Hypothesis, Word, join_words, space_b
 # A text of more tokens than this, for each label that the head hears, has begun to loop.
 _MAX_TOKENS_PER_SPIKE = 1.2
 _SPARE_TOKENS = 8
-# Our words fit the CTC scores and the n-gram best, so a token that the decoder only just prefers would lose anyway.
-_DRAFT_TOLERANCE = 0.5
+_SPLICE_WEIGHTS = SpliceWeights(decoder=1, acoustic=0.2, lm=0.7, phones=0.25, change=-0.5)
 
 
 class WhisperWriter:
@@ -39,24 +38,26 @@ class WhisperWriter:
         best: Hypothesis,
         speech: Speech,
         tree: PrefixTree,
-        weights: SpliceWeights,
         is_allowed: Callable[[Sequence[Word]], bool],
+        draft_tolerance: float,
     ) -> Hypothesis:
         """Return the best splice, which may have just the words of `best`."""
         scorer = WordScorer(self._topology, self._am.without_bonus(speech.scores), self._lm)
         foreign = rewrite_foreign_speech([word for word in best.words if not word.is_punctuation], tree, scorer)
         if foreign and is_allowed(foreign):
             return replace(best, words=_with_commas(foreign, best))
-        wordings = self._wordings(best, scorer, tree)
+        wordings = self._wordings(best, scorer, tree, draft_tolerance)
         if wordings is None:
             return best
-        words, gain = splice(*wordings, weights, is_allowed)
+        words, gain = splice(*wordings, _SPLICE_WEIGHTS, is_allowed)
         return add_score(replace(best, words=_with_commas(words, best)), "splicing", gain, weight=1, is_acoustic=True)
 
-    def _wordings(self, best: Hypothesis, scorer: WordScorer, tree: PrefixTree) -> tuple[Wording, Wording] | None:
+    def _wordings(
+        self, best: Hypothesis, scorer: WordScorer, tree: PrefixTree, tolerance: float
+    ) -> tuple[Wording, Wording] | None:
         """Return our wording and the decoder's, or None if it writes the same or something that cannot be aligned."""
         draft = spoken_text(best.words)
-        text = generate(tree, self._vocabulary, draft, max_tokens=_max_tokens(scorer), tolerance=_DRAFT_TOLERANCE)
+        text = generate(tree, self._vocabulary, draft, max_tokens=_max_tokens(scorer), tolerance=tolerance)
         if not text or text.rstrip(".") == draft or not (theirs := scorer.score_text(text)):
             return None
         ours = scorer.score_words([word for word in best.words if not word.is_punctuation])
