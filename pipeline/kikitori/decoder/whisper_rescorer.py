@@ -30,13 +30,13 @@ class WhisperOptions:
     sure_confidence: float = math.inf
     """An utterance is left alone if all its words have this confidence."""
     draft_tolerance: float = 0.5
-    """Our words fit the CTC scores and the n-gram best, so a token that the decoder prefers by less would lose anyway."""
+    """A token that the decoder prefers to ours by less than this is not worth a pass, since it would lose anyway."""
 
 
 WHISPER_PRESETS = {
-    "fast": WhisperOptions(candidates=4, weight=2, sure_confidence=0.7),
-    "default": WhisperOptions(candidates=8, weight=2, sure_confidence=0.7),
-    "accurate": WhisperOptions(candidates=30, weight=2, draft_tolerance=0),
+    "fast": WhisperOptions(candidates=4, weight=1.6, sure_confidence=0.7),
+    "default": WhisperOptions(candidates=8, weight=1.6, sure_confidence=0.7),
+    "accurate": WhisperOptions(candidates=30, weight=1.6, draft_tolerance=0),
 }
 
 

@@ -21,7 +21,7 @@ from kikitori.transcript.hypothesis import Hypothesis, Word, join_words, space_b
 # A text of more tokens than this, for each label that the head hears, has begun to loop.
 _MAX_TOKENS_PER_SPIKE = 1.2
 _SPARE_TOKENS = 8
-_SPLICE_WEIGHTS = SpliceWeights(decoder=1, acoustic=0.2, lm=0.7, phones=0.25, change=-0.5)
+_SPLICE_WEIGHTS = SpliceWeights(decoder=1, acoustic=0.15, lm=0.5, phones=0.35, change=-1)
 
 
 class WhisperWriter:

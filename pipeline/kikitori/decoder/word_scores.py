@@ -18,6 +18,7 @@ from kikitori.lm.lexicon.dictionary import Entry
 from kikitori.lm.lexicon.tree import Lexicon
 from kikitori.lm.ngram.model import SENTENCE_END, SENTENCE_START, NgramIndex, NgramModel
 from kikitori.names.biased_model import BiasedLm
+from kikitori.text.digit_strings import known_form
 from kikitori.text.phones import PAUSE, kana_to_phones, phones_to_kana
 from kikitori.text.token import COMMA, Token
 from kikitori.text.tokenizer import tokenize
@@ -73,7 +74,8 @@ class WordScorer:
 
     def score_text(self, text: str) -> list[ScoredWord] | None:
         """Split a text into words, and time and score them. Return None if it is too long for the audio."""
-        aligned = self._align([self._pronunciations(token) for token in _split_words(text)])
+        tokens = (known_form(token, self._lm.model.token_ids) for token in _split_words(text))
+        aligned = self._align([self._pronunciations(token) for token in tokens])
         return aligned and _group(inverse_normalize(piece.word for piece in aligned), aligned)
 
     def time_foreign(self, before: Sequence[Word], texts: Sequence[str], after: Sequence[Word]) -> list[Word]:

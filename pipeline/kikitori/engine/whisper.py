@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # An HMM's scores are on a larger scale than a CTC head's, and its LM weight says by how much. This is not tuned.
 _HMM_WEIGHT_PER_LM_WEIGHT = 0.5
+# The decoder knows nothing of the task behind a user's LM, and is less reliable beside a head without stored padding.
+_WEIGHT_BESIDE_A_USERS_MODEL = 0.8
 _log = logging.getLogger(__name__)
 
 
@@ -61,6 +63,8 @@ class WhisperChoice:
         if not isinstance(am, CtcModel):
             lm_weight = am.search_settings(config.preset)["lm_weight"]
             options = replace(options, weight=_HMM_WEIGHT_PER_LM_WEIGHT * lm_weight)
+        elif writer is None:
+            options = replace(options, weight=_WEIGHT_BESIDE_A_USERS_MODEL)
         return [WhisperRescorer(decoder, encode, options, lm, writer)]
 
     @cached_property
