@@ -113,6 +113,8 @@ class Segmenter:
         while len(self._unscored) >= self._batch_size:
             ended += self._score(self._batch_size)
         self._unscored = self._unscored.copy()  # the caller may use its array again
+        if self._pause is None and len(self._unscored):
+            self.is_speaking = True  # the sender decides, so the start need not wait for the VAD
         return ended
 
     def flush(self) -> list[SpeechRegion]:
