@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from typing import TypeAlias
 
 from kikitori.acoustic.whisper.decoder import PrefixTree, WhisperDecoder
@@ -27,6 +28,8 @@ class WhisperOptions:
     candidates: int
     weight: float
     """The weight of its score in the N-best list."""
+    context_tokens: int
+    """How far a rival is scored past its last difference from the best text. The rest is taken to score as there."""
     sure_confidence: float = math.inf
     """An utterance is left alone if all its words have this confidence."""
     draft_tolerance: float = 0.5
@@ -34,9 +37,9 @@ class WhisperOptions:
 
 
 WHISPER_PRESETS = {
-    "fast": WhisperOptions(candidates=4, weight=1.6, sure_confidence=0.7),
-    "default": WhisperOptions(candidates=8, weight=1.6, sure_confidence=0.7),
-    "accurate": WhisperOptions(candidates=30, weight=1.6, draft_tolerance=0),
+    "fast": WhisperOptions(candidates=4, weight=1.6, context_tokens=2, sure_confidence=0.7),
+    "default": WhisperOptions(candidates=8, weight=1.6, context_tokens=2, sure_confidence=0.65),
+    "accurate": WhisperOptions(candidates=30, weight=1.6, context_tokens=5, draft_tolerance=0),
 }
 
 
@@ -69,8 +72,7 @@ class WhisperRescorer:
 
         keeps_names = partial(_holds_all, self._names_in(best))
         texts = [self._decoder.vocabulary.encode(spoken_text(hypothesis.words)) for hypothesis in hypotheses]
-        tree.extend(texts)
-        scores = [float(tree.token_scores(text).sum()) for text in texts]
+        scores = _score_texts(tree, texts, self._options.context_tokens)
         # A rival without a name that the search found gets no more from the decoder than the best does.
         scores = [
             score if keeps_names(hypothesis.words) else min(score, scores[0])
@@ -97,6 +99,26 @@ class WhisperRescorer:
     def _names_in(self, hypothesis: Hypothesis) -> list[str]:
         words = mark_names(hypothesis.words, self._lm) if self._lm and self._lm.has_names else ()
         return [word.text for word in words if word.slot]
+
+
+def _score_texts(tree: PrefixTree, texts: Sequence[Sequence[int]], context_tokens: int) -> list[float]:
+    """Return the score of each text, in one pass. The first is the best, whose ending the others mostly share."""
+    best = texts[0][: tree.max_tokens]
+    skipped = [0, *(max(_common_suffix_length(text, best) - context_tokens, 0) for text in texts[1:])]
+    openings = [text[: len(text) - count] for text, count in zip(texts, skipped, strict=True)]
+    tree.extend(openings)
+    best_scores = tree.token_scores(best)
+    scores = []
+    for opening, count in zip(openings, skipped, strict=True):
+        token_scores = tree.token_scores(opening)
+        ending = best_scores[-1 - count :].sum() if count else token_scores[-1]
+        scores.append(float(token_scores[:-1].sum() + ending))
+    return scores
+
+
+def _common_suffix_length(first: Sequence[int], second: Sequence[int]) -> int:
+    pairs = zip(reversed(first), reversed(second), strict=False)
+    return sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
 
 
 def _holds_all(names: Sequence[str], words: Sequence[Word]) -> bool:
