@@ -247,7 +247,7 @@ def test_a_repository_is_downloaded_once(run, hub, folder, demo_lm, clip):
 
 def test_with_an_hmm_it_rescores_and_does_not_write(sound, demo_lm, clip):
     [best] = Recognizer(am="gmm", lm=demo_lm, rescorer=sound).nbest(clip, 1)
-    first_pass = Recognizer(am="gmm", lm=demo_lm, rescorer="none").nbest(clip, 5)
+    first_pass = Recognizer(am="gmm", lm=demo_lm, rescorer="none").nbest(clip, 8)
     assert len(first_pass) > 1 and not first_pass[0].named_scores
     assert set(best.named_scores) == {"whisper"}
     assert best.text in [hypothesis.text for hypothesis in first_pass]

@@ -13,6 +13,7 @@ from kikitori.acoustic.whisper.head import Head
 from kikitori.audio.io import read_audio
 from kikitori.storage.bundled import BUNDLED_FOLDER
 from kikitori.storage.cache import cache_folder
+from kikitori.vad.download import fetch_weights
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +33,8 @@ def am(tmp_path_factory, clip):
 def offline(am, tmp_path):
     """The environment, and a list of the connections to a hub on the loopback interface that hangs up at once."""
     (tmp_path / "cache").mkdir()
-    for pattern in ("whisper-base-encoder", "ngram-*", "lexicon-*"):
+    fetch_weights()
+    for pattern in ("whisper-base-encoder", "silero-vad", "ngram-*", "lexicon-*"):
         for path in cache_folder().glob(pattern):
             (tmp_path / "cache" / path.name).symlink_to(path)
     connections = []

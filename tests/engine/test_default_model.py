@@ -15,6 +15,9 @@ import soundfile
 
 import kikitori
 from kikitori import Aligner, KikitoriError, Recognizer
+from kikitori.acoustic.whisper.ctc_model import CtcModel
+from kikitori.acoustic.whisper.download import encoder_arrays
+from kikitori.acoustic.whisper.encoder import WhisperEncoder
 from kikitori.acoustic.whisper.head import Head
 from kikitori.audio.io import read_audio
 from kikitori.lm.model import LanguageModel
@@ -158,7 +161,8 @@ def test_the_bundled_lm_exports_to_an_arpa_file_that_kenlm_scores_alike(run, tmp
         ("head.npz", lambda data: data[: len(data) // 2], "damaged"),
         ("head.npz", lambda data: b"", "damaged"),
         ("head.npz", lambda data: (BUNDLED / "whisper-small/head.npz").read_bytes(), "do not belong"),
-        ("model.toml", lambda data: data.replace(b"format = 1", b"format = 2"), "Upgrade"),
+        ("model.toml", lambda data: data.replace(b"format = 2", b"format = 3"), "Upgrade"),
+        ("model.toml", lambda data: data.replace(b"format = 2", b"format = 1"), "do not belong"),
         ("model.toml", lambda data: data.replace(b"whisper-base", b"whisper-huge"), "encoder"),
         ("model.toml", lambda data: data + b"[", "TOML"),
     ],
@@ -172,6 +176,14 @@ def test_a_damaged_model_is_explained(tmp_path, name, change, message):
 
 def test_the_models_fit_their_budget():
     assert sum(path.stat().st_size for path in BUNDLED.rglob("*") if path.is_file()) < 70e6
+
+
+def test_a_head_stored_in_format_1_keeps_its_unpadded_features(samples):
+    model = CtcModel(FIXTURES / "am-format-1")
+    head = Head.load(FIXTURES / "am-format-1")
+    features = WhisperEncoder(encoder_arrays(head.spec), head.spec.depth).features(samples, head.layers)
+    assert not model.has_padding
+    assert np.array_equal(model.analyse(samples)["labels"], head.log_probabilities(features))
 
 
 def test_a_model_stored_in_format_1_gives_the_scores_that_it_gave():

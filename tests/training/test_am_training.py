@@ -10,8 +10,9 @@ import kikitori
 from kikitori.acoustic.whisper.download import WHISPERS
 from kikitori.acoustic.whisper.head import LABELS, Head
 from kikitori.audio.io import read_audio
+from kikitori.frontend.pitch import track_pitch
 from kikitori.text.manifest import read_manifest
-from kikitori.training import augmentation
+from kikitori.training import augmentation, voices
 from kikitori.training.clips import read_clips
 from kikitori.training.examples import Example, plan_examples
 from kikitori.training.head.features import FeatureStore
@@ -28,11 +29,27 @@ def test_augmentation_is_seeded_varied_and_keeps_the_length_in_bounds(clip):
         return augmentation.augment(samples, np.random.default_rng(seed), lambda: samples[::-1])
 
     sounds = list(map(augment, range(40)))
-    assert all(0.8 < len(sound) / len(samples) < 1.25 and np.abs(sound).max() == pytest.approx(1) for sound in sounds)
+    assert all(0.6 < len(sound) / len(samples) < 1.2 and np.abs(sound).max() == pytest.approx(1) for sound in sounds)
     assert (augment(7) == sounds[7]).all()
     spectra = [np.square(np.abs(np.fft.rfft(sound))) for sound in sounds]
     is_narrow = [spectrum[len(spectrum) * 5 // 9 :].sum() < 1e-8 * spectrum.sum() for spectrum in spectra]
     assert 2 < sum(is_narrow) < 20
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.5])
+def test_a_change_of_tempo_keeps_the_pitch(factor):
+    changed = voices.change_tempo(np.sin(2 * np.pi * 220 * np.arange(32000) / 16000), factor)
+    assert len(changed) == pytest.approx(32000 / factor, abs=400)
+    assert np.abs(np.fft.rfft(changed[:16000])).argmax() == 220
+    assert changed[1000:-1000].std() == pytest.approx(np.sqrt(0.5), rel=0.03)
+
+
+def test_an_excited_voice_is_higher_and_says_the_same(clip, default):
+    samples = read_audio(clip, rate=16000)
+    excited = voices.raise_pitch(samples, np.random.default_rng(0))
+    before, after = (track_pitch(sound, rate=16000).hertz for sound in (samples, excited))
+    assert np.median(after[after > 0]) > 1.1 * np.median(before[before > 0])
+    assert default.transcribe(excited, rate=16000).text == default.transcribe(clip).text
 
 
 def test_more_copies_keep_the_earlier_ones(speech):
@@ -50,7 +67,7 @@ def test_alignment_chooses_readings_and_leaves_out_wrong_texts(speech, clip, tmp
     clips = read_clips([tmp_path / "list.tsv"], pytest.fail)
     clips[-1].pronunciations[0].insert(0, ("m", "i", "y", "a", "k", "o"))
     head = Head.load(BUNDLED / "whisper-base")
-    store = FeatureStore(tmp_path, head.spec, clips)
+    store = FeatureStore(tmp_path, head.spec, head.padding, clips)
     store.fill([Example((index,)) for index in range(len(clips))], jobs=2)
     chosen = choose_readings(head, clips, store)
     assert [clip.utterance.id for clip, phones in zip(clips, chosen, strict=True) if not phones] == ["wrong"]
