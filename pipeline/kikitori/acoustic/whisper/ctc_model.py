@@ -20,7 +20,7 @@ from kikitori.types import Floats, Seconds
 _WEIGHTS = {"lm_weight": 1.6, "word_penalty": 0.0}
 _PRESETS = {
     "fast": {"beam": 8, "word_beam": 6, "lattice_beam": 3, "max_states": 600, "max_words": 20},
-    "default": {"beam": 10, "word_beam": 7, "lattice_beam": 4, "max_states": 2000, "max_words": 40},
+    "default": {"beam": 9, "word_beam": 7, "lattice_beam": 4, "max_states": 1000, "max_words": 40},
     "accurate": {"beam": 11, "word_beam": 8, "lattice_beam": 7, "max_states": 3000, "max_words": 60},
 }
 # Audio that is too long for the encoder goes through it in windows, each with some context at both ends.
