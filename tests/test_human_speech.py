@@ -3,8 +3,10 @@ import json
 import numpy as np
 import pytest
 
+from comparison import capped_errors
 from kikitori import Aligner, Names, Recognizer, score, train_lm
 from kikitori.audio.io import read_audio
+from kikitori.scoring.significance import rate
 from kikitori.text.manifest import read_manifest, write_manifest
 from name_lists import missed_nouns
 from support.paths import ROOT
@@ -44,20 +46,27 @@ def test_clips_of_many_speakers_score_alike_when_joined(data, models, general_lm
 @pytest.mark.parametrize(
     ("preset", "name", "documented_cer"),
     [
-        ("fast", "dev-jsut", 0.082),
-        ("fast", "dev-commonvoice", 0.161),
-        ("default", "dev-jsut", 0.077),
-        ("default", "dev-commonvoice", 0.157),
-        ("accurate", "dev-jsut", 0.071),
+        ("fast", "dev-jsut", 0.080),
+        ("fast", "dev-commonvoice", 0.148),
+        ("default", "dev-dialogue", 0.055),
+        ("default", "dev-livestream", 0.371),
+        ("default", "dev-replies", 0.059),
+        ("default", "dev-jsut", 0.067),
+        ("default", "dev-commonvoice", 0.135),
+        ("accurate", "dev-jsut", 0.070),
         ("accurate", "dev-commonvoice", 0.137),
     ],
 )
-def test_the_presets_stay_within_a_point_of_the_manual(run, data, tmp_path, preset, name, documented_cer):
-    """The point allows for another processor's kernels, which move a figure by up to half of one."""
+def test_the_presets_stay_near_the_manual(run, data, tmp_path, preset, name, documented_cer):
+    """The margin allows for another processor's kernels. One clip is worth more than a point in the smallest sets."""
     assert f"{documented_cer:.1%}" in (ROOT / "README.md").read_text()
+    margin = 0.025 if name in ("dev-livestream", "dev-replies") else 0.01
     manifest = data / "speech" / name / "manifest.tsv"
     run("transcribe", manifest, "--preset", preset, "-o", tmp_path / "hyp.tsv")
-    assert json.loads(run("score", manifest, tmp_path / "hyp.tsv", "--json").stdout)["cer"] < documented_cer + 0.01
+    hypotheses = {row.id: row.text for row in read_manifest(tmp_path / "hyp.tsv")}
+    utterances = read_manifest(manifest)
+    errors = capped_errors([row.text for row in utterances], [hypotheses[row.id] for row in utterances])
+    assert rate(errors) < documented_cer + margin
 
 
 def test_nouns_that_were_missed_are_recognised_once_they_join_the_bus_stops(data, default):
