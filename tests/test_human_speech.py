@@ -63,7 +63,7 @@ def test_the_presets_stay_near_the_manual(run, data, tmp_path, preset, name, doc
     margin = 0.025 if name in ("dev-livestream", "dev-replies") else 0.01
     manifest = data / "speech" / name / "manifest.tsv"
     run("transcribe", manifest, "--preset", preset, "-o", tmp_path / "hyp.tsv")
-    hypotheses = {row.id: row.text for row in read_manifest(tmp_path / "hyp.tsv")}
+    hypotheses = {row.id: row.text for row in read_manifest(tmp_path / "hyp.tsv", required=("id",))}
     utterances = read_manifest(manifest)
     errors = capped_errors([row.text for row in utterances], [hypotheses[row.id] for row in utterances])
     assert rate(errors) < documented_cer + margin
