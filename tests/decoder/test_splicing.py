@@ -38,6 +38,13 @@ def test_a_replacement_that_is_not_allowed_is_left_out():
     assert ([word.text for word in words], gain) == (["雨", "が", "降る", "よ"], 0)
 
 
+@pytest.mark.parametrize(("phone_count", "is_kept"), [(3, False), (11, True)])
+def test_the_decoder_may_drop_a_word_but_not_a_phrase(phone_count, is_kept):
+    ours = wording(("雨", 0, 0), *[("あ", -9, 0)] * phone_count, ("よ", 0, 0))
+    words, _ = splice(ours, wording(("雨", 0, 0), ("よ", 0, 0)), WEIGHTS, lambda words: True)
+    assert len(words) == 2 + is_kept * phone_count
+
+
 def test_a_word_answers_for_the_scores_of_the_common_words_after_it():
     theirs = wording(("飴", -1, 0), ("が", -9, 0), ("降る", -2, 0), ("よ", 0, 0))
     assert splice(OURS, theirs, WEIGHTS, lambda words: True)[0][0].text == "雨"

@@ -45,10 +45,11 @@ def test_a_change_of_tempo_keeps_the_pitch(factor):
 
 
 def test_an_excited_voice_is_higher_and_says_the_same(clip, default):
-    samples = read_audio(clip, rate=16000)
-    excited = voices.raise_pitch(samples, np.random.default_rng(0))
-    before, after = (track_pitch(sound, rate=16000).hertz for sound in (samples, excited))
-    assert np.median(after[after > 0]) > 1.1 * np.median(before[before > 0])
+    deep = read_audio(clip, rate=24000)  # played at 16 kHz, since the clip's own voice is near the ceiling
+    raised = voices.raise_pitch(deep, np.random.default_rng(0))
+    before, after = (track_pitch(sound, rate=16000).hertz for sound in (deep, raised))
+    assert np.median(after[after > 0]) > 1.2 * np.median(before[before > 0])
+    excited = voices.raise_pitch(read_audio(clip, rate=16000), np.random.default_rng(0))
     assert default.transcribe(excited, rate=16000).text == default.transcribe(clip).text
 
 

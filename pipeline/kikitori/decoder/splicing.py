@@ -14,6 +14,8 @@ from kikitori.types import Floats
 
 # The odds of a choice, in log10, for each unit of its gain.
 _CONFIDENCE_SCALE = 0.5
+# Whisper skips whole phrases of hard speech, and saying nothing always scores well. This many is about a long word.
+_MAX_DROPPED_PHONES = 10
 
 
 class SpliceWeights(NamedTuple):
@@ -55,6 +57,11 @@ class Difference:
     theirs: slice
     score_changes: Floats
 
+    @property
+    def drops_speech(self) -> bool:
+        """Whether the replacement is too short to stand for what the search heard."""
+        return bool(-self.score_changes[SpliceWeights._fields.index("phones")] > _MAX_DROPPED_PHONES)
+
     def gain(self, weights: SpliceWeights) -> float:
         return float(np.append(self.score_changes, 1) @ weights)
 
@@ -81,7 +88,7 @@ def splice(
 ) -> tuple[list[Word], float]:
     """Return our words with each replacement that gains and `is_allowed`, and the total gain.
 
-    The confidence of a word in dispute is at most the posterior of its side.
+    One that drops speech is never made. The confidence of a word in dispute is at most the posterior of its side.
     """
     words = [scored.word for scored in ours.words]
     total_gain = 0.0
@@ -95,7 +102,7 @@ def splice(
             )
         ]
         spliced = [*words[: difference.ours.start], *new_words, *words[difference.ours.stop :]]
-        if gain <= 0:
+        if gain <= 0 or difference.drops_speech:
             disputed = words[difference.ours]
             words[difference.ours] = [replace(word, confidence=min(word.confidence, posterior)) for word in disputed]
         elif is_allowed(spliced):
