@@ -65,6 +65,6 @@ def test_the_default_transcribes_and_says_what_a_download_would_add(run, am, cli
 
 def test_the_models_own_whisper_by_name_runs_no_second_encoder(am, clip, monkeypatch):
     monkeypatch.setattr(WhisperEncoder, "encode", lambda *_: pytest.fail("a second encoder ran"))
-    named = Recognizer(am=am, rescorer="whisper-base").transcribe(clip)
+    named = Recognizer(am=am, preset="accurate", rescorer="whisper-base").transcribe(clip)
     assert "whisper" in named.named_scores
-    assert named == Recognizer(am=am).transcribe(clip)
+    assert named == Recognizer(am=am, preset="accurate").transcribe(clip)
