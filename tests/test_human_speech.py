@@ -48,7 +48,7 @@ def test_clips_of_many_speakers_score_alike_when_joined(data, models, general_lm
     [
         ("fast", "dev-jsut", 0.080),
         ("fast", "dev-commonvoice", 0.148),
-        ("default", "dev-dialogue", 0.055),
+        ("default", "dev-dialogue", 0.052),
         ("default", "dev-livestream", 0.371),
         ("default", "dev-replies", 0.059),
         ("default", "dev-jsut", 0.067),
